@@ -1,0 +1,82 @@
+"""The package's one error and one warning, and the wording that they share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class TudError(ValueError):
+    """A request that cannot be met. The message names the cause and, if any, the way out."""
+
+
+class HardwareWarning(UserWarning):
+    """A circuit is correct, but the processor would refuse it or drown it in noise."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefixes any `TudError` from the block with the file or key that it concerns."""
+    try:
+        yield
+    except TudError as error:
+        raise TudError(f"{place}: {error}") from None
+
+
+def brief(value: object, limit: int = 60) -> str:
+    """A `repr` short enough for a one-line message."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def choose(name: object, known: Iterable[str], what: str) -> str:
+    """The member of `known` that `name` spells, ignoring case and word separators."""
+    by_spelling = {_spelling(option): option for option in known}
+    spelling = _spelling(name)
+    if isinstance(name, str) and spelling in by_spelling:
+        return by_spelling[spelling]
+    near = difflib.get_close_matches(spelling, by_spelling, n=1)
+    hint = f"did you mean {by_spelling[near[0]]!r}? " if near else ""
+    options = ", ".join(by_spelling.values()) or "none"
+    raise TudError(f"unknown {what} {brief(name)}; {hint}Known: {options}")
+
+
+def real_number(value: object, name: str, low: float = -math.inf, high: float = math.inf) -> float:
+    """`value` as a finite float in [low, high]."""
+    if isinstance(value, complex) and value.imag == 0:
+        value = value.real
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TudError(f"{name} must be a real number, not {brief(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise TudError(f"{name} must be finite, not {number}")
+    if not low <= number <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise TudError(f"{name} must be {allowed}, not {number:g}")
+    return number
+
+
+def positive_number(value: object, name: str, high: float = math.inf) -> float:
+    """`value` as a float in (0, high]."""
+    if real_number(value, name) <= 0:
+        raise TudError(f"{name} must be positive, not {value}")
+    return real_number(value, name, 0, high)
+
+
+def whole_number(value: object, name: str, low: int = 0, high: float = math.inf) -> int:
+    """`value` as an int in [low, high]; `1e6` counts as one."""
+    number = real_number(value, name, low, high)
+    if not number.is_integer():
+        raise TudError(f"{name} must be a whole number, not {number:g}")
+    return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+
+def _spelling(name: object) -> str:
+    return re.sub(r"[\s_:-]+", "", str(name)[:200]).lower()

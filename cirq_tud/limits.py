@@ -1,0 +1,26 @@
+"""Sizes past which input is refused at once. docs/problem-file.md lists them for users."""
+
+MAX_FILE_BYTES = 64 * 2**20
+MAX_NESTING = 32
+MAX_EXPRESSION_LENGTH = 2_000
+MAX_MAGNITUDE = 1e100
+MAX_DEGREE = 2_001
+MAX_PAULI_TERMS = 16_384
+MAX_QUBITS = 1_000
+MAX_SHOTS = 10**15
+MAX_SWEEP_POINTS = 100_000
+
+MAX_DENSE_QUBITS = 10
+"""Operators up to this width have a matrix, and so a computed spectrum."""
+
+MAX_SUPEROPERATOR_QUBITS = 5
+"""Lindbladians and Choi matrices: their size is the square of an operator's."""
+
+MAX_SYNTHESIS_QUBITS = 8
+"""A dense unitary on n qubits takes about 4^n / 2 two-qubit gates."""
+
+MAX_STATE_QUBITS = 22
+"""State vectors, and with them exact and ideal values."""
+
+MAX_UNROLLED_GATES = 1_000_000
+"""Two-qubit gates of a circuit that is written out. Counts have no such limit."""

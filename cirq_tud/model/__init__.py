@@ -1,0 +1,1 @@
+"""Operators, channels, states, observables and problems: their validation and exact values."""

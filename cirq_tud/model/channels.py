@@ -1,0 +1,323 @@
+"""Quantum channels, as validated Kraus operators."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_tud import limits
+from cirq_tud.errors import TudError, brief, located, real_number
+from cirq_tud.model import conversions, named_channels, superoperators
+from cirq_tud.model.expressions import Parameters, to_number
+from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_operator, levels, norm_bound
+from cirq_tud.model.superoperators import TYPED_TOLERANCE
+
+# Each operator costs circuits or ancillas, and no number of shots could see a weight this small.
+_NULL_WEIGHT = 1e-11
+_MAX_OPERATORS = 4**limits.MAX_SUPEROPERATOR_QUBITS
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Channel:
+    """The map ρ → Σ A ρ A†. Build one with the class methods, which validate it.
+
+    Attributes:
+        kraus: The operators A.
+        notes: What was repaired or dropped on the way in.
+        dropped_weight: Σ ‖A‖² over the numerically null operators that were dropped.
+        register: The qubits in order, if the operators named them.
+    """
+
+    kraus: tuple[Operator | Encoded, ...]
+    notes: tuple[str, ...] = ()
+    dropped_weight: float = 0.0
+    register: conversions.Register | None = None
+
+    @property
+    def num_qubits(self) -> int:
+        return self.kraus[0].num_qubits
+
+    @property
+    def dimension(self) -> int:
+        return levels(self.kraus[0])
+
+    @classmethod
+    def from_kraus(
+        cls, operators: Iterable[Any], *, parameters: Parameters | None = None
+    ) -> Channel:
+        """From matrices, Pauli sums or block encodings with Σ A†A = I.
+
+        A set within 1e-3 of that is repaired, and `notes` says by how much.
+        """
+        values = _as_list(operators, "Kraus operators")
+        kraus = _convert_all(values, parameters, "Kraus operator")
+        kraus, notes = _trace_preserving(kraus)
+        weights = [norm_bound(operator) ** 2 for operator in kraus]
+        null = [weight for weight in weights if 0 < weight < _NULL_WEIGHT]
+        if null:
+            notes.append(
+                f"Dropped {len(null)} numerically null Kraus operator(s) of total weight "
+                f"{sum(null):.1e}."
+            )
+        kept = (a for a, weight in zip(kraus, weights, strict=True) if weight >= _NULL_WEIGHT)
+        return cls(tuple(kept), tuple(notes), sum(null), conversions.common_register(values))
+
+    @classmethod
+    def named(cls, name: str, /, **values: float) -> Channel:
+        """A built-in channel, such as `Channel.named("amplitude_damping", gamma=0.3)`."""
+        return cls.from_kraus(named_channels.named_kraus(name, values))
+
+    @classmethod
+    def from_unitaries(
+        cls,
+        unitaries: Iterable[Any],
+        probabilities: Iterable[Any],
+        *,
+        parameters: Parameters | None = None,
+    ) -> Channel:
+        """The mixture that applies each unitary with its probability."""
+        values = _as_list(unitaries, "unitaries")
+        weights = [
+            real_number(to_number(value, parameters), "each of the probabilities", 0, 1)
+            for value in _as_list(probabilities, "probabilities")
+        ]
+        if len(weights) != len(values):
+            raise TudError(f"there are {len(values)} unitaries but {len(weights)} probabilities")
+        if abs(sum(weights) - 1) > TYPED_TOLERANCE:
+            raise TudError(f"the probabilities must sum to 1, not {sum(weights):.6g}")
+        operators = _explicit(_convert_all(values, parameters, "unitary"))
+        for number, operator in enumerate(operators, start=1):
+            if _incompleteness([operator])[0] > TYPED_TOLERANCE:
+                raise TudError(f"unitary {number} is not unitary; give such operators as Kraus ones")
+        kraus = [
+            _nearest_unitary(operator).times(weight**0.5)
+            for operator, weight in zip(operators, weights, strict=True)
+        ]
+        channel = cls.from_kraus(kraus)
+        moved = max(_incompleteness([operator])[0] for operator in operators)
+        notes = [f"The unitaries were off by {moved:.1e} and were repaired."] * (moved > 1e-9)
+        return dataclasses.replace(
+            channel, notes=(*notes, *channel.notes), register=conversions.common_register(values)
+        )
+
+    @classmethod
+    def from_choi(
+        cls, choi: Any, *, convention: str, parameters: Parameters | None = None
+    ) -> Channel:
+        """From a Choi matrix of trace d, ordered as "cirq", "qiskit" or "qutip" orders it."""
+        matrix = conversions.to_square(choi, parameters)
+        return cls.from_kraus(superoperators.choi_to_kraus(matrix, convention))
+
+    @classmethod
+    def from_superoperator(
+        cls, superoperator: Any, *, convention: str, parameters: Parameters | None = None
+    ) -> Channel:
+        """From the matrix that acts on vec(ρ), stacked as "cirq", "qiskit" or "qutip" does."""
+        matrix = conversions.to_square(superoperator, parameters)
+        return cls.from_kraus(superoperators.superoperator_to_kraus(matrix, convention))
+
+    @classmethod
+    def from_lindbladian(
+        cls,
+        hamiltonian: Any = None,
+        jumps: Iterable[Any] = (),
+        *,
+        time: float,
+        parameters: Parameters | None = None,
+    ) -> Channel:
+        """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2) for the time."""
+        values = _as_list(jumps, "jumps", allow_empty=True)
+        if hamiltonian is None and not values:
+            raise TudError("a Lindbladian needs a hamiltonian or at least one jump")
+        register = conversions.common_register([hamiltonian, *values])
+        operators = _explicit(_convert_all(values, parameters, "jump", register))
+        with located("hamiltonian"):
+            if hamiltonian is None:
+                energy = operators[0].times(0)
+            else:
+                energy = conversions.to_operator(hamiltonian, parameters, register)
+            if not energy.is_hermitian:
+                raise TudError("must be Hermitian; put losses in the jumps")
+            if operators and operators[0].dimension != energy.dimension:
+                raise TudError(
+                    f"has dimension {energy.dimension}, but the jumps {operators[0].dimension}"
+                )
+        superoperators.check_dimension(energy.dimension)
+        kraus = superoperators.lindbladian_to_kraus(
+            _unpadded(energy),
+            [_unpadded(operator) for operator in operators],
+            real_number(to_number(time, parameters), "time", 0),
+        )
+        return dataclasses.replace(cls.from_kraus(kraus), register=register)
+
+    def then(self, later: Any) -> Channel:
+        """This channel, followed by another."""
+        other = to_channel(later)
+        if other.dimension != self.dimension:
+            raise TudError(f"cannot compose dimensions {self.dimension} and {other.dimension}")
+        combined = self._combined(other, lambda first, second: second @ first)
+        return dataclasses.replace(combined, register=self.register or other.register)
+
+    def tensor(self, right: Any) -> Channel:
+        """This channel on the first qubits, and another on the rest."""
+        other = to_channel(right)
+        if self.dimension * other.dimension > 2**limits.MAX_DENSE_QUBITS:
+            raise TudError(f"a tensor product may have {limits.MAX_DENSE_QUBITS} qubits at most")
+        return self._combined(other, np.kron)
+
+    def _combined(self, other: Channel, product: Any) -> Channel:
+        if len(self.kraus) * len(other.kraus) > 64 * _MAX_OPERATORS:
+            raise TudError("the combined channel has too many Kraus operators to multiply out")
+        firsts, seconds = ([_unpadded(a) for a in _explicit(c.kraus)] for c in (self, other))
+        kraus = [product(first, second) for first in firsts for second in seconds]
+        stacked = np.array([operator.ravel() for operator in kraus if operator.any()])
+        _, weights, basis = np.linalg.svd(stacked, full_matrices=False)
+        if np.sum(weights > 1e-9) < len(stacked):  # Dependent operators: fewer will do.
+            kraus = list((weights[:, None] * basis).reshape(-1, *kraus[0].shape))
+        channel = Channel.from_kraus(kraus)
+        return Channel(
+            channel.kraus,
+            self.notes + other.notes + channel.notes,
+            self.dropped_weight + other.dropped_weight + channel.dropped_weight,
+        )
+
+
+def to_channel(value: Any) -> Channel:
+    channel = recognize_channel(value)
+    if channel is None:
+        raise TudError(f"expected a channel or a list of Kraus operators, not {brief(value)}")
+    return channel
+
+
+def recognize_channel(value: Any, parameters: Parameters | None = None) -> Channel | None:
+    """The channel that the value stands for, or None if it can only be a single operator."""
+    if isinstance(value, Channel):
+        return value
+    if conversions.is_cirq_paulis(value):
+        return None
+    if isinstance(value, cirq.Gate | cirq.Operation):
+        value = cirq.resolve_parameters(value, dict(parameters or {}))
+        if cirq.num_qubits(value) > limits.MAX_DENSE_QUBITS or not cirq.has_kraus(value):
+            raise TudError(f"{brief(value)} has no Kraus operators; resolve its parameters")
+        return Channel.from_kraus(cirq.kraus(value))
+    if getattr(value, "issuper", False):  # QuTiP
+        readers = {"super": Channel.from_superoperator, "choi": Channel.from_choi}
+        if value.superrep not in readers:
+            raise TudError(f"convert QuTiP's {value.superrep!r} form with qutip.to_super first")
+        return readers[value.superrep](value, convention="qutip")
+    if hasattr(value, "is_cptp"):  # Qiskit
+        return Channel.from_superoperator(_qiskit_superoperator(value), convention="qiskit")
+    if isinstance(value, np.ndarray):
+        return Channel.from_kraus(value, parameters=parameters) if value.ndim == 3 else None
+    if isinstance(value, list | tuple) and value and not _is_row(value[0]):
+        return Channel.from_kraus(value, parameters=parameters)
+    return None
+
+
+def _qiskit_superoperator(channel: Any) -> np.ndarray:
+    # Whoever holds such a channel has imported this module, which converts between its forms.
+    return sys.modules["qiskit.quantum_info"].SuperOp(channel).data
+
+
+def _is_row(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim < 2
+    if isinstance(value, list | tuple):
+        return not (value and isinstance(value[0], list | tuple | np.ndarray))
+    return isinstance(value, int | float | complex)
+
+
+def _as_list(values: Any, what: str, allow_empty: bool = False) -> list[Any]:
+    if isinstance(values, str | dict) or not isinstance(values, Iterable):
+        raise TudError(f"the {what} must be a list, not {brief(values)}")
+    items = list(values)
+    if not (items or allow_empty) or len(items) > _MAX_OPERATORS:
+        raise TudError(f"there must be 1 to {_MAX_OPERATORS} {what}, not {len(items)}")
+    return items
+
+
+def _convert_all(
+    values: Sequence[Any],
+    parameters: Parameters | None,
+    what: str,
+    register: conversions.Register | None = None,
+) -> list[Operator | Encoded]:
+    register = register or conversions.common_register(values)
+    operators: list[Operator | Encoded] = []
+    for number, value in enumerate(values, start=1):
+        with located(f"{what} {number}"):
+            if not isinstance(value, Encoded):
+                value = conversions.to_operator(value, parameters, register)
+            if operators and levels(value) != levels(operators[0]):
+                raise TudError(f"has dimension {levels(value)}, the first {levels(operators[0])}")
+            operators.append(value)
+    return operators
+
+
+def _explicit(values: Iterable[Operator | Encoded]) -> list[Operator]:
+    operators = [known_operator(value) for value in values]
+    if None in operators:
+        raise TudError("this needs the matrix of a block encoding that is too large to have one")
+    return [operator for operator in operators if operator is not None]
+
+
+def _unpadded(operator: Operator) -> np.ndarray:
+    return operator.matrix[: operator.dimension, : operator.dimension]
+
+
+def _nearest_unitary(operator: Operator) -> Operator:
+    if not operator.is_small or _incompleteness([operator])[0] < 1e-12:
+        return operator
+    left, _, right = np.linalg.svd(_unpadded(operator))
+    return Operator(left @ right)
+
+
+def _incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
+    """‖Σ A†A − I‖, and the sum where it has a matrix."""
+    if operators[0].is_small:
+        total = sum(a.conj().T @ a for a in map(_unpadded, operators))
+        return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), np.asarray(total)
+    excess = {"I" * operators[0].num_qubits: -1 + 0j}
+    for operator in operators:
+        terms = [cirq.DensePauliString(w, coefficient=c) for w, c in operator.paulis.items()]
+        for left in terms:
+            adjoint = left.copy(coefficient=np.conj(left.coefficient))
+            for right in terms:
+                product = adjoint * right
+                word = "".join("IXYZ"[letter] for letter in product.pauli_mask)
+                excess[word] = excess.get(word, 0) + complex(product.coefficient)
+    return sum(map(abs, excess.values())), None
+
+
+def _trace_preserving(
+    kraus: list[Operator | Encoded],
+) -> tuple[list[Operator | Encoded], list[str]]:
+    if any(known_operator(operator) is None for operator in kraus):
+        return kraus, ["The block encodings are too large to check that they preserve the trace."]
+    operators = _explicit(kraus)
+    distance, total = _incompleteness(operators)
+    inexact = sum(h * (2 + h) for h in map(encoding_error, kraus))
+    if not distance <= TYPED_TOLERANCE + inexact:
+        raise TudError(
+            f"the Kraus operators do not preserve the trace: Σ A†A is {distance:.3g} away from "
+            "the identity. Add the missing operator or correct the entries; a single "
+            "contraction is given as an operator, not as a channel"
+        )
+    if distance < 1e-10:
+        return kraus, []
+    found = f"Σ A†A was {distance:.1e} away from the identity"
+    if total is None or not all(isinstance(operator, Operator) for operator in kraus):
+        return kraus, [f"{found}; the operators are used as they are."]
+    weights, vectors = np.linalg.eigh(total)
+    correction = (vectors / np.sqrt(weights)) @ vectors.conj().T
+    if np.ptp(weights) < 1e-12:
+        repaired = [operator.times(weights[0] ** -0.5) for operator in operators]
+    else:
+        repaired = [Operator(_unpadded(operator) @ correction) for operator in operators]
+    moved = np.abs(weights**-0.5 - 1).max()
+    return list(repaired), [f"{found}; each Kraus operator was repaired by at most {moved:.1e}."]

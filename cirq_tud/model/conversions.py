@@ -1,0 +1,171 @@
+"""Arrays and operators from whatever users hold them in.
+
+QuTiP and Qiskit objects are recognised by their methods, so neither is imported. Their matrices are
+taken as they are: the leftmost tensor factor is the first qubit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+import scipy.sparse
+import sympy
+
+from cirq_tud import limits
+from cirq_tud.errors import TudError, brief, located
+from cirq_tud.model import paulis
+from cirq_tud.model.expressions import Parameters, to_number
+from cirq_tud.model.operators import Operator
+
+_MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
+Register = Sequence[cirq.Qid]
+
+
+def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
+    """A finite complex array of one or two axes."""
+    shape = getattr(value, "shape", ())
+    if isinstance(shape, tuple) and len(shape) == 2 and np.prod(shape, dtype=float) > 2**24:
+        raise TudError(_too_large(max(shape)))
+    if scipy.sparse.issparse(value):
+        value = value.toarray()
+    elif isinstance(value, sympy.MatrixBase):
+        value = value.tolist()
+    elif hasattr(value, "full") and hasattr(value, "dims"):
+        value = value.full()
+    elif hasattr(value, "to_matrix"):
+        value = value.to_matrix()
+    elif isinstance(value, cirq.Gate | cirq.Operation | cirq.AbstractCircuit):
+        if cirq.num_qubits(value) > limits.MAX_DENSE_QUBITS or not cirq.has_unitary(value):
+            raise TudError(f"{brief(value)} has no unitary matrix of a size that can be built")
+        value = cirq.unitary(value)
+    elif hasattr(value, "__array__"):
+        value = np.asarray(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
+        array = value.astype(complex)
+        if not (np.abs(array) <= limits.MAX_MAGNITUDE).all():
+            raise TudError(f"the entries must be finite and below {limits.MAX_MAGNITUDE:g}")
+    else:
+        array = _from_rows(value.tolist() if isinstance(value, np.ndarray) else value, parameters)
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise TudError(f"expected a matrix or a vector, not an array of shape {array.shape}")
+    return array
+
+
+def to_square(value: Any, parameters: Parameters | None = None) -> np.ndarray:
+    array = to_array(value, parameters)
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise TudError(f"expected a square matrix, not one of shape {array.shape}")
+    if len(array) > _MAX_DIMENSION:
+        raise TudError(_too_large(len(array)))
+    return array
+
+
+def to_operator(
+    value: Any, parameters: Parameters | None = None, register: Register | None = None
+) -> Operator:
+    """An operator from a matrix, a Pauli word or a Pauli sum in any supported form.
+
+    Args:
+        register: The qubits in order, for a `cirq.PauliSum`. By default its own, sorted.
+    """
+    if isinstance(value, Operator):
+        return value
+    terms: Iterable[tuple[Any, Any]]
+    if is_cirq_paulis(value):
+        terms = _cirq_terms(cirq.PauliSum.wrap(value), register)
+    elif isinstance(value, str):
+        terms = [(value, 1)]
+    elif isinstance(value, Mapping):
+        terms = value.items()
+    elif hasattr(value, "paulis") and hasattr(value, "to_list"):
+        terms = value.to_list()
+    else:
+        return Operator(to_square(value, parameters))
+    return _from_terms(list(terms), parameters)
+
+
+def is_cirq_paulis(value: object) -> bool:
+    return isinstance(value, cirq.PauliSum | cirq.PauliString)
+
+
+def common_register(values: Iterable[Any]) -> Register | None:
+    """The qubit order for operators that belong together, if any of them names its qubits."""
+    qubits = sorted({qubit for value in values if is_cirq_paulis(value) for qubit in value.qubits})
+    indices = _line_indices(qubits)
+    if indices and indices[-1] < limits.MAX_QUBITS:
+        return cirq.LineQubit.range(indices[-1] + 1)
+    return qubits or None
+
+
+def register_for(qubits: Iterable[cirq.Qid], width: int, known: Register | None) -> Register:
+    """The problem's qubits in order, as seen from an observable or circuit on some of them."""
+    ordered = sorted(qubits)
+    if known is not None and set(ordered) <= set(known):
+        return known
+    indices = _line_indices(ordered)
+    if indices is not None and max(indices, default=0) < width:
+        return cirq.LineQubit.range(width)
+    if len(ordered) == width and not set(ordered) & set(known or ()):
+        return ordered
+    raise TudError(
+        f"cannot tell which of the {width} system qubits are {brief(ordered)}; "
+        f"use cirq.LineQubit(0) to cirq.LineQubit({width - 1})"
+    )
+
+
+def _line_indices(qubits: Register) -> list[int] | None:
+    indices = [qubit.x for qubit in qubits if isinstance(qubit, cirq.LineQubit) and qubit.x >= 0]
+    return indices if len(indices) == len(qubits) else None
+
+
+def _cirq_terms(value: cirq.PauliSum, register: Register | None) -> list[tuple[str, Any]]:
+    register = register or value.qubits or cirq.LineQubit.range(1)
+    terms = [
+        ("".join(str(term.get(qubit, "I")) for qubit in register), term.coefficient)
+        for term in value
+    ]
+    return terms or [("I" * len(register), 0)]
+
+
+def _from_terms(terms: list[tuple[Any, Any]], parameters: Parameters | None) -> Operator:
+    if not 0 < len(terms) <= limits.MAX_PAULI_TERMS:
+        raise TudError(f"a Pauli sum needs 1 to {limits.MAX_PAULI_TERMS} terms, not {len(terms)}")
+    total: dict[str, complex] = {}
+    for text, weight in terms:
+        word = paulis.parse_word(text)
+        with located(word[:40]):
+            total[word] = total.get(word, 0) + to_number(weight, parameters)
+    lengths = sorted({len(word) for word in total})
+    if len(lengths) > 1:
+        raise TudError(f"the Pauli words differ in length: {lengths[0]} and {lengths[-1]} letters")
+    if lengths[0] > limits.MAX_QUBITS:
+        raise TudError(f"a Pauli word may have {limits.MAX_QUBITS} letters, not {lengths[0]}")
+    return Operator(total)
+
+
+def _from_rows(value: Any, parameters: Parameters | None) -> np.ndarray:
+    if not isinstance(value, list | tuple):
+        raise TudError(f"expected a list of rows or a table of Pauli words, not {brief(value)}")
+    if not any(isinstance(row, list | tuple | np.ndarray) for row in value):
+        return np.array([to_number(entry, parameters) for entry in value], dtype=complex)
+    if len(value) > _MAX_DIMENSION:
+        raise TudError(_too_large(len(value)))
+    rows: list[list[complex]] = []
+    for number, row in enumerate(value, start=1):
+        with located(f"row {number}"):
+            if not isinstance(row, list | tuple | np.ndarray):
+                raise TudError(f"expected a list of numbers, not {brief(row)}")
+            if rows and len(row) != len(rows[0]):
+                raise TudError(f"has {len(row)} entries, but row 1 has {len(rows[0])}")
+            rows.append([to_number(entry, parameters) for entry in row])
+    return np.array(rows, dtype=complex)
+
+
+def _too_large(dimension: int) -> str:
+    return (
+        f"a matrix of dimension {dimension} is past the limit of {_MAX_DIMENSION}; "
+        "give the operator as a Pauli sum or a circuit"
+    )

@@ -1,0 +1,150 @@
+"""Numbers as users write them: `0.3j`, `1-2i`, `sqrt(1 - gamma)`, or a SymPy expression.
+
+Text is parsed to a syntax tree, and a whitelist of its nodes is computed in floating point. No code
+runs, and since no integer is ever exact, a tower of powers overflows at once.
+"""
+
+from __future__ import annotations
+
+import ast
+import cmath
+import numbers
+import operator
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from cirq_tud import limits
+from cirq_tud.errors import TudError, brief, choose
+
+Parameters = Mapping[str, complex]
+
+_CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j}
+_FUNCTIONS: dict[str, Callable[[complex], complex]] = {
+    **{
+        name: getattr(cmath, name)
+        for name in "sqrt exp log sin cos tan asin acos atan sinh cosh tanh".split()
+    },
+    "ln": cmath.log,
+    "abs": abs,
+    "conj": lambda z: z.conjugate(),
+}
+_OPERATORS: dict[type, Callable[..., complex]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_TYPOGRAPHY = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00d7": "*", "\u00b7": "*"}
+    | {"^": "**", "\u03c0": "pi", "\u221a": "sqrt", "\u00b2": "**2", "\u00b3": "**3"}
+)
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?:\s*(?P<unit>[ijIJ])\b)?"
+    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/()])|(?P<other>\S))"
+)
+
+
+def to_number(value: Any, parameters: Parameters | None = None) -> complex:
+    """A finite number from a number, a text or a SymPy expression. Real values come as floats."""
+    parameters = parameters or {}
+    try:
+        if isinstance(value, str):
+            number = _from_text(value, parameters)
+        elif isinstance(value, sympy.Basic):
+            number = _from_sympy(value, parameters)
+        elif isinstance(value, numbers.Number) and not isinstance(value, bool):
+            number = complex(value)  # type: ignore[call-overload]
+        else:
+            raise TudError(f"expected a number, not {brief(value)}")
+    except OverflowError:
+        raise TudError(f"{brief(value)} is too large to be a number") from None
+    except ZeroDivisionError:
+        raise TudError(f"{brief(value)} divides by zero") from None
+    if not cmath.isfinite(number) or max(abs(number.real), abs(number.imag)) > limits.MAX_MAGNITUDE:
+        raise TudError(f"{brief(value)} is not a finite number below {limits.MAX_MAGNITUDE:g}")
+    return _plain(number)
+
+
+def _from_sympy(value: sympy.Basic, parameters: Parameters) -> complex:
+    symbols = {symbol: _lookup(str(symbol), parameters, {}) for symbol in value.free_symbols}
+    try:
+        return complex(value.subs(symbols))
+    except TypeError:
+        raise TudError(f"{brief(value)} is not a number") from None
+
+
+def _from_text(text: str, parameters: Parameters) -> complex:
+    if len(text) > limits.MAX_EXPRESSION_LENGTH:
+        raise TudError(f"an expression may have {limits.MAX_EXPRESSION_LENGTH} characters at most")
+    names: list[str] = []
+
+    def rewrite(token: re.Match[str]) -> str:
+        if token["other"]:
+            hint = "; write decimals with a point" if token["other"] == "," else ""
+            raise TudError(f"cannot read {brief(text)}: {token['other']!r} is not allowed{hint}")
+        if token["unit"] in parameters:
+            raise TudError(
+                f"{token[0].strip()!r} is ambiguous, as {token['unit']} is a parameter: "
+                "write * before the parameter"
+            )
+        if token["number"]:
+            return f" {float(token['number'])!r}{'j' if token['unit'] else ''}"
+        if token["name"]:
+            # Renamed, so that Python's keywords (lambda) are names like any other.
+            names.append(token["name"])
+            return f" _{len(names) - 1}"
+        return " " + token["symbol"]
+
+    def name_of(node: ast.Name) -> str:
+        if not node.id.startswith("_"):
+            raise OverflowError  # A literal that became "inf".
+        return names[int(node.id[1:])]
+
+    def compute(node: ast.AST, depth: int) -> complex:
+        if depth > 8 * limits.MAX_NESTING:
+            raise RecursionError
+        match node:
+            case ast.Constant(value=float() | complex() as number):
+                return number
+            case ast.Name():
+                return _lookup(name_of(node), parameters, _CONSTANTS)
+            case ast.UnaryOp(op=op, operand=operand):
+                return _plain(_OPERATORS[type(op)](compute(operand, depth + 1)))
+            case ast.BinOp(left=left, op=op, right=right):
+                a, b = compute(left, depth + 1), compute(right, depth + 1)
+                return _plain(_OPERATORS[type(op)](a, b))
+            case ast.Call(func=ast.Name() as function, args=[argument], keywords=[]):
+                name = choose(name_of(function), _FUNCTIONS, "function")
+                return _plain(_FUNCTIONS[name](compute(argument, depth + 1)))
+        raise SyntaxError
+
+    source = _TOKEN.sub(rewrite, unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)))
+    try:
+        return compute(ast.parse(source.strip(), mode="eval").body, 0)
+    except (RecursionError, MemoryError):
+        raise TudError(f"{brief(text)} is nested too deeply") from None
+    except TudError:
+        raise
+    except SyntaxError:
+        raise TudError(f"cannot read {brief(text)} as a number or formula") from None
+    except ValueError:
+        raise TudError(f"{brief(text)} is outside a function's domain") from None
+
+
+def _lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
+    if name in parameters:
+        return parameters[name]
+    known = {**constants, **parameters}
+    return known[choose(name, known, "name")]
+
+
+def _plain(number: complex) -> complex:
+    """Drops a zero imaginary part, whose sign would pick the wrong branch of a root."""
+    return number.real if number.imag == 0 else number

@@ -1,0 +1,49 @@
+"""Pauli words and sums. The leftmost letter acts on the first, most significant qubit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cirq_tud.errors import TudError, brief
+
+LETTERS = "IXYZ"
+MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+PauliSum = Mapping[str, complex]
+
+
+def parse_word(text: object) -> str:
+    """A word in capitals with no spaces."""
+    word = "".join(text.split()).upper() if isinstance(text, str) else ""
+    if not word or set(word) - set(LETTERS):
+        raise TudError(f"{brief(text)} is not a Pauli word: use the letters I, X, Y and Z")
+    return word
+
+
+def apply_sum(terms: PauliSum, vectors: np.ndarray) -> np.ndarray:
+    """The sum applied to a vector, or to each column of a matrix."""
+    index = np.arange(len(vectors))
+    result = np.zeros(vectors.shape, dtype=complex)
+    for word, weight in terms.items():
+        source = index ^ _mask(word, "XY")
+        signs = np.where(np.bitwise_count(source & _mask(word, "YZ")) & 1, -1, 1)
+        result += (weight * 1j ** word.count("Y") * signs * vectors[source].T).T
+    return result
+
+
+def expand(matrix: np.ndarray) -> dict[str, complex]:
+    """The Pauli sum of a 2^n × 2^n matrix, without the terms that are rounding errors."""
+    n = len(matrix).bit_length() - 1
+    order = [axis for qubit in range(n) for axis in (qubit, n + qubit)]
+    weights = matrix.reshape((2,) * 2 * n).transpose(order)
+    for _ in range(n):
+        weights = weights.reshape(4, -1).T @ MATRICES.reshape(4, 4).conj().T / 2
+    weights = weights.reshape((4,) * n)
+    kept = np.argwhere(np.abs(weights) > 1e-14 * np.abs(weights).max())
+    return {"".join(LETTERS[i] for i in index): complex(weights[tuple(index)]) for index in kept}
+
+
+def _mask(word: str, letters: str) -> int:
+    return int("".join("01"[letter in letters] for letter in word), 2)

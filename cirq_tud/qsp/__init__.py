@@ -1,0 +1,1 @@
+"""Polynomials and phase angles. Nothing here knows of circuits."""

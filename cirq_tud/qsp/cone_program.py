@@ -1,0 +1,128 @@
+"""A dense interior-point solver for the small cone programs of minimax fitting.
+
+SciPy's HiGHS has no second-order cones and stops at errors of 1e-9, and the conic solvers on PyPI
+are sparse, while these matrices are full. The method is Mehrotra's predictor and corrector with
+Nesterov-Todd scaling. A cone vector is a row (s0, s1, ...) with s0 ≥ |(s1, ...)|.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+_RELATIVE_GAP = 1e-3
+_ABSOLUTE_GAP = 2e-14
+_MAX_ITERATIONS = 60
+# Normal equations square the condition number; below this optimum they need QR instead.
+_CHOLESKY_FLOOR = 1e-5
+
+
+def minimize_last(matrix: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The x with least x[-1] such that every row of `offset + matrix @ x` lies in its cone.
+
+    Args:
+        matrix: Shape (cones, cone dimension, variables).
+        offset: Shape (cones, cone dimension).
+    """
+    cones, _, variables = matrix.shape
+    x = np.zeros(variables)
+    x[-1] = 1
+    slack = _unit(offset)
+    dual = slack / cones
+    for _ in range(_MAX_ITERATIONS):
+        residual = slack - offset - matrix @ x
+        tolerance = _RELATIVE_GAP * x[-1] + _ABSOLUTE_GAP
+        if max(np.vdot(slack, dual), np.abs(residual).max()) < tolerance:
+            break
+        if min(_determinant(slack).min(), _determinant(dual).min()) <= 0:
+            break  # Rounding has reached the boundary: x is as good as it will get.
+        dx, d_slack, d_dual = _newton_step(matrix, slack, dual, residual, x[-1] > _CHOLESKY_FLOOR)
+        x, slack, dual = x + dx, slack + d_slack, dual + d_dual
+    return x
+
+
+def _newton_step(
+    matrix: np.ndarray, slack: np.ndarray, dual: np.ndarray, residual: np.ndarray, coarse: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    scaling = _inverse_scaling(slack, dual)
+    point = np.einsum("mij,mj->mi", scaling, slack)
+    scaled_residual = np.einsum("mij,mj->mi", scaling, residual)
+    scaled = (scaling @ matrix).reshape(-1, matrix.shape[2])
+    factor = _triangular_factor(scaled, coarse)
+    dual_residual = np.tensordot(dual, matrix, 2)
+    dual_residual[-1] -= 1
+
+    def direction(goal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        right = dual_residual + (goal + scaled_residual).ravel() @ scaled
+        dx = scipy.linalg.cho_solve((factor, False), right, check_finite=False)
+        d_slack = (scaled @ dx).reshape(goal.shape) - scaled_residual
+        return dx, d_slack, goal - d_slack
+
+    _, d_slack, d_dual = direction(-point)
+    reach = min(1, _longest_step(point, d_slack), _longest_step(point, d_dual))
+    centre = (1 - reach) ** 3 * np.vdot(slack, dual) / len(slack) * _unit(slack)
+    dx, d_slack, d_dual = direction(_divide(point, centre - _multiply(d_slack, d_dual)) - point)
+    step = min(1, 0.98 * _longest_step(point, d_slack), 0.98 * _longest_step(point, d_dual))
+    return (
+        step * dx,
+        step * (matrix @ dx - residual),
+        step * np.einsum("mij,mj->mi", scaling, d_dual),
+    )
+
+
+def _triangular_factor(scaled: np.ndarray, coarse: bool) -> np.ndarray:
+    if coarse:
+        try:
+            return np.linalg.cholesky(scaled.T @ scaled).T
+        except np.linalg.LinAlgError:
+            pass
+    return np.linalg.qr(scaled, mode="r")
+
+
+def _inverse_scaling(slack: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    signature = -np.ones(slack.shape[1])
+    signature[0] = 1
+    slack_norm = np.sqrt(_determinant(slack))[:, None]
+    dual_norm = np.sqrt(_determinant(dual))[:, None]
+    slack, dual = slack / slack_norm, dual / dual_norm
+    middle = (slack + signature * dual) / np.sqrt(2 + 2 * _dot(slack, dual))[:, None]
+    axis = signature * (middle + _unit(middle)) / np.sqrt(2 + 2 * middle[:, :1])
+    reflection = 2 * axis[:, :, None] * axis[:, None, :] - np.diag(signature)
+    return reflection * np.sqrt(dual_norm / slack_norm)[:, :, None]
+
+
+def _longest_step(point: np.ndarray, direction: np.ndarray) -> float:
+    norm = np.sqrt(np.maximum(_determinant(point), 1e-300))[:, None]
+    point, direction = point / norm, direction / norm
+    head = point[:, 0] * direction[:, 0] - _dot(point[:, 1:], direction[:, 1:])
+    weight = (head + direction[:, 0]) / (point[:, 0] + 1)
+    tail = direction[:, 1:] - weight[:, None] * point[:, 1:]
+    return 1 / max((np.sqrt(_dot(tail, tail)) - head).max(), 1e-9)
+
+
+def _multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    product = a[:, :1] * b + b[:, :1] * a
+    product[:, 0] = _dot(a, b)
+    return product
+
+
+def _divide(a: np.ndarray, product: np.ndarray) -> np.ndarray:
+    head = (a[:, 0] * product[:, 0] - _dot(a[:, 1:], product[:, 1:])) / _determinant(a)
+    quotient = (product - head[:, None] * a) / a[:, :1]
+    quotient[:, 0] = head
+    return quotient
+
+
+def _determinant(a: np.ndarray) -> np.ndarray:
+    radius = np.sqrt(_dot(a[:, 1:], a[:, 1:]))
+    return (a[:, 0] - radius) * (a[:, 0] + radius)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("mi,mi->m", a, b)
+
+
+def _unit(like: np.ndarray) -> np.ndarray:
+    unit = np.zeros_like(like)
+    unit[:, 0] = 1
+    return unit

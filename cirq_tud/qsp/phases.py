@@ -1,0 +1,112 @@
+"""Phase angles of quantum signal processing for real polynomials.
+
+Angles are in the paper's Wx convention, U = e^{iφ_0 Z} W e^{iφ_1 Z} … W e^{iφ_n Z} with
+W = exp(iX arccos x), until `to_reflection` turns them into those of a circuit.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from cirq_tud.errors import TudError
+
+MAX_RESIDUAL = 1e-10
+_NEWTON_ITERATIONS = 60
+
+
+def find_phases(coefficients: np.ndarray, solver: str = "newton") -> np.ndarray:
+    """Phases with Re <0|U|0> equal to a real Chebyshev series of definite parity.
+
+    Raises:
+        TudError: If the phases miss the polynomial. Solvers do not say so themselves.
+    """
+    if len(coefficients) == 1:
+        phases = np.arccos(np.clip(coefficients, -1, 1))
+    else:
+        # Both solvers put the polynomial in the imaginary part.
+        phases = SOLVERS[solver](coefficients)
+        phases[[0, -1]] -= np.pi / 4
+    miss = residual(phases, coefficients)
+    if not miss <= MAX_RESIDUAL:
+        raise TudError(
+            f"the {solver} solver missed a polynomial of degree {len(coefficients) - 1} by "
+            f"{miss:.1e}; it needs |p| < 1 on [-1, 1]. Raise epsilon or scale"
+        )
+    return phases
+
+
+def residual(phases: np.ndarray, coefficients: np.ndarray) -> float:
+    """The largest distance between Re <0|U|0> and the polynomial, over [−1, 1]."""
+    x = np.cos(np.linspace(0, np.pi, 4 * len(coefficients)))
+    return float(np.abs(response(phases, x).real - chebyshev.chebval(x, coefficients)).max())
+
+
+def response(phases: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """<0|U|0> at each x."""
+    for corner, _ in _first_rows(phases, x):
+        last = corner
+    return last
+
+
+def to_reflection(phases: np.ndarray) -> tuple[float, np.ndarray]:
+    """The same polynomial as e^{i outer} <0|R e^{i inner_1 Z} R … R|0>, R a reflection.
+
+    The first and last phase act on ancillas in |0>, so they fold into one number.
+    """
+    degree = len(phases) - 1
+    if degree == 0:
+        return float(phases[0]), np.zeros(0)
+    return float(phases[0] + phases[-1] + (degree - 1) * np.pi / 2), phases[1:-1] - np.pi / 2
+
+
+def _first_rows(phases: np.ndarray, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The first row of the product up to and including each phase."""
+    off_diagonal = 1j * np.sqrt((1 - x) * (1 + x))
+    a, b = np.ones_like(off_diagonal), np.zeros_like(off_diagonal)
+    for position, turn in enumerate(np.exp(1j * phases)):
+        if position:
+            a, b = a * x + b * off_diagonal, a * off_diagonal + b * x
+        a, b = a * turn, b * turn.conjugate()
+        yield a, b
+
+
+def _newton(coefficients: np.ndarray) -> np.ndarray:
+    """Newton's method on symmetric phases (Dong, Lin, Ni and Wang), on all nodes at once."""
+    degree = len(coefficients) - 1
+    free = degree // 2 + 1
+    mirrored = np.minimum(np.arange(degree + 1), np.arange(degree, -1, -1))
+    multiplicity = np.bincount(mirrored)
+    x = np.cos((np.arange(free) + 0.5) * np.pi / (2 * free))
+    wanted = chebyshev.chebval(x, coefficients)
+    half = np.zeros(free)
+    best, least = half, np.inf
+    for _ in range(_NEWTON_ITERATIONS):
+        a, b = np.array(list(_first_rows(half[mirrored], x))).swapaxes(0, 1)
+        miss = a[-1].imag - wanted
+        size = np.abs(miss).max()
+        stalled = least < MAX_RESIDUAL / 100 and size > least / 2
+        if size < least:
+            best, least = half, size
+        if stalled or size < 1e-14:
+            break
+        a, b, corner, edge = a[:free], b[:free], a[-1], b[-1]
+        slope = ((np.abs(a) ** 2 - np.abs(b) ** 2) * corner + 2 * a * b * edge.conj()).real
+        half = half - np.linalg.solve(slope.T * multiplicity, miss)
+    return best[mirrored]
+
+
+def _pyqsp(coefficients: np.ndarray) -> np.ndarray:
+    from pyqsp import sym_qsp_opt  # Imports Matplotlib, which takes a while.
+
+    parity = (len(coefficients) - 1) % 2
+    with contextlib.redirect_stdout(io.StringIO()):
+        *_, protocol = sym_qsp_opt.newton_solver(coefficients[parity::2], parity)
+    return np.array(protocol.full_phases, dtype=float)
+
+
+SOLVERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {"newton": _newton, "pyqsp": _pyqsp}
