@@ -1,0 +1,35 @@
+"""Structured Cirq gates. They keep their structure until lowering, and know nothing of devices."""
+
+from cirq.protocols.json_serialization import _register_resolver
+
+from cirq_tud.gates.base import GATE_TYPES, StructuredGate, SynthesizedGate, operations_of
+from cirq_tud.gates.controls import controlled, inverted, on_qubits
+from cirq_tud.gates.multiplexers import (
+    MultiplexedRotationGate,
+    PauliSelectGate,
+    StatePreparationGate,
+    UnitaryGate,
+)
+from cirq_tud.gates.origins import Origin
+from cirq_tud.gates.projector_phase import MultiplexedPhaseGate, ProjectorPhaseGate
+from cirq_tud.gates.query_sequence import QuerySequenceGate
+
+__all__ = [
+    "MultiplexedPhaseGate",
+    "MultiplexedRotationGate",
+    "Origin",
+    "PauliSelectGate",
+    "ProjectorPhaseGate",
+    "QuerySequenceGate",
+    "StatePreparationGate",
+    "StructuredGate",
+    "SynthesizedGate",
+    "UnitaryGate",
+    "controlled",
+    "inverted",
+    "on_qubits",
+    "operations_of",
+]
+
+# The way that cirq-google and Cirq's other vendor packages join `cirq.read_json`.
+_register_resolver(lambda: dict(GATE_TYPES))

@@ -1,0 +1,58 @@
+"""Inverting and controlling lists of operations without losing their structure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import cirq
+
+from cirq_tud.gates.base import StructuredGate
+
+
+def inverted(operations: Iterable[cirq.Operation]) -> list[cirq.Operation]:
+    """The inverse, even of operations that have a unitary but no power."""
+    return [_inverse(operation) for operation in reversed(list(operations))]
+
+
+def controlled(
+    operations: Sequence[cirq.Operation], control: cirq.Qid, value: int = 1
+) -> list[cirq.Operation]:
+    """The operations, applied only if the control has the value.
+
+    In V · W · V† only W takes the control.
+    """
+    outer = 0
+    while 2 * outer + 1 < len(operations) and _inverse(operations[outer]) == operations[-1 - outer]:
+        outer += 1
+    end = len(operations) - outer
+    negate = [] if value else [cirq.X(control)]
+    inner = [part for operation in operations[outer:end] for part in _controlled(operation, control)]
+    return [*operations[:outer], *negate, *inner, *negate, *operations[end:]]
+
+
+def on_qubits(
+    operations: Iterable[cirq.Operation], qubits: Sequence[cirq.Qid]
+) -> list[cirq.Operation]:
+    """The operations with each `cirq.LineQubit(k)` replaced by qubits[k]."""
+    renamed = dict(zip(cirq.LineQubit.range(len(qubits)), qubits, strict=True))
+    return [op.with_qubits(*(renamed[qubit] for qubit in op.qubits)) for op in operations]
+
+
+def _inverse(operation: cirq.Operation) -> cirq.Operation:
+    if operation.tags:
+        return _inverse(operation.untagged).with_tags(*operation.tags)
+    if isinstance(operation, cirq.ControlledOperation):
+        inner = _inverse(operation.sub_operation)
+        return cirq.ControlledOperation(operation.controls, inner, operation.control_values)
+    inverse = cirq.pow(operation, -1, None)
+    if inverse is None:
+        return cirq.MatrixGate(cirq.unitary(operation).conj().T).on(*operation.qubits)
+    return inverse
+
+
+def _controlled(operation: cirq.Operation, control: cirq.Qid) -> list[cirq.Operation]:
+    parts = None
+    if isinstance(operation.gate, StructuredGate):
+        parts = operation.gate.controlled_on(control, operation.qubits)
+    parts = parts or [cirq.ControlledOperation([control], operation.untagged)]
+    return [part.with_tags(*operation.tags) for part in parts]

@@ -1,0 +1,24 @@
+"""Tags that say why a gate is in a circuit, so that reports can say where the cost comes from."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterable
+
+import cirq
+
+
+class Origin(enum.StrEnum):
+    ORACLE = "oracle"
+    PHASES = "projector phases"
+    REFLECTIONS = "reflections"
+    STATE = "state preparation"
+    OTHER = "other"
+    ROUTING = "routing"
+
+    def mark(self, operations: Iterable[cirq.Operation]) -> list[cirq.Operation]:
+        return [operation.with_tags(self.value) for operation in operations]
+
+    @classmethod
+    def of(cls, operation: cirq.Operation) -> Origin | None:
+        return next((origin for origin in cls if origin.value in operation.tags), None)
