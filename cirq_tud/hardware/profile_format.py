@@ -1,0 +1,267 @@
+"""The profile file, version 1, to and from a `Profile`. docs/profiles.md describes it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import cirq
+
+from cirq_tud import files, limits
+from cirq_tud.errors import (
+    TudError,
+    brief,
+    choose,
+    located,
+    positive_number,
+    real_number,
+    whole_number,
+)
+from cirq_tud.hardware import google
+from cirq_tud.hardware.profile import (
+    NATIVE_GATES,
+    GateCalibration,
+    Pair,
+    PairCalibration,
+    Profile,
+    QubitCalibration,
+)
+
+VERSION = 1
+_SOURCES = ("processor", "base", "topology")
+_KEYS = (
+    *("version", "name", "description", "gate", *_SOURCES),
+    *("durations", "errors", "qubits", "pairs", "dead_qubits", "dead_pairs", "noise_scale"),
+)
+_QUBIT_KEYS = tuple(field.name for field in dataclasses.fields(QubitCalibration))
+_PAIR_KEYS = tuple(field.name for field in dataclasses.fields(PairCalibration))
+_DURATIONS = ("one_qubit_ns", "two_qubit_ns", "two_qubit_decay_ns", "measurement_ns", "reset_ns")
+_DEFAULT_GATE_NS = {"cz": 42.0, "syc": 12.0, "sqrt_iswap": 32.0}
+# The Pauli errors of gates that depolarise completely.
+_LARGEST_ERROR = {"one_qubit": 3 / 4, "two_qubit": 15 / 16}
+
+
+def parse(document: Mapping[str, Any], name: str, load_base: Callable[[str], Profile]) -> Profile:
+    table = files.known_keys(document, _KEYS)
+    files.check_version(table.get("version", 1), VERSION, "a profile")
+    profile = _starting_point(table, load_base)
+    for key, revise in (
+        ("durations", _with_durations),
+        ("errors", _with_overall_errors),
+        ("qubits", _with_qubit_errors),
+        ("pairs", _with_pair_errors),
+        ("dead_pairs", _without_pairs),
+        ("dead_qubits", _without_qubits),
+        ("noise_scale", _with_scaled_noise),
+    ):
+        if key in table:
+            with located(key):
+                profile = revise(profile, table[key])
+    description = str(table.get("description", profile.description))
+    return dataclasses.replace(profile, name=str(table.get("name", name)), description=description)
+
+
+def describe(profile: Profile) -> dict[str, Any]:
+    """A document that `parse` reads back without any other file or package data."""
+
+    def label(qubit: cirq.GridQubit) -> str:
+        return f"{qubit.row},{qubit.col}"
+
+    def finite(calibration: Any) -> dict[str, Any]:
+        return {k: v for k, v in dataclasses.asdict(calibration).items() if v != math.inf}
+
+    native = profile.native
+    qubits = {label(qubit): finite(value) for qubit, value in profile.qubits.items()}
+    pairs = {f"{label(a)} {label(b)}": finite(value) for (a, b), value in native.pairs.items()}
+    durations = profile.one_qubit_ns, native.duration_ns, native.decay_ns, profile.measurement_ns
+    return {
+        "version": VERSION,
+        "name": profile.name,
+        "description": profile.description,
+        "gate": profile.gate,
+        "topology": {"qubits": list(qubits), "pairs": list(pairs)},
+        "durations": dict(zip(_DURATIONS, (*durations, profile.reset_ns), strict=True)),
+        "qubits": qubits,
+        "pairs": pairs,
+    }
+
+
+def _starting_point(table: Mapping[str, Any], load_base: Callable[[str], Profile]) -> Profile:
+    given = [key for key in _SOURCES if key in table]
+    if len(given) != 1:
+        raise TudError("a profile needs exactly one of the keys base, processor and topology")
+    with located(given[0]):
+        if "topology" in table:
+            return _noiseless(table["topology"], choose(table.get("gate", "cz"), NATIVE_GATES, "gate"))
+        source = str(table[given[0]])
+        profile = load_base(source) if "base" in table else google.packaged_processor(source)
+    with located("gate"):
+        return profile.with_gate(table.get("gate", profile.gate))
+
+
+def _noiseless(topology: Any, gate: str) -> Profile:
+    table = files.known_keys(topology, ("rows", "columns", "qubits", "pairs"))
+    if set(table) - {"pairs"} == {"rows", "columns"}:
+        size = [whole_number(table[key], key, 1, limits.MAX_QUBITS) for key in ("rows", "columns")]
+        whole_number(size[0] * size[1], "the number of qubits", 1, limits.MAX_QUBITS)
+        qubits = set(cirq.GridQubit.rect(*size))
+    elif set(table) - {"pairs"} == {"qubits"}:
+        qubits = {_qubit(entry) for entry in _list(table["qubits"])}
+        whole_number(len(qubits), "the number of qubits", 1, limits.MAX_QUBITS)
+    else:
+        raise TudError("give either rows and columns, or a list of qubits")
+    pairs = [(a, b) for a in qubits for b in (a + (0, 1), a + (1, 0)) if b in qubits]
+    if "pairs" in table:
+        pairs = [_pair(entry, set(pairs)) for entry in _list(table["pairs"])]
+    duration = _DEFAULT_GATE_NS[gate]
+    native = GateCalibration(duration, duration, dict.fromkeys(sorted(pairs), PairCalibration()))
+    return Profile("", gate, dict.fromkeys(sorted(qubits), QubitCalibration()), {gate: native})
+
+
+def _with_durations(profile: Profile, values: Any) -> Profile:
+    times: dict[str, Any] = {
+        key: real_number(value, key, 0) for key, value in files.known_keys(values, _DURATIONS).items()
+    }
+    decay = times.pop("two_qubit_decay_ns", times.get("two_qubit_ns", profile.native.decay_ns))
+    duration = times.pop("two_qubit_ns", profile.native.duration_ns)
+    native = GateCalibration(duration, decay, profile.native.pairs)
+    return dataclasses.replace(profile, gates={profile.gate: native}, **times)
+
+
+def _with_overall_errors(profile: Profile, values: Any) -> Profile:
+    errors = _errors(values, _QUBIT_KEYS + _PAIR_KEYS)
+    return _revised(
+        profile,
+        dict.fromkeys(profile.qubits, {k: v for k, v in errors.items() if k in _QUBIT_KEYS}),
+        dict.fromkeys(profile.native.pairs, {k: v for k, v in errors.items() if k in _PAIR_KEYS}),
+    )
+
+
+def _with_qubit_errors(profile: Profile, tables: Any) -> Profile:
+    changes = {}
+    for label, values in _table(tables).items():
+        with located(label):
+            changes[_qubit(label, profile)] = _errors(values, _QUBIT_KEYS)
+    return _revised(profile, changes, {})
+
+
+def _with_pair_errors(profile: Profile, tables: Any) -> Profile:
+    changes = {}
+    for label, values in _table(tables).items():
+        with located(label):
+            changes[_pair(label, profile.native.pairs)] = _errors(values, _PAIR_KEYS)
+    return _revised(profile, {}, changes)
+
+
+def _without_pairs(profile: Profile, entries: Any) -> Profile:
+    dead = {_pair(entry, profile.native.pairs) for entry in _list(entries)}
+    pairs = {pair: value for pair, value in profile.native.pairs.items() if pair not in dead}
+    return _with_tables(profile, profile.qubits, pairs)
+
+
+def _without_qubits(profile: Profile, entries: Any) -> Profile:
+    dead = {_qubit(entry, profile) for entry in _list(entries)}
+    if len(dead) == len(profile.qubits):
+        raise TudError("leaves no qubit")
+    return _with_tables(
+        profile,
+        {qubit: value for qubit, value in profile.qubits.items() if qubit not in dead},
+        {pair: value for pair, value in profile.native.pairs.items() if dead.isdisjoint(pair)},
+    )
+
+
+def _with_scaled_noise(profile: Profile, value: Any) -> Profile:
+    scale = real_number(value, "the scale", 0)
+    qubits = {
+        qubit: {
+            "one_qubit": min(scale * old.one_qubit, _LARGEST_ERROR["one_qubit"]),
+            "readout": tuple(p * min(scale, 0.99 / (sum(old.readout) or 1)) for p in old.readout),
+            "t1_us": old.t1_us / scale if scale else math.inf,
+            "tphi_us": old.tphi_us / scale if scale else math.inf,
+        }
+        for qubit, old in profile.qubits.items()
+    }
+    pairs = {
+        # An angle's square is an error.
+        pair: {key: getattr(old, key) * scale**0.5 for key in _PAIR_KEYS}
+        | {"two_qubit": min(scale * old.two_qubit, _LARGEST_ERROR["two_qubit"])}
+        for pair, old in profile.native.pairs.items()
+    }
+    return _revised(profile, qubits, pairs)
+
+
+def _revised(
+    profile: Profile,
+    qubits: Mapping[cirq.GridQubit, Mapping[str, Any]],
+    pairs: Mapping[Pair, Mapping[str, Any]],
+) -> Profile:
+    return _with_tables(
+        profile,
+        {q: dataclasses.replace(old, **qubits.get(q, {})) for q, old in profile.qubits.items()},
+        {p: dataclasses.replace(old, **pairs.get(p, {})) for p, old in profile.native.pairs.items()},
+    )
+
+
+def _with_tables(
+    profile: Profile,
+    qubits: Mapping[cirq.GridQubit, QubitCalibration],
+    pairs: Mapping[Pair, PairCalibration],
+) -> Profile:
+    """Keeps the chosen gate alone, since the other gates' tables would now be out of date."""
+    native = dataclasses.replace(profile.native, pairs=pairs)
+    return dataclasses.replace(profile, qubits=qubits, gates={profile.gate: native})
+
+
+def _errors(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+    errors = files.known_keys(values, keys)
+    for key, value in errors.items():
+        if key == "readout":
+            both = value if isinstance(value, list | tuple) else [value, value]
+            errors[key] = tuple(real_number(p, key, 0, 1) for p in both)
+            if len(both) != 2 or sum(both) >= 1:
+                raise TudError("readout must be one probability or two, whose sum is below 1")
+        elif key.endswith("_us"):
+            errors[key] = value if value == math.inf else positive_number(value, key)
+        elif key in _LARGEST_ERROR:
+            errors[key] = real_number(value, key, 0, _LARGEST_ERROR[key])
+        else:
+            errors[key] = real_number(value, key, -math.pi, math.pi)
+    return errors
+
+
+def _coordinates(entry: Any, count: int, example: str) -> list[int]:
+    """The integers in "4,5", "q(4, 5)", "4_5-4_6" or [[4, 5], [4, 6]]."""
+    numbers = re.findall(r"(?<![\d)\s])-\d{1,6}|\d{1,6}", str(entry)[:200])
+    if len(numbers) != count or "." in str(entry):
+        raise TudError(f"cannot read {brief(entry)}: write it as {example}")
+    return [int(number) for number in numbers]
+
+
+def _qubit(entry: Any, profile: Profile | None = None) -> cirq.GridQubit:
+    qubit = cirq.GridQubit(*_coordinates(entry, 2, '"row,column"'))
+    if profile is not None and qubit not in profile.qubits:
+        raise TudError(f"the processor has no qubit {qubit}")
+    return qubit
+
+
+def _pair(entry: Any, known: Any) -> Pair:
+    numbers = _coordinates(entry, 4, '"row,column row,column"')
+    a, b = sorted([cirq.GridQubit(*numbers[:2]), cirq.GridQubit(*numbers[2:])])
+    if (a, b) not in known:
+        raise TudError(f"{a} and {b} are not coupled neighbours on the processor")
+    return a, b
+
+
+def _list(value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise TudError(f"expected a list, not {brief(value)}")
+    return value
+
+
+def _table(value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise TudError(f"expected a table, not {brief(value)}")
+    return value

@@ -1,0 +1,10 @@
+"""From any unitary circuit to moments of native gates on a processor's qubits.
+
+`expansion` → `blocks` → `layout` (with `router` and `loops`) → `rebasing` → `scheduling` →
+`placement`. `pipeline.lower` joins them.
+"""
+
+from cirq_tud.lowering.lowered import Cost, Lowered
+from cirq_tud.lowering.pipeline import lower, lower_quietly, lower_to_profile
+
+__all__ = ["Cost", "Lowered", "lower", "lower_quietly", "lower_to_profile"]

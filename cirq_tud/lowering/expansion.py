@@ -1,0 +1,237 @@
+"""From Cirq operations to blocks, leaving loops rolled up and projector phases undecided."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud import limits
+from cirq_tud.gates import MultiplexedPhaseGate, Origin, QuerySequenceGate, SynthesizedGate
+from cirq_tud.lowering import blocks, rebasing
+from cirq_tud.lowering.blocks import Block
+from cirq_tud.model.states import require_unitary
+from cirq_tud.synthesis import projector_phases, states, steps, unitaries
+from cirq_tud.synthesis.steps import Step
+
+Wires = Mapping[cirq.Qid, int]
+_MAX_COMPARED_QUBITS = 4
+
+
+@dataclasses.dataclass(eq=False)
+class Choice:
+    """Alternative circuits for one gate, cheapest first."""
+
+    options: list[list[Step]]
+    origin: Origin
+
+    def is_worth_trying(self, rank: int) -> bool:
+        """Whether routing could make up for what this option costs over the cheapest."""
+        counts = [steps.count_pairs(option) for option in self.options[: rank + 1]]
+        return rank < len(counts) and counts[rank] <= 1.5 * counts[0]
+
+    def pick(self, rank: int) -> list[Block]:
+        while rank and not self.is_worth_trying(rank):
+            rank -= 1
+        return list(blocks.from_steps(self.options[rank], self.origin))
+
+    def without(self, wires: set[int]) -> Choice:
+        kept = [o for o in self.options if all(wires.isdisjoint(step.wires) for step in o)]
+        return Choice(kept, self.origin)
+
+
+@dataclasses.dataclass(eq=False)
+class Family:
+    """The query and all the phases of those loops that can share one layout."""
+
+    head: list[Block]
+    core: list[Block]
+    tail: list[Block]
+    selectors: Sequence[int]
+    ancillas: Sequence[int]
+    spare: Sequence[int]
+    gates: list[QuerySequenceGate] = dataclasses.field(default_factory=list)
+
+    @functools.cached_property
+    def phases(self) -> Choice:
+        """The projector phase, with a repetition for each angle of each gate."""
+        angles = np.concatenate([gate.angles for gate in self.gates])
+        options = projector_phases.constructions(angles, self.selectors, self.ancillas, self.spare)
+        if self.gates[0].turns is not None:
+            turns = np.concatenate([gate.turns for gate in self.gates])  # type: ignore[misc]
+            before, after = (Step((self.selectors[-1],), turns[:, k]) for k in range(2))
+            options = [[before, *option, after] for option in options]
+        return Choice(options, Origin.PHASES)
+
+
+@dataclasses.dataclass(eq=False)
+class Loop:
+    """The core, a phase, the core's inverse, and so on, for some of a family's phases."""
+
+    family: Family
+    phases: range
+    starts_inverted: bool
+
+
+Item = Block | Choice | Loop
+
+
+def expand(
+    circuit: cirq.AbstractCircuit, wires: Wires, zeroed: Iterable[int], spare: Sequence[int]
+) -> list[Item]:
+    """The circuit up to global phase. Gates may borrow the `spare` wires."""
+    expander = _Expander(spare, set(zeroed))
+    return list(expander.items(circuit.all_operations(), wires, None))
+
+
+def unrolled(loop: Loop, phases: Sequence[Block]) -> Iterator[Block]:
+    queries = [loop.family.core, blocks.inverse(loop.family.core)]
+    yield from queries[loop.starts_inverted]
+    for number, index in enumerate(loop.phases, start=1):
+        yield from blocks.repetitions(phases, index)
+        yield from queries[(loop.starts_inverted + number) % 2]
+
+
+class _Expander:
+    def __init__(self, spare: Sequence[int], fresh: set[int]) -> None:
+        self._spare = spare
+        self._fresh = fresh
+        self._families: dict[object, Family] = {}
+
+    def items(
+        self, operations: Iterable[cirq.Operation], wires: Wires, inherited: Origin | None
+    ) -> Iterator[Item]:
+        for operation in operations:
+            origin = inherited or Origin.of(operation)
+            gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
+            if isinstance(operation.untagged, cirq.CircuitOperation):
+                yield from self.items(cirq.decompose_once(operation.untagged), wires, origin)
+            elif isinstance(gate, QuerySequenceGate):
+                yield from self._loop(gate, targets)
+            elif isinstance(gate, MultiplexedPhaseGate) and not cirq.is_parameterized(gate):
+                yield Choice(gate.constructions(targets, self._spare), origin or Origin.PHASES)
+            else:
+                found = self._isometry(operation, targets) or self._steps(operation, wires)
+                yield from blocks.from_steps(found, origin or Origin.OTHER)
+            self._fresh.difference_update(targets)
+
+    def _loop(self, gate: QuerySequenceGate, wires: Sequence[int]) -> Iterator[Item]:
+        selectors, rest = wires[: gate.num_selectors], wires[gate.num_selectors :]
+        key = gate.query, gate.num_ancillas, gate.turns is None, tuple(selectors), tuple(rest)
+        if key not in self._families:
+            inner = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
+            found = [s for op in gate.query.all_operations() for s in self._steps(op, inner)]
+            query = blocks.consolidate(blocks.from_steps(found, Origin.ORACLE))
+            ancillas = rest[: gate.num_ancillas]
+            head, remainder = _commuting_prefix(query, ancillas)
+            tail, core = _commuting_prefix(remainder[::-1], ancillas)
+            self._families[key] = Family(head, core[::-1], tail[::-1], selectors, ancillas, self._spare)
+        family = self._families[key]
+        first = sum(len(other.angles) for other in family.gates)
+        family.gates.append(gate)
+        ends_inverted = (gate.starts_inverted + len(gate.angles)) % 2
+        yield from blocks.inverse(family.tail) if gate.starts_inverted else family.head
+        yield Loop(family, range(first, first + len(gate.angles)), gate.starts_inverted)
+        yield from blocks.inverse(family.head) if ends_inverted else family.tail
+
+    def _isometry(self, operation: cirq.Operation, wires: Sequence[int]) -> list[Step] | None:
+        """A dense gate that meets wires in |0> needs only some of its columns."""
+        zeroed = [position for position, wire in enumerate(wires) if wire in self._fresh]
+        if not (isinstance(operation.gate, cirq.MatrixGate) and zeroed and len(wires) > 2):
+            return None
+        order = zeroed + [position for position in range(len(wires)) if position not in zeroed]
+        tensor = cirq.unitary(operation).reshape((2,) * 2 * len(wires))
+        matrix = tensor.transpose(order + [len(wires) + k for k in order]).reshape(2 ** len(wires), -1)
+        ordered = [wires[position] for position in order]
+        columns = matrix[:, : 2 ** (len(wires) - len(zeroed))]
+        if len(zeroed) == len(wires):
+            return states.prepare(columns[:, 0], ordered)
+        options = [unitaries.isometry(columns, ordered[: len(zeroed)], ordered[len(zeroed) :])]
+        if len(wires) <= _MAX_COMPARED_QUBITS:
+            options.append(unitaries.unitary(matrix, ordered))
+        return min(options, key=_cz_estimate)
+
+    def _steps(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+        """The operation exactly, global phase included, as a control would need it."""
+        operation = operation.untagged
+        gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
+        if isinstance(gate, SynthesizedGate) and not cirq.is_parameterized(gate):
+            return gate.steps(targets, self._spare)
+        matrix = cirq.unitary(operation, None) if len(targets) <= 2 else None
+        if matrix is not None and np.isfinite(matrix).all():
+            return [Step(tuple(targets), matrix.astype(complex))]
+        require_unitary([operation])
+        if isinstance(gate, cirq.CCXPowGate | cirq.CCZPowGate):
+            last = Step((targets[2],), cirq.unitary(gate)[6:, 6:])
+            return projector_phases.controlled_step(last, targets[:2])
+        if isinstance(gate, cirq.ControlledGate):
+            return self._controlled(gate, operation.qubits, wires)
+        return self._decomposed(operation, wires)
+
+    def _controlled(
+        self, gate: cirq.ControlledGate, qubits: Sequence[cirq.Qid], wires: Wires
+    ) -> list[Step]:
+        controls = [wires[qubit] for qubit in qubits[: gate.num_controls()]]
+        body = self._steps(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires)
+        # Flags that the body holds in borrowed wires must not be borrowed again.
+        busy = {wire for step in body for wire in step.wires}
+        spare = [wire for wire in self._spare if wire not in busy]
+        active = [s for step in body for s in projector_phases.controlled_step(step, controls, spare)]
+        found = []
+        for values in gate.control_values.expand():
+            negate = [Step((w,), steps.X) for w, v in zip(controls, values, strict=True) if not v]
+            found += steps.conjugated(negate, active)
+        if len(qubits) > _MAX_COMPARED_QUBITS:
+            return found
+        dense = unitaries.unitary(cirq.unitary(gate), [wires[qubit] for qubit in qubits])
+        return min(found, dense, key=_cz_estimate)
+
+    def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+        targets = [wires[qubit] for qubit in operation.qubits]
+        options = []
+        parts = None
+        if not isinstance(operation.gate, cirq.MatrixGate):
+            parts = cirq.decompose_once(operation, None)
+        if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
+            inner = _Expander((), set())
+            found = [step for part in parts for step in inner._steps(part, wires)]
+            options.append(found + _lost_phase(operation, found, targets))
+        if not options or len(targets) <= _MAX_COMPARED_QUBITS:
+            unitaries.check_size(len(targets))
+            options.append(unitaries.unitary(cirq.unitary(operation), targets))
+        return min(options, key=_cz_estimate)
+
+
+def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) -> list[Step]:
+    """Cirq's decompositions need not keep the global phase. One column shows what they lost."""
+    if len(wires) > limits.MAX_STATE_QUBITS:
+        return []
+    args = cirq.ApplyUnitaryArgs.default(len(wires))
+    actual = steps.apply(found, args.target_tensor.copy(), {w: k for k, w in enumerate(wires)})
+    return [steps.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
+
+
+def _cz_estimate(found: Iterable[Step]) -> int:
+    merged = blocks.pairs(blocks.consolidate(blocks.from_steps(found, Origin.OTHER)))
+    return int(rebasing.count_gates([block.matrix for block in merged], "cz").sum())
+
+
+def _commuting_prefix(
+    query: Sequence[Block], ancillas: Sequence[int]
+) -> tuple[list[Block], list[Block]]:
+    """The leading blocks that commute with any projector phase, and the rest.
+
+    Between a query and its inverse they cancel, so a loop needs them only at its ends.
+    """
+    prefix, rest, blocked = [], [], set[int]()
+    for block in query:
+        keeps = zip(block.wires, block.keeps_z, strict=True)
+        if blocked.isdisjoint(block.wires) and all(z or wire not in ancillas for wire, z in keeps):
+            prefix.append(block)
+        else:
+            rest.append(block)
+            blocked.update(block.wires)
+    return prefix, rest

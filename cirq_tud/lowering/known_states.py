@@ -1,0 +1,81 @@
+"""Cheaper blocks where a wire's state is still known: isometries in place of unitaries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cirq_tud.lowering import blocks
+from cirq_tud.lowering.blocks import Block
+from cirq_tud.synthesis import states, two_qubit
+from cirq_tud.synthesis.steps import (
+    CONTROLLED,
+    IDENTITY,
+    TOLERANCE,
+    Step,
+    adjoint,
+    commutes_with_z,
+    flipped,
+    kron,
+)
+from cirq_tud.synthesis.unitaries import completed
+
+_ZERO = np.array([1, 0j])
+
+
+def use_known_zeros(circuit: Sequence[Block], zeroed: Iterable[int]) -> list[Block]:
+    """Blocks that act alike on every input whose `zeroed` wires are |0>."""
+    known = dict.fromkeys(zeroed, _ZERO)
+    result: list[Block] = []
+    changed = False
+    for block in circuit:
+        replacement = [block]
+        if len(block.wires) == 2 and not known.keys().isdisjoint(block.wires):
+            steps = _cheaper(block, known)
+            if steps is not None:
+                replacement, changed = list(blocks.from_steps(steps, block.origin)), True
+        for part in replacement:
+            if len(part.wires) == 2:
+                for wire in part.wires:
+                    known.pop(wire, None)
+            elif part.wires[0] in known:
+                known[part.wires[0]] = part.matrix @ known[part.wires[0]]
+        result += replacement
+    return blocks.consolidate(result) if changed else result
+
+
+def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[Step] | None:
+    wires, matrix = block.wires, block.matrix
+    if wires[0] not in known:
+        wires, matrix = wires[::-1], flipped(matrix)
+    first, second = wires
+    rewinds = {wire: adjoint(completed(known[wire][:, None])) for wire in wires if wire in known}
+    rewind = [Step((wire,), gate) for wire, gate in rewinds.items()]
+    matrix = matrix @ adjoint(kron(rewinds[first], rewinds.get(second, IDENTITY)))
+    if second in known:
+        return [*rewind, *states.prepare(matrix[:, 0], wires)]
+    outputs = matrix[:, :2].reshape(2, 2, 2)
+    own, weights, rest = np.linalg.svd(outputs.reshape(2, 4), full_matrices=False)
+    if weights[1] < TOLERANCE:
+        return [*rewind, Step((first,), own), Step((second,), rest[0].reshape(2, 2) * 2**0.5)]
+    x, y, z = np.abs(two_qubit.weyl_coordinates(matrix))
+    if commutes_with_z(matrix, 1) and abs(x - np.pi / 4) + y > TOLERANCE:
+        return [*rewind, *_steer(outputs[:, 0, 0], outputs[:, 1, 1], first, second)]
+    if z > TOLERANCE:
+        reduced, entries = two_qubit.split_diagonal(matrix)
+        return [*rewind, Step((second,), np.diag(entries[:2])), Step(wires, reduced)]
+    return None
+
+
+def _steer(if_zero: np.ndarray, if_one: np.ndarray, target: int, control: int) -> list[Step]:
+    """One CZ that takes the target from |0> to either state: a reflection about their bisector."""
+    phase = np.exp(1j * np.angle(np.vdot(if_zero, if_one)))
+    bisector = if_zero + if_one / phase
+    basis = completed(bisector[:, None] / np.linalg.norm(bisector))
+    return [
+        Step((target,), adjoint(basis) @ completed(if_zero[:, None])),
+        Step((control, target), CONTROLLED["Z"]),
+        Step((target,), basis),
+        Step((control,), np.diag([1, phase])),
+    ]
