@@ -1,0 +1,181 @@
+"""A unitary whose corner is an operator."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_tud import limits
+from cirq_tud.encodings import dilation, lcu
+from cirq_tud.errors import TudError, brief, positive_number, real_number
+from cirq_tud.gates import Origin, on_qubits
+from cirq_tud.model import conversions
+from cirq_tud.model.operators import Operator
+from cirq_tud.model.states import require_unitary
+
+
+class Source(enum.Enum):
+    PAULIS = "LCU"
+    MATRIX = "Sz.-Nagy"
+    CIRCUIT = "circuit"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class BlockEncoding:
+    """A circuit U with ‖A − alpha · <0|_ancillas U |0>_ancillas‖ ≤ error: the paper's Definition 1.
+
+    Build one with `from_paulis`, `from_matrix` or `from_circuit`. Of its attributes, `alpha`,
+    `error`, `system`, `ancillas` and `circuit` are public.
+    """
+
+    alpha: float
+    error: float
+    system: tuple[cirq.Qid, ...]
+    ancillas: tuple[cirq.Qid, ...]
+    query: tuple[cirq.Operation, ...]
+    """On line qubits that number the ancillas and then the system."""
+    source: Source
+    find_operator: Callable[[], Operator | None]
+    declared_hermitian: bool = False
+    calls: int = 1
+    """Queries to the user's encoding in one query to this."""
+
+    @classmethod
+    def from_paulis(cls, terms: Any, *, error: float = 0.0) -> BlockEncoding:
+        """The LCU encoding of a Pauli sum, with alpha the sum of its weights' magnitudes.
+
+        Args:
+            terms: A mapping from words such as "XZ" to complex weights, or a `cirq.PauliSum`.
+        """
+        operator = conversions.to_operator(terms)
+        alpha = float(sum(map(abs, operator.paulis.values())))
+        return assemble(*lcu.query([operator]), Source.PAULIS, operator, alpha, error)
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, *, alpha: float = 1.0, error: float = 0.0) -> BlockEncoding:
+        """The Sz.-Nagy encoding of matrix / alpha, padded with zeros to a power of two."""
+        operator, alpha = conversions.to_operator(matrix), positive_number(alpha, "alpha")
+        if operator.singular_values[0] > alpha * (1 + 1e-9):
+            raise TudError(
+                f"the matrix is not a contraction: its norm is {operator.norm:.10g}, above alpha = "
+                f"{alpha:g}. Divide it by its norm, or pass an alpha at least that large"
+            )
+        query = dilation.query([operator.times(1 / alpha)])
+        return assemble(*query, Source.MATRIX, operator, alpha, error)
+
+    @classmethod
+    def from_circuit(
+        cls,
+        circuit: cirq.AbstractCircuit,
+        *,
+        system: Iterable[cirq.Qid],
+        ancillas: Iterable[cirq.Qid] = (),
+        alpha: float = 1.0,
+        error: float = 0.0,
+        hermitian: bool = False,
+    ) -> BlockEncoding:
+        """A unitary circuit as a black box. Its global phase is part of the operator.
+
+        Args:
+            hermitian: A promise that the block is Hermitian, for a circuit too large to tell.
+        """
+        if not isinstance(circuit, cirq.AbstractCircuit):
+            raise TudError(f"expected a cirq.Circuit, not {brief(circuit)}")
+        system, ancillas = _qubits(system), _qubits(ancillas)
+        qubits = ancillas + system
+        if not system or len(set(qubits)) < len(qubits):
+            raise TudError("system needs at least one qubit, and no qubit may be listed twice")
+        if strays := sorted(circuit.all_qubits() - set(qubits)):
+            raise TudError(f"the circuit acts on {brief(strays)}: list them in system or ancillas")
+        require_unitary(circuit.all_operations())
+        numbered = dict(zip(qubits, cirq.LineQubit.range(len(qubits)), strict=True))
+        query = tuple(op.with_qubits(*(numbered[q] for q in op.qubits)) for op in circuit.all_operations())
+        alpha = positive_number(alpha, "alpha")
+        find = functools.partial(_simulated_block, query, len(ancillas), len(system), alpha)
+        encoding = cls(
+            alpha, real_number(error, "error", 0), system, ancillas, query, Source.CIRCUIT, find, hermitian
+        )
+        if hermitian and not encoding.is_hermitian:
+            raise TudError("the circuit's block is not Hermitian: leave `hermitian` out")
+        return encoding
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of system qubits."""
+        return len(self.system)
+
+    @property
+    def circuit(self) -> cirq.Circuit:
+        qubits = self.ancillas + self.system
+        return cirq.Circuit(cirq.I.on_each(qubits), self.operations(qubits))
+
+    @property
+    def is_hermitian(self) -> bool:
+        operator = self.to_operator()
+        return self.declared_hermitian if operator is None else operator.is_hermitian
+
+    def operations(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+        """One query, on these ancillas and system qubits in that order."""
+        return Origin.ORACLE.mark(on_qubits(self.query, qubits))
+
+    def to_operator(self) -> Operator | None:
+        """alpha times the block, or None if the circuit is too large to simulate."""
+        return self._operator
+
+    @functools.cached_property
+    def _operator(self) -> Operator | None:
+        return self.find_operator()
+
+    def __repr__(self) -> str:
+        return (
+            f"<BlockEncoding ({self.source.value}): {self.num_qubits} qubit(s), "
+            f"{len(self.ancillas)} ancilla(s), alpha={self.alpha:.6g}>"
+        )
+
+
+def ancilla_qubits(count: int) -> tuple[cirq.Qid, ...]:
+    return tuple(cirq.NamedQubit.range(count, prefix="a"))
+
+
+def assemble(
+    query: Iterable[cirq.Operation],
+    num_ancillas: int,
+    source: Source,
+    operator: Operator,
+    alpha: float,
+    error: float,
+) -> BlockEncoding:
+    return BlockEncoding(
+        alpha,
+        real_number(error, "error", 0),
+        tuple(cirq.LineQubit.range(operator.num_qubits)),
+        ancilla_qubits(num_ancillas),
+        tuple(query),
+        source,
+        functools.partial(conversions.to_operator, operator),
+    )
+
+
+def _qubits(values: Any) -> tuple[cirq.Qid, ...]:
+    qubits = tuple(values) if isinstance(values, Iterable) else (values,)
+    if not all(isinstance(qubit, cirq.Qid) for qubit in qubits):
+        raise TudError(f"system and ancillas must list Cirq qubits, not {brief(values)}")
+    return qubits
+
+
+def _simulated_block(
+    query: Sequence[cirq.Operation], ancillas: int, width: int, alpha: float
+) -> Operator | None:
+    if width > limits.MAX_DENSE_QUBITS or ancillas + 2 * width > limits.MAX_STATE_QUBITS:
+        return None
+    columns = np.eye(2 ** (ancillas + width), 2**width, dtype=complex).reshape((2,) * (ancillas + width) + (-1,))
+    args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(ancillas + width))
+    result = cirq.apply_unitaries(query, cirq.LineQubit.range(ancillas + width), args)
+    block = np.reshape(result, (-1, 2**width))[: 2**width]
+    return Operator(alpha * block * (np.abs(block) > 1e-14))

@@ -1,0 +1,104 @@
+"""`decompose`: one operator as two or four unitary circuits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+
+from cirq_tud.encodings import BlockEncoding
+from cirq_tud.encodings.block_encoding import ancilla_qubits
+from cirq_tud.errors import TudError, brief, choose
+from cirq_tud.methods import splitting
+from cirq_tud.methods.decomposition import Built, Decomposition, Term
+from cirq_tud.methods.options import Options
+
+
+def decompose(
+    encoding: BlockEncoding,
+    method: str = "tud",
+    *,
+    epsilon: float = 1e-2,
+    spectrum: tuple[float, float] | None = None,
+    delta: float | None = None,
+    scale: float | None = None,
+    shift: float = 0.0,
+    degree: int | None = None,
+    phases: Sequence[float] | None = None,
+    amplify: bool = True,
+    solver: str = "newton",
+) -> Decomposition:
+    """Writes the encoded operator as a weighted sum of unitaries.
+
+    With B the block over `scale`, the terms are B + i √(1 − B²) and then B − i √(1 − B²), on
+    singular values or, for a Hermitian operator, eigenvalues. Four unitaries are those of
+    (A + A†) / 2 and then those of −i (A − A†) / 2.
+
+    Args:
+        method: "tud", "fud", "tud-direct", "fud-sz-nagy" or "svd".
+        epsilon: The most that each unitary may be off, in operator norm.
+        spectrum: Bounds on the block's singular values. Left out, they are computed.
+        delta: Stands for spectrum=(delta, 1 − delta).
+        scale: The paper's α ≥ 1. Left out, it is chosen.
+        shift: Decompose A − shift · I, and add the identity as a last term.
+        degree: Use the best polynomial of this degree, whatever its error.
+        phases: Use these angles (Wx convention, real part) in the paper's own circuit.
+        amplify: If false, `tud` and `fud` stop before amplification. Each block is then half its
+            unitary, and the coefficients are twice as large.
+        solver: "newton" or "pyqsp", for the phases of `tud` and `fud`.
+
+    Raises:
+        TudError: If the method cannot reach epsilon on this operator, or the spectrum is seen to be
+            false.
+    """
+    if not isinstance(encoding, BlockEncoding):
+        raise TudError(
+            f"expected a BlockEncoding, not {brief(encoding)}: see BlockEncoding.from_matrix"
+        )
+    method = choose(method, splitting.RECIPES, "decomposition method")
+    options = Options.checked(
+        epsilon=epsilon,
+        spectrum=spectrum,
+        delta=delta,
+        scale=scale,
+        shift=shift,
+        degree=degree,
+        phases=phases,
+        amplify=amplify,
+        solver=solver,
+    )
+    split = splitting.split(encoding, method, options, may_fall_back=False)
+    system = cirq.LineQubit.range(encoding.num_qubits)
+    terms = (
+        _term(coefficient, split.term(index, system), encoding)
+        for index, coefficient in enumerate(split.coefficients)
+    )
+    schedule = split.recipe.schedule
+    return Decomposition(
+        method,
+        tuple(terms),
+        split.error,
+        split.operator_error,
+        split.failure_probability,
+        schedule.degree if schedule else None,
+        split.recipe.scale,
+        tuple(split.notes(options)),
+    )
+
+
+def _term(coefficient: complex, built: Built, encoding: BlockEncoding) -> Term:
+    """Moves the operations onto the encoding's own qubits."""
+    own = encoding.system + encoding.ancillas
+    standard = (*cirq.LineQubit.range(encoding.num_qubits), *ancilla_qubits(len(encoding.ancillas)))
+    renamed = dict(zip(standard, own, strict=True))
+    for added in built.ancillas:
+        if added not in renamed:
+            free = added
+            while free in renamed.values():
+                free = cirq.NamedQubit(f"{free}'")
+            renamed[added] = free
+    ancillas = tuple(renamed[qubit] for qubit in built.ancillas)
+    operations = [op.with_qubits(*(renamed[q] for q in op.qubits)) for op in built.operations]
+    idle = set(encoding.system + ancillas).difference(*(op.qubits for op in operations))
+    circuit = cirq.Circuit(cirq.I.on_each(sorted(idle)), operations)
+    return Term(coefficient, circuit, encoding.system, ancillas, built.queries)

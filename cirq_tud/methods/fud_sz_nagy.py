@@ -1,0 +1,37 @@
+"""Exact unitaries from one query to the Sz.-Nagy dilation of a Hermitian operator.
+
+The paper's circuit gives −i U from an ancilla in |0> and −i U† from one in |1>, so the ancilla is
+the selector.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.encodings import dilation
+from cirq_tud.encodings.block_encoding import ancilla_qubits
+from cirq_tud.gates import Origin, on_qubits
+from cirq_tud.methods.decomposition import Built, Recipe, Which
+from cirq_tud.methods.exact import exact_recipe
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.spectra import Spectrum
+from cirq_tud.model.operators import Operator
+
+
+def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
+    return exact_recipe(_build, spectrum, options)
+
+
+def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Built:
+    ancillas = ancilla_qubits(1) if isinstance(which, int) else ()
+    ancilla = ancillas[0] if isinstance(which, int) else which
+    flip = [cirq.X(ancilla)] * (which == 1)
+    quarter = cirq.rz(np.pi / 2).on(ancilla)
+    query = on_qubits(dilation.query([block], always_dilate=True)[0], [ancilla, *system])
+    # The Z turns the query's rotation into the dilation's reflection.
+    middle = [quarter, cirq.Z(ancilla), *Origin.ORACLE.mark(query), quarter]
+    operations = [*flip, cirq.H(ancilla), *middle, cirq.H(ancilla), *flip]
+    return Built([*operations, cirq.global_phase_operation(1j)], ancillas, 1)

@@ -1,0 +1,98 @@
+"""Algorithms 1 and 2: QSVT for f, an LCU that adds it to A, and oblivious amplitude amplification.
+
+The two arms of the addition share their queries. With its phases at zero the sequence collapses to
+one query, so only the phases are controlled, and for an even polynomial the last query too.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.encodings import BlockEncoding, derived
+from cirq_tud.gates import (
+    MultiplexedPhaseGate,
+    Origin,
+    ProjectorPhaseGate,
+    StatePreparationGate,
+    controlled,
+    inverted,
+)
+from cirq_tud.methods import qsvt
+from cirq_tud.methods.decomposition import Built, Recipe, Which
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.spectra import Spectrum
+from cirq_tud.qsp import phases
+from cirq_tud.qsp.schedules import Schedule
+from cirq_tud.qsp.targets import Construction
+
+ARM, SIGN = cirq.NamedQubit("arm"), cirq.NamedQubit("sign")
+
+
+def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
+    if trivial := qsvt.unitary_recipe(spectrum, options):
+        return trivial
+    amplify = options.amplify is not False
+    construction = Construction.AMPLIFIED if amplify else Construction.UNAMPLIFIED
+    schedule, scale = qsvt.find_schedule(spectrum, hermitian, construction, options)
+    build = functools.partial(_build, schedule, scale, options.phases is not None)
+    return Recipe(build, scale, scale if amplify else 2 * scale, schedule, heralded=not amplify)
+
+
+def _build(
+    schedule: Schedule,
+    scale: float,
+    as_published: bool,
+    encoding: BlockEncoding,
+    system: Sequence[cirq.Qid],
+    which: Which,
+) -> Built:
+    encoding = derived.scaled(encoding, scale / schedule.target.scale)
+    half, queries = _addition(schedule, as_published, encoding, system, which)
+    ancillas = (ARM, SIGN, *qsvt.ancillas_of(encoding))
+    if schedule.target.construction is Construction.UNAMPLIFIED:
+        return Built(half, ancillas, queries * encoding.calls)
+    # A round of amplification gives −U. Each of these is i times a reflection, which mends that.
+    reflection = Origin.REFLECTIONS.mark([ProjectorPhaseGate(len(ancillas), np.pi / 2).on(*ancillas)])
+    operations = [*half, *reflection, *inverted(half), *reflection, *half]
+    return Built(operations, ancillas, 3 * queries * encoding.calls)
+
+
+def _addition(
+    schedule: Schedule,
+    as_published: bool,
+    encoding: BlockEncoding,
+    system: Sequence[cirq.Qid],
+    which: Which,
+) -> tuple[list[cirq.Operation], int]:
+    """Operations whose block is (A / scale ± i f(A)) / 2, and their queries.
+
+    Arm 0 makes A, and arm 1 makes f. The sign qubit averages each with its conjugate.
+    """
+    degree = schedule.degree
+    outer, inner = phases.to_reflection(schedule.angles)
+    angles = np.outer(inner, [0, 0, 1, -1])
+    shrink = np.arccos(1 / schedule.target.scale)
+    queries = degree
+    if degree % 2:
+        sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
+    elif as_published or degree == 0:
+        sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles) if degree else []
+        sequence += controlled(qsvt.query(encoding, system), ARM, value=0)
+        queries += 1
+    else:
+        # Arm 0 stops a query early, which saves one. The last phase then meets it as a mere
+        # number, so that needs no control.
+        last = MultiplexedPhaseGate(len(encoding.ancillas), angles[-1, 2:])
+        sequence = [
+            *qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1]),
+            last.on(SIGN, *qsvt.ancillas_of(encoding)),
+            *controlled(qsvt.query(encoding, system, invert=True), ARM),
+        ]
+        shrink -= inner[-1]
+    amplitudes = np.exp(1j * np.array([shrink, -shrink, outer, -outer])) * [1, 1, 1j, 1j] / 2
+    opening = [StatePreparationGate(amplitudes).on(ARM, SIGN), *qsvt.flip_if_second(ARM, which)]
+    return [*Origin.PHASES.mark(opening), *sequence, cirq.H(ARM), cirq.H(SIGN)], queries
