@@ -19,6 +19,9 @@ MAX_SUPEROPERATOR_QUBITS = 5
 MAX_SYNTHESIS_QUBITS = 8
 """A dense unitary on n qubits takes about 4^n / 2 two-qubit gates."""
 
+MAX_SYNTHESIS_ENTRIES = 2**18
+"""Matrix entries over all Kraus operators that one program synthesises, at about a gate each."""
+
 MAX_STATE_QUBITS = 22
 """State vectors, and with them exact and ideal values."""
 

@@ -158,8 +158,13 @@ def assemble(
         ancilla_qubits(num_ancillas),
         tuple(query),
         source,
-        functools.partial(conversions.to_operator, operator),
+        functools.partial(given, operator),
     )
+
+
+def given(operator: Operator | None) -> Operator | None:
+    """In place of a lambda, which could not be sent to a worker process."""
+    return operator
 
 
 def _qubits(values: Any) -> tuple[cirq.Qid, ...]:

@@ -6,13 +6,14 @@ Pauli sums and matrices are encoded afresh. A black box is only ever queried.
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import cirq
 import numpy as np
 
 from cirq_tud.encodings import dilation, lcu
-from cirq_tud.encodings.block_encoding import BlockEncoding, Source, ancilla_qubits, assemble
+from cirq_tud.encodings.block_encoding import BlockEncoding, Source, ancilla_qubits, assemble, given
 from cirq_tud.errors import TudError
 from cirq_tud.gates import MultiplexedRotationGate, controlled, inverted, on_qubits
 from cirq_tud.model.operators import Operator
@@ -148,7 +149,7 @@ def _with_query(
         ancillas=ancilla_qubits(len(encoding.ancillas) + 1),
         query=tuple(query),
         source=Source.CIRCUIT,
-        find_operator=lambda: operator,
+        find_operator=functools.partial(given, operator),
     )
 
 

@@ -24,9 +24,11 @@ Pair = tuple[cirq.GridQubit, cirq.GridQubit]
 
 @dataclasses.dataclass(frozen=True)
 class QubitCalibration:
-    """Attributes:
-    one_qubit: The Pauli error of a one-qubit gate, decoherence included.
-    readout: The probabilities of reading 0 as 1, and 1 as 0.
+    """One qubit.
+
+    Attributes:
+        one_qubit: The Pauli error of a one-qubit gate, decoherence included.
+        readout: The probabilities of reading 0 as 1, and 1 as 0.
     """
 
     one_qubit: float = 0.0
@@ -42,9 +44,11 @@ class QubitCalibration:
 
 @dataclasses.dataclass(frozen=True)
 class PairCalibration:
-    """Attributes:
-    two_qubit: The gate's Pauli error, decoherence and the coherent error included.
-    theta, phi, zeta, gamma: The `cirq.PhasedFSimGate` that follows the gate by mistake.
+    """One gate on one coupler.
+
+    Attributes:
+        two_qubit: The gate's Pauli error, decoherence and the coherent error included.
+        theta, phi, zeta, gamma: The `cirq.PhasedFSimGate` that follows the gate by mistake.
     """
 
     two_qubit: float = 0.0

@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import cirq
+import networkx as nx
 import numpy as np
 
 from cirq_tud import limits
@@ -17,14 +18,13 @@ from cirq_tud.lowering import scheduling
 from cirq_tud.lowering.placement import Chip
 from cirq_tud.lowering.scheduling import Schedule
 
-MEASUREMENT_KEY = "m"
-
 
 @dataclasses.dataclass(frozen=True)
 class Cost:
     """The size of a lowered circuit.
 
     Attributes:
+        entangled_qubits: The most that two-qubit gates join, which sets the cost of simulating.
         by_origin: The two-qubit gates, by what they are there for.
         depth: Moments, the measurement included if there is one.
         duration_ns: Up to the measurement.
@@ -34,6 +34,7 @@ class Cost:
     """
 
     qubits: int
+    entangled_qubits: int
     two_qubit_gates: int
     one_qubit_gates: int
     by_origin: Mapping[str, int]
@@ -79,11 +80,22 @@ class Lowered:
         """The counts of `measured`, without building it."""
         return self._cost(self._closing(rotations), [self._end[qubit] for qubit in rotations])
 
-    def measured(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> cirq.Circuit:
+    def measured(self, rotations: Mapping[cirq.Qid, np.ndarray], key: str) -> cirq.Circuit:
         """The circuit, then a one-qubit gate on each of these logical qubits, then their readout."""
-        readout = cirq.measure(*(self.final_map[qubit] for qubit in rotations), key=MEASUREMENT_KEY)
+        readout = cirq.measure(*(self.final_map[qubit] for qubit in rotations), key=key)
         closing = self._moment(self._closing(rotations))
         return cirq.Circuit.from_moments(*self._body, *closing, cirq.Moment(readout))
+
+    def pair_counts(self) -> dict[tuple[cirq.GridQubit, cirq.GridQubit], int]:
+        """Two-qubit gates by coupler."""
+        counts, qubits = self._schedule.tally.two_qubit, self._qubits
+        used = np.argwhere(counts).tolist()
+        return {(qubits[a], qubits[b]): int(counts[a, b]) for a, b in used if qubits[a] < qubits[b]}
+
+    @functools.cached_property
+    def _entangled_qubits(self) -> int:
+        graph = nx.from_numpy_array(self._schedule.tally.two_qubit)
+        return max(map(len, nx.connected_components(graph)), default=0)
 
     def _closing(
         self, rotations: Mapping[cirq.Qid, np.ndarray] | None = None
@@ -101,7 +113,7 @@ class Lowered:
         if not gates:
             return []
         rows = scheduling.phased_xz_exponents(np.array(list(gates.values()))).tolist()
-        return [cirq.Moment(phased_xz(*row).on(self._qubits[s]) for s, row in zip(gates, rows, strict=True))]
+        return [cirq.Moment(_phased_xz(*row).on(self._qubits[s]) for s, row in zip(gates, rows, strict=True))]
 
     @functools.cached_property
     def _body(self) -> list[cirq.Moment]:
@@ -124,7 +136,7 @@ class Lowered:
         def operation(site: int, *rest: float) -> cirq.Operation:
             if len(rest) == 1:
                 return native.on(*sorted([qubits[site], qubits[int(rest[0])]]))
-            return phased_xz(*rest).on(qubits[site])
+            return _phased_xz(*rest).on(qubits[site])
 
         @functools.cache
         def moment(content: tuple[tuple[float, ...], ...]) -> cirq.Moment:
@@ -154,6 +166,7 @@ class Lowered:
         decay += f"its worst qubit ({t1_us:.0f} µs), so little signal will be left"
         return Cost(
             qubits=len(sites),
+            entangled_qubits=self._entangled_qubits,
             two_qubit_gates=pairs,
             one_qubit_gates=int(singles.sum()),
             by_origin={origin.value: count for origin, count in self._schedule.by_origin.items()},
@@ -172,5 +185,5 @@ class Lowered:
         )
 
 
-def phased_xz(x: float, z: float, axis: float) -> cirq.PhasedXZGate:
+def _phased_xz(x: float, z: float, axis: float) -> cirq.PhasedXZGate:
     return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)

@@ -7,10 +7,13 @@ import math
 from collections.abc import Callable, Sequence
 
 import cirq
+import sympy
 
 from cirq_tud.encodings import BlockEncoding
 from cirq_tud.errors import positive_number
 from cirq_tud.qsp.schedules import Schedule
+
+DEGREE = sympy.Symbol("d", integer=True, nonnegative=True)
 
 Which = int | cirq.Qid
 """The first unitary of a pair (0), the second (1), or the one that a qubit selects."""
@@ -46,11 +49,13 @@ class Recipe:
 
     Attributes:
         build: From an encoding, the system's qubits and which unitary, the operations.
+        queries: A unitary's queries to that encoding, in terms of `DEGREE`.
         distinct: False if U1 is U2.
         heralded: Whether the ancillas are meant to fail, as they are without amplification.
     """
 
     build: Callable[[BlockEncoding, Sequence[cirq.Qid], Which], Built]
+    queries: sympy.Expr
     scale: float = 1.0
     weight: float = 1.0
     schedule: Schedule | None = None

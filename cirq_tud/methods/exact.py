@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import cirq
+import sympy
 
 from cirq_tud.encodings import BlockEncoding, derived, dilation
 from cirq_tud.methods.decomposition import Built, Recipe, Which
@@ -15,6 +16,7 @@ from cirq_tud.model.operators import Operator
 
 def exact_recipe(
     from_block: Callable[[Operator, Sequence[cirq.Qid], Which], Built],
+    queries: int,
     spectrum: Spectrum,
     options: Options,
 ) -> Recipe:
@@ -25,4 +27,4 @@ def exact_recipe(
         return from_block(block, system, which)
 
     distinct = spectrum[0] / scale < 1 - dilation.UNITARY_TOLERANCE
-    return Recipe(build, scale, scale, distinct=distinct)
+    return Recipe(build, sympy.Integer(queries), scale, scale, distinct=distinct)

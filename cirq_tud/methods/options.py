@@ -30,6 +30,8 @@ class Options:
 
     @classmethod
     def checked(cls, delta: float | None = None, **given: Any) -> Options:
+        known = [field.name for field in dataclasses.fields(cls)]
+        given = {choose(name, known, "setting"): value for name, value in given.items()}
         values = {name: value for name, value in given.items() if value is not None}
         if delta is not None:
             if "spectrum" in values:

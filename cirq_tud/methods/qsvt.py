@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import cirq
 import numpy as np
+import sympy
 
 from cirq_tud.encodings import BlockEncoding, dilation
 from cirq_tud.encodings.block_encoding import ancilla_qubits
@@ -32,7 +33,7 @@ def unitary_recipe(spectrum: Spectrum, options: Options) -> Recipe | None:
     def build(encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which) -> Built:
         return Built(query(encoding, system), ancillas_of(encoding), encoding.calls)
 
-    return Recipe(build, distinct=False)
+    return Recipe(build, sympy.Integer(1), distinct=False)
 
 
 def find_schedule(

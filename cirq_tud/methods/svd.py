@@ -17,7 +17,7 @@ from cirq_tud.model.operators import Operator
 
 
 def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
-    return exact_recipe(_build, spectrum, options)
+    return exact_recipe(_build, 0, spectrum, options)
 
 
 def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Built:

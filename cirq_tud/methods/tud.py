@@ -22,7 +22,7 @@ from cirq_tud.gates import (
     inverted,
 )
 from cirq_tud.methods import qsvt
-from cirq_tud.methods.decomposition import Built, Recipe, Which
+from cirq_tud.methods.decomposition import DEGREE, Built, Recipe, Which
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.spectra import Spectrum
 from cirq_tud.qsp import phases
@@ -38,8 +38,17 @@ def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
     amplify = options.amplify is not False
     construction = Construction.AMPLIFIED if amplify else Construction.UNAMPLIFIED
     schedule, scale = qsvt.find_schedule(spectrum, hermitian, construction, options)
-    build = functools.partial(_build, schedule, scale, options.phases is not None)
-    return Recipe(build, scale, scale if amplify else 2 * scale, schedule, heralded=not amplify)
+    as_published = options.phases is not None
+    build = functools.partial(_build, schedule, scale, as_published)
+    queries = DEGREE + int(_has_extra_query(schedule.degree, as_published))
+    if amplify:
+        return Recipe(build, 3 * queries, scale, scale, schedule)
+    return Recipe(build, queries, scale, 2 * scale, schedule, heralded=True)
+
+
+def _has_extra_query(degree: int, as_published: bool) -> bool:
+    """In the paper's even circuit, arm 0 makes one query more than the polynomial needs."""
+    return degree % 2 == 0 and (as_published or degree == 0)
 
 
 def _build(
@@ -79,7 +88,7 @@ def _addition(
     queries = degree
     if degree % 2:
         sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
-    elif as_published or degree == 0:
+    elif _has_extra_query(degree, as_published):
         sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles) if degree else []
         sequence += controlled(qsvt.query(encoding, system), ARM, value=0)
         queries += 1

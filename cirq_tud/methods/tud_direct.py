@@ -16,7 +16,7 @@ from cirq_tud.encodings import BlockEncoding
 from cirq_tud.errors import TudError
 from cirq_tud.gates import MultiplexedPhaseGate, controlled
 from cirq_tud.methods import qsvt
-from cirq_tud.methods.decomposition import Built, Recipe, Which
+from cirq_tud.methods.decomposition import DEGREE, Built, Recipe, Which
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.spectra import Spectrum
 from cirq_tud.qsp import phases
@@ -33,7 +33,8 @@ def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
     if trivial := qsvt.unitary_recipe(spectrum, options):
         return trivial
     schedule, scale = qsvt.find_schedule(spectrum, hermitian, Construction.DIRECT, options)
-    return Recipe(functools.partial(_hermitian if hermitian else _general, schedule), scale, scale, schedule)
+    build = functools.partial(_hermitian if hermitian else _general, schedule)
+    return Recipe(build, DEGREE + int(hermitian), scale, scale, schedule)
 
 
 def _general(

@@ -160,6 +160,9 @@ class Encoded(Protocol):
     @property
     def error(self) -> float: ...
 
+    @property
+    def query(self) -> Sequence[object]: ...
+
     def to_operator(self) -> Operator | None:
         """The operator, or None if it is too large to compute."""
 

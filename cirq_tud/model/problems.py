@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -72,9 +73,29 @@ class Problem:
                     totals[name] += probability * float(np.vdot(branch, observable.apply(branch)).real)
         return {name: totals.get(name) for name in observables}
 
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """A hash of the content, to twelve decimals."""
+        state = [(round(p, 12), _content(pure)) for p, pure in self.state.components]
+        observables = [(name, _content(value)) for name, value in self.observables.items()]
+        content = self.is_channel, list(map(_content, self.channel.kraus)), state, observables
+        return hashlib.sha256(repr(content).encode()).hexdigest()
+
     def __repr__(self) -> str:
         what = f"{len(self.channel.kraus)} Kraus operator(s)" if self.is_channel else "one operator"
         return f"<Problem: {what} on {self.num_qubits} qubit(s); {', '.join(self.observables)}>"
+
+
+def _content(value: Any) -> Any:
+    if isinstance(value, Operator) and value.is_pauli_sum:
+        return list(value.paulis), _content(np.array(list(value.paulis.values())))
+    if isinstance(value, Operator):
+        return _content(value.matrix)
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256((value.round(12) + 0j).tobytes()).hexdigest()
+    if isinstance(value, Encoded):
+        return value.alpha, value.error, value.num_qubits, repr(value.query)
+    return repr(value)
 
 
 def _single_operator(value: Any, parameters: Parameters | None) -> Channel:

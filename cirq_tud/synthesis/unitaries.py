@@ -29,6 +29,11 @@ def unitary(matrix: np.ndarray, wires: Sequence[int]) -> list[Step]:
     return _carry_diagonals(_unitary(matrix, list(wires)))
 
 
+def multiplexer(gates: np.ndarray, controls: Sequence[int], targets: Sequence[int]) -> list[Step]:
+    """gates[j] on the targets when the controls hold j."""
+    return _carry_diagonals(_multiplexer(gates, list(controls), list(targets)))
+
+
 def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -> list[Step]:
     """Steps that act as the tall matrix on the inputs when the `zeroed` wires start in |0>.
 
@@ -110,7 +115,6 @@ def _without_closing_cz(steps: list[Step]) -> tuple[list[Step], list[int]]:
 
 
 def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> list[Step]:
-    """gates[j] on the targets when the controls hold j."""
     if not controls:
         return _unitary(gates[0], targets)
     if len(controls) + len(targets) == 2:

@@ -1,0 +1,1 @@
+"""The calls that users make, each joining the compiler to reports and files."""

@@ -1,0 +1,145 @@
+"""`sweep`: many runs, resumable, on any executor."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import loky
+import tqdm
+
+from cirq_tud import files, limits
+from cirq_tud.api import arguments
+from cirq_tud.api.program import require_problem
+from cirq_tud.compiler import sweeping
+from cirq_tud.compiler.execution import DEFAULT_SHOTS
+from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
+from cirq_tud.estimation import mitigation as mitigations
+from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
+from cirq_tud.io.problem_file import ProblemFile
+from cirq_tud.io.sweep_table import SweepTable
+from cirq_tud.methods.options import Options
+from cirq_tud.model.problems import Problem
+
+# Idle workers leave after this many seconds, so none outlives a killed sweep for long.
+_WORKER_PATIENCE = 3
+
+
+def sweep(
+    problem: files.PathLike | Callable[..., Problem],
+    vary: Mapping[str, Iterable[float]],
+    *,
+    methods: str | Iterable[str] = "auto",
+    profiles: ProfileLike | Iterable[ProfileLike] = DEFAULT_PROFILE,
+    shots: int | None = None,
+    precision: float | None = None,
+    seed: int = 0,
+    noiseless: bool = False,
+    mitigation: str | Iterable[str] | None = None,
+    out: files.PathLike | None = None,
+    plot: files.PathLike | None = None,
+    overwrite: bool = False,
+    executor: concurrent.futures.Executor | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> list[dict[str, Any]]:
+    """Compiles and runs every combination of values, methods and profiles.
+
+    The results depend on the seed alone: not on the executor, the order, or the other points.
+
+    Args:
+        problem: A problem file, or a function from the variables to a `Problem`.
+        vary: Each variable's values.
+        out: A CSV file that gets each row as it finishes. Rows that it has are not run again.
+        plot: A .png, .svg or .pdf file for the estimates along the first variable.
+        overwrite: Whether `plot` may replace a file that no sweep drew.
+        executor: Where to run, such as a Dask client's `get_executor()`. By default, `jobs` local
+            processes, one for each core.
+        settings: Those of `compile`, such as `epsilon`.
+
+    Returns:
+        One row for each point and observable, with the columns of the CSV file.
+    """
+    if shots is not None and precision is not None:
+        raise TudError("give shots or precision, not both")
+    shared = sweeping.Settings(
+        Options.checked(**settings),
+        whole_number(DEFAULT_SHOTS if shots is None else shots, "shots", 1, limits.MAX_SHOTS),
+        None if precision is None else positive_number(precision, "precision"),
+        bool(noiseless),
+        None if mitigation is None else mitigations.parse(mitigation),
+        whole_number(seed, "seed"),
+    )
+    values = {name: _values(name, given) for name, given in vary.items()}
+    form = None if plot is None else _plot_form(plot, out, overwrite, list(values))
+    family = problem if callable(problem) else ProblemFile(problem)
+    points = sweeping.points(
+        lambda **point: require_problem(family(**point)),
+        values,
+        arguments.method_list(methods),
+        arguments.profile_list(profiles),
+        shared,
+    )
+    table = None if out is None else SweepTable(out, list(values))
+    done = {} if table is None else dict(table.rows)
+    pending = [point for point in points if not set(point.keys.values()) <= set(done)]
+    workers = min(len(pending), loky.cpu_count() if jobs is None else whole_number(jobs, "jobs", 1))
+    if table is not None:
+        table.append([])  # A file that cannot be written should fail before the work, not after.
+    bar = tqdm.tqdm(total=len(points), initial=len(points) - len(pending), desc="sweeping", disable=not progress)
+    with bar, _pool(executor, workers) as pool:
+        for finished in sweeping.run(pending, pool):
+            done |= {row["key"]: row for row in finished}
+            if table is not None:
+                table.append(finished)
+            bar.update()
+    rows = [done[key] for point in points for key in point.keys.values()]
+    if plot is not None and form is not None:
+        from cirq_tud.reports import plots  # Matplotlib is slow to import.
+
+        files.write_atomically(plot, plots.sweep_figure(rows, list(values), form), overwrite=True)
+    return rows
+
+
+def _values(name: str, given: Iterable[float]) -> list[float]:
+    if name in (*sweeping.RESULT_COLUMNS, "schema"):
+        raise TudError(f"cannot vary {name!r}, the name of a result column: rename the parameter")
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise TudError(f"the values of {name} must be a sequence of numbers, not {brief(given)}")
+    # Rounded so that 0.3 and the fourth of eleven steps from 0 to 1 are the same point.
+    return [float(f"{real_number(value, name):z.14g}") for value in given]
+
+
+def _plot_form(
+    plot: files.PathLike, out: files.PathLike | None, overwrite: bool, variables: list[str]
+) -> str:
+    from cirq_tud.reports import plots
+
+    if not variables:
+        raise TudError("a plot needs a variable to vary")
+    if out is not None and os.path.realpath(out) == os.path.realpath(plot):
+        raise TudError("the table and the plot need files of their own")
+    # A resumed sweep redraws its own plot.
+    ours = os.path.isfile(plot) and plots.SWEEP_MARK.encode() in files.read_bytes(plot)
+    files.require_free(plot, overwrite or ours)
+    return choose(Path(plot).suffix.removeprefix("."), ("png", "svg", "pdf"), "plot format")
+
+
+@contextlib.contextmanager
+def _pool(
+    executor: concurrent.futures.Executor | None, workers: int
+) -> Iterator[concurrent.futures.Executor | None]:
+    if executor is not None or workers <= 1:
+        yield executor
+        return
+    # Unlike the standard pool, loky's needs no __main__ guard in the user's script.
+    pool = loky.ProcessPoolExecutor(workers, timeout=_WORKER_PATIENCE, env={"OPENBLAS_NUM_THREADS": "1"})
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)

@@ -1,0 +1,41 @@
+"""The `cirq-tud` command."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cirq_tud.cli.parser import build_parser
+from cirq_tud.errors import HardwareWarning, TudError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Results go to standard output, and all else to standard error. Bad input gives 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        arguments = build_parser().parse_args(argv)
+        from cirq_tud.cli import commands  # Only now, so that --help needs no Cirq.
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", HardwareWarning)
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            getattr(commands, arguments.command)(arguments)
+        sys.stdout.flush()
+    except TudError as error:
+        _say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0
+
+
+def _say(message: str) -> None:
+    print("cirq-tud:", "".join(c if c.isprintable() else " " for c in message), file=sys.stderr)

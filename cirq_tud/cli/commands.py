@@ -1,0 +1,211 @@
+"""One function for each subcommand."""
+
+from __future__ import annotations
+
+import argparse
+import concurrent.futures
+import contextlib
+import dataclasses
+import functools
+import json
+import statistics
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cirq_tud import files, limits
+from cirq_tud.api import comparison, program, sweeps
+from cirq_tud.errors import TudError, brief, located, real_number, whole_number
+from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
+from cirq_tud.io import program_folder
+from cirq_tud.io.problem_file import ProblemFile
+from cirq_tud.methods.options import Options
+from cirq_tud.model.expressions import to_number
+from cirq_tud.model.problems import Problem
+from cirq_tud.reports import tables
+from cirq_tud.reports.result import GATE_NAMES, Result
+
+_CONNECTION_SECONDS = 10
+
+
+def run(arguments: argparse.Namespace) -> None:
+    budget = {} if arguments.shots is None else {"shots": whole_number(arguments.shots, "--shots", 1, limits.MAX_SHOTS)}
+    result = _compiled(arguments, **budget).run(**_sampling(arguments), seed=arguments.seed)
+    _show(result, arguments)
+
+
+def compile(arguments: argparse.Namespace) -> None:
+    program_folder.files_to_replace(arguments.out, arguments.overwrite)
+    compiled = _compiled(arguments, seed=arguments.seed or 0)
+    compiled.save(arguments.out, overwrite=arguments.overwrite, qasm=arguments.qasm)
+    print(tables.paragraphs([f"{repr(compiled).strip('<>')}.", *compiled.notes, f"Wrote {arguments.out}."]))
+
+
+def combine(arguments: argparse.Namespace) -> None:
+    loaded = program.load_program(arguments.program)
+    results = program_folder.read_results(arguments.results)
+    _show(loaded.combine(results, mitigation=arguments.mitigation), arguments)
+
+
+def report(arguments: argparse.Namespace) -> None:
+    if arguments.html:
+        files.require_free(arguments.html, arguments.overwrite)
+    problem, profiles, settings = _problem(arguments), _profiles(arguments), _settings(arguments)
+    with located(arguments.problem):
+        compared = comparison.compare(
+            problem,
+            arguments.method,
+            profiles,
+            precision=arguments.precision,
+            beta=arguments.beta,
+            title=Path(arguments.problem).name,
+            seed=arguments.seed or 0,
+            progress=sys.stderr.isatty(),
+            **settings,
+        )
+    if arguments.html:
+        files.write_atomically(arguments.html, compared.to_html(), overwrite=arguments.overwrite)
+        print(tables.paragraphs([compared.recommendation, f"Wrote {arguments.html}."]))
+    elif arguments.csv or arguments.latex:
+        sys.stdout.write(compared.to_csv() if arguments.csv else compared.to_latex())
+    else:
+        print(compared.to_json() if arguments.json else compared)
+
+
+def sweep(arguments: argparse.Namespace) -> None:
+    vary, fixed = _assignments(arguments.vary, "--vary"), _fixed_values(arguments)
+    if both := set(vary) & set(fixed):
+        raise TudError(f"{both.pop()} is given to both --vary and --set")
+    with _dask_executor(arguments.scheduler) as executor:
+        rows = sweeps.sweep(
+            functools.partial(ProblemFile(arguments.problem), **fixed),
+            {name: _range(name, text) for name, text in vary.items()},
+            methods=arguments.method or "auto",
+            profiles=_profiles(arguments),
+            seed=arguments.seed or 0,
+            out=arguments.out,
+            plot=arguments.plot,
+            overwrite=arguments.overwrite,
+            executor=executor,
+            jobs=arguments.jobs,
+            progress=True,
+            **_sampling(arguments),
+            **_settings(arguments),
+        )
+    failed = [row for row in rows if row["value"] is None]
+    if len(failed) == len(rows):
+        raise TudError(f"{arguments.problem}: no point gave a value: {failed[0]['note']}")
+    if failed:
+        warnings.warn(f"{len(failed)} rows have no value; the note column says why", stacklevel=1)
+    plotted = f", and their plot is {arguments.plot}" if arguments.plot else ""
+    print(f"{len(rows)} rows are in {arguments.out}{plotted}.")
+
+
+def profiles(arguments: argparse.Namespace) -> None:
+    summaries = [_summary(load_profile(name)) for name in built_in_names()]
+    if arguments.json:
+        print(json.dumps({"schema": 1, "profiles": summaries}, indent=2))
+        return
+    header = ["profile", "gate", "qubits", "two-qubit error", "one-qubit error", "readout error", "T1 (µs)"]
+    rows = [
+        [
+            *(s["name"], GATE_NAMES[s["gate"]], str(s["qubits"])),
+            *(f"{s[key]:.2%}" for key in ("two_qubit_error", "one_qubit_error", "readout_error")),
+            f"{s['t1_us']:.0f}",
+        ]
+        for s in summaries
+    ]
+    print(tables.to_text([header, *rows], left=2))
+    print(f"\nMedians of the calibrations in cirq-google. The default is {DEFAULT_PROFILE}.")
+
+
+def _summary(profile: Profile) -> dict[str, Any]:
+    qubits = profile.qubits.values()
+    return {
+        "name": profile.name,
+        "gate": profile.gate,
+        "qubits": len(qubits),
+        "two_qubit_error": statistics.median(p.two_qubit for p in profile.native.pairs.values()),
+        "one_qubit_error": statistics.median(qubit.one_qubit for qubit in qubits),
+        "readout_error": statistics.median(sum(qubit.readout) / 2 for qubit in qubits),
+        "t1_us": statistics.median(qubit.t1_us for qubit in qubits),
+    }
+
+
+def _show(result: Result, arguments: argparse.Namespace) -> None:
+    print(result.to_json() if arguments.json else result)
+
+
+def _compiled(arguments: argparse.Namespace, **more: Any) -> program.Program:
+    problem, settings = _problem(arguments), _settings(arguments)
+    profile = load_profile(arguments.profile or DEFAULT_PROFILE, gate=arguments.gate)
+    with located(arguments.problem):
+        return program.compile(problem, arguments.method or "auto", profile, **settings, **more)
+
+
+def _problem(arguments: argparse.Namespace) -> Problem:
+    return ProblemFile(arguments.problem)(**_fixed_values(arguments))
+
+
+def _profiles(arguments: argparse.Namespace) -> list[Profile]:
+    names = dict.fromkeys(arguments.profile or [DEFAULT_PROFILE])
+    return [load_profile(name, gate=arguments.gate) for name in names]
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    names = ["delta", *(field.name for field in dataclasses.fields(Options))]
+    settings = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    Options.checked(**settings)  # Here, so that the message does not blame the problem file.
+    return settings
+
+
+def _sampling(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("shots", "precision", "noiseless", "mitigation")}
+
+
+def _assignments(texts: list[str], flag: str) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or name.strip() in found:
+            raise TudError(f"{flag} takes NAME=..., once for each name, not {brief(text)}")
+        found[name.strip()] = value
+    return found
+
+
+def _fixed_values(arguments: argparse.Namespace) -> dict[str, float]:
+    assigned = _assignments(arguments.set, "--set")
+    with located("--set"):
+        return {name: real_number(to_number(text), name) for name, text in assigned.items()}
+
+
+def _range(name: str, text: str) -> list[float]:
+    with located(f"--vary {name}"):
+        numbers = [real_number(to_number(part), "a value") for part in text.split(":" if ":" in text else ",")]
+        if ":" not in text:
+            return numbers
+        if len(numbers) != 3:
+            raise TudError(f"expected START:STOP:COUNT or a list with commas, not {brief(text)}")
+        count = whole_number(numbers[2], "the count of START:STOP:COUNT", 1, limits.MAX_SWEEP_POINTS)
+        return np.linspace(numbers[0], numbers[1], count).tolist()
+
+
+@contextlib.contextmanager
+def _dask_executor(address: str | None) -> Iterator[concurrent.futures.Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise TudError('--scheduler needs Dask: install this package with its "dask" extra') from None
+    try:
+        client = Client(address, timeout=_CONNECTION_SECONDS)
+    except (OSError, ValueError) as error:
+        raise TudError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

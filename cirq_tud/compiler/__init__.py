@@ -1,0 +1,1 @@
+"""Joins methods, lowering, simulation and estimation. It knows nothing of file formats."""

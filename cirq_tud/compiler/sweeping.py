@@ -1,0 +1,126 @@
+"""Sweeps: points keyed by their content, run on any executor."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import dataclasses
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from cirq_tud import limits
+from cirq_tud.compiler import assessment, method_choice
+from cirq_tud.compiler.execution import Runner
+from cirq_tud.errors import TudError, located
+from cirq_tud.hardware import Profile, profile_format
+from cirq_tud.methods.options import Options
+from cirq_tud.model.problems import Problem
+
+RESULT_COLUMNS = (
+    *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "bound"),
+    *("shots", "seed", "chosen_method", "qubits", "two_qubit_gates", "depth", "note", "key"),
+)
+Row = dict[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """What every point of a sweep shares."""
+
+    options: Options
+    shots: int
+    precision: float | None
+    noiseless: bool
+    mitigation: tuple[str, ...] | None
+    seed: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Point:
+    """One problem, method and profile. The digest covers all that its results depend on."""
+
+    values: Mapping[str, float]
+    problem: Problem
+    method: str
+    profile: Profile
+    settings: Settings
+    digest: str
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """By observable, the key of its row. The letter keeps spreadsheets from making it a number."""
+        return {name: "k" + _digest([self.digest, name]) for name in self.problem.observables}
+
+
+def points(
+    family: Callable[..., Problem],
+    vary: Mapping[str, Sequence[float]],
+    methods: Sequence[str],
+    profiles: Sequence[Profile],
+    settings: Settings,
+) -> list[Point]:
+    """Every combination. All problems are built here, so that a bad value stops the sweep early."""
+    count = math.prod(map(len, vary.values())) * len(methods) * len(profiles)
+    if not 0 < count <= limits.MAX_SWEEP_POINTS:
+        raise TudError(f"a sweep needs 1 to {limits.MAX_SWEEP_POINTS:,} points, not {count:,}")
+    machines = [_digest([profile_format.describe(p), repr(p.noise_model)]) for p in profiles]
+    found = {}
+    for combination in itertools.product(*vary.values()):
+        values = dict(zip(vary, combination, strict=True))
+        with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
+            problem = family(**values)
+        content = [values, problem.fingerprint, dataclasses.asdict(settings)]
+        for method, (profile, machine) in itertools.product(methods, zip(profiles, machines, strict=True)):
+            digest = _digest([content, method, machine])
+            found[digest] = Point(values, problem, method, profile, settings, digest)
+    return list(found.values())
+
+
+def evaluate(point: Point) -> list[Row]:
+    """One row for each observable. If the method does not apply, the rows say why."""
+    settings = point.settings
+    shared: Row = {**point.values, "method": point.method, "profile": point.profile.name, "seed": settings.seed}
+    results: Mapping[str, Row] = {n: {"exact": v} for n, v in point.problem.exact_values().items()}
+    try:
+        compilation = method_choice.compile_problem(
+            point.problem, point.method, point.profile, settings.options, settings.shots, 0
+        )
+        outcome = Runner(compilation).run(
+            None if settings.precision else settings.shots,
+            settings.precision,
+            int(point.digest, 16),
+            None,
+            settings.noiseless,
+            settings.mitigation,
+        )
+    except TudError as refusal:
+        shared["note"] = str(refusal)
+    else:
+        shared |= vars(assessment.size_of(compilation))
+        note = " ".join([*compilation.warnings, *outcome.notes]) or None
+        shared |= {"shots": outcome.shots, "chosen_method": compilation.method, "note": note}
+        shared |= point.values
+        results = {name: vars(estimate) for name, estimate in outcome.observables.items()}
+    rows = ({**results[name], **shared, "observable": name, "key": key} for name, key in point.keys.items())
+    return [{column: row.get(column) for column in (*point.values, *RESULT_COLUMNS)} for row in rows]
+
+
+def run(pending: Sequence[Point], executor: concurrent.futures.Executor | None) -> Iterator[list[Row]]:
+    """Each point's rows as they finish; in this process if there is no executor."""
+    if executor is None:
+        yield from map(evaluate, pending)
+        return
+    futures = [executor.submit(evaluate, point) for point in pending]
+    try:
+        for future in concurrent.futures.as_completed(futures):
+            yield future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]

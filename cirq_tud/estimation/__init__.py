@@ -1,0 +1,1 @@
+"""From counts to values with error bars: estimators, mitigation and shot allocation."""

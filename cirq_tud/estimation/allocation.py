@@ -1,0 +1,66 @@
+"""How many shots each circuit gets."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cirq_tud import limits
+from cirq_tud.errors import TudError
+from cirq_tud.estimation.estimator import total_variance
+
+_LEAST_SHOTS = 2
+_COMFORTABLE_SHOTS = 50
+# This share goes by weight alone, in case the expected variances are wrong about the hardware.
+_HEDGE = 0.05
+_BALANCING_ROUNDS = 60
+
+
+def shares(variances: np.ndarray, reaches: np.ndarray) -> np.ndarray:
+    """The fractions that make the largest of the observables' variances least.
+
+    For one observable they go as weight times standard deviation.
+
+    Args:
+        variances: Of one shot, by circuit and observable.
+        reaches: The largest score of a shot, likewise.
+    """
+    if not reaches.any():
+        return np.full(len(reaches), 1 / len(reaches))
+    variances = variances + 1e-6 * reaches**2
+    by_weight = reaches.max(axis=1) / reaches.max(axis=1).sum()
+    priority = np.ones(variances.shape[1])
+    for _ in range(_BALANCING_ROUNDS):
+        spread = np.sqrt(variances @ priority)
+        fractions = (1 - _HEDGE) * spread / spread.sum() + _HEDGE * by_weight
+        totals = (variances / np.maximum(fractions, 1e-300)[:, None]).sum(axis=0)
+        priority = priority * totals / totals.max()
+        priority = np.maximum(priority / priority.max(), 1e-9)
+    return fractions
+
+
+def allocate(fractions: np.ndarray, shots: int) -> np.ndarray:
+    """Whole numbers that sum to `shots`, with enough for every circuit to have a variance."""
+    count = len(fractions)
+    if shots < _LEAST_SHOTS * count:
+        raise TudError(f"{count} circuits need at least {_LEAST_SHOTS * count} shots, not {shots}")
+    floor = int(np.clip(shots // (4 * count), _LEAST_SHOTS, _COMFORTABLE_SHOTS))
+    excess = np.maximum(fractions * shots - floor, 0) + 1e-12
+    edges = np.round(np.cumsum(excess) / excess.sum() * (shots - floor * count)).astype(np.int64)
+    edges[-1] = shots - floor * count
+    return floor + np.diff(np.minimum(edges, edges[-1]), prepend=0)
+
+
+def shots_for(variances: np.ndarray, reaches: np.ndarray, precision: float) -> int:
+    """The fewest shots at which every standard error is at most the precision."""
+    fractions = shares(variances, reaches)
+
+    def suffices(shots: int) -> bool:
+        return bool(total_variance(variances, reaches, allocate(fractions, shots)).max() <= precision**2)
+
+    if not suffices(limits.MAX_SHOTS):
+        raise TudError(f"a precision of {precision:g} needs more than {limits.MAX_SHOTS:.0e} shots")
+    too_few, enough = 10 * len(fractions) - 1, limits.MAX_SHOTS
+    while enough > max(1.002 * too_few, too_few + 1):
+        middle = max(too_few + 1, int((too_few * enough) ** 0.5))
+        too_few, enough = (too_few, middle) if suffices(middle) else (middle, enough)
+    return enough

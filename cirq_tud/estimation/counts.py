@@ -1,0 +1,37 @@
+"""What a circuit's shots gave."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Counts:
+    """Distinct rows of bits and how often each came; or its probability, for infinite shots."""
+
+    outcomes: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, bits: np.ndarray) -> Counts:
+        """From one row of bits a shot."""
+        packed = np.ascontiguousarray(np.packbits(bits.astype(bool), axis=1))
+        rows = packed.view(f"V{packed.shape[1]}").ravel()
+        _, first, weights = np.unique(rows, return_index=True, return_counts=True)
+        return cls(bits[first].astype(np.uint8), weights)
+
+    def __add__(self, other: Counts) -> Counts:
+        return Counts(np.vstack([self.outcomes, other.outcomes]), np.append(self.weights, other.weights))
+
+    @property
+    def shots(self) -> int:
+        return round(self.weights.sum())
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return self.weights / self.weights.sum()
+
+    def sample(self, shots: int, rng: np.random.Generator) -> Counts:
+        return Counts(self.outcomes, rng.multinomial(shots, self.frequencies))

@@ -1,0 +1,1 @@
+"""The files that users write and keep: problems, matrices, programs, results and sweeps."""

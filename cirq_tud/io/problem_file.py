@@ -1,0 +1,190 @@
+"""The problem file, version 1. docs/problem-file.md describes it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cirq_tud import files, limits
+from cirq_tud.errors import TudError, brief, choose, located
+from cirq_tud.io import cirq_json, matrix_files
+from cirq_tud.model import conversions, named_channels
+from cirq_tud.model.channels import Channel
+from cirq_tud.model.expressions import to_number
+from cirq_tud.model.problems import Problem
+
+VERSION = 1
+_KEYS = ("version", "state", "observables", "operator", "channel", "parameters", "description")
+# Each way to state a channel: the keys that it needs, and those that it may have too.
+_CHANNEL_FORMS = {
+    "kraus": (("kraus",), ()),
+    "choi": (("choi", "convention"), ()),
+    "superoperator": (("superoperator", "convention"), ()),
+    "unitaries": (("unitaries", "probabilities"), ()),
+    "hamiltonian": (("time",), ("hamiltonian", "jumps")),
+    "jumps": (("time",), ("hamiltonian", "jumps")),
+    "compose": (("compose",), ()),
+    "tensor": (("tensor",), ()),
+}
+_CHANNEL_KEYS = ("name", *_CHANNEL_FORMS, "convention", "probabilities", "time")
+
+
+def load_problem(path: files.PathLike, /, **parameters: float) -> Problem:
+    """Reads a TOML or JSON problem file.
+
+    Args:
+        parameters: New values for the file's parameters, a built-in channel's, or `time`.
+    """
+    return ProblemFile(path)(**parameters)
+
+
+class ProblemFile:
+    """A file that is read once, and gives a problem for any values of its parameters."""
+
+    def __init__(self, path: files.PathLike) -> None:
+        self._path = Path(path)
+        with located(path):
+            self._table = files.known_keys(files.read_table(path), _KEYS)
+            files.check_version(self._table.get("version", 1), VERSION, "a problem file")
+
+    def __call__(self, /, **overrides: float) -> Problem:
+        with located(self._path):
+            return _Reader(self._path.parent, overrides).problem(self._table)
+
+
+@dataclasses.dataclass
+class _Reader:
+    folder: Path
+    overrides: Mapping[str, float]
+    parameters: dict[str, complex] = dataclasses.field(default_factory=dict)
+    variables: list[str] = dataclasses.field(default_factory=list)
+
+    def problem(self, table: Mapping[str, Any]) -> Problem:
+        with located("parameters"):
+            self._read_parameters(table.get("parameters", {}))
+        if ("operator" in table) == ("channel" in table):
+            raise TudError("needs either the key operator or a [channel] table, and not both")
+        if "channel" in table:
+            with located("channel"):
+                subject: Any = self._channel(table["channel"])
+        else:
+            with located("operator"):
+                subject = conversions.to_operator(self._loaded(table["operator"]), self.parameters)
+        for key in ("state", "observables"):
+            if key not in table:
+                raise TudError(f"the key {key} is missing")
+        for name in self.overrides:
+            if name not in self.variables:
+                meant = choose(name, dict.fromkeys(self.variables), "parameter")
+                raise TudError(f"the parameter {name!r} is spelled {meant!r}")
+        with located("state"):
+            state = self._loaded(table["state"])
+            if isinstance(state, int):
+                raise TudError(f'write the word in quotes: "{state}"')
+        with located("observables"):
+            observables = table["observables"]
+            if isinstance(observables, Mapping):
+                observables = {name: self._loaded(value) for name, value in observables.items()}
+            else:
+                observables = self._loaded_list(observables if isinstance(observables, list) else [observables])
+        return Problem(subject, state, observables, parameters=self.parameters)
+
+    def _read_parameters(self, table: Any) -> None:
+        if not isinstance(table, Mapping):
+            raise TudError(f"expected a table of names and numbers, not {brief(table)}")
+        for spelled, value in table.items():
+            name = spelled.strip()
+            with located(name):
+                if not name.isidentifier():
+                    raise TudError("is not a name that an expression can use")
+                self.parameters[name] = to_number(self.overrides.get(name, value), self.parameters)
+        self.variables += self.parameters
+
+    def _setting(self, name: str, value: Any) -> complex:
+        """A built-in's parameter or the time. A name that [parameters] has too is varied there."""
+        self.variables.append(name)
+        with located(name):
+            if name in self.overrides and not (name in self.parameters and isinstance(value, str)):
+                value = self.overrides[name]
+            return to_number(value, self.parameters)
+
+    def _channel(self, given: Any) -> Channel:
+        if not isinstance(given, Mapping):
+            raise TudError(f"expected a table, not {brief(given)}")
+        misplaced = [key for key in given if key.strip().lower() in ("state", "observables")]
+        if misplaced:
+            raise TudError(f"{misplaced[0]} belongs above the [channel] line")
+        names = [value for key, value in given.items() if key.strip().lower() == "name"]
+        if names:
+            table = files.known_keys(given, ["name", *named_channels.parameter_names(names[0])])
+            inherited = {key: key for key in named_channels.parameter_names(names[0]) if key in self.parameters}
+            values = {key: self._setting(key, v) for key, v in (inherited | table).items() if key != "name"}
+            return Channel.named(names[0], **values)  # type: ignore[arg-type]
+        table = files.known_keys(given, _CHANNEL_KEYS)
+        form = next((key for key in _CHANNEL_FORMS if key in table), None)
+        if form is None:
+            raise TudError(f"needs one of the keys name, {', '.join(_CHANNEL_FORMS)}")
+        needed, optional = _CHANNEL_FORMS[form]
+        if "time" in needed and "time" in self.parameters:
+            table.setdefault("time", "time")
+        for key in (*table, *needed):
+            if key not in table:
+                raise TudError(f"{form} needs the key {key} beside it")
+            if key not in (*needed, *optional):
+                raise TudError(f"{key} does not go with {form}")
+        if "time" in table:
+            with located("hamiltonian"):
+                hamiltonian = self._loaded(table.get("hamiltonian"))
+            with located("jumps"):
+                jumps = self._loaded_list(table.get("jumps", []))
+            time: Any = self._setting("time", table["time"])
+            return Channel.from_lindbladian(hamiltonian, jumps, time=time, parameters=self.parameters)
+        with located(form):
+            return self._from_form(form, table)
+
+    def _from_form(self, form: str, table: Mapping[str, Any]) -> Channel:
+        value, parameters = table[form], self.parameters
+        if form == "kraus":
+            return Channel.from_kraus(self._loaded_list(value), parameters=parameters)
+        if form == "unitaries":
+            return Channel.from_unitaries(self._loaded_list(value), table["probabilities"], parameters=parameters)
+        if form in ("choi", "superoperator"):
+            read = Channel.from_choi if form == "choi" else Channel.from_superoperator
+            return read(self._loaded(value), convention=table["convention"], parameters=parameters)
+        if not isinstance(value, list) or not value:
+            raise TudError(f"expected a list of channels, not {brief(value)}")
+        combined = None
+        for number, entry in enumerate(value, start=1):
+            with located(f"channel {number}"):
+                channel = self._channel(entry)
+                if combined is not None:
+                    channel = combined.then(channel) if form == "compose" else combined.tensor(channel)
+            combined = channel
+        return channel
+
+    def _loaded(self, value: Any) -> Any:
+        """What a file holds if the value names one, and otherwise the value."""
+        if not isinstance(value, str) or "." not in value:
+            return value
+        path = self.folder / value.strip().replace("\\", "/")
+        if path.suffix.lower() == ".json":
+            return cirq_json.read_circuit(path, limits.MAX_FILE_BYTES)
+        if path.suffix.lower() not in matrix_files.SUFFIXES:
+            raise TudError(
+                f"{brief(value)} is not a file that can be read here: matrices go in "
+                f"{', '.join(matrix_files.SUFFIXES)}, and circuits in .json from cirq.to_json"
+            )
+        return matrix_files.read_array(path, self.parameters)
+
+    def _loaded_list(self, values: Any) -> Any:
+        """A list of operators, or one .npy file that stacks them."""
+        if isinstance(values, list):
+            return [self._loaded(value) for value in values]
+        stacked = self._loaded(values)
+        if isinstance(stacked, np.ndarray) and stacked.ndim != 3:
+            raise TudError(f"expected a list of operators, but {values} holds one; put it in [ ]")
+        return stacked

@@ -1,0 +1,190 @@
+"""A compiled program on disk, version 1: manifest.json, and circuits that plain Cirq opens."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import cirq
+
+from cirq_tud import files
+from cirq_tud.compiler import assessment
+from cirq_tud.compiler.compilation import Compilation, CompiledCircuit, Polynomial
+from cirq_tud.errors import TudError, located
+from cirq_tud.hardware import load_profile, profile_format
+from cirq_tud.io import cirq_json, qasm
+from cirq_tud.lowering import Cost
+from cirq_tud.methods.readout import Readout
+
+VERSION = 1
+_FORMAT = "cirq_tud program"
+_MANIFEST = "manifest.json"
+
+
+def save(compilation: Compilation, folder: files.PathLike, overwrite: bool, with_qasm: bool) -> None:
+    """Writes all of the program or none. It replaces only files that an earlier program wrote."""
+    target = Path(os.path.realpath(folder))
+    stale = files_to_replace(folder, overwrite)
+    draft = target / f".{secrets.token_hex(8)}.tmp"
+    existed = target.exists()
+    try:
+        entries = [_write_circuit(circuit, draft, with_qasm) for circuit in compilation.circuits]
+        files.write_atomically(draft / _MANIFEST, json.dumps(_manifest(compilation, entries), indent=1))
+        written = [entry[kind] for entry in entries for kind in ("file", "qasm") if kind in entry]
+        for name in set(written) - set(stale):
+            files.require_free(target / name, overwrite)
+        # File names hold the program's hash, so the old manifest stays whole until the new one lands.
+        for name in [*written, _MANIFEST]:
+            (target / name).parent.mkdir(exist_ok=True)
+            os.replace(draft / name, target / name)
+        for name in set(stale) - set(written):
+            (target / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise TudError(f"{folder}: cannot be written: {error.strerror}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        if not existed and target.is_dir() and not any(target.iterdir()):
+            target.rmdir()
+
+
+def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
+    """The circuit files of the program that is in the folder, if there is one and it may go."""
+    if os.path.exists(folder) and not os.path.isdir(folder):
+        raise TudError(f"{folder}: exists and is not a folder")
+    path = Path(folder, _MANIFEST)
+    files.require_free(path, overwrite)
+    if not path.exists():
+        return []
+    with located(path):
+        entries = _read_manifest(path).get("circuits", [])
+        return [_inside(entry[kind]) for entry in entries for kind in ("file", "qasm") if kind in entry]
+
+
+def load(folder: files.PathLike) -> Compilation:
+    path = Path(folder) if Path(folder).name == _MANIFEST else Path(folder, _MANIFEST)
+    with located(path):
+        manifest = _read_manifest(path)
+        try:
+            profile = profile_format.parse(manifest["profile"], "", load_profile)
+            if manifest["noise_model"] is not None:
+                profile = profile.with_noise_model(cirq_json.parse(json.dumps(manifest["noise_model"])))
+            observables = manifest["observables"]
+            return Compilation(
+                manifest["method"],
+                profile,
+                [_read_circuit(entry, path.parent) for entry in manifest["circuits"]],
+                {name: entry["exact"] for name, entry in observables.items()},
+                {name: float(entry["bound"]) for name, entry in observables.items()},
+                manifest["notes"],
+                manifest["options"],
+                manifest["seed"],
+                manifest["versions"],
+                manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
+                stored_crossover=math.inf if manifest["crossover"] == "never" else manifest["crossover"],
+            )
+        except TudError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise TudError(f"is damaged ({type(error).__name__}: {error}); compile it again") from None
+
+
+def read_results(paths: list[files.PathLike]) -> list[Any]:
+    """The `cirq.Result`s in these JSON files, or in folders of them."""
+    found: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        for file in sorted(path.glob("*.json")) if path.is_dir() else [path]:
+            found[file.resolve()] = file  # The same shots twice would shrink the error bar.
+    return [cirq_json.read(file) for file in found.values()]
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    manifest = files.read_table(path, limit=2**30)
+    if manifest.get("format") != _FORMAT:
+        raise TudError("is not the manifest of a cirq_tud program, and is left alone")
+    files.check_version(manifest.get("schema"), VERSION, "a program")
+    return manifest
+
+
+def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[str, Any]:
+    model, crossover = compilation.profile.noise_model, assessment.crossover(compilation)
+    try:
+        stored_model = None if model is None else json.loads(cirq.to_json(model))
+    except (TypeError, ValueError):
+        raise TudError("the profile's noise model cannot be saved: cirq.to_json refuses it") from None
+    return {
+        "format": _FORMAT,
+        "schema": VERSION,
+        "versions": compilation.versions,
+        "method": compilation.method,
+        "seed": compilation.seed,
+        "options": compilation.options,
+        "notes": compilation.notes,
+        "warnings": compilation.warnings,
+        "observables": {
+            name: {"exact": value, "bound": compilation.bounds[name]} for name, value in compilation.exact.items()
+        },
+        "circuits": circuits,
+        "polynomial": compilation.polynomial and dataclasses.asdict(compilation.polynomial),
+        "crossover": "never" if crossover == math.inf else crossover,
+        "profile": profile_format.describe(compilation.profile),
+        "noise_model": stored_model,
+    }
+
+
+_PLAIN_FIELDS = ("key", "label", "experiment", "queries", "state_calls", "success", "runs")
+
+
+def _write_circuit(circuit: CompiledCircuit, folder: Path, with_qasm: bool) -> dict[str, Any]:
+    entry = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
+        "file": f"circuits/{circuit.key}.json",
+        "measured": [[qubit.row, qubit.col] for qubit in circuit.measured],
+        "readout": dataclasses.asdict(circuit.readout),
+        "cost": dataclasses.asdict(circuit.cost),
+        "pair_counts": [[a.row, a.col, b.row, b.col, n] for (a, b), n in circuit.pair_counts.items()],
+        "query_line": circuit.query_line,
+    }
+    files.write_atomically(folder / entry["file"], cirq.to_json(circuit.circuit, indent=None))
+    if with_qasm:
+        entry["qasm"] = f"qasm/{circuit.key}.qasm"
+        files.write_atomically(folder / entry["qasm"], qasm.to_qasm(circuit.circuit))
+    return entry
+
+
+def _read_circuit(entry: Mapping[str, Any], folder: Path) -> CompiledCircuit:
+    readout, cost, path = entry["readout"], entry["cost"], folder / _inside(entry["file"])
+    if not path.is_file():
+        raise TudError(f"its circuit {entry['file']} is missing")
+    parities = {
+        name: tuple((float(weight), tuple(bits)) for weight, bits in terms)
+        for name, terms in readout["parities"].items()
+    }
+    return CompiledCircuit(
+        **{name: entry[name] for name in _PLAIN_FIELDS},
+        build=functools.partial(_stored_circuit, path.resolve()),
+        measured=tuple(cirq.GridQubit(*place) for place in entry["measured"]),
+        readout=Readout(readout["bits"], tuple(readout["heralds"]), tuple(readout["checks"]), parities),
+        cost=Cost(**cost | {name: tuple(cost[name]) for name in ("refusals", "warnings")}),
+        pair_counts={(cirq.GridQubit(a, b), cirq.GridQubit(c, d)): n for a, b, c, d, n in entry["pair_counts"]},
+        query_line=tuple(entry["query_line"]),
+    )
+
+
+def _stored_circuit(path: Path, key: str) -> cirq.Circuit:
+    circuit = cirq_json.read_circuit(path)
+    if circuit.all_measurement_key_names() != {key}:
+        raise TudError(f"{path}: is not the circuit that the manifest lists as {key}")
+    return circuit
+
+
+def _inside(name: str) -> str:
+    if len(Path(name).parts) != 2 or Path(name).parts[0] not in ("circuits", "qasm"):
+        raise TudError(f"lists {name!r}, which is outside the program's folder")
+    return name

@@ -1,0 +1,59 @@
+"""A mixture of unitaries (the paper's Example 2): ancillas hold the probabilities and select."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+import scipy.linalg
+
+from cirq_tud.encodings.block_encoding import ancilla_qubits
+from cirq_tud.errors import TudError
+from cirq_tud.gates import Origin, PauliSelectGate, StatePreparationGate, operations_of
+from cirq_tud.methods import branches
+from cirq_tud.methods.branches import Branch, Implementation, Preparation
+from cirq_tud.methods.options import Options
+from cirq_tud.model.operators import Operator, encoding_error
+from cirq_tud.model.problems import Problem
+from cirq_tud.synthesis import pauli_select, unitaries
+
+_TOLERANCE = 1e-9
+
+
+def implement(
+    problem: Problem, method: str, options: Options, preparations: Sequence[Preparation]
+) -> Implementation:
+    if not problem.is_channel:
+        raise TudError("it needs a channel that is a mixture of unitaries, not a single operator")
+    values, system = branches.on_support(problem.channel.kraus)
+    operators = [branches.as_operator(value) for value in values]
+    ancillas = ancilla_qubits((len(operators) - 1).bit_length())
+    padding = 2 ** len(ancillas) - len(operators)
+    select: list[cirq.Operation]
+    if all(len(operator.paulis) == 1 for operator in operators):
+        words = [next(iter(operator.paulis)) for operator in operators]
+        words += words[-1:] * padding
+        select = [PauliSelectGate(words, pauli_select.free_phases(words)).on(*ancillas, *system)]
+    else:
+        branches.require_affordable(values)
+        gates = [_unitary_part(operator, n) for n, operator in enumerate(operators, start=1)]
+        wires = list(range(len(ancillas) + len(system)))
+        steps = unitaries.multiplexer(np.array(gates + gates[-1:] * padding), wires[: len(ancillas)], wires[len(ancillas) :])
+        select = list(operations_of(steps, [*ancillas, *system]))
+    amplitudes = np.pad([operator.norm for operator in operators], (0, padding))
+    total = float(np.linalg.norm(amplitudes))
+    prepare = [StatePreparationGate(amplitudes / total).on(*ancillas)] if ancillas else []
+    branch = Branch("mixture", Origin.ORACLE.mark(prepare + select), total**2, queries=1)
+    result = Implementation([preparation.branch(branch) for preparation in preparations])
+    result.add_error(1, sum(map(encoding_error, values)))
+    return result
+
+
+def _unitary_part(operator: Operator, number: int) -> np.ndarray:
+    if np.ptp(operator.singular_values) > _TOLERANCE:
+        raise TudError(
+            f"it needs a mixture of unitaries, and Kraus operator {number} is no multiple of one. "
+            "Use 'stinespring'"
+        )
+    return scipy.linalg.polar(operator.matrix)[0]

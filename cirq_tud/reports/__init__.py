@@ -1,0 +1,1 @@
+"""Results and comparisons as tables, plots and pages."""

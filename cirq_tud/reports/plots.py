@@ -1,0 +1,163 @@
+"""Plots. Each takes the axes to draw on, and none touches pyplot's global state."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from cirq_tud.compiler.assessment import Assessment
+from cirq_tud.gates import Origin
+from cirq_tud.reports.text_safety import for_terminal
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
+SWEEP_MARK = "cirq_tud sweep"
+"""The title in a sweep plot's metadata, by which a resumed sweep knows it for its own."""
+
+_MARKERS = "os^Dv<>ph"
+_FLOOR = 1e-7
+_STYLE = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.hashsalt": "cirq_tud",
+    "figure.constrained_layout.use": True,
+}
+
+
+@contextlib.contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def to_bytes(figure: Figure, form: str, title: str = "") -> bytes:
+    output = io.BytesIO()
+    metadata = {"Title": title} | ({"Date": None} if form == "svg" else {})
+    figure.savefig(output, format=form, dpi=150, metadata=metadata)
+    return output.getvalue()
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return for_terminal(text).replace("$", r"\$")
+
+
+def chip(ax: Axes, row: Assessment) -> None:
+    """The processor, and the qubits and couplers of the largest circuit."""
+    profile, circuit = row.compilation.profile, row.compilation.largest
+
+    def segments(pairs: Any) -> list[list[tuple[int, int]]]:
+        return [[(qubit.col, qubit.row) for qubit in pair] for pair in pairs]
+
+    used = {qubit for pair in circuit.pair_counts for qubit in pair} | set(circuit.measured)
+    most = max(circuit.pair_counts.values(), default=1)
+    widths = [1.5 + 3.5 * gates / most for gates in circuit.pair_counts.values()]
+    ax.add_collection(LineCollection(segments(profile.native.pairs), colors="#dddddd", linewidths=1))
+    ax.add_collection(LineCollection(segments(circuit.pair_counts), colors=COLOURS[1], linewidths=widths))
+    for qubits, colour, size in ((profile.qubits, "#c4c4c4", 10), (used, COLOURS[0], 42)):
+        ax.scatter(*zip(*sorted((q.col, q.row) for q in qubits), strict=True), size, colour, zorder=3)
+    ax.set(aspect="equal", xlabel="column", ylabel="row")
+    ax.locator_params(integer=True, nbins=5)
+    ax.invert_yaxis()
+
+
+def cost_by_origin(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str]) -> None:
+    totals = np.array([row.two_qubit_gates for row in rows])
+    left = np.zeros(len(rows))
+    for origin, colour in zip(Origin, COLOURS, strict=False):
+        gates = np.array([row.two_qubit_gates_by_origin[origin] for row in rows])
+        if gates.any():
+            shares = 100 * gates / np.maximum(totals, 1)
+            bars = ax.barh(range(len(rows)), shares, 0.72, left, color=colour, label=origin.value)
+            inside = [f"{n:,}" if share > 5 else "" for n, share in zip(gates, shares, strict=True)]
+            ax.bar_label(bars, inside, label_type="center", color="white" if origin is Origin.ORACLE else "black", fontsize=9)
+            left += shares
+    for position, total in enumerate(totals):
+        ax.text(101.5, position, f"{total:,} in all", va="center")
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set(xlim=(0, 115), xticks=range(0, 101, 25), ylim=(len(rows) - 0.4, -0.6))
+    ax.set_xlabel("share of the largest circuit's two-qubit gates (%)")
+    if totals.any():
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, columnspacing=1.2, handlelength=1)
+
+
+def polynomial_errors(ax: Axes, rows: Sequence[Assessment]) -> None:
+    """One curve for each method that has a polynomial."""
+    by_method = {row.method: row.compilation for row in rows if row.compilation.polynomial}
+    for compilation, colour, dashes in zip(by_method.values(), COLOURS, ("-", "--", "-."), strict=False):
+        curve = compilation.polynomial
+        assert curve is not None
+        label = f"{compilation.method}, degree {curve.degree}, scale {curve.scale:.3g}"
+        marker = "o" if np.ptp(curve.points) < 1e-4 else ""
+        ax.plot(curve.points, curve.errors, dashes, color=colour, label=label, marker=marker)
+    epsilon = next(iter(by_method.values())).options["epsilon"]
+    ax.axhline(epsilon, color=COLOURS[-1], linestyle=":", label=f"epsilon = {epsilon:g}")
+    ax.set(xlabel="singular value of the encoded block", ylabel="error of the unitary")
+    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def error_budget(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str], precision: float) -> None:
+    for name, values, colour, marker in (
+        ("bound without noise", [row.bound for row in rows], COLOURS[-1], "|"),
+        ("bias, unmitigated", [row.unmitigated_bias for row in rows], COLOURS[1], "s"),
+        ("bias, mitigated", [row.bias for row in rows], COLOURS[0], "o"),
+    ):
+        ax.plot(np.maximum(values, _FLOOR), range(len(rows)), marker, color=colour, label=name, ms=8 + 4 * (marker == "|"), mew=1 + (marker == "|"))
+    ax.axvline(precision, color=COLOURS[2], linestyle="--", label="shot noise at the planned shots")
+    starred = [label + "*" * (not row.bias_is_simulated) for label, row in zip(labels, rows, strict=True)]
+    ax.set_yticks(range(len(rows)), starred)
+    ax.set(xscale="log", ylim=(len(rows) - 0.4, -0.6), xlabel="error of the worst observable")
+    ax.grid(color="#eeeeee")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, columnspacing=1.2, handlelength=1.4)
+
+
+def sweep_curve(ax: Axes, rows: Sequence[Mapping[str, Any]], variables: Sequence[str]) -> None:
+    """One observable along the first variable: estimates with error bars, and the exact curve."""
+    along, others = variables[0], variables[1:]
+    series = [key for key in ("method", "profile") if len({row[key] for row in rows}) > 1]
+
+    def grouped(keys: Sequence[str]) -> dict[str, list[Mapping[str, Any]]]:
+        groups: dict[str, list[Mapping[str, Any]]] = {}
+        for row in rows:
+            label = ", ".join(f"{key} = {row[key]:g}" if key in others else row[key] for key in keys)
+            groups.setdefault(literal(label), []).append(row)
+        return groups
+
+    for number, group in enumerate(grouped(others).values()):
+        points = sorted({row[along]: row["exact"] for row in group if row["exact"] is not None}.items())
+        if points:
+            ax.plot(*zip(*points, strict=True), color="black", lw=1, label=None if number else "exact")
+    for number, (label, group) in enumerate(grouped([*series, *others]).items()):
+        sampled = [(row[along], row["value"], row["stderr"]) for row in group if row["value"] is not None]
+        if sampled:
+            x, values, errors = zip(*sampled, strict=True)
+            colour, marker = COLOURS[number % len(COLOURS)], _MARKERS[number % len(_MARKERS)]
+            name = f" {label or literal(group[0]['method'] + ' on ' + group[0]['profile'])}"
+            ax.errorbar(x, values, errors, fmt=marker, color=colour, ms=4, capsize=2, label=name)
+    ax.set(xlabel=literal(along), ylabel=literal(rows[0]["observable"]))
+
+
+def sweep_figure(rows: Sequence[Mapping[str, Any]], variables: Sequence[str], form: str) -> bytes:
+    names = list(dict.fromkeys(row["observable"] for row in rows))
+    columns = min(3, len(names))
+    lines = -(-len(names) // columns)
+    with style():
+        figure = Figure(figsize=(max(5.5, 3.6 * columns), 2.9 * lines + 0.6))
+        for number, name in enumerate(names, start=1):
+            ax = figure.add_subplot(lines, columns, number)
+            sweep_curve(ax, [row for row in rows if row["observable"] == name], variables)
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2 + columns)
+        return to_bytes(figure, form, SWEEP_MARK)

@@ -1,0 +1,200 @@
+"""Methods and profiles side by side."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import shutil
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from cirq_tud._version import __version__
+from cirq_tud.compiler.assessment import Assessment
+from cirq_tud.gates import Origin
+from cirq_tud.reports import tables, text_safety
+from cirq_tud.reports.result import GATE_NAMES
+from cirq_tud.reports.tables import count, figure
+
+SCHEMA = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Refusal:
+    """A method that does not apply, and why."""
+
+    method: str
+    profile: str
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Report:
+    """What each method costs on each profile. Printing it gives the terminal form.
+
+    Attributes:
+        rows: One for each method and profile that applies; docs/reports.md lists their fields.
+        precision: The standard error for which shots and time are given.
+        beta: The failure probability for which repetitions are given.
+    """
+
+    rows: Sequence[Assessment]
+    refusals: Sequence[Refusal]
+    precision: float
+    beta: float
+    title: str = ""
+
+    @property
+    def recommended(self) -> Assessment:
+        """Of the rows that reach the precision, the quickest; if none does, the least biased."""
+        usable = [row for row in self.rows if row.engine_accepts] or self.rows
+        reaching = [row for row in usable if row.reachable]
+        if reaching:
+            return min(reaching, key=lambda row: row.processor_seconds)
+        return min(usable, key=lambda row: row.bias)
+
+    @property
+    def recommendation(self) -> str:
+        best = self.recommended
+        name, source = f"{best.method} on {best.profile}", "simulated" if best.bias_is_simulated else "predicted"
+        cost = f"{best.shots:,} shots and {figure(best.processor_seconds)} s of processor time"
+        if best.reachable:
+            verdict = f"Use {name}: ±{self.precision:g} takes {cost}, with a {source} bias of {figure(best.bias)}."
+        else:
+            verdict = (
+                f"±{self.precision:g} is unreachable here, whatever the shots. The nearest is {name}, "
+                f"with a {source} bias of {figure(best.bias)}."
+            )
+        refused = " The Quantum Engine would refuse its circuits." * (not best.engine_accepts)
+        return verdict + refused + self._crossover_verdict()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "version": __version__,
+            "title": self.title,
+            "precision": self.precision,
+            "beta": self.beta,
+            "rows": [_record(row) for row in self.rows],
+            "not_applicable": [vars(refusal).copy() for refusal in self.refusals],
+            "recommended": {"method": self.recommended.method, "profile": self.recommended.profile},
+            "recommendation": self.recommendation,
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def to_csv(self) -> str:
+        """One line for each method and profile. One that does not apply has only its reason."""
+        records = [_record(row) | {"precision": self.precision, "beta": self.beta} for row in self.rows]
+        for record in records:
+            origins = record.pop("two_qubit_gates_by_origin")
+            record |= {f"gates_{origin.replace(' ', '_')}": gates for origin, gates in origins.items()}
+            record["notes"] = " ".join(record.pop("notes"))
+        records += [{"method": r.method, "profile": r.profile, "notes": r.reason} for r in self.refusals]
+        columns = list(records[0])
+        return text_safety.csv_lines([columns, *([record.get(c) for c in columns] for record in records)])
+
+    def to_latex(self) -> str:
+        """One `tabular` for each profile."""
+        return "\n\n".join(tables.to_latex(self.table(rows)) for rows in self.by_profile()) + "\n"
+
+    def to_html(self) -> str:
+        """One self-contained page, with plots."""
+        from cirq_tud.reports import page  # Matplotlib is slow to import.
+
+        return page.render(self)
+
+    def by_profile(self) -> list[list[Assessment]]:
+        profiles = dict.fromkeys(row.compilation.profile for row in self.rows)
+        return [[row for row in self.rows if row.compilation.profile is profile] for profile in profiles]
+
+    def table(self, rows: Sequence[Assessment]) -> tables.Table:
+        """The rows of one profile, one column for each method."""
+        origins = [o for o in Origin if o is not Origin.OTHER or any(r.two_qubit_gates_by_origin[o] for r in rows)]
+        lines: dict[str, Callable[[Assessment], str]] = {
+            rows[0].profile: lambda row: row.method,
+            "qubits": lambda row: count(row.qubits),
+            "circuits": lambda row: count(row.circuits),
+            "polynomial degree d": lambda row: count(row.degree),
+            "queries to the encoding": lambda row: count(row.queries),
+            " in terms of d": lambda row: str(row.queries_formula).replace("*", "") if row.degree is not None else tables.MISSING,
+            "state preparations": lambda row: count(row.state_preparations),
+            f"two-qubit gates ({GATE_NAMES[rows[0].gate]})": lambda row: count(row.two_qubit_gates),
+            **{f" {origin}": _from_origin(origin) for origin in origins},
+            "one-qubit gates (PhasedXZ)": lambda row: count(row.one_qubit_gates),
+            "measured qubits": lambda row: count(row.measured_qubits),
+            "depth": lambda row: count(row.depth),
+            "duration (µs)": lambda row: figure(row.duration_us, 3),
+            "success probability": lambda row: _probability(row.success_probability),
+            f"runs for β = {self.beta:g}": lambda row: count(row.repetitions),
+            "predicted fidelity": lambda row: figure(row.predicted_fidelity, 3),
+            "error bound, noiseless": lambda row: figure(row.bound),
+            "bias, unmitigated": lambda row: figure(row.unmitigated_bias) + "*" * (not row.bias_is_simulated),
+            "bias, mitigated": lambda row: figure(row.bias) + "*" * (not row.bias_is_simulated),
+            f"shots for ±{self.precision:g}": lambda row: count(row.shots),
+            "processor time (s)": lambda row: figure(row.processor_seconds),
+            "precision reachable": lambda row: "yes" if row.reachable else "no",
+            "Engine accepts": lambda row: "yes" if row.engine_accepts else "no",
+            "crossover (gates)": lambda row: "never" if row.crossover == math.inf else figure(row.crossover),
+        }
+        return [[f" {label}" if label.startswith(" ") else label, *map(cell, rows)] for label, cell in lines.items()]
+
+    def remarks(self) -> list[str]:
+        """Footnotes, each method's notes once, and the methods that do not apply."""
+        texts = ["Counts are those of each method's largest circuit."]
+        if not all(row.bias_is_simulated for row in self.rows):
+            texts.append("* Predicted from the calibration, on the safe side: too large to simulate quickly.")
+        users: dict[str, list[Assessment]] = {}
+        for row in self.rows:
+            for note in row.notes:
+                users.setdefault(note, []).append(row)
+        several = len(self.by_profile()) > 1
+        for note, rows in users.items():
+            methods = ", ".join(dict.fromkeys(row.method for row in rows))
+            where = f" on {rows[0].profile}" * (several and len({row.profile for row in rows}) == 1)
+            texts.append(note if len(rows) == len(self.rows) else f"{methods}{where}: {note}")
+        return texts + [f"Not applicable: {reason}." for reason in dict.fromkeys(r.reason for r in self.refusals)]
+
+    def __repr__(self) -> str:
+        width = max(60, shutil.get_terminal_size((160, 24)).columns)
+        drawn = [tables.to_text(self.table(rows), width) for rows in self.by_profile()]
+        return "\n\n".join([*drawn, tables.paragraphs(self.remarks()), tables.paragraphs([self.recommendation])])
+
+    def _repr_html_(self) -> str:
+        drawn = [tables.to_html(self.table(rows)) for rows in self.by_profile()]
+        return "\n".join([*drawn, tables.html_paragraphs([*self.remarks(), self.recommendation])])
+
+    def _crossover_verdict(self) -> str:
+        crossovers = [(row.crossover, row) for row in self.rows if row.crossover is not None]
+        if not crossovers:
+            return ""
+        # The question is about the paper's algorithm, so its methods answer where there are any.
+        gates, row = min(crossovers, key=lambda pair: (pair[1].degree is None, pair[0]))
+        if gates == math.inf:
+            return " TUD never overtakes a plain dilation here: the dilation succeeds too often."
+        return (
+            f" To apply every operator once, {row.method} overtakes a plain dilation when preparing "
+            f"the state takes more than {gates:,.0f} two-qubit gates; for expectation values, it "
+            "does not."
+        )
+
+
+def _from_origin(origin: Origin) -> Callable[[Assessment], str]:
+    return lambda row: count(row.two_qubit_gates_by_origin[origin])
+
+
+def _probability(value: float | None) -> str:
+    """With enough digits to show how far it is from 1."""
+    if value is not None and 1e-9 < 1 - value < 0.01:
+        return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
+    return figure(value, 3)
+
+
+def _record(row: Assessment) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(row).items() if name != "compilation"}
+    return {"method": row.method, "profile": row.profile, "gate": row.gate} | fields | {
+        "queries_formula": str(row.queries_formula),
+        "crossover": "never" if row.crossover == math.inf else row.crossover,
+        "notes": list(row.notes),
+    }

@@ -1,0 +1,98 @@
+"""The result of a run, as users see it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+from cirq_tud.compiler.assessment import Size
+from cirq_tud.compiler.outcomes import Estimate, Outcome
+from cirq_tud.reports import tables
+
+SCHEMA = 1
+GATE_NAMES = {"cz": "CZ", "syc": "SYC", "sqrt_iswap": "sqrt-iSWAP"}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Outcome):
+    """What `Program.run` gives. `result["X"]` is that observable's estimate.
+
+    Attributes:
+        resources: The counts of the program's circuits, before any folding for extrapolation.
+        warnings: Why the processor would refuse the circuits, or drown them in noise.
+    """
+
+    method: str
+    profile: str
+    gate: str
+    resources: Size
+    warnings: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.observables[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "method": self.method,
+            "profile": self.profile,
+            "gate": self.gate,
+            "observables": {name: vars(estimate).copy() for name, estimate in self.observables.items()},
+            "shots": self.shots,
+            "seed": self.seed,
+            "source": self.source,
+            "mitigation": list(self.mitigation),
+            "plan": self.plan and vars(self.plan) | {"reachable": self.plan.reachable},
+            "resources": vars(self.resources) | {"queries_formula": str(self.resources.queries_formula)},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        parts = [tables.paragraphs([self._headline()]), *map(tables.to_text, self._tables())]
+        return "\n\n".join([*parts, tables.paragraphs(self.notes)]).rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = [tables.html_paragraphs([self._headline()]), *map(tables.to_html, self._tables())]
+        return "\n".join([*parts, tables.html_paragraphs([*self.notes, *self.warnings])])
+
+    def _headline(self) -> str:
+        shots = f": {self.shots:,} shots ({self.source})" if self.shots else ""
+        seed = f", seed {self.seed}" if self.shots and self.seed is not None else ""
+        mitigation = f". Mitigation: {', '.join(self.mitigation) or 'none'}" if self.shots else ""
+        return f"{self.method} on {self.profile}{shots}{seed}{mitigation}."
+
+    def _tables(self) -> list[tables.Table]:
+        size = self.resources
+        resources = {
+            "circuits": tables.count(size.circuits),
+            "qubits": tables.count(size.qubits),
+            "queries": tables.count(size.queries),
+            "two-qubit gates": f"{size.two_qubit_gates:,} {GATE_NAMES[self.gate]}",
+            "depth": tables.count(size.depth),
+            "duration": f"{tables.figure(size.duration_us, 3)} µs",
+            "predicted fidelity": tables.figure(size.predicted_fidelity, 3),
+        }
+        return [
+            [
+                ["observable", "exact", "ideal", "noisy", "estimate ± error", "bound on ideal"],
+                *(_row(name, estimate) for name, estimate in self.observables.items()),
+            ],
+            [["largest circuit", *list(resources)[1:]], [f"of {resources['circuits']}", *list(resources.values())[1:]]],
+        ]
+
+
+def _row(name: str, estimate: Estimate) -> list[str]:
+    decimals = min(12, max(4, 1 - math.floor(math.log10(estimate.stderr or 1))))
+
+    def fixed(value: float | None) -> str:
+        return tables.MISSING if value is None else f"{value:z.{decimals}f}"
+
+    sampled = fixed(None) if estimate.value is None else f"{fixed(estimate.value)} ± {fixed(estimate.stderr)}"
+    known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
+    return [name, *known, sampled, tables.figure(estimate.bound)]

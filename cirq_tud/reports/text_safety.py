@@ -1,0 +1,38 @@
+"""Keeping users' names and labels plain text in each output form."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+    | {"µ": r"$\mu$", "±": r"$\pm$", "β": r"$\beta$", "*": "{*}"}
+)
+
+
+def for_terminal(text: str) -> str:
+    """With control characters spelled out, so that a name cannot move the cursor."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def for_latex(text: str) -> str:
+    return for_terminal(text).translate(_LATEX)
+
+
+def csv_lines(rows: Iterable[Iterable[object]]) -> str:
+    """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    output = io.StringIO()
+    csv.writer(output, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows
+    )
+    return output.getvalue()
+
+
+def from_csv(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,0 +1,116 @@
+"""Exact evolution: state vectors without noise, density matrices with it."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from collections.abc import Sequence
+
+import networkx as nx
+import numpy as np
+import psutil
+
+from cirq_tud.errors import TudError
+from cirq_tud.model.paulis import MATRICES
+from cirq_tud.simulation import kernel
+from cirq_tud.simulation.noise import Maps
+
+MAX_DENSITY_QUBITS = 12
+"""For sampling: 134 MB and some 25 ms a gate. Past it, trajectories are quicker."""
+
+_PROJECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+
+
+def require_memory(size: int, what: str) -> None:
+    available = psutil.virtual_memory().available
+    if size > 0.7 * available:
+        raise TudError(
+            f"{what} needs {size / 1e9:,.1f} GB of memory, and {available / 1e9:.1f} GB is free. "
+            "A report predicts the fidelity without simulating"
+        )
+
+
+def clusters(maps: Maps) -> list[list[int]]:
+    """The sets of qubits that gates connect. Each evolves by itself."""
+    graph = nx.empty_graph(len(maps.qubits))
+    graph.add_edges_from(np.unique(maps.rows[maps.rows[:, 0] < maps.rows[:, 1], :2], axis=0).tolist())
+    return [sorted(cluster) for cluster in nx.connected_components(graph)]
+
+
+def density_matrix(maps: Maps) -> np.ndarray:
+    count = len(maps.qubits)
+    state, pending = _evolve(maps, list(range(count)), maps.rows)
+    tensor = _contract(state, list(MATRICES.reshape(4, 4).T / 2 @ pending))
+    order = [*range(0, 2 * count, 2), *range(1, 2 * count, 2)]
+    return tensor.reshape((2,) * 2 * count).transpose(order).reshape(2**count, -1)
+
+
+class Evolver:
+    """Gives outcome probabilities, and remembers the last large state.
+
+    Circuits that differ only after their last two-qubit gate are then evolved once.
+    """
+
+    def __init__(self) -> None:
+        self._key = b""
+        self._remembered = np.zeros(0), np.zeros(0)
+
+    def probabilities(self, maps: Maps, measured: Sequence[int]) -> np.ndarray:
+        """A tensor with one axis for each measured wire, in that order."""
+        factors, order = [np.ones(())], []
+        for cluster in clusters(maps):
+            read = [wire for wire in cluster if wire in measured]
+            if read:
+                factors.append(self._of_cluster(maps, cluster, read).reshape((2,) * len(read)))
+                order += read
+        joint = functools.reduce(np.multiply.outer, factors)
+        return joint.transpose([order.index(wire) for wire in measured])
+
+    def _of_cluster(self, maps: Maps, cluster: list[int], read: list[int]) -> np.ndarray:
+        rows = maps.rows[np.isin(maps.rows[:, 0], [kernel.EVERY_QUBIT, *cluster])]
+        body = int(np.flatnonzero(rows[:, 0] < rows[:, 1]).max(initial=-1)) + 1
+        key = _digest(maps, cluster, rows[:body])
+        state, pending = self._remembered if key == self._key else _evolve(maps, cluster, rows[:body])
+        if body:
+            self._key, self._remembered = key, (state, pending)
+        pending = _evolve(maps, cluster, rows[body:], one_qubit_only=True)[1] @ pending
+        if maps.noisy:
+            seen = [_PROJECTORS @ p if w in read else p[:1] for w, p in zip(cluster, pending, strict=True)]
+            return _contract(state, seen)
+        weights = np.abs(_contract(state, list(pending)).reshape((2,) * len(cluster))) ** 2
+        return weights.sum(axis=tuple(k for k, wire in enumerate(cluster) if wire not in read))
+
+
+def _evolve(
+    maps: Maps, cluster: list[int], rows: np.ndarray, one_qubit_only: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    zero = np.array([1.0, 0, 0, 1]) if maps.noisy else np.array([1, 0j])
+    count = 0 if one_qubit_only else len(cluster)
+    if count > 10:
+        require_memory(3 * zero.itemsize * len(zero) ** count, f"simulating {count} qubits")
+    state = functools.reduce(np.kron, [zero] * count, np.ones(1, zero.dtype))
+    pending = np.tile(np.eye(len(zero), dtype=zero.dtype), (len(cluster), 1, 1))
+    local = rows.copy()
+    local[:, :2] = np.where(rows[:, :2] < 0, rows[:, :2], np.searchsorted(cluster, rows[:, :2]))
+    waits = np.ascontiguousarray(maps.waits[:, cluster])
+    kernel.evolve(state, local, maps.singles, maps.doubles, waits, pending, (0,) * len(zero))
+    return state, pending
+
+
+def _contract(state: np.ndarray, matrices: Sequence[np.ndarray]) -> np.ndarray:
+    """Applies one matrix to each qubit's index."""
+    for matrix in matrices:
+        state = state.reshape(matrix.shape[1], -1).T @ matrix.T
+    return state.ravel()
+
+
+def _digest(maps: Maps, cluster: list[int], rows: np.ndarray) -> bytes:
+    waiting = rows[:, 0] == kernel.EVERY_QUBIT
+    digest = hashlib.blake2b(np.array(cluster).tobytes() + rows.tobytes())
+    for table, chosen in (
+        (maps.singles, ~waiting & (rows[:, 0] == rows[:, 1])),
+        (maps.doubles, rows[:, 0] < rows[:, 1]),
+        (maps.waits[:, cluster], waiting),
+    ):
+        digest.update(table[np.unique(rows[chosen, 2])].tobytes())
+    return digest.digest()

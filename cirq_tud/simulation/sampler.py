@@ -1,0 +1,147 @@
+"""The simulator's two faces: a density matrix, and a `cirq.Sampler`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud import limits
+from cirq_tud.errors import TudError
+from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
+from cirq_tud.simulation import exact, noise, trajectories
+from cirq_tud.simulation.noise import Maps
+
+
+def final_density_matrix(
+    circuit: cirq.AbstractCircuit, profile: ProfileLike = DEFAULT_PROFILE
+) -> np.ndarray:
+    """The state that a lowered circuit makes of |0…0> under the profile's noise.
+
+    Its qubits are in sorted order. Measurements in the last moment are left out, and so is their
+    readout error.
+
+    Raises:
+        TudError: If a gate has no calibrated noise, or the matrix would not fit in memory.
+    """
+    qubits = sorted(circuit.all_qubits())
+    exact.require_memory(48 * 4 ** min(len(qubits), 60), f"a density matrix of {len(qubits)} qubits")
+    body = cirq.Circuit.from_moments(*_split(circuit)[0])
+    return exact.density_matrix(_maps(body, qubits, load_profile(profile), noisy=True))
+
+
+class NoisySampler(cirq.Sampler):
+    """Samples lowered circuits under a profile's noise, readout error included.
+
+    Up to 12 entangled qubits, any number of shots come from one exact evolution. Up to 26, each
+    shot is a qsim trajectory.
+    """
+
+    def __init__(self, profile: ProfileLike = DEFAULT_PROFILE, *, seed: int | None = None) -> None:
+        self._profile = load_profile(profile)
+        self._rng = np.random.default_rng(seed)
+        self._evolver = exact.Evolver()
+
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> Sequence[cirq.Result]:
+        results = []
+        for resolver in cirq.to_resolvers(params):
+            circuit = cirq.resolve_parameters(program, resolver)
+            bits = sample(circuit, self._profile, repetitions, self._rng, self._evolver)
+            records = {}
+            for operation in _split(circuit)[1]:
+                gate = operation.gate
+                assert isinstance(gate, cirq.MeasurementGate)
+                own, bits = np.split(bits, [len(operation.qubits)], axis=1)
+                records[gate.key] = (own ^ np.array(gate.full_invert_mask())).astype(np.int8)
+            results.append(cirq.ResultDict(params=resolver, measurements=records))
+        return results
+
+
+def probabilities(
+    circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool, evolver: exact.Evolver
+) -> np.ndarray:
+    """The exact distribution of the measured bits, by their big-endian value."""
+    return _distribution(*_prepared(circuit, profile, noisy), profile, evolver)
+
+
+def sample(
+    circuit: cirq.AbstractCircuit,
+    profile: Profile,
+    shots: int,
+    rng: np.random.Generator,
+    evolver: exact.Evolver,
+) -> np.ndarray:
+    """One row of measured bits a shot, under the profile's noise."""
+    maps, measured = _prepared(circuit, profile, noisy=True)
+    exact.require_memory(shots * (16 + 10 * len(measured)), f"keeping {shots:,} shots")
+    widest = max(map(len, exact.clusters(maps)))
+    if widest <= exact.MAX_DENSITY_QUBITS and len(measured) <= limits.MAX_STATE_QUBITS:
+        weights = _distribution(maps, measured, profile, evolver)
+        return to_bits(rng.choice(len(weights), shots, p=weights), len(measured))
+    if len(maps.qubits) > trajectories.MAX_QUBITS:
+        raise TudError(
+            f"{len(maps.qubits)} qubits are too many to simulate (the limit is "
+            f"{trajectories.MAX_QUBITS}). A report predicts the fidelity without simulating"
+        )
+    bits = trajectories.sample(maps, measured, shots, int(rng.integers(2**31)))
+    errors = _readout_errors(maps, measured, profile)
+    return bits ^ (rng.random(bits.shape) < errors[np.arange(len(measured)), bits])
+
+
+def to_bits(outcomes: np.ndarray, count: int) -> np.ndarray:
+    return (outcomes[:, None] >> np.arange(count - 1, -1, -1) & 1).astype(np.uint8)
+
+
+def _split(circuit: cirq.AbstractCircuit) -> tuple[Sequence[cirq.Moment], list[cirq.Operation]]:
+    """The moments before the measurement, and the measurements."""
+    last = list(circuit[-1]) if len(circuit) else []
+    readouts = [op for op in last if isinstance(op.gate, cirq.MeasurementGate)]
+    body = circuit.moments[:-1] if readouts else circuit.moments
+    distinct = {id(moment): moment for moment in body}.values()
+    early = any(isinstance(op.gate, cirq.MeasurementGate) for moment in distinct for op in moment)
+    if early or 0 < len(readouts) < len(last):
+        raise TudError(
+            "measure once, in a last moment that holds nothing else; simulators disagree otherwise. "
+            "See cirq.synchronize_terminal_measurements"
+        )
+    if len(set(map(cirq.measurement_key_name, readouts))) < len(readouts):
+        raise TudError("a measurement key is used twice")
+    if any(getattr(op.gate, "confusion_map", None) for op in readouts):
+        raise TudError("readout error comes from the profile: remove the confusion map")
+    return body, readouts
+
+
+def _maps(
+    circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid], profile: Profile, noisy: bool
+) -> Maps:
+    if noisy and profile.noise_model is not None:
+        return noise.model_maps(circuit, qubits, profile.noise_model)
+    return noise.native_maps(_split(circuit)[0], qubits, profile, noisy)
+
+
+def _prepared(circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool) -> tuple[Maps, list[int]]:
+    qubits = sorted(circuit.all_qubits())
+    measured = [qubits.index(qubit) for op in _split(circuit)[1] for qubit in op.qubits]
+    if not measured:
+        raise TudError("the circuit measures nothing")
+    return _maps(circuit, qubits, profile, noisy), measured
+
+
+def _readout_errors(maps: Maps, measured: Sequence[int], profile: Profile) -> np.ndarray:
+    """By measured wire and true value. A noise model of the user's brings its own."""
+    if not maps.noisy or profile.noise_model is not None:
+        return np.zeros((len(measured), 2))
+    return np.array([profile.qubit(maps.qubits[wire]).readout for wire in measured])
+
+
+def _distribution(
+    maps: Maps, measured: Sequence[int], profile: Profile, evolver: exact.Evolver
+) -> np.ndarray:
+    weights = evolver.probabilities(maps, measured)
+    for up, down in _readout_errors(maps, measured, profile):
+        weights = weights.reshape(2, -1).T @ np.array([[1 - up, up], [down, 1 - down]])
+    weights = np.maximum(weights.ravel(), 0)
+    return weights / weights.sum()
