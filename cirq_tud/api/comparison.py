@@ -48,7 +48,9 @@ def compare(
     rows, refusals = [], []
     for profile, method in tqdm.tqdm(combinations, "comparing", leave=False, disable=not progress):
         try:
-            compilation = method_choice.compile_problem(problem, method, profile, options, DEFAULT_SHOTS, seed)
+            compilation = method_choice.compile_problem(
+                problem, method, profile, options, DEFAULT_SHOTS, seed
+            )
             rows.append(assessment.assess(compilation, Runner(compilation), precision, beta))
         except TudError as refusal:
             refusals.append(Refusal(method, profile.name, str(refusal)))

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Sequence
 
 import cirq
 
-from cirq_tud import files, limits
+from cirq_tud import files
 from cirq_tud.compiler import assessment, method_choice
 from cirq_tud.compiler.compilation import Compilation
-from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner
+from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner, shot_budget
 from cirq_tud.compiler.outcomes import Outcome, ShotPlan
 from cirq_tud.errors import HardwareWarning, TudError, brief, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
@@ -76,10 +76,16 @@ class Program:
             mitigation: Any of "readout", "post-selection", "zne" and "compensation"; or "all" or
                 "none". Left out, those that suit the circuits and the source of the shots.
         """
-        return self._result(self._runner.run(shots, precision, seed, sampler, noiseless, mitigation))
+        return self._result(
+            self._runner.run(shots, precision, seed, sampler, noiseless, mitigation)
+        )
 
     def plan(
-        self, precision: float, *, noiseless: bool = False, mitigation: str | Iterable[str] | None = None
+        self,
+        precision: float,
+        *,
+        noiseless: bool = False,
+        mitigation: str | Iterable[str] | None = None,
     ) -> ShotPlan:
         """The shots and processor time for a standard error, and whether bias allows it."""
         return self._runner.plan(precision, noiseless, mitigation)
@@ -100,7 +106,12 @@ class Program:
     def report(self, *, precision: float = 0.01, beta: float = 0.01) -> Report:
         """What the program costs. `compare` does the same for several methods and profiles."""
         precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
-        return Report([assessment.assess(self._compilation, self._runner, precision, beta)], [], precision, beta)
+        return Report(
+            [assessment.assess(self._compilation, self._runner, precision, beta)],
+            [],
+            precision,
+            beta,
+        )
 
     def save(self, folder: files.PathLike, *, overwrite: bool = False, qasm: bool = False) -> None:
         """Writes manifest.json, and circuits/*.json that `cirq.read_json` opens by itself.
@@ -130,8 +141,8 @@ class Program:
     def __repr__(self) -> str:
         size = assessment.size_of(self._compilation)
         return (
-            f"<Program by {self.method} on {self.profile.name}: {size.circuits} circuit(s) of up to "
-            f"{size.qubits} qubits and {size.two_qubit_gates:,} two-qubit gates>"
+            f"<Program by {self.method} on {self.profile.name}: {size.circuits} circuit(s) of "
+            f"up to {size.qubits} qubits and {size.two_qubit_gates:,} two-qubit gates>"
         )
 
 
@@ -184,9 +195,14 @@ def compile(
         estimator=estimator,
         split_observables=split_observables,
     )
-    budget = whole_number(shots, "shots", 1, limits.MAX_SHOTS)
+    budget = shot_budget(shots, None)
     compilation = method_choice.compile_problem(
-        require_problem(problem), method, load_profile(profile), options, budget, whole_number(seed, "seed")
+        require_problem(problem),
+        method,
+        load_profile(profile),
+        options,
+        budget,
+        whole_number(seed, "seed"),
     )
     for warning in compilation.warnings:
         warnings.warn(warning, HardwareWarning, stacklevel=2)

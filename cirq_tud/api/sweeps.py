@@ -12,11 +12,11 @@ from typing import Any
 import loky
 import tqdm
 
-from cirq_tud import files, limits
+from cirq_tud import files
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
 from cirq_tud.compiler import sweeping
-from cirq_tud.compiler.execution import DEFAULT_SHOTS
+from cirq_tud.compiler.execution import shot_budget
 from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
 from cirq_tud.estimation import mitigation as mitigations
 from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
@@ -65,11 +65,9 @@ def sweep(
     Returns:
         One row for each point and observable, with the columns of the CSV file.
     """
-    if shots is not None and precision is not None:
-        raise TudError("give shots or precision, not both")
     shared = sweeping.Settings(
         Options.checked(**settings),
-        whole_number(DEFAULT_SHOTS if shots is None else shots, "shots", 1, limits.MAX_SHOTS),
+        shot_budget(shots, precision),
         None if precision is None else positive_number(precision, "precision"),
         bool(noiseless),
         None if mitigation is None else mitigations.parse(mitigation),
@@ -91,7 +89,9 @@ def sweep(
     workers = min(len(pending), loky.cpu_count() if jobs is None else whole_number(jobs, "jobs", 1))
     if table is not None:
         table.append([])  # A file that cannot be written should fail before the work, not after.
-    bar = tqdm.tqdm(total=len(points), initial=len(points) - len(pending), desc="sweeping", disable=not progress)
+    bar = tqdm.tqdm(
+        total=len(points), initial=len(points) - len(pending), desc="sweeping", disable=not progress
+    )
     with bar, _pool(executor, workers) as pool:
         for finished in sweeping.run(pending, pool):
             done |= {row["key"]: row for row in finished}
@@ -138,7 +138,9 @@ def _pool(
         yield executor
         return
     # Unlike the standard pool, loky's needs no __main__ guard in the user's script.
-    pool = loky.ProcessPoolExecutor(workers, timeout=_WORKER_PATIENCE, env={"OPENBLAS_NUM_THREADS": "1"})
+    pool = loky.ProcessPoolExecutor(
+        workers, timeout=_WORKER_PATIENCE, env={"OPENBLAS_NUM_THREADS": "1"}
+    )
     try:
         yield pool
     finally:

@@ -19,6 +19,7 @@ import numpy as np
 
 from cirq_tud import files, limits
 from cirq_tud.api import comparison, program, sweeps
+from cirq_tud.compiler.execution import shot_budget
 from cirq_tud.errors import TudError, brief, located, real_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
 from cirq_tud.io import program_folder
@@ -33,8 +34,8 @@ _CONNECTION_SECONDS = 10
 
 
 def run(arguments: argparse.Namespace) -> None:
-    budget = {} if arguments.shots is None else {"shots": whole_number(arguments.shots, "--shots", 1, limits.MAX_SHOTS)}
-    result = _compiled(arguments, **budget).run(**_sampling(arguments), seed=arguments.seed)
+    budget = shot_budget(arguments.shots, arguments.precision)
+    result = _compiled(arguments, shots=budget).run(**_sampling(arguments), seed=arguments.seed)
     _show(result, arguments)
 
 
@@ -42,7 +43,11 @@ def compile(arguments: argparse.Namespace) -> None:
     program_folder.files_to_replace(arguments.out, arguments.overwrite)
     compiled = _compiled(arguments, seed=arguments.seed or 0)
     compiled.save(arguments.out, overwrite=arguments.overwrite, qasm=arguments.qasm)
-    print(tables.paragraphs([f"{repr(compiled).strip('<>')}.", *compiled.notes, f"Wrote {arguments.out}."]))
+    print(
+        tables.paragraphs(
+            [f"{repr(compiled).strip('<>')}.", *compiled.notes, f"Wrote {arguments.out}."]
+        )
+    )
 
 
 def combine(arguments: argparse.Namespace) -> None:
@@ -110,7 +115,15 @@ def profiles(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(json.dumps({"schema": 1, "profiles": summaries}, indent=2))
         return
-    header = ["profile", "gate", "qubits", "two-qubit error", "one-qubit error", "readout error", "T1 (µs)"]
+    header = [
+        "profile",
+        "gate",
+        "qubits",
+        "two-qubit error",
+        "one-qubit error",
+        "readout error",
+        "T1 (µs)",
+    ]
     rows = [
         [
             *(s["name"], GATE_NAMES[s["gate"]], str(s["qubits"])),
@@ -158,13 +171,17 @@ def _profiles(arguments: argparse.Namespace) -> list[Profile]:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     names = ["delta", *(field.name for field in dataclasses.fields(Options))]
-    settings = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    settings = {
+        name: value for name in names if (value := getattr(arguments, name, None)) is not None
+    }
     Options.checked(**settings)  # Here, so that the message does not blame the problem file.
     return settings
 
 
 def _sampling(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("shots", "precision", "noiseless", "mitigation")}
+    return {
+        name: getattr(arguments, name) for name in ("shots", "precision", "noiseless", "mitigation")
+    }
 
 
 def _assignments(texts: list[str], flag: str) -> dict[str, str]:
@@ -185,12 +202,17 @@ def _fixed_values(arguments: argparse.Namespace) -> dict[str, float]:
 
 def _range(name: str, text: str) -> list[float]:
     with located(f"--vary {name}"):
-        numbers = [real_number(to_number(part), "a value") for part in text.split(":" if ":" in text else ",")]
+        numbers = [
+            real_number(to_number(part), "a value")
+            for part in text.split(":" if ":" in text else ",")
+        ]
         if ":" not in text:
             return numbers
         if len(numbers) != 3:
             raise TudError(f"expected START:STOP:COUNT or a list with commas, not {brief(text)}")
-        count = whole_number(numbers[2], "the count of START:STOP:COUNT", 1, limits.MAX_SWEEP_POINTS)
+        count = whole_number(
+            numbers[2], "the count of START:STOP:COUNT", 1, limits.MAX_SWEEP_POINTS
+        )
         return np.linspace(numbers[0], numbers[1], count).tolist()
 
 
@@ -202,7 +224,9 @@ def _dask_executor(address: str | None) -> Iterator[concurrent.futures.Executor 
     try:
         from distributed import Client
     except ImportError:
-        raise TudError('--scheduler needs Dask: install this package with its "dask" extra') from None
+        raise TudError(
+            '--scheduler needs Dask: install this package with its "dask" extra'
+        ) from None
     try:
         client = Client(address, timeout=_CONNECTION_SECONDS)
     except (OSError, ValueError) as error:

@@ -35,7 +35,9 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        return commands.add_parser(
+            name, help=summary, description=summary[0].upper() + summary[1:] + "."
+        )
 
     run = command("run", "estimate the observables on a simulated processor")
     _add_compilation(run, several=False)
@@ -50,14 +52,33 @@ def build_parser() -> argparse.ArgumentParser:
 
     combine = command("combine", "estimate from results of compiled circuits that ran elsewhere")
     combine.add_argument("program", metavar="DIR", help="what `compile` wrote")
-    combine.add_argument("results", nargs="+", metavar="RESULTS", help="files of cirq.to_json(result), or folders of them")
-    combine.add_argument("--mitigation", metavar="PARTS", help="post-selection (default), readout, or none")
+    combine.add_argument(
+        "results",
+        nargs="+",
+        metavar="RESULTS",
+        help="files of cirq.to_json(result), or folders of them",
+    )
+    combine.add_argument(
+        "--mitigation", metavar="PARTS", help="post-selection (default), readout, or none"
+    )
     _add_json(combine)
 
     report = command("report", "compare methods and profiles side by side")
     _add_compilation(report, several=True, default_method="all")
-    report.add_argument("--precision", type=float, default=0.01, metavar="S", help="the standard error to plan for (default 0.01)")
-    report.add_argument("--beta", type=float, default=0.01, metavar="B", help="the failure probability to plan for (default 0.01)")
+    report.add_argument(
+        "--precision",
+        type=float,
+        default=0.01,
+        metavar="S",
+        help="the standard error to plan for (default 0.01)",
+    )
+    report.add_argument(
+        "--beta",
+        type=float,
+        default=0.01,
+        metavar="B",
+        help="the failure probability to plan for (default 0.01)",
+    )
     form = report.add_mutually_exclusive_group()
     _add_json(form)
     form.add_argument("--csv", action="store_true", help="print CSV")
@@ -68,11 +89,23 @@ def build_parser() -> argparse.ArgumentParser:
     sweep = command("sweep", "run over parameters, methods and profiles; run it again to resume")
     _add_compilation(sweep, several=True)
     _add_sampling(sweep)
-    sweep.add_argument("--vary", action="append", default=[], metavar="NAME=A:B:N", help="N values from A to B, or NAME=A,B,C; may be repeated")
-    sweep.add_argument("--out", required=True, metavar="FILE.csv", help="gets each row as it finishes")
-    sweep.add_argument("--plot", metavar="FILE.png", help="a plot along the first --vary; .png, .svg or .pdf")
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=A:B:N",
+        help="N values from A to B, or NAME=A,B,C; may be repeated",
+    )
+    sweep.add_argument(
+        "--out", required=True, metavar="FILE.csv", help="gets each row as it finishes"
+    )
+    sweep.add_argument(
+        "--plot", metavar="FILE.png", help="a plot along the first --vary; .png, .svg or .pdf"
+    )
     where = sweep.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one a core)")
+    where.add_argument(
+        "--jobs", type=int, metavar="N", help="local processes (default: one a core)"
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     _add_overwrite(sweep, "a --plot file that no sweep drew")
 
@@ -80,34 +113,79 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_compilation(parser: argparse.ArgumentParser, several: bool, default_method: str = "auto") -> None:
+def _add_compilation(
+    parser: argparse.ArgumentParser, several: bool, default_method: str = "auto"
+) -> None:
     many: dict[str, Any] = {"action": "append"} if several else {}
     again = "; may be repeated" * several
     parser.add_argument("problem", metavar="PROBLEM", help="a TOML or JSON problem file")
-    parser.add_argument("--method", metavar="M", help=f"{METHODS} (default: {default_method}){again}", **many)
-    parser.add_argument("--profile", metavar="P", help=f"a name or a TOML file (default: willow_pink){again}", **many)
-    parser.add_argument("--gate", metavar="G", help="cz, syc or sqrt_iswap, in place of the profile's own")
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change a parameter of the problem")
-    parser.add_argument("--epsilon", type=float, metavar="E", help="each unitary's error (default 0.01)")
+    parser.add_argument(
+        "--method", metavar="M", help=f"{METHODS} (default: {default_method}){again}", **many
+    )
+    parser.add_argument(
+        "--profile",
+        metavar="P",
+        help=f"a name or a TOML file (default: willow_pink){again}",
+        **many,
+    )
+    parser.add_argument(
+        "--gate", metavar="G", help="cz, syc or sqrt_iswap, in place of the profile's own"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change a parameter of the problem",
+    )
+    parser.add_argument(
+        "--epsilon", type=float, metavar="E", help="each unitary's error (default 0.01)"
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same output")
     study = parser.add_argument_group("for those who study the algorithm")
-    study.add_argument("--spectrum", type=float, nargs=2, metavar=("LOW", "HIGH"), help="bounds on the encoded block's singular values")
+    study.add_argument(
+        "--spectrum",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="bounds on the encoded block's singular values",
+    )
     study.add_argument("--delta", type=float, metavar="D", help="stands for --spectrum D 1-D")
-    study.add_argument("--scale", type=float, metavar="A", help="the paper's alpha (default: chosen)")
+    study.add_argument(
+        "--scale", type=float, metavar="A", help="the paper's alpha (default: chosen)"
+    )
     study.add_argument("--shift", type=float, metavar="S", help="decompose A - S I")
-    study.add_argument("--degree", type=int, metavar="N", help="the polynomial's degree, in place of --epsilon")
-    study.add_argument("--amplify", action=argparse.BooleanOptionalAction, help="amplitude amplification (default: for tud and fud)")
+    study.add_argument(
+        "--degree", type=int, metavar="N", help="the polynomial's degree, in place of --epsilon"
+    )
+    study.add_argument(
+        "--amplify",
+        action=argparse.BooleanOptionalAction,
+        help="amplitude amplification (default: for tud and fud)",
+    )
     study.add_argument("--estimator", metavar="NAME", help="shared (default) or hadamard")
-    study.add_argument("--split-observables", action="store_true", help="split each observable into two unitaries too")
+    study.add_argument(
+        "--split-observables",
+        action="store_true",
+        help="split each observable into two unitaries too",
+    )
     study.add_argument("--solver", metavar="NAME", help="newton (default) or pyqsp")
 
 
 def _add_sampling(parser: argparse.ArgumentParser) -> None:
     budget = parser.add_mutually_exclusive_group()
-    budget.add_argument("--shots", type=number, metavar="N", help="over all circuits (default 100000)")
-    budget.add_argument("--precision", type=float, metavar="S", help="take the shots that this standard error needs")
+    budget.add_argument(
+        "--shots", type=number, metavar="N", help="over all circuits (default 100000)"
+    )
+    budget.add_argument(
+        "--precision", type=float, metavar="S", help="take the shots that this standard error needs"
+    )
     parser.add_argument("--noiseless", action="store_true", help="sample without noise")
-    parser.add_argument("--mitigation", metavar="PARTS", help="any of readout,post-selection,zne,compensation; all; none (default: chosen)")
+    parser.add_argument(
+        "--mitigation",
+        metavar="PARTS",
+        help="any of readout,post-selection,zne,compensation; all; none (default: chosen)",
+    )
 
 
 def _add_json(parser: argparse._ActionsContainer) -> None:

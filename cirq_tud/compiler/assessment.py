@@ -137,7 +137,10 @@ def crossover(compilation: Compilation) -> float | None:
         return compilation.stored_crossover
     dense = all(isinstance(a, Operator) and not a.is_pauli_sum for a in problem.channel.kraus)
     method = "lcu" if compilation.method in splitting.BY_QUERIES and not dense else "sz-nagy"
-    ours, theirs = _cost_of_applying(compilation), _dilation_cost(problem, method, compilation.profile)
+    ours, theirs = (
+        _cost_of_applying(compilation),
+        _dilation_cost(problem, method, compilation.profile),
+    )
     if ours is None or theirs is None:
         return None
     saved_preparations, extra_gates = theirs[0] - ours[0], ours[1] - theirs[1]
@@ -152,7 +155,7 @@ def _dilation_cost(problem: Problem, method: str, profile: Profile) -> tuple[flo
         dilation = compile_with(problem, method, profile, Options(), seed=0)
     except TudError:
         return None
-    return dilation and _cost_of_applying(dilation)
+    return None if dilation is None else _cost_of_applying(dilation)
 
 
 def _cost_of_applying(compilation: Compilation) -> tuple[float, float] | None:
@@ -163,5 +166,7 @@ def _cost_of_applying(compilation: Compilation) -> tuple[float, float] | None:
             return None
         tries = circuit.runs / circuit.success if circuit.success > 1e-12 else 0
         preparations += tries * circuit.state_calls
-        gates += tries * (circuit.cost.two_qubit_gates - circuit.cost.by_origin["state preparation"])
+        gates += tries * (
+            circuit.cost.two_qubit_gates - circuit.cost.by_origin["state preparation"]
+        )
     return preparations, gates

@@ -98,7 +98,9 @@ class Compilation:
     @property
     def experiments(self) -> list[CompiledCircuit]:
         """One circuit for each experiment."""
-        return list({circuit.experiment: circuit for circuit in reversed(self.circuits)}.values())[::-1]
+        return list({circuit.experiment: circuit for circuit in reversed(self.circuits)}.values())[
+            ::-1
+        ]
 
     @property
     def largest(self) -> CompiledCircuit:
@@ -111,7 +113,9 @@ class Compilation:
             return []
         worst = max(troubled, key=lambda circuit: circuit.cost.depth)
         others = f" {len(troubled) - 1} more circuit(s) are in like trouble." * (len(troubled) > 1)
-        return [f"Circuit '{worst.label}' is correct, but {' and '.join(worst.cost.warnings)}.{others}"]
+        return [
+            f"Circuit '{worst.label}' is correct, but {' and '.join(worst.cost.warnings)}.{others}"
+        ]
 
 
 def compile_with(
@@ -131,13 +135,23 @@ def compile_with(
         if is_hopeless(circuits):
             return None
     exact = problem.exact_values()
-    content = method, profile.name, seed, options, exact, [(c.readout, c.measured, c.cost) for c in circuits]
+    content = (
+        method,
+        profile.name,
+        seed,
+        options,
+        exact,
+        [(c.readout, c.measured, c.cost) for c in circuits],
+    )
     tag = hashlib.sha256(repr(content).encode()).hexdigest()[:8]
     digits = max(3, len(str(len(circuits) - 1)))
     return Compilation(
         method,
         profile,
-        [dataclasses.replace(c, key=f"c{number:0{digits}}_{tag}") for number, c in enumerate(circuits)],
+        [
+            dataclasses.replace(c, key=f"c{number:0{digits}}_{tag}")
+            for number, c in enumerate(circuits)
+        ],
         exact,
         plan.bounds,
         [*problem.notes, *plan.notes],
@@ -151,7 +165,9 @@ def compile_with(
 
 def _measured(number: int, experiment: Experiment, lowered: Lowered) -> list[CompiledCircuit]:
     branch = experiment.branch
-    formula = sympy.Integer(branch.queries) if branch.query_formula is None else branch.query_formula
+    formula = (
+        sympy.Integer(branch.queries) if branch.query_formula is None else branch.query_formula
+    )
     return [
         CompiledCircuit(
             "",

@@ -30,7 +30,9 @@ def compile_problem(
     return compilation
 
 
-def _best(problem: Problem, profile: Profile, options: Options, shots: int, seed: int) -> Compilation:
+def _best(
+    problem: Problem, profile: Profile, options: Options, shots: int, seed: int
+) -> Compilation:
     names = list(problem.observables)
     wants_polynomial = options.fixed_degree is not None
     best, least = None, math.inf
@@ -56,7 +58,9 @@ def _best(problem: Problem, profile: Profile, options: Options, shots: int, seed
     if best is None:
         # Only a lack of qubits is a reason of `lcu`'s own, and that one stops every method.
         raise TudError(refusals[min(1, len(refusals) - 1)] if not wants_polynomial else refusals[0])
-    others = ", ".join(f"{name} {verdict}" for name, verdict in verdicts.items() if name != best.method)
+    others = ", ".join(
+        f"{name} {verdict}" for name, verdict in verdicts.items() if name != best.method
+    )
     why = (
         f"auto chose {best.method}: its predicted error before mitigation is least, {least:.2g} at "
         f"{shots:,} shots" + (f" ({others})." if others else "; no other method applies.")

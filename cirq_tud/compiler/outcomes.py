@@ -66,7 +66,7 @@ class ShotPlan:
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    """A run's estimates. `source` says where the shots came from: "prediction" if there were none."""
+    """A run's estimates. `source` is where the shots came from, or "prediction" if nowhere."""
 
     observables: Mapping[str, Estimate]
     shots: int

@@ -10,13 +10,17 @@ from cirq_tud.compiler.compilation import Compilation, CompiledCircuit
 
 
 def noise_bias(circuits: Sequence[CompiledCircuit], names: Iterable[str]) -> np.ndarray:
-    """By observable, the bias if any error wiped out a shot's whole score. Mitigation does better."""
-    return np.array([sum(c.readout.reach(name) * (1 - c.cost.fidelity) for c in circuits) for name in names])
+    """By observable, the unmitigated bias if any error wiped out a shot's whole score."""
+    return np.array(
+        [sum(c.readout.reach(name) * (1 - c.cost.fidelity) for c in circuits) for name in names]
+    )
 
 
 def shot_variances(circuits: Sequence[CompiledCircuit], names: Sequence[str]) -> np.ndarray:
     """By circuit and observable, a shot's mean square score."""
-    return np.array([[c.readout.reach(name) ** 2 * _scoring_share(c) for name in names] for c in circuits])
+    return np.array(
+        [[c.readout.reach(name) ** 2 * _scoring_share(c) for name in names] for c in circuits]
+    )
 
 
 def error(circuits: Sequence[CompiledCircuit], names: Sequence[str], shots: int) -> np.ndarray:

@@ -15,11 +15,15 @@ from cirq_tud.hardware import engine_limits
 _MAX_CIRCUITS_IN_BATCH = 20
 
 
-def run_on(sampler: cirq.Sampler, circuits: Sequence[cirq.Circuit], shots: Sequence[int]) -> list[Counts]:
+def run_on(
+    sampler: cirq.Sampler, circuits: Sequence[cirq.Circuit], shots: Sequence[int]
+) -> list[Counts]:
     """Runs the circuits in batches that the Quantum Engine would take."""
     found: dict[int, Counts] = {}
     for batch in _batches(shots):
-        results = sampler.run_batch([circuits[n] for n, _ in batch], repetitions=[r for _, r in batch])
+        results = sampler.run_batch(
+            [circuits[n] for n, _ in batch], repetitions=[r for _, r in batch]
+        )
         for (number, _), (result,) in zip(batch, results, strict=True):
             (bits,) = result.measurements.values()
             found[number] = found[number] + Counts.of(bits) if number in found else Counts.of(bits)
@@ -35,7 +39,9 @@ def match_results(compilation: Compilation, results: Iterable[cirq.Result]) -> l
             if key not in circuits:
                 raise TudError(f"the result with key {brief(key)} belongs to another program")
             if bits.shape[1] != circuits[key].readout.bits or not np.isin(bits, (0, 1)).all():
-                raise TudError(f"the result for {key} must have {circuits[key].readout.bits} bits a shot")
+                raise TudError(
+                    f"the result for {key} must have {circuits[key].readout.bits} bits a shot"
+                )
             found[key] = found[key] + Counts.of(bits) if key in found else Counts.of(bits)
     missing = [key for key in circuits if key not in found or found[key].shots < 2]
     if missing:

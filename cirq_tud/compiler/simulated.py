@@ -1,4 +1,4 @@
-"""A compilation's circuits as mitigation runs them, and their exact distributions where affordable."""
+"""A compilation's circuits as mitigation runs them, and their exact distributions."""
 
 from __future__ import annotations
 
@@ -48,40 +48,42 @@ class Simulations:
     """Remembers every distribution, so that further runs of a program only sample."""
 
     def __init__(self, compilation: Compilation) -> None:
-        self._compilation = compilation
+        self.compilation = compilation
         self._distributions: dict[tuple[Variant, bool], Counts] = {}
 
     def circuit(self, variant: Variant) -> cirq.Circuit:
-        circuit, profile = variant.source.circuit, self._compilation.profile
+        circuit, profile = variant.source.circuit, self.compilation.profile
         if variant.noise_scale > 1:
             circuit = mitigation.fold(circuit, profile.gate)
         return mitigation.compensate(circuit, profile) if variant.compensated else circuit
 
     def seconds(self, noisy: bool) -> float:
-        """About how long the plain circuits take to simulate exactly; infinite if they do not fit."""
-        costs = [circuit.cost for circuit in self._compilation.experiments]
+        """About how long the plain circuits take to simulate; infinite if they do not fit."""
+        costs = [circuit.cost for circuit in self.compilation.experiments]
         widest = exact.MAX_DENSITY_QUBITS if noisy else limits.MAX_STATE_QUBITS
         if (
             max(cost.entangled_qubits for cost in costs) > widest
             or max(cost.two_qubit_gates for cost in costs) > limits.MAX_UNROLLED_GATES
-            or max(c.readout.bits for c in self._compilation.circuits) > limits.MAX_STATE_QUBITS
+            or max(c.readout.bits for c in self.compilation.circuits) > limits.MAX_STATE_QUBITS
         ):
             return np.inf
         levels = 4 if noisy else 2
         sweeps = sum(cost.two_qubit_gates * levels**cost.entangled_qubits for cost in costs)
-        gates = sum(circuit.cost.two_qubit_gates for circuit in self._compilation.circuits)
+        gates = sum(circuit.cost.two_qubit_gates for circuit in self.compilation.circuits)
         return sweeps * _SECONDS_PER_ENTRY + gates * _SECONDS_PER_GATE
 
     def distributions(self, wanted: Sequence[Variant], noisy: bool) -> list[Counts]:
         evolver = exact.Evolver()
         for variant in wanted:
             if (variant, noisy) not in self._distributions:
-                self._distributions[variant, noisy] = self._of(self.circuit(variant), noisy, evolver)
+                self._distributions[variant, noisy] = self._of(
+                    self.circuit(variant), noisy, evolver
+                )
         return [self._distributions[variant, noisy] for variant in wanted]
 
     @functools.cached_property
     def calibration_circuits(self) -> list[cirq.Circuit]:
-        measured = (qubit for circuit in self._compilation.circuits for qubit in circuit.measured)
+        measured = (qubit for circuit in self.compilation.circuits for qubit in circuit.measured)
         return mitigation.calibration_circuits(measured)
 
     @functools.cached_property
@@ -89,6 +91,6 @@ class Simulations:
         return [self._of(circuit, True, exact.Evolver()) for circuit in self.calibration_circuits]
 
     def _of(self, circuit: cirq.Circuit, noisy: bool, evolver: exact.Evolver) -> Counts:
-        weights = sampler.probabilities(circuit, self._compilation.profile, noisy, evolver)
+        weights = sampler.probabilities(circuit, self.compilation.profile, noisy, evolver)
         possible = np.flatnonzero(weights > 1e-18)
         return Counts(sampler.to_bits(possible, len(weights).bit_length() - 1), weights[possible])

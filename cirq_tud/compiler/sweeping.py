@@ -51,7 +51,7 @@ class Point:
 
     @property
     def keys(self) -> dict[str, str]:
-        """By observable, the key of its row. The letter keeps spreadsheets from making it a number."""
+        """By observable, the key of its row. The letter keeps it text in a spreadsheet."""
         return {name: "k" + _digest([self.digest, name]) for name in self.problem.observables}
 
 
@@ -73,7 +73,9 @@ def points(
         with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
             problem = family(**values)
         content = [values, problem.fingerprint, dataclasses.asdict(settings)]
-        for method, (profile, machine) in itertools.product(methods, zip(profiles, machines, strict=True)):
+        for method, (profile, machine) in itertools.product(
+            methods, zip(profiles, machines, strict=True)
+        ):
             digest = _digest([content, method, machine])
             found[digest] = Point(values, problem, method, profile, settings, digest)
     return list(found.values())
@@ -82,7 +84,12 @@ def points(
 def evaluate(point: Point) -> list[Row]:
     """One row for each observable. If the method does not apply, the rows say why."""
     settings = point.settings
-    shared: Row = {**point.values, "method": point.method, "profile": point.profile.name, "seed": settings.seed}
+    shared: Row = {
+        **point.values,
+        "method": point.method,
+        "profile": point.profile.name,
+        "seed": settings.seed,
+    }
     results: Mapping[str, Row] = {n: {"exact": v} for n, v in point.problem.exact_values().items()}
     try:
         compilation = method_choice.compile_problem(
@@ -104,11 +111,18 @@ def evaluate(point: Point) -> list[Row]:
         shared |= {"shots": outcome.shots, "chosen_method": compilation.method, "note": note}
         shared |= point.values
         results = {name: vars(estimate) for name, estimate in outcome.observables.items()}
-    rows = ({**results[name], **shared, "observable": name, "key": key} for name, key in point.keys.items())
-    return [{column: row.get(column) for column in (*point.values, *RESULT_COLUMNS)} for row in rows]
+    rows = (
+        {**results[name], **shared, "observable": name, "key": key}
+        for name, key in point.keys.items()
+    )
+    return [
+        {column: row.get(column) for column in (*point.values, *RESULT_COLUMNS)} for row in rows
+    ]
 
 
-def run(pending: Sequence[Point], executor: concurrent.futures.Executor | None) -> Iterator[list[Row]]:
+def run(
+    pending: Sequence[Point], executor: concurrent.futures.Executor | None
+) -> Iterator[list[Row]]:
     """Each point's rows as they finish; in this process if there is no executor."""
     if executor is None:
         yield from map(evaluate, pending)

@@ -95,11 +95,20 @@ class BlockEncoding:
             raise TudError(f"the circuit acts on {brief(strays)}: list them in system or ancillas")
         require_unitary(circuit.all_operations())
         numbered = dict(zip(qubits, cirq.LineQubit.range(len(qubits)), strict=True))
-        query = tuple(op.with_qubits(*(numbered[q] for q in op.qubits)) for op in circuit.all_operations())
+        query = tuple(
+            op.with_qubits(*(numbered[q] for q in op.qubits)) for op in circuit.all_operations()
+        )
         alpha = positive_number(alpha, "alpha")
         find = functools.partial(_simulated_block, query, len(ancillas), len(system), alpha)
         encoding = cls(
-            alpha, real_number(error, "error", 0), system, ancillas, query, Source.CIRCUIT, find, hermitian
+            alpha,
+            real_number(error, "error", 0),
+            system,
+            ancillas,
+            query,
+            Source.CIRCUIT,
+            find,
+            hermitian,
         )
         if hermitian and not encoding.is_hermitian:
             raise TudError("the circuit's block is not Hermitian: leave `hermitian` out")
@@ -179,8 +188,10 @@ def _simulated_block(
 ) -> Operator | None:
     if width > limits.MAX_DENSE_QUBITS or ancillas + 2 * width > limits.MAX_STATE_QUBITS:
         return None
-    columns = np.eye(2 ** (ancillas + width), 2**width, dtype=complex).reshape((2,) * (ancillas + width) + (-1,))
+    columns = np.eye(2 ** (ancillas + width), 2**width, dtype=complex).reshape(
+        (2,) * (ancillas + width) + (-1,)
+    )
     args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(ancillas + width))
     result = cirq.apply_unitaries(query, cirq.LineQubit.range(ancillas + width), args)
-    block = np.reshape(result, (-1, 2**width))[: 2**width]
+    block = np.asarray(result).reshape((-1, 2**width))[: 2**width]
     return Operator(alpha * block * (np.abs(block) > 1e-14))

@@ -61,7 +61,9 @@ def hermitian_parts(encoding: BlockEncoding, tight: bool) -> HermitianParts:
     if encoding.source is Source.CIRCUIT:
         return _parts_by_queries(encoding)
     both = explicit_operator(encoding).hermitian_parts()
-    factors, operators = zip(*((f, h) for f, h in zip((1, 1j), both, strict=True) if h.norm), strict=True)
+    factors, operators = zip(
+        *((f, h) for f, h in zip((1, 1j), both, strict=True) if h.norm), strict=True
+    )
     if encoding.source is Source.PAULIS:
         parts = tuple(map(BlockEncoding.from_paulis, operators))
     elif tight:
@@ -101,7 +103,9 @@ def scaled(encoding: BlockEncoding, scale: float) -> BlockEncoding:
     leak, query = _beside_new_ancilla(encoding)
     damp = MultiplexedRotationGate("Y", [np.arccos(1 / scale)]).on(leak)
     middle = len(query) // 2  # Where it leaves the query's outer layers uncontrolled.
-    return _with_query(encoding, [*query[:middle], damp, *query[middle:]], alpha, encoding.to_operator())
+    return _with_query(
+        encoding, [*query[:middle], damp, *query[middle:]], alpha, encoding.to_operator()
+    )
 
 
 def _parts_by_queries(encoding: BlockEncoding) -> HermitianParts:
@@ -157,7 +161,9 @@ def _direct_sum(blocks: Sequence[Operator]) -> Operator:
     """|0><0| ⊗ first + |1><1| ⊗ second."""
     first, second = blocks
     if not first.is_pauli_sum:
-        return Operator(np.kron(np.diag([1, 0]), first.matrix) + np.kron(np.diag([0, 1]), second.matrix))
+        return Operator(
+            np.kron(np.diag([1, 0]), first.matrix) + np.kron(np.diag([0, 1]), second.matrix)
+        )
     return Operator(
         {
             letter + word: (first.paulis.get(word, 0) + sign * second.paulis.get(word, 0)) / 2

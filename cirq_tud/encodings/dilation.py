@@ -21,7 +21,7 @@ UNITARY_TOLERANCE = 1e-13
 
 
 def factors(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """W, values and V with A = W diag(values) V†. For Hermitian A, W is V and the values have signs."""
+    """W, values and V with A = W diag(values) V†. If A is Hermitian, W is V."""
     matrix, identity = operator.matrix, np.eye(len(operator.matrix))
     if np.array_equal(matrix, np.diag(np.diag(matrix))):
         entries = np.diag(matrix)
@@ -52,7 +52,9 @@ def query(
     diagonal = np.concatenate(values)
     width = len(left).bit_length() - 1
     if np.abs(diagonal).min() > 1 - UNITARY_TOLERANCE and not always_dilate:
-        return [UnitaryGate(left * np.sign(diagonal) @ right.conj().T).on(*cirq.LineQubit.range(width))], 0
+        return [
+            UnitaryGate(left * np.sign(diagonal) @ right.conj().T).on(*cirq.LineQubit.range(width))
+        ], 0
     ancilla, *system = cirq.LineQubit.range(1 + width)
     return [
         UnitaryGate(right, inverted=True).on(*system),

@@ -36,15 +36,23 @@ def simplify(
     """
     width = len(words[0])
     tables = [
-        [sum((_LETTERS.index(word[q]) >> bit & 1) << j for j, word in enumerate(words)) for bit in range(2)]
+        [
+            sum((_LETTERS.index(word[q]) >> bit & 1) << j for j, word in enumerate(words))
+            for bit in range(2)
+        ]
         for q in range(width)
     ]
     order, frame = list(range(len(words))), list[Entangler]()
     if 2 <= bits <= _MAX_INDEX_BITS and width <= _MAX_QUBITS:
         tables, order, frame = _anneal(tables, order, bits, reorder)
     # Entries past the last word have no amplitude: fill them with whatever adds no product.
-    filled = [[_moebius(_monomials(table, bits, len(words)), bits) for table in pair] for pair in tables]
-    table = ["".join(_LETTERS[(x >> j & 1) + 2 * (z >> j & 1)] for x, z in filled) for j in range(2**bits)]
+    filled = [
+        [_moebius(_monomials(table, bits, len(words)), bits) for table in pair] for pair in tables
+    ]
+    table = [
+        "".join(_LETTERS[(x >> j & 1) + 2 * (z >> j & 1)] for x, z in filled)
+        for j in range(2**bits)
+    ]
     operations = [
         cirq.PauliInteractionGate(_pauli(p), False, _pauli(q), False).on(*map(cirq.LineQubit, pair))
         for p, q, *pair in frame
@@ -65,7 +73,11 @@ def _anneal(
         products = monomials & ~linear & ~1
         for bit, mask in enumerate(_masks(bits)):
             products |= (products >> (1 << bit)) & mask
-        return products.bit_count() + (linear & ~products).bit_count() + 0.4 * (linear & products).bit_count()
+        return (
+            products.bit_count()
+            + (linear & ~products).bit_count()
+            + 0.4 * (linear & products).bit_count()
+        )
 
     def cost(candidate: list[list[int]]) -> float:
         total = 0.0
@@ -88,7 +100,9 @@ def _anneal(
         else:
             a, b = rng.sample(range(count), 2)
             both = 1 << a | 1 << b
-            candidate = [[t ^ both if (t >> a ^ t >> b) & 1 else t for t in pair] for pair in tables]
+            candidate = [
+                [t ^ both if (t >> a ^ t >> b) & 1 else t for t in pair] for pair in tables
+            ]
             next_order = list(order)
             next_order[a], next_order[b] = order[b], order[a]
         proposed = cost(candidate) + _FRAME_GATE_PRICE * len(next_frame)
@@ -105,7 +119,9 @@ def _conjugated(tables: list[list[int]], p: int, q: int, i: int, j: int) -> list
     for tested, source, gained, target in ((p, i, q, j), (q, j, p, i)):
         x, z = tables[source]
         anticommuting = (z if tested & 1 else 0) ^ (x if tested & 2 else 0)
-        result[target] = [t ^ anticommuting if gained >> bit & 1 else t for bit, t in enumerate(tables[target])]
+        result[target] = [
+            t ^ anticommuting if gained >> bit & 1 else t for bit, t in enumerate(tables[target])
+        ]
     return result
 
 

@@ -55,7 +55,9 @@ def shots_for(variances: np.ndarray, reaches: np.ndarray, precision: float) -> i
     fractions = shares(variances, reaches)
 
     def suffices(shots: int) -> bool:
-        return bool(total_variance(variances, reaches, allocate(fractions, shots)).max() <= precision**2)
+        return bool(
+            total_variance(variances, reaches, allocate(fractions, shots)).max() <= precision**2
+        )
 
     if not suffices(limits.MAX_SHOTS):
         raise TudError(f"a precision of {precision:g} needs more than {limits.MAX_SHOTS:.0e} shots")

@@ -23,7 +23,9 @@ class Counts:
         return cls(bits[first].astype(np.uint8), weights)
 
     def __add__(self, other: Counts) -> Counts:
-        return Counts(np.vstack([self.outcomes, other.outcomes]), np.append(self.weights, other.weights))
+        return Counts(
+            np.vstack([self.outcomes, other.outcomes]), np.append(self.weights, other.weights)
+        )
 
     @property
     def shots(self) -> int:

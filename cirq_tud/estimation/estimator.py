@@ -47,7 +47,9 @@ class Estimator:
     @property
     def reaches(self) -> np.ndarray:
         """The largest score of a shot."""
-        return np.array([[abs(s.factor) * s.readout.reach(n) for n in self.names] for s in self.settings])
+        return np.array(
+            [[abs(s.factor) * s.readout.reach(n) for n in self.names] for s in self.settings]
+        )
 
     def moments(self, counts: Sequence[Counts]) -> tuple[np.ndarray, np.ndarray]:
         """Each setting's share of each value, and that share's variance times its shots."""
@@ -60,10 +62,14 @@ class Estimator:
         """The values and their standard errors."""
         means, variances = self.moments(counts)
         shots = np.array([c.shots for c in counts])
-        total = total_variance(variances, self.reaches, shots) + self._calibration_variance(counts, means)
+        total = total_variance(variances, self.reaches, shots) + self._calibration_variance(
+            counts, means
+        )
         return means.sum(axis=0), np.sqrt(total)
 
-    def readout_slopes(self, counts: Sequence[Counts], means: np.ndarray) -> dict[cirq.Qid, np.ndarray]:
+    def readout_slopes(
+        self, counts: Sequence[Counts], means: np.ndarray
+    ) -> dict[cirq.Qid, np.ndarray]:
         """By qubit, how the values move with each of its two assumed error rates."""
         rates = self.readout_errors.rates if self.readout_errors else {}
         slopes = {qubit: np.zeros((2, len(self.names))) for qubit in rates}
@@ -101,7 +107,9 @@ class Estimator:
             if share <= 0:
                 result[1, column] = counts.shots * readout.reach(name) ** 2  # Nothing was learnt.
                 continue
-            scores = kept * sum(w * signs[:, bits].prod(axis=1) for w, bits in readout.parities[name])
+            scores = kept * sum(
+                w * signs[:, bits].prod(axis=1) for w, bits in readout.parities[name]
+            )
             mean = frequencies @ scores / share
             # The delta method for a ratio. It is what charges for the discarded shots.
             influence = (scores - mean * (passed if divides else 1)) / share
@@ -115,4 +123,6 @@ def total_variance(variances: np.ndarray, reaches: np.ndarray, shots: np.ndarray
     The second term is one unseen outcome's worth. Without it, a setting whose shots all agreed by
     chance would claim to be exact.
     """
-    return (variances / np.maximum(shots - 1, 1)[:, None] + (reaches / shots[:, None]) ** 2 / 2).sum(axis=0)
+    return (
+        variances / np.maximum(shots - 1, 1)[:, None] + (reaches / shots[:, None]) ** 2 / 2
+    ).sum(axis=0)

@@ -120,7 +120,9 @@ def measured_readout_errors(
     rates: dict[cirq.Qid, np.ndarray] = {}
     variances: dict[cirq.Qid, np.ndarray] = {}
     for circuit, zeros, ones in zip(circuits[::2], counts[::2], counts[1::2], strict=True):
-        seen = np.stack([zeros.frequencies @ zeros.outcomes, 1 - ones.frequencies @ ones.outcomes], axis=1)
+        seen = np.stack(
+            [zeros.frequencies @ zeros.outcomes, 1 - ones.frequencies @ ones.outcomes], axis=1
+        )
         for qubit, rate in zip(circuit[-1].operations[0].qubits, seen, strict=True):
             if rate.sum() > 0.9:
                 raise TudError(f"{qubit} reads no better than a coin: mark it dead in the profile")

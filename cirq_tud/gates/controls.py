@@ -26,7 +26,9 @@ def controlled(
         outer += 1
     end = len(operations) - outer
     negate = [] if value else [cirq.X(control)]
-    inner = [part for operation in operations[outer:end] for part in _controlled(operation, control)]
+    inner = [
+        part for operation in operations[outer:end] for part in _controlled(operation, control)
+    ]
     return [*operations[:outer], *negate, *inner, *negate, *operations[end:]]
 
 
@@ -34,7 +36,7 @@ def on_qubits(
     operations: Iterable[cirq.Operation], qubits: Sequence[cirq.Qid]
 ) -> list[cirq.Operation]:
     """The operations with each `cirq.LineQubit(k)` replaced by qubits[k]."""
-    renamed = dict(zip(cirq.LineQubit.range(len(qubits)), qubits, strict=True))
+    renamed: dict[cirq.Qid, cirq.Qid] = {cirq.LineQubit(k): qubit for k, qubit in enumerate(qubits)}
     return [op.with_qubits(*(renamed[qubit] for qubit in op.qubits)) for op in operations]
 
 

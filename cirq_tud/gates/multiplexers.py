@@ -127,7 +127,9 @@ class MultiplexedRotationGate(_MirroredGate):
 
     def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
         # Backwards it is the same gate, and opens with a CZ that a target in |0> makes free.
-        return multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])[::-1]
+        return multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])[
+            ::-1
+        ]
 
     def _forward_unitary(self) -> np.ndarray:
         return scipy.linalg.block_diag(*steps.rotation(self.axis, self.angles))

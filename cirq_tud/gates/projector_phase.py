@@ -110,6 +110,24 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
     def __pow__(self, exponent: Any) -> ProjectorPhaseGate:
         return self._replace(phi=self.phi * exponent)
 
+    def _decompose_(self, qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
+        if not cirq.is_parameterized(self):
+            return super()._decompose_(qubits)
+        first, *rest = qubits
+        turns, zeros = self.phi / np.pi, [0] * len(rest)
+        if self.signed:
+            inside = cirq.ZPowGate(exponent=-4 * turns, global_shift=-0.5)
+            outside = cirq.ZPowGate(exponent=2 * turns, global_shift=-0.5)
+        else:
+            inside = cirq.ZPowGate(exponent=-2 * turns, global_shift=-1)
+            outside = cirq.ZPowGate(exponent=-turns)
+        flipped = [] if self.signed else [cirq.X(first), outside.on(first), cirq.X(first)]
+        return [
+            outside.on(first),
+            *flipped,
+            inside.on(first).controlled_by(*rest, control_values=zeros),
+        ]
+
     def _is_parameterized_(self) -> bool:
         return cirq.is_parameterized(self.phi)
 

@@ -90,4 +90,6 @@ class QuerySequenceGate(StructuredGate):
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
         name = f"QSVT[{len(self.angles) + 1}]"
-        return ("sel",) * self.num_selectors + ("Π",) * self.num_ancillas + (name,) * self.num_system
+        return (
+            ("sel",) * self.num_selectors + ("Π",) * self.num_ancillas + (name,) * self.num_system
+        )

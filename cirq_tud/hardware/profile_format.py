@@ -95,7 +95,9 @@ def _starting_point(table: Mapping[str, Any], load_base: Callable[[str], Profile
         raise TudError("a profile needs exactly one of the keys base, processor and topology")
     with located(given[0]):
         if "topology" in table:
-            return _noiseless(table["topology"], choose(table.get("gate", "cz"), NATIVE_GATES, "gate"))
+            return _noiseless(
+                table["topology"], choose(table.get("gate", "cz"), NATIVE_GATES, "gate")
+            )
         source = str(table[given[0]])
         profile = load_base(source) if "base" in table else google.packaged_processor(source)
     with located("gate"):
@@ -123,7 +125,8 @@ def _noiseless(topology: Any, gate: str) -> Profile:
 
 def _with_durations(profile: Profile, values: Any) -> Profile:
     times: dict[str, Any] = {
-        key: real_number(value, key, 0) for key, value in files.known_keys(values, _DURATIONS).items()
+        key: real_number(value, key, 0)
+        for key, value in files.known_keys(values, _DURATIONS).items()
     }
     decay = times.pop("two_qubit_decay_ns", times.get("two_qubit_ns", profile.native.decay_ns))
     duration = times.pop("two_qubit_ns", profile.native.duration_ns)
@@ -133,10 +136,12 @@ def _with_durations(profile: Profile, values: Any) -> Profile:
 
 def _with_overall_errors(profile: Profile, values: Any) -> Profile:
     errors = _errors(values, _QUBIT_KEYS + _PAIR_KEYS)
+    of_qubit = {key: value for key, value in errors.items() if key in _QUBIT_KEYS}
+    of_pair = {key: value for key, value in errors.items() if key in _PAIR_KEYS}
     return _revised(
         profile,
-        dict.fromkeys(profile.qubits, {k: v for k, v in errors.items() if k in _QUBIT_KEYS}),
-        dict.fromkeys(profile.native.pairs, {k: v for k, v in errors.items() if k in _PAIR_KEYS}),
+        dict.fromkeys(profile.qubits, of_qubit),
+        dict.fromkeys(profile.native.pairs, of_pair),
     )
 
 
@@ -201,7 +206,10 @@ def _revised(
     return _with_tables(
         profile,
         {q: dataclasses.replace(old, **qubits.get(q, {})) for q, old in profile.qubits.items()},
-        {p: dataclasses.replace(old, **pairs.get(p, {})) for p, old in profile.native.pairs.items()},
+        {
+            p: dataclasses.replace(old, **pairs.get(p, {}))
+            for p, old in profile.native.pairs.items()
+        },
     )
 
 

@@ -33,7 +33,9 @@ def read_circuit(path: Path, limit: int = _MAX_STORED_BYTES) -> cirq.Circuit:
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TudError(f"{path}: holds {brief(circuit)}, not a circuit")
     if _operations(circuit, {}) > 4 * limits.MAX_UNROLLED_GATES:
-        raise TudError(f"{path}: repeats past the limit of {4 * limits.MAX_UNROLLED_GATES:,} operations")
+        raise TudError(
+            f"{path}: repeats past the limit of {4 * limits.MAX_UNROLLED_GATES:,} operations"
+        )
     return circuit.unfreeze(copy=False)
 
 
@@ -46,7 +48,7 @@ def _refuse_symbols(cirq_type: str) -> None:
 def _operations(circuit: cirq.AbstractCircuit, known: dict[int, float]) -> float:
     if id(circuit) not in known:
         known[id(circuit)] = math.fsum(
-            min(abs(op.repetitions), 1e18) * _operations(op.circuit, known)
+            min(abs(int(op.repetitions)), 10**18) * _operations(op.circuit, known)
             if isinstance(op, cirq.CircuitOperation)
             else 1
             for op in (tagged.untagged for tagged in circuit.all_operations())

@@ -15,8 +15,8 @@ from cirq_tud.errors import TudError, located
 from cirq_tud.model.expressions import Parameters, to_number
 
 SUFFIXES = (".npy", ".csv", ".tsv", ".txt")
+Line = tuple[int, list[str]]
 _MAX_CELLS = 4**limits.MAX_DENSE_QUBITS
-_LABEL = re.compile(r"[^\W\d].*|[|<].*")
 
 
 def read_array(path: Path, parameters: Parameters) -> np.ndarray:
@@ -30,7 +30,11 @@ def _read_npy(data: bytes) -> np.ndarray:
     stream = io.BytesIO(data)
     try:
         major, _ = np.lib.format.read_magic(stream)
-        read_header = np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
+        read_header = (
+            np.lib.format.read_array_header_1_0
+            if major == 1
+            else np.lib.format.read_array_header_2_0
+        )
         shape, _, dtype = read_header(stream)
         # Checked first, since NumPy allocates whatever the header claims.
         complete = math.prod(shape) * dtype.itemsize <= len(data) - stream.tell()
@@ -56,21 +60,7 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
     if sum(len(cells) for _, cells in table) > 2 * _MAX_CELLS:
         raise TudError(f"has more than the limit of {_MAX_CELLS:,} entries")
 
-    def is_text(cell: str) -> bool:
-        try:
-            to_number(cell, parameters)
-        except TudError:
-            return not cell or bool(_LABEL.fullmatch(cell)) or bool(re.search(r"[^\W\d]{4}\s", cell))
-        return False
-
-    # Titles and column names come first. A lost row would leave the matrix not square.
-    while len(table) > 1 and all(map(is_text, table[0][1])):
-        table = table[1:]
-    if _is_data_frame([cells for _, cells in table]):
-        table = table[1:]
-        table = [(number, cells[1:]) for number, cells in table]
-    while all(len(cells) > 1 and is_text(cells[0]) and not _looks_like_formula(cells[0]) for _, cells in table):
-        table = [(number, cells[1:]) for number, cells in table]
+    table = _without_labels([(number, cells) for number, cells in table if cells], parameters)
     rows: list[list[complex]] = []
     for number, cells in table:
         with located(f"line {number}"):
@@ -85,16 +75,44 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
     return np.array(rows, dtype=complex)
 
 
+def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
+    """Drops titles, column names and row names.
+
+    A line of numbers that was dropped by mistake would leave the wrong shape, which is an error.
+    """
+
+    def is_name(cell: str) -> bool:
+        try:
+            to_number(cell, parameters)
+        except TudError:
+            return not re.fullmatch(r"[-+(]?(\w+\(.*|[\d.].*[^\W\d]?)", cell) or " " in cell
+        return False
+
+    def are_names(cells: list[str]) -> bool:
+        # A name such as "e" or "i" reads as a number too.
+        return any(map(is_name, cells)) and all(is_name(cell) or cell.isalpha() for cell in cells)
+
+    while len(table) > 1 and are_names(table[0][1]):
+        table = table[1:]
+    first_column = [cells[0] for _, cells in table]
+    # What pandas writes by default: an empty corner, and numbers along both edges.
+    numbered = first_column == table[0][1] == ["", *map(str, range(len(table) - 1))]
+    if len(table) > 1 and (numbered or (are_names(first_column) and len(table[0][1]) > 1)):
+        table = [(number, cells[1:]) for number, cells in table[numbered:]]
+    return table
+
+
 def _delimiter(lines: list[str]) -> str | None:
-    """That of the last line, which is data. None stands for white space."""
-    unquoted = re.sub(r'"[^"]*"', "q", lines[-1]).strip()
+    """That of the last lines, which are data. None stands for white space."""
+    last, before = (re.sub(r'"[^"]*"', "q", line).strip() for line in (lines[-1], lines[-2:][0]))
+    tokens = last.split()
+    sample = last if len(tokens) > 1 or re.search("[,;|]", last) else before
     for delimiter in ";\t|":
-        if delimiter in unquoted.lstrip("|"):
+        if delimiter in sample.lstrip("|"):
             return delimiter
-    spaced_decimals = re.fullmatch(r"[^\s,]+(,\d[^\s,]*)?(\s+[^\s,]+(,\d[^\s,]*)?)+", unquoted)
-    if "," in unquoted and not (spaced_decimals and len(unquoted.split()) == len(lines) and "." not in unquoted):
-        return ","
-    return None
+    whole_numbers = all(re.fullmatch(r"[-+(]?\d[^.]*[\dij)]|\d", token) for token in tokens)
+    decimal_commas = len(tokens) == len(lines) > 1 and whole_numbers
+    return "," if "," in sample and not decimal_commas else None
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
@@ -110,13 +128,3 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _is_data_frame(rows: list[list[str]]) -> bool:
-    """Whether the first row and column are the numbers that pandas writes by default."""
-    header = ["", *map(str, range(len(rows[0]) - 1))]
-    return len(rows) > 1 and rows[0] == header and [row[:1] for row in rows[1:]] == [[str(n)] for n in range(len(rows) - 1)]
-
-
-def _looks_like_formula(cell: str) -> bool:
-    return bool(re.search(r"[(*/+]", cell))

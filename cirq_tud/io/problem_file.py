@@ -90,7 +90,9 @@ class _Reader:
             if isinstance(observables, Mapping):
                 observables = {name: self._loaded(value) for name, value in observables.items()}
             else:
-                observables = self._loaded_list(observables if isinstance(observables, list) else [observables])
+                observables = self._loaded_list(
+                    observables if isinstance(observables, list) else [observables]
+                )
         return Problem(subject, state, observables, parameters=self.parameters)
 
     def _read_parameters(self, table: Any) -> None:
@@ -121,8 +123,16 @@ class _Reader:
         names = [value for key, value in given.items() if key.strip().lower() == "name"]
         if names:
             table = files.known_keys(given, ["name", *named_channels.parameter_names(names[0])])
-            inherited = {key: key for key in named_channels.parameter_names(names[0]) if key in self.parameters}
-            values = {key: self._setting(key, v) for key, v in (inherited | table).items() if key != "name"}
+            inherited = {
+                key: key
+                for key in named_channels.parameter_names(names[0])
+                if key in self.parameters
+            }
+            values = {
+                key: self._setting(key, v)
+                for key, v in (inherited | table).items()
+                if key != "name"
+            }
             return Channel.named(names[0], **values)  # type: ignore[arg-type]
         table = files.known_keys(given, _CHANNEL_KEYS)
         form = next((key for key in _CHANNEL_FORMS if key in table), None)
@@ -142,7 +152,9 @@ class _Reader:
             with located("jumps"):
                 jumps = self._loaded_list(table.get("jumps", []))
             time: Any = self._setting("time", table["time"])
-            return Channel.from_lindbladian(hamiltonian, jumps, time=time, parameters=self.parameters)
+            return Channel.from_lindbladian(
+                hamiltonian, jumps, time=time, parameters=self.parameters
+            )
         with located(form):
             return self._from_form(form, table)
 
@@ -151,7 +163,9 @@ class _Reader:
         if form == "kraus":
             return Channel.from_kraus(self._loaded_list(value), parameters=parameters)
         if form == "unitaries":
-            return Channel.from_unitaries(self._loaded_list(value), table["probabilities"], parameters=parameters)
+            return Channel.from_unitaries(
+                self._loaded_list(value), table["probabilities"], parameters=parameters
+            )
         if form in ("choi", "superoperator"):
             read = Channel.from_choi if form == "choi" else Channel.from_superoperator
             return read(self._loaded(value), convention=table["convention"], parameters=parameters)
@@ -162,7 +176,9 @@ class _Reader:
             with located(f"channel {number}"):
                 channel = self._channel(entry)
                 if combined is not None:
-                    channel = combined.then(channel) if form == "compose" else combined.tensor(channel)
+                    channel = (
+                        combined.then(channel) if form == "compose" else combined.tensor(channel)
+                    )
             combined = channel
         return channel
 

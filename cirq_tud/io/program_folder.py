@@ -29,7 +29,9 @@ _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
 
 
-def save(compilation: Compilation, folder: files.PathLike, overwrite: bool, with_qasm: bool) -> None:
+def save(
+    compilation: Compilation, folder: files.PathLike, overwrite: bool, with_qasm: bool
+) -> None:
     """Writes all of the program or none. It replaces only files that an earlier program wrote."""
     target = Path(os.path.realpath(folder))
     stale = files_to_replace(folder, overwrite)
@@ -37,11 +39,13 @@ def save(compilation: Compilation, folder: files.PathLike, overwrite: bool, with
     existed = target.exists()
     try:
         entries = [_write_circuit(circuit, draft, with_qasm) for circuit in compilation.circuits]
-        files.write_atomically(draft / _MANIFEST, json.dumps(_manifest(compilation, entries), indent=1))
+        files.write_atomically(
+            draft / _MANIFEST, json.dumps(_manifest(compilation, entries), indent=1)
+        )
         written = [entry[kind] for entry in entries for kind in ("file", "qasm") if kind in entry]
         for name in set(written) - set(stale):
             files.require_free(target / name, overwrite)
-        # File names hold the program's hash, so the old manifest stays whole until the new one lands.
+        # File names hold a hash, so the old program stays whole until the new manifest lands.
         for name in [*written, _MANIFEST]:
             (target / name).parent.mkdir(exist_ok=True)
             os.replace(draft / name, target / name)
@@ -65,7 +69,9 @@ def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
         return []
     with located(path):
         entries = _read_manifest(path).get("circuits", [])
-        return [_inside(entry[kind]) for entry in entries for kind in ("file", "qasm") if kind in entry]
+        return [
+            _inside(entry[kind]) for entry in entries for kind in ("file", "qasm") if kind in entry
+        ]
 
 
 def load(folder: files.PathLike) -> Compilation:
@@ -75,7 +81,9 @@ def load(folder: files.PathLike) -> Compilation:
         try:
             profile = profile_format.parse(manifest["profile"], "", load_profile)
             if manifest["noise_model"] is not None:
-                profile = profile.with_noise_model(cirq_json.parse(json.dumps(manifest["noise_model"])))
+                profile = profile.with_noise_model(
+                    cirq_json.parse(json.dumps(manifest["noise_model"]))
+                )
             observables = manifest["observables"]
             return Compilation(
                 manifest["method"],
@@ -88,12 +96,16 @@ def load(folder: files.PathLike) -> Compilation:
                 manifest["seed"],
                 manifest["versions"],
                 manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
-                stored_crossover=math.inf if manifest["crossover"] == "never" else manifest["crossover"],
+                stored_crossover=math.inf
+                if manifest["crossover"] == "never"
+                else manifest["crossover"],
             )
         except TudError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise TudError(f"is damaged ({type(error).__name__}: {error}); compile it again") from None
+            raise TudError(
+                f"is damaged ({type(error).__name__}: {error}); compile it again"
+            ) from None
 
 
 def read_results(paths: list[files.PathLike]) -> list[Any]:
@@ -118,7 +130,9 @@ def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[
     try:
         stored_model = None if model is None else json.loads(cirq.to_json(model))
     except (TypeError, ValueError):
-        raise TudError("the profile's noise model cannot be saved: cirq.to_json refuses it") from None
+        raise TudError(
+            "the profile's noise model cannot be saved: cirq.to_json refuses it"
+        ) from None
     return {
         "format": _FORMAT,
         "schema": VERSION,
@@ -129,7 +143,8 @@ def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[
         "notes": compilation.notes,
         "warnings": compilation.warnings,
         "observables": {
-            name: {"exact": value, "bound": compilation.bounds[name]} for name, value in compilation.exact.items()
+            name: {"exact": value, "bound": compilation.bounds[name]}
+            for name, value in compilation.exact.items()
         },
         "circuits": circuits,
         "polynomial": compilation.polynomial and dataclasses.asdict(compilation.polynomial),
@@ -143,12 +158,14 @@ _PLAIN_FIELDS = ("key", "label", "experiment", "queries", "state_calls", "succes
 
 
 def _write_circuit(circuit: CompiledCircuit, folder: Path, with_qasm: bool) -> dict[str, Any]:
-    entry = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
+    entry: dict[str, Any] = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
         "file": f"circuits/{circuit.key}.json",
         "measured": [[qubit.row, qubit.col] for qubit in circuit.measured],
         "readout": dataclasses.asdict(circuit.readout),
         "cost": dataclasses.asdict(circuit.cost),
-        "pair_counts": [[a.row, a.col, b.row, b.col, n] for (a, b), n in circuit.pair_counts.items()],
+        "pair_counts": [
+            [a.row, a.col, b.row, b.col, n] for (a, b), n in circuit.pair_counts.items()
+        ],
         "query_line": circuit.query_line,
     }
     files.write_atomically(folder / entry["file"], cirq.to_json(circuit.circuit, indent=None))
@@ -170,9 +187,14 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path) -> CompiledCircuit:
         **{name: entry[name] for name in _PLAIN_FIELDS},
         build=functools.partial(_stored_circuit, path.resolve()),
         measured=tuple(cirq.GridQubit(*place) for place in entry["measured"]),
-        readout=Readout(readout["bits"], tuple(readout["heralds"]), tuple(readout["checks"]), parities),
+        readout=Readout(
+            readout["bits"], tuple(readout["heralds"]), tuple(readout["checks"]), parities
+        ),
         cost=Cost(**cost | {name: tuple(cost[name]) for name in ("refusals", "warnings")}),
-        pair_counts={(cirq.GridQubit(a, b), cirq.GridQubit(c, d)): n for a, b, c, d, n in entry["pair_counts"]},
+        pair_counts={
+            (cirq.GridQubit(a, b), cirq.GridQubit(c, d)): n
+            for a, b, c, d, n in entry["pair_counts"]
+        },
         query_line=tuple(entry["query_line"]),
     )
 

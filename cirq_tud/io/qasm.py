@@ -8,7 +8,9 @@ import cirq
 import cirq_google
 
 # Both are exp(iθ (XX + YY) / 2) and then a controlled phase, in the gates of qelib1.inc.
-_EXCHANGE = "rx(pi/2) a; rx(pi/2) b; cx a,b; rx({0}) a; rz({0}) b; cx a,b; rx(-pi/2) a; rx(-pi/2) b;"
+_EXCHANGE = (
+    "rx(pi/2) a; rx(pi/2) b; cx a,b; rx({0}) a; rz({0}) b; cx a,b; rx(-pi/2) a; rx(-pi/2) b;"
+)
 _TWO_QUBIT_GATES: dict[cirq.Gate, tuple[str, str | None]] = {
     cirq.CZ: ("cz", None),
     cirq.SQRT_ISWAP: ("sqrt_iswap", _EXCHANGE.format("-pi/4")),
@@ -29,7 +31,9 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
             body.append(f"u3({','.join(f'{angle:.15f}' for angle in angles)}) {targets[0]};")
         elif isinstance(gate, cirq.MeasurementGate):
             declarations[f"creg {gate.key}[{len(targets)}];"] = None
-            body += [f"measure {target} -> {gate.key}[{bit}];" for bit, target in enumerate(targets)]
+            body += [
+                f"measure {target} -> {gate.key}[{bit}];" for bit, target in enumerate(targets)
+            ]
         else:
             name, definition = _TWO_QUBIT_GATES[gate]  # type: ignore[index]
             if definition:

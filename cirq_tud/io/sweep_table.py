@@ -39,7 +39,9 @@ class SweepTable:
         fresh = [row for row in rows if row["key"] not in self.rows]
         self.rows |= {row["key"]: row for row in fresh}
         if self._needs_rewriting:
-            files.write_atomically(self._path, self._text(self.rows.values(), header=True), overwrite=True)
+            files.write_atomically(
+                self._path, self._text(self.rows.values(), header=True), overwrite=True
+            )
             self._needs_rewriting = False
             return
         try:
@@ -58,13 +60,15 @@ class SweepTable:
         text = files.read_text(self._path, limit=2**30)
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
         try:
-            header, *records = (r for r in csv.reader(io.StringIO(text), delimiter=delimiter) if any(r))
+            header, *records = (
+                r for r in csv.reader(io.StringIO(text), delimiter=delimiter) if any(r)
+            )
         except (csv.Error, ValueError):
             header, records = [], []
         header = [text_safety.from_csv(cell.strip()) for cell in header]
         if sorted(header) != sorted(self._columns):
             raise TudError(
-                "exists, and does not have this sweep's columns. It is left alone: choose another name"
+                "exists with other columns than this sweep's, and is left alone: use another name"
             )
         for number, record in enumerate(records, start=2):
             cells = dict(zip(header, record, strict=False))
@@ -72,11 +76,13 @@ class SweepTable:
                 with located(f"row {number}"):
                     files.check_version(_parsed("schema", cells.pop("schema")), VERSION, "a row")
                     row = {column: _parsed(column, cell) for column, cell in cells.items()}
-                self.rows.setdefault(row["key"], row)
-            elif number <= len(records) or text.endswith("\n") and text.count('"') % 2 == 0:
+                self.rows.setdefault(str(row["key"]), row)
+            elif number <= len(records) or (text.endswith("\n") and text.count('"') % 2 == 0):
                 raise TudError(f"row {number} is not a row of a sweep. Mend or delete it")
         # After a kill or a spreadsheet, the file needs its own form back before it can grow.
-        self._needs_rewriting = self._path.read_bytes() != self._text(self.rows.values(), header=True).encode()
+        self._needs_rewriting = (
+            self._path.read_bytes() != self._text(self.rows.values(), header=True).encode()
+        )
 
 
 def _parsed(column: str, cell: str) -> str | float | None:

@@ -162,12 +162,16 @@ def search(
                     move = (option & 3) + 4 * (0 if option < 4 else gap if option < 8 else gap // 2)
                     for column in range(2 * size):
                         scratch[column] = layout[column]
-                    _advance(scratch, pairs[gate, 0], pairs[gate, 1], move, distances, neighbours, swaps)
+                    _advance(
+                        scratch, pairs[gate, 0], pairs[gate, 1], move, distances, neighbours, swaps
+                    )
                     cost = progress[state, 2] + SWAP_COST * gap + (move & 1) * swap_prices[gate]
                     key = next_done * 0x2545F4914F6CDD1D + next_base
                     for wire in range(size):
                         key += hashes[wire] * scratch[wire]
-                    for column, value in enumerate((next_base, next_done, cost, state, gate, move, key)):
+                    for column, value in enumerate(
+                        (next_base, next_done, cost, state, gate, move, key)
+                    ):
                         children[born, column] = value
                     scores[born] = cost + _outlook(scratch, next_base, next_done, pairs, distances)
                     born += 1
@@ -184,7 +188,9 @@ def search(
             parent, gate, move = children[child, 3], children[child, 4], children[child, 5]
             for column in range(2 * size):
                 fresh[alive, column] = layouts[parent, column]
-            _advance(fresh[alive], pairs[gate, 0], pairs[gate, 1], move, distances, neighbours, swaps)
+            _advance(
+                fresh[alive], pairs[gate, 0], pairs[gate, 1], move, distances, neighbours, swaps
+            )
             for column in range(3):
                 progress[alive, column] = children[child, column]
                 trail[level, alive, column] = children[child, 3 + column]

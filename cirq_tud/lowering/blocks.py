@@ -14,6 +14,7 @@ from cirq_tud.synthesis.steps import (
     CONTROLLED,
     HADAMARD,
     IDENTITY,
+    TOLERANCE,
     Step,
     adjoint,
     commutes_with_z,
@@ -73,6 +74,30 @@ def repetitions(blocks: Iterable[Block], which: int | slice | np.ndarray) -> lis
 
 def pairs(blocks: Iterable[Block]) -> list[Block]:
     return [block for block in blocks if len(block.wires) == 2]
+
+
+def cancel_inverses(blocks: Iterable[Block]) -> list[Block]:
+    """Drops each block that directly follows its inverse. Merging first could hide such pairs."""
+    kept: dict[Block, None] = {}
+    history: dict[int, list[Block]] = collections.defaultdict(list)
+    for block in blocks:
+        stacks = [history[wire] for wire in block.wires]
+        last = stacks[0][-1] if stacks[0] else None
+        adjacent = last is not None and last.wires == block.wires and stacks[-1][-1] is last
+        if (
+            last is not None
+            and adjacent
+            and np.abs(adjoint(last.matrix) - block.matrix).max() < TOLERANCE
+        ):
+            del kept[last]
+            for stack in stacks:
+                stack.pop()
+            continue
+        block = block.with_matrix(block.matrix)  # A loop repeats the same objects.
+        kept[block] = None
+        for stack in stacks:
+            stack.append(block)
+    return list(kept)
 
 
 def consolidate(blocks: Iterable[Block]) -> list[Block]:

@@ -80,11 +80,11 @@ Item = Block | Choice | Loop
 
 
 def expand(
-    circuit: cirq.AbstractCircuit, wires: Wires, zeroed: Iterable[int], spare: Sequence[int]
+    operations: Iterable[cirq.Operation], wires: Wires, zeroed: Iterable[int], spare: Sequence[int]
 ) -> list[Item]:
     """The circuit up to global phase. Gates may borrow the `spare` wires."""
     expander = _Expander(spare, set(zeroed))
-    return list(expander.items(circuit.all_operations(), wires, None))
+    return list(expander.items(operations, wires, None))
 
 
 def unrolled(loop: Loop, phases: Sequence[Block]) -> Iterator[Block]:
@@ -122,13 +122,15 @@ class _Expander:
         selectors, rest = wires[: gate.num_selectors], wires[gate.num_selectors :]
         key = gate.query, gate.num_ancillas, gate.turns is None, tuple(selectors), tuple(rest)
         if key not in self._families:
-            inner = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
+            inner: Wires = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
             found = [s for op in gate.query.all_operations() for s in self._steps(op, inner)]
             query = blocks.consolidate(blocks.from_steps(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
             head, remainder = _commuting_prefix(query, ancillas)
             tail, core = _commuting_prefix(remainder[::-1], ancillas)
-            self._families[key] = Family(head, core[::-1], tail[::-1], selectors, ancillas, self._spare)
+            self._families[key] = Family(
+                head, core[::-1], tail[::-1], selectors, ancillas, self._spare
+            )
         family = self._families[key]
         first = sum(len(other.angles) for other in family.gates)
         family.gates.append(gate)
@@ -144,7 +146,9 @@ class _Expander:
             return None
         order = zeroed + [position for position in range(len(wires)) if position not in zeroed]
         tensor = cirq.unitary(operation).reshape((2,) * 2 * len(wires))
-        matrix = tensor.transpose(order + [len(wires) + k for k in order]).reshape(2 ** len(wires), -1)
+        matrix = tensor.transpose(order + [len(wires) + k for k in order]).reshape(
+            2 ** len(wires), -1
+        )
         ordered = [wires[position] for position in order]
         columns = matrix[:, : 2 ** (len(wires) - len(zeroed))]
         if len(zeroed) == len(wires):
@@ -179,7 +183,9 @@ class _Expander:
         # Flags that the body holds in borrowed wires must not be borrowed again.
         busy = {wire for step in body for wire in step.wires}
         spare = [wire for wire in self._spare if wire not in busy]
-        active = [s for step in body for s in projector_phases.controlled_step(step, controls, spare)]
+        active = [
+            s for step in body for s in projector_phases.controlled_step(step, controls, spare)
+        ]
         found = []
         for values in gate.control_values.expand():
             negate = [Step((w,), steps.X) for w, v in zip(controls, values, strict=True) if not v]

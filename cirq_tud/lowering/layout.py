@@ -68,7 +68,7 @@ class Draft:
                 stretches.append([])
             else:
                 stretches[-1] += expansion.unrolled(item, phases[item.family])
-        self.stretches = [blocks.consolidate(stretch) for stretch in stretches]
+        self.stretches = [blocks.consolidate(blocks.cancel_inverses(s)) for s in stretches]
         self.stretches[0] = use_known_zeros(self.stretches[0], [*zeroed, *spare])
         self.halves = {
             family: HalfPeriod(family.core, phases[family], self._price)
@@ -84,7 +84,9 @@ class Draft:
 
     @functools.cached_property
     def main_family(self) -> Family | None:
-        return max(self.halves, key=lambda f: self.queries(f) * self.halves[f].own_cost, default=None)
+        return max(
+            self.halves, key=lambda f: self.queries(f) * self.halves[f].own_cost, default=None
+        )
 
     @property
     def main_demand(self) -> Demand:
@@ -102,8 +104,12 @@ class Draft:
         """The router's view of the blocks. It notes each block's own cost on the way."""
         pairs = blocks.pairs(circuit)
         # In a loop, one repetition stands for all.
-        matrices = np.array([block.matrix.reshape(-1, 4, 4)[0] for block in pairs]).reshape(-1, 4, 4)
-        own, swapped = np.split(rebasing.count_gates(np.concatenate([matrices, SWAP @ matrices]), self._gate), 2)
+        matrices = np.array([block.matrix.reshape(-1, 4, 4)[0] for block in pairs]).reshape(
+            -1, 4, 4
+        )
+        own, swapped = np.split(
+            rebasing.count_gates(np.concatenate([matrices, SWAP @ matrices]), self._gate), 2
+        )
         for block, cost in zip(pairs, own.tolist(), strict=True):
             block.own_cost = cost
         return Demand.of(circuit, (swapped - own).astype(np.int64))
@@ -173,7 +179,8 @@ def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator)
         return Layout(region, [Segment(blocks.consolidate(placed))], main.start, main.end)
     laid_out = {
         family: LaidOutLoop(
-            half, main if family is draft.main_family else router.route_freely(half.demand, region, rng)
+            half,
+            main if family is draft.main_family else router.route_freely(half.demand, region, rng),
         )
         for family, half in draft.halves.items()
     }

@@ -47,7 +47,9 @@ class HalfPeriod:
             for slot in self.slots
         ]
         order = np.repeat(np.arange(len(gates)), 2).reshape(-1, 2)
-        inward = Demand(own.pairs[np.array(gates, int)], order, order[:, 0], np.array(prices, np.int64))
+        inward = Demand(
+            own.pairs[np.array(gates, int)], order, order[:, 0], np.array(prices, np.int64)
+        )
         self.demand = Demand.chain([inward.reversed, price(core), inward])
         self.own_cost = sum(block.own_cost for block in core + phase)
 
@@ -57,12 +59,18 @@ class LaidOutLoop:
 
     def __init__(self, half: HalfPeriod, route: Route) -> None:
         slots, gates = len(half.slots), len(blocks.pairs(half.core))
-        inside = [n for n, (gate, _, _) in enumerate(route.actions) if slots <= gate < slots + gates]
+        inside = [
+            n for n, (gate, _, _) in enumerate(route.actions) if slots <= gate < slots + gates
+        ]
         first, last = inside[0], inside[-1] + 1
         self.layouts = [router.layout_after(route.start, route.actions[:n]) for n in (first, last)]
 
-        def renumbered(actions: Sequence[Action], number: Callable[[int], int | None]) -> list[Action]:
-            moved = ((SWAPPING if gate == SWAPPING else number(gate), a, b) for gate, a, b in actions)
+        def renumbered(
+            actions: Sequence[Action], number: Callable[[int], int | None]
+        ) -> list[Action]:
+            moved = (
+                (SWAPPING if gate == SWAPPING else number(gate), a, b) for gate, a, b in actions
+            )
             return [(gate, a, b) for gate, a, b in moved if gate is not None]
 
         query_actions = renumbered(route.actions[first:last], lambda gate: gate - slots)
@@ -127,5 +135,7 @@ def _fold(pairs: Sequence[frozenset[int]]) -> list[Slot]:
                 slots += [(n, None) for n in there[a:a_end]] + [(None, n) for n in back[b:b_end]]
         return slots
 
-    middles = range(max(outer, count // 2 - _FOLDS_TRIED), min(count - outer, count // 2 + _FOLDS_TRIED) + 1)
+    middles = range(
+        max(outer, count // 2 - _FOLDS_TRIED), min(count - outer, count // 2 + _FOLDS_TRIED) + 1
+    )
     return [*((n, count - 1 - n) for n in range(outer)), *min(map(folded, middles), key=len)]

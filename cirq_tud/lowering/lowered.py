@@ -81,7 +81,7 @@ class Lowered:
         return self._cost(self._closing(rotations), [self._end[qubit] for qubit in rotations])
 
     def measured(self, rotations: Mapping[cirq.Qid, np.ndarray], key: str) -> cirq.Circuit:
-        """The circuit, then a one-qubit gate on each of these logical qubits, then their readout."""
+        """The circuit, a one-qubit gate on each of these logical qubits, and their readout."""
         readout = cirq.measure(*(self.final_map[qubit] for qubit in rotations), key=key)
         closing = self._moment(self._closing(rotations))
         return cirq.Circuit.from_moments(*self._body, *closing, cirq.Moment(readout))
@@ -107,13 +107,19 @@ class Lowered:
             needed = ~scheduling.is_identity(tally.closing) | (tally.two_qubit.sum(axis=1) == 0)
             return {site: tally.closing[site] for site in np.flatnonzero(needed).tolist()}
         gates = {self._end[q]: turn @ tally.closing[self._end[q]] for q, turn in rotations.items()}
-        return {site: gate for site, gate in gates.items() if abs(gate[0, 1]) >= scheduling.NEGLIGIBLE}
+        return {
+            site: gate for site, gate in gates.items() if abs(gate[0, 1]) >= scheduling.NEGLIGIBLE
+        }
 
     def _moment(self, gates: Mapping[int, np.ndarray]) -> list[cirq.Moment]:
         if not gates:
             return []
         rows = scheduling.phased_xz_exponents(np.array(list(gates.values()))).tolist()
-        return [cirq.Moment(_phased_xz(*row).on(self._qubits[s]) for s, row in zip(gates, rows, strict=True))]
+        return [
+            cirq.Moment(
+                _phased_xz(*row).on(self._qubits[s]) for s, row in zip(gates, rows, strict=True)
+            )
+        ]
 
     @functools.cached_property
     def _body(self) -> list[cirq.Moment]:
@@ -124,7 +130,9 @@ class Lowered:
             )
         places, matrices, pairs = self._schedule.write_out()
         native, qubits = NATIVE_GATES[self._chip.profile.gate], self._qubits
-        contents: list[list[tuple[float, ...]]] = [[] for _ in range(2 * self._schedule.tally.two_qubit_moments)]
+        contents: list[list[tuple[float, ...]]] = [
+            [] for _ in range(2 * self._schedule.tally.two_qubit_moments)
+        ]
         exponents = scheduling.phased_xz_exponents(matrices).tolist()
         for (layer, site), row in zip(places.tolist(), exponents, strict=True):
             contents[2 * layer].append((site, *row))
@@ -154,7 +162,8 @@ class Lowered:
         single_ns = single_moments * profile.one_qubit_ns
         duration = single_ns + tally.two_qubit_moments * profile.native.duration_ns
         error = (
-            (single_ns + tally.two_qubit_moments * profile.native.decay_ns) * chip.decay_rate[sites].sum()
+            (single_ns + tally.two_qubit_moments * profile.native.decay_ns)
+            * chip.decay_rate[sites].sum()
             + singles @ chip.gate_error[self._sites]
             + (tally.two_qubit * chip.pair_error[np.ix_(self._sites, self._sites)]).sum() / 2
         )
@@ -162,7 +171,9 @@ class Lowered:
         depth = single_moments + tally.two_qubit_moments + bool(measured)
         refusals = engine_limits.refusals(depth, pairs + int(singles.sum()))
         t1_us = min((profile.qubits[chip.qubits[site]].t1_us for site in sites), default=math.inf)
-        decay = f"it lasts {duration / 1000:,.0f} µs, {duration / 1000 / t1_us:,.1f} times the T1 of "
+        decay = (
+            f"it lasts {duration / 1000:,.0f} µs, {duration / 1000 / t1_us:,.1f} times the T1 of "
+        )
         decay += f"its worst qubit ({t1_us:.0f} µs), so little signal will be left"
         return Cost(
             qubits=len(sites),

@@ -49,12 +49,13 @@ class Chip:
         self.qubits = sorted(profile.qubits)
         index = {qubit: number for number, qubit in enumerate(self.qubits)}
         coupled = np.zeros((len(index), len(index)), bool)
-        self.pair_error = np.zeros(coupled.shape)
+        self.pair_error, self._coherent_amplitude = np.zeros((2, *coupled.shape))
         for (a, b), calibration in profile.native.pairs.items():
             both = [index[a], index[b]], [index[b], index[a]]
             coupled[both] = True
             error = profile.two_qubit_depolarization(a, b) + calibration.coherent_infidelity
             self.pair_error[both] = error
+            self._coherent_amplitude[both] = calibration.coherent_infidelity**0.5
         self.whole = Region(tuple(range(len(index))), coupled)
         calibrations = [profile.qubits[qubit] for qubit in self.qubits]
         self.gate_error = np.array([profile.one_qubit_depolarization(q) for q in self.qubits])
@@ -64,12 +65,17 @@ class Chip:
         self.capacity = int(self._component_sizes.max())
         self._shapes: dict[int, list[Region]] = {}
 
-    def require(self, qubits: int) -> None:
-        if qubits > self.capacity:
-            raise TudError(
-                f"too few qubits: the circuit needs {qubits} connected ones, and {self.profile.name} "
-                f"has {self.capacity}. Choose a larger profile, or a method with fewer ancillas"
-            )
+    def require(self, joined: int, lone: int) -> None:
+        if joined + lone > len(self.qubits):
+            shortage = f"needs {joined + lone}, and {self.profile.name} has {len(self.qubits)}"
+        elif joined > self.capacity:
+            shortage = f"needs {joined} connected ones, and {self.profile.name} has {self.capacity}"
+        else:
+            return
+        raise TudError(
+            f"too few qubits: the circuit {shortage}. Choose a larger profile, or a method with "
+            "fewer ancillas"
+        )
 
     def region(self, sites: list[int]) -> Region:
         return Region(tuple(sites), self.whole.coupled[np.ix_(sites, sites)])
@@ -116,7 +122,9 @@ class Chip:
             totals = costs[:, None] + site_costs[wire, options]
             for anchor in anchors:
                 valid &= self.whole.coupled[partial[:, anchor, None], options]
-                totals += gates[wire, order[anchor]] * self.pair_error[partial[:, anchor, None], options]
+                totals += self._harm(
+                    gates[wire, order[anchor]], (partial[:, anchor, None], options)
+                )
             rows, columns = np.nonzero(valid)
             if not rows.size:
                 return None
@@ -131,9 +139,17 @@ class Chip:
         """As `embed`, but never worse than the region that the circuit was routed in."""
         sites = list(region.sites)
         own = site_costs[range(len(sites)), sites].sum()
-        own += (gates * self.pair_error[np.ix_(sites, sites)]).sum() / 2
+        own += self._harm(gates, np.ix_(sites, sites)).sum() / 2
         found = self.embed(gates, site_costs)
         return found[0] if found is not None and found[1] < own else sites
+
+    def _harm(self, gates: np.ndarray, couplers: tuple[np.ndarray, ...]) -> np.ndarray:
+        """What so many gates on these couplers do to an expectation value.
+
+        A coherent error moves it in first order, and over many gates like a random walk.
+        """
+        coherent = np.sqrt(gates) * self._coherent_amplitude[couplers]
+        return gates * self.pair_error[couplers] + coherent
 
     def _grow(self, seed: int, spread: np.ndarray, size: int) -> list[int]:
         sites = [seed]

@@ -65,7 +65,9 @@ def _product(layers: np.ndarray, counts: np.ndarray, native: np.ndarray) -> np.n
     product = kron(layers[:, 0, 0], layers[:, 0, 1])
     for done in range(1, counts.max(initial=0) + 1):
         going = counts >= done
-        product[going] = kron(layers[going, done, 0], layers[going, done, 1]) @ native @ product[going]
+        product[going] = (
+            kron(layers[going, done, 0], layers[going, done, 1]) @ native @ product[going]
+        )
     return product
 
 
@@ -109,7 +111,9 @@ def _sqrt_iswap_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
     native = _native_unitary("sqrt_iswap")
     if count == 3:
         # Taking one gate's interaction away, along the right two axes, leaves what two can do.
-        shifts = _EIGHTH * np.array([s for s in itertools.product((-1, 0, 1), repeat=3) if s.count(0) == 1])
+        shifts = _EIGHTH * np.array(
+            [s for s in itertools.product((-1, 0, 1), repeat=3) if s.count(0) == 1]
+        )
         x, y, z = np.moveaxis(two_qubit.canonical(coordinates[:, None] - shifts), -1, 0)
         shift = shifts[(x - y - np.abs(z)).argmax(axis=1)]
         inner = _sqrt_iswap_layers(two_qubit.canonical(coordinates - shift), 2)

@@ -143,7 +143,9 @@ def permute(region: Region, start: np.ndarray, end: np.ndarray) -> list[Action]:
         swaps.append((SWAPPING, a, b))
 
     def gain(a: int, b: int) -> int:
-        return int(sum(distances[x, goal_of[x]] - distances[y, goal_of[x]] for x, y in ((a, b), (b, a))))
+        return int(
+            sum(distances[x, goal_of[x]] - distances[y, goal_of[x]] for x, y in ((a, b), (b, a)))
+        )
 
     while any(goal != site for site, goal in enumerate(goal_of)):
         happy = next((edge for edge in graph.edges if gain(*edge) == 2), None)
@@ -213,7 +215,13 @@ def _search(demand: Demand, region: Region, starts: np.ndarray) -> tuple[Route, 
     both_ways = np.hstack([starts, np.argsort(starts, axis=1)]).astype(np.int64)
     graph = region.distances, region.neighbours
     ends, costs, first, moves = beam_search.search(
-        demand.pairs, demand.needs, demand.swap_prices, *graph, both_ways, _width(demand, region), _hashes(size)
+        demand.pairs,
+        demand.needs,
+        demand.swap_prices,
+        *graph,
+        both_ways,
+        _width(demand, region),
+        _hashes(size),
     )
     actions = beam_search.replay(both_ways[first], moves, demand.pairs, *graph)
     return Route(starts[first], actions, ends[0, :size], int(costs[0])), ends[:, :size]

@@ -64,7 +64,9 @@ class Schedule:
                 self.by_origin[Origin.ROUTING] += int(native.sum() * repeat // size) - own
 
         ends = np.cumsum([len(segment.blocks) for segment in segments])
-        spans = [(end - len(s.blocks), end, s.repetitions) for s, end in zip(segments, ends, strict=True)]
+        spans = [
+            (end - len(s.blocks), end, s.repetitions) for s, end in zip(segments, ends, strict=True)
+        ]
         wires = np.array([(block.wires[0], block.wires[-1]) for block in blocks], np.int64)
         table = np.column_stack([wires.reshape(-1, 2), offsets, sizes > 1])
         self._program = np.array(spans, np.int64), table, counts, layers, gate == "cz"
@@ -108,7 +110,9 @@ def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, inline="always")
-def _compose(pending: np.ndarray, site: int, layers: np.ndarray, item: int, k: int, side: int) -> None:
+def _compose(
+    pending: np.ndarray, site: int, layers: np.ndarray, item: int, k: int, side: int
+) -> None:
     for column in range(2):
         top, bottom = pending[site, 0, column], pending[site, 1, column]
         for row in range(2):

@@ -77,7 +77,9 @@ class Preparation:
     def operations(self) -> list[cirq.Operation]:
         qubits = cirq.LineQubit.range(self.width)
         if isinstance(self.pure, str):
-            gates = (UnitaryGate(completed(states.LETTERS[letter][:, None])) for letter in self.pure)
+            gates = (
+                UnitaryGate(completed(states.LETTERS[letter][:, None])) for letter in self.pure
+            )
             return [gate.on(qubit) for gate, qubit in zip(gates, qubits, strict=True)]
         if isinstance(self.pure, np.ndarray):
             return Origin.STATE.mark([StatePreparationGate(self.pure).on(*qubits)])
@@ -114,7 +116,9 @@ def on_support(
     if len(operators) < len(values):
         return padded, cirq.LineQubit.range(values[0].num_qubits)
     active = sorted(set().union(*(operator.support() for operator in operators))) or [0]
-    return [operator.restricted(active) for operator in operators], list(map(cirq.LineQubit, active))
+    return [operator.restricted(active) for operator in operators], list(
+        map(cirq.LineQubit, active)
+    )
 
 
 def as_operator(value: Operator | Encoded) -> Operator:
@@ -139,7 +143,9 @@ def require_affordable(values: Sequence[Operator | Encoded], matrices_only: bool
         matrices_only: Whether Pauli sums and circuits keep their form.
     """
     if matrices_only:
-        values = [value for value in values if isinstance(value, Operator) and not value.is_pauli_sum]
+        values = [
+            value for value in values if isinstance(value, Operator) and not value.is_pauli_sum
+        ]
     qubits = max((value.num_qubits for value in values), default=0)
     if sum(4**value.num_qubits for value in values) > limits.MAX_SYNTHESIS_ENTRIES or (
         qubits >= limits.MAX_SYNTHESIS_QUBITS

@@ -36,7 +36,9 @@ def implement(
     for number, ((value,), system) in enumerate(supports):
         label = f"A{number}" if problem.is_channel else "A"
         with located(f"Kraus operator {number + 1}" if problem.is_channel else "operator"):
-            split = splitting.split(_encode(value, by_queries, options), method, options, problem.is_channel)
+            split = splitting.split(
+                _encode(value, by_queries, options), method, options, problem.is_channel
+            )
         fell_back += [label] * split.fell_back
         result.add_error(norm_bound(value), split.operator_error)
         result.notes += [f"{label}: {note}" for note in split.notes(options)]
@@ -80,7 +82,9 @@ def _shared(label: str, split: Split, system: Sequence[cirq.Qid]) -> Iterator[Br
     selection = split.selection(system)
     coefficients = np.array(selection.coefficients)
     total = np.abs(coefficients).sum()
-    branch = _branch(label, split, selection.built, total**2, np.count_nonzero(coefficients) or 1)
+    branch = _branch(
+        label, split, selection.built, total**2, int(np.count_nonzero(coefficients)) or 1
+    )
     if not selection.selectors or not total:
         yield branch
         return
@@ -89,7 +93,11 @@ def _shared(label: str, split: Split, system: Sequence[cirq.Qid]) -> Iterator[Br
     closing = StatePreparationGate(amplitudes, inverted=True)
     yield dataclasses.replace(
         branch,
-        operations=[opening.on(*selection.selectors), *branch.operations, closing.on(*selection.selectors)],
+        operations=[
+            opening.on(*selection.selectors),
+            *branch.operations,
+            closing.on(*selection.selectors),
+        ],
         heralds=branch.heralds + selection.selectors,
     )
 

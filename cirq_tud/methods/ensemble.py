@@ -39,7 +39,9 @@ def implement(
         branches.require_affordable(values)
         gates = [_unitary_part(operator, n) for n, operator in enumerate(operators, start=1)]
         wires = list(range(len(ancillas) + len(system)))
-        steps = unitaries.multiplexer(np.array(gates + gates[-1:] * padding), wires[: len(ancillas)], wires[len(ancillas) :])
+        steps = unitaries.multiplexer(
+            np.array(gates + gates[-1:] * padding), wires[: len(ancillas)], wires[len(ancillas) :]
+        )
         select = list(operations_of(steps, [*ancillas, *system]))
     amplitudes = np.pad([operator.norm for operator in operators], (0, padding))
     total = float(np.linalg.norm(amplitudes))

@@ -109,11 +109,19 @@ def _hadamard_test(name: str, value: Operator | Encoded, options: Options) -> Pr
     weight, error = encoding.alpha, encoding.error
     if options.split_observables:
         encoding = dataclasses.replace(encoding, declared_hermitian=True)
-        own = Options(options.epsilon, spectra.computed(encoding) or (0.0, 1.0), solver=options.solver)
+        own = Options(
+            options.epsilon, spectra.computed(encoding) or (0.0, 1.0), solver=options.solver
+        )
         split = splitting.split(encoding, "tud", own, may_fall_back=False)
-        built, weight, error = split.term(0, system), 2 * abs(split.coefficients[0]), split.operator_error
+        built, weight, error = (
+            split.term(0, system),
+            2 * abs(split.coefficients[0]),
+            split.operator_error,
+        )
     renamed = {qubit: cirq.NamedQubit(f"test {qubit}") for qubit in built.ancillas}
-    operations = [op.with_qubits(*(renamed.get(q, q) for q in op.qubits)) for op in built.operations]
+    operations = [
+        op.with_qubits(*(renamed.get(q, q) for q in op.qubits)) for op in built.operations
+    ]
     tested = Origin.OTHER.mark(op.untagged for op in controlled(operations, _TEST))
     basis = Basis("Hadamard test", {_TEST: HADAMARD}, {name: [(weight, (_TEST,))]})
     return Probe([cirq.H(_TEST), *tested], [basis], error)

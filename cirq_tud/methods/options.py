@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from cirq_tud import limits
@@ -39,7 +39,7 @@ class Options:
             values["spectrum"] = real_number(delta, "delta", 0, 0.5), 1 - delta
         if "phases" in values and "degree" in values:
             raise TudError("give phases or degree, not both: the phases fix the degree")
-        checks = {
+        checks: dict[str, Callable[[Any], Any]] = {
             "epsilon": lambda value: positive_number(value, "epsilon", 1),
             "spectrum": _spectrum,
             "scale": lambda value: real_number(value, "scale", 1, 1e6),

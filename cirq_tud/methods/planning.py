@@ -68,7 +68,9 @@ class Plan:
 def plan(problem: Problem, method: str, options: Options) -> Plan:
     components = problem.state.components
     preparations = [
-        Preparation(probability, pure, problem.num_qubits, f" state {number}" * (len(components) > 1))
+        Preparation(
+            probability, pure, problem.num_qubits, f" state {number}" * (len(components) > 1)
+        )
         for number, (probability, pure) in enumerate(components)
     ]
     with located(f"method {method!r}"):
@@ -79,7 +81,12 @@ def plan(problem: Problem, method: str, options: Options) -> Plan:
     experiments = [
         Experiment(
             branch if probe is probes[0] else dataclasses.replace(branch, runs=0),
-            cirq.Circuit(idle, cirq.I.on_each(branch.heralds + branch.checks), branch.operations, probe.operations),
+            cirq.Circuit(
+                idle,
+                cirq.I.on_each(branch.heralds + branch.checks),
+                branch.operations,
+                probe.operations,
+            ),
             [_reading(branch, basis) for basis in probe.bases],
         )
         for branch in implementation.branches
@@ -110,7 +117,10 @@ def _reading(branch: Branch, basis: Basis) -> Reading:
         return tuple(map(list(rotations).index, qubits))
 
     parities = {
-        name: tuple((float(branch.weight * weight), positions(qubits + branch.signs)) for weight, qubits in terms)
+        name: tuple(
+            (float(branch.weight * weight), positions(qubits + branch.signs))
+            for weight, qubits in terms
+        )
         for name, terms in basis.parities.items()
     }
     readout = Readout(len(rotations), positions(branch.heralds), positions(branch.checks), parities)

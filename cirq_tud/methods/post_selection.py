@@ -1,4 +1,4 @@
-"""`sz-nagy` and `lcu`: one block encoding for each Kraus operator, kept when its ancillas read 0."""
+"""`sz-nagy` and `lcu`: one block encoding a Kraus operator, kept when its ancillas read 0."""
 
 from __future__ import annotations
 
@@ -42,7 +42,9 @@ def implement(
                 success=None if kept is None else min(1.0, kept / (encoding.alpha**2 or 1)),
             )
             branch = preparation.branch(branch)
-            result.branches.append(_amplified(branch, problem.num_qubits) if options.amplify else branch)
+            result.branches.append(
+                _amplified(branch, problem.num_qubits) if options.amplify else branch
+            )
     if options.amplify:
         result.notes.append("Amplification takes each success probability from the known state.")
     return result

@@ -46,7 +46,9 @@ def find_schedule(
             "spectrum is promised no better. Use method 'fud', whose four unitaries need no gap"
         )
     target, degree = Target(*spectrum, 1.0, hermitian, construction), options.fixed_degree
-    if degree is not None and (degree < target.lowest_degree or (degree - target.lowest_degree) % target.degree_step):
+    if degree is not None and (
+        degree < target.lowest_degree or (degree - target.lowest_degree) % target.degree_step
+    ):
         need = "Algorithm 2 needs an even" if hermitian else "Algorithm 1 needs an odd"
         need = "it needs a positive" if target.degree_step == 1 else need
         raise TudError(f"degree {degree} does not fit: {need} degree (one less than its phases)")
@@ -99,12 +101,15 @@ def flip_if_second(qubit: cirq.Qid, which: Which) -> list[cirq.Operation]:
     return [cirq.Z(qubit)] * which if isinstance(which, int) else [cirq.CZ(which, qubit)]
 
 
-def _given_phases(target: Target, phases: Sequence[float], options: Options) -> tuple[Schedule, float]:
+def _given_phases(
+    target: Target, phases: Sequence[float], options: Options
+) -> tuple[Schedule, float]:
     def at(scale: float) -> tuple[Schedule, float]:
         shrunk = dataclasses.replace(target, low=target.low / scale, high=target.high / scale)
         return schedules.from_phases(shrunk, phases), scale
 
     if options.scale is not None:
         return at(options.scale)
+    # Scaling costs signal, so phases that come near epsilon as they are stay unscaled.
     tried = (at(1 + step / 20) for step in range(41))
-    return next((found for found in tried if found[0].error <= options.epsilon), at(1.0))
+    return next((found for found in tried if found[0].error <= 2 * options.epsilon), at(1.0))

@@ -35,8 +35,14 @@ def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
     operator, seen = encoding.to_operator(), "span [{:.6g}, {:.6g}]"
     if actual is None and operator is not None:
         mean_square = sum(abs(weight) ** 2 for weight in operator.paulis.values())
-        actual, seen = (math.sqrt(mean_square) / encoding.alpha,) * 2, "have root mean square {:.6g}"
-    if actual is not None and not promise[0] - _SLACK <= actual[0] <= actual[1] <= promise[1] + _SLACK:
+        actual, seen = (
+            (math.sqrt(mean_square) / encoding.alpha,) * 2,
+            "have root mean square {:.6g}",
+        )
+    if (
+        actual is not None
+        and not promise[0] - _SLACK <= actual[0] <= actual[1] <= promise[1] + _SLACK
+    ):
         raise TudError(
             f"the promised spectrum [{promise[0]:g}, {promise[1]:g}] is false: the singular values "
             f"of the encoded block (the operator over alpha = {encoding.alpha:.6g}) "

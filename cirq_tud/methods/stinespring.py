@@ -27,7 +27,9 @@ def implement(
     given = np.array([branches.as_operator(value).matrix for value in values])
     kraus = _fewest(given)
     count = (len(kraus) - 1).bit_length()
-    stacked = np.pad(kraus, ((0, 2**count - len(kraus)), (0, 0), (0, 0))).reshape(-1, kraus.shape[2])
+    stacked = np.pad(kraus, ((0, 2**count - len(kraus)), (0, 0), (0, 0))).reshape(
+        -1, kraus.shape[2]
+    )
     # Dropped operators and inexact encodings leave the columns a little off orthonormal.
     left, lengths, right = np.linalg.svd(stacked, full_matrices=False)
     isometry = left @ right

@@ -65,7 +65,9 @@ def _build(
     if schedule.target.construction is Construction.UNAMPLIFIED:
         return Built(half, ancillas, queries * encoding.calls)
     # A round of amplification gives −U. Each of these is i times a reflection, which mends that.
-    reflection = Origin.REFLECTIONS.mark([ProjectorPhaseGate(len(ancillas), np.pi / 2).on(*ancillas)])
+    reflection = Origin.REFLECTIONS.mark(
+        [ProjectorPhaseGate(len(ancillas), np.pi / 2).on(*ancillas)]
+    )
     operations = [*half, *reflection, *inverted(half), *reflection, *half]
     return Built(operations, ancillas, 3 * queries * encoding.calls)
 

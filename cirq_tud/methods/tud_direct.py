@@ -29,7 +29,9 @@ SIGNAL = cirq.NamedQubit("signal")
 
 def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
     if options.phases is not None:
-        raise TudError("phases make a real polynomial, for 'tud' and 'fud'; 'tud-direct' fits its own")
+        raise TudError(
+            "phases make a real polynomial, for 'tud' and 'fud'; 'tud-direct' fits its own"
+        )
     if trivial := qsvt.unitary_recipe(spectrum, options):
         return trivial
     schedule, scale = qsvt.find_schedule(spectrum, hermitian, Construction.DIRECT, options)
@@ -57,7 +59,11 @@ def _hermitian(
 
     def phase(index: int) -> list[cirq.Operation]:
         before, after = (cirq.MatrixGate(turn).on(SIGNAL) for turn in turns[index])
-        return [before, MultiplexedPhaseGate(len(ancillas), angles[index]).on(SIGNAL, *ancillas), after]
+        return [
+            before,
+            MultiplexedPhaseGate(len(ancillas), angles[index]).on(SIGNAL, *ancillas),
+            after,
+        ]
 
     middle = phase(0)
     if schedule.degree > 1:

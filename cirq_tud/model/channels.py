@@ -12,9 +12,14 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.model import conversions, named_channels, superoperators
+from cirq_tud.model import completeness, conversions, named_channels, superoperators
 from cirq_tud.model.expressions import Parameters, to_number
-from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_operator, levels, norm_bound
+from cirq_tud.model.operators import (
+    Encoded,
+    Operator,
+    levels,
+    norm_bound,
+)
 from cirq_tud.model.superoperators import TYPED_TOLERANCE
 
 # Each operator costs circuits or ancillas, and no number of shots could see a weight this small.
@@ -56,7 +61,7 @@ class Channel:
         """
         values = _as_list(operators, "Kraus operators")
         kraus = _convert_all(values, parameters, "Kraus operator")
-        kraus, notes = _trace_preserving(kraus)
+        kraus, notes = completeness.trace_preserving(kraus)
         weights = [norm_bound(operator) ** 2 for operator in kraus]
         null = [weight for weight in weights if 0 < weight < _NULL_WEIGHT]
         if null:
@@ -90,16 +95,18 @@ class Channel:
             raise TudError(f"there are {len(values)} unitaries but {len(weights)} probabilities")
         if abs(sum(weights) - 1) > TYPED_TOLERANCE:
             raise TudError(f"the probabilities must sum to 1, not {sum(weights):.6g}")
-        operators = _explicit(_convert_all(values, parameters, "unitary"))
+        operators = completeness.explicit(_convert_all(values, parameters, "unitary"))
         for number, operator in enumerate(operators, start=1):
-            if _incompleteness([operator])[0] > TYPED_TOLERANCE:
-                raise TudError(f"unitary {number} is not unitary; give such operators as Kraus ones")
+            if completeness.incompleteness([operator])[0] > TYPED_TOLERANCE:
+                raise TudError(
+                    f"unitary {number} is not unitary; give such operators as Kraus ones"
+                )
         kraus = [
-            _nearest_unitary(operator).times(weight**0.5)
+            completeness.nearest_unitary(operator).times(weight**0.5)
             for operator, weight in zip(operators, weights, strict=True)
         ]
         channel = cls.from_kraus(kraus)
-        moved = max(_incompleteness([operator])[0] for operator in operators)
+        moved = max(completeness.incompleteness([operator])[0] for operator in operators)
         notes = [f"The unitaries were off by {moved:.1e} and were repaired."] * (moved > 1e-9)
         return dataclasses.replace(
             channel, notes=(*notes, *channel.notes), register=conversions.common_register(values)
@@ -135,7 +142,7 @@ class Channel:
         if hamiltonian is None and not values:
             raise TudError("a Lindbladian needs a hamiltonian or at least one jump")
         register = conversions.common_register([hamiltonian, *values])
-        operators = _explicit(_convert_all(values, parameters, "jump", register))
+        operators = completeness.explicit(_convert_all(values, parameters, "jump", register))
         with located("hamiltonian"):
             if hamiltonian is None:
                 energy = operators[0].times(0)
@@ -149,8 +156,8 @@ class Channel:
                 )
         superoperators.check_dimension(energy.dimension)
         kraus = superoperators.lindbladian_to_kraus(
-            _unpadded(energy),
-            [_unpadded(operator) for operator in operators],
+            completeness.unpadded(energy),
+            [completeness.unpadded(operator) for operator in operators],
             real_number(to_number(time, parameters), "time", 0),
         )
         return dataclasses.replace(cls.from_kraus(kraus), register=register)
@@ -173,7 +180,10 @@ class Channel:
     def _combined(self, other: Channel, product: Any) -> Channel:
         if len(self.kraus) * len(other.kraus) > 64 * _MAX_OPERATORS:
             raise TudError("the combined channel has too many Kraus operators to multiply out")
-        firsts, seconds = ([_unpadded(a) for a in _explicit(c.kraus)] for c in (self, other))
+        firsts, seconds = (
+            [completeness.unpadded(a) for a in completeness.explicit(c.kraus)]
+            for c in (self, other)
+        )
         kraus = [product(first, second) for first in firsts for second in seconds]
         stacked = np.array([operator.ravel() for operator in kraus if operator.any()])
         _, weights, basis = np.linalg.svd(stacked, full_matrices=False)
@@ -257,67 +267,3 @@ def _convert_all(
                 raise TudError(f"has dimension {levels(value)}, the first {levels(operators[0])}")
             operators.append(value)
     return operators
-
-
-def _explicit(values: Iterable[Operator | Encoded]) -> list[Operator]:
-    operators = [known_operator(value) for value in values]
-    if None in operators:
-        raise TudError("this needs the matrix of a block encoding that is too large to have one")
-    return [operator for operator in operators if operator is not None]
-
-
-def _unpadded(operator: Operator) -> np.ndarray:
-    return operator.matrix[: operator.dimension, : operator.dimension]
-
-
-def _nearest_unitary(operator: Operator) -> Operator:
-    if not operator.is_small or _incompleteness([operator])[0] < 1e-12:
-        return operator
-    left, _, right = np.linalg.svd(_unpadded(operator))
-    return Operator(left @ right)
-
-
-def _incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
-    """‖Σ A†A − I‖, and the sum where it has a matrix."""
-    if operators[0].is_small:
-        total = sum(a.conj().T @ a for a in map(_unpadded, operators))
-        return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), np.asarray(total)
-    excess = {"I" * operators[0].num_qubits: -1 + 0j}
-    for operator in operators:
-        terms = [cirq.DensePauliString(w, coefficient=c) for w, c in operator.paulis.items()]
-        for left in terms:
-            adjoint = left.copy(coefficient=np.conj(left.coefficient))
-            for right in terms:
-                product = adjoint * right
-                word = "".join("IXYZ"[letter] for letter in product.pauli_mask)
-                excess[word] = excess.get(word, 0) + complex(product.coefficient)
-    return sum(map(abs, excess.values())), None
-
-
-def _trace_preserving(
-    kraus: list[Operator | Encoded],
-) -> tuple[list[Operator | Encoded], list[str]]:
-    if any(known_operator(operator) is None for operator in kraus):
-        return kraus, ["The block encodings are too large to check that they preserve the trace."]
-    operators = _explicit(kraus)
-    distance, total = _incompleteness(operators)
-    inexact = sum(h * (2 + h) for h in map(encoding_error, kraus))
-    if not distance <= TYPED_TOLERANCE + inexact:
-        raise TudError(
-            f"the Kraus operators do not preserve the trace: Σ A†A is {distance:.3g} away from "
-            "the identity. Add the missing operator or correct the entries; a single "
-            "contraction is given as an operator, not as a channel"
-        )
-    if distance < 1e-10:
-        return kraus, []
-    found = f"Σ A†A was {distance:.1e} away from the identity"
-    if total is None or not all(isinstance(operator, Operator) for operator in kraus):
-        return kraus, [f"{found}; the operators are used as they are."]
-    weights, vectors = np.linalg.eigh(total)
-    correction = (vectors / np.sqrt(weights)) @ vectors.conj().T
-    if np.ptp(weights) < 1e-12:
-        repaired = [operator.times(weights[0] ** -0.5) for operator in operators]
-    else:
-        repaired = [Operator(_unpadded(operator) @ correction) for operator in operators]
-    moved = np.abs(weights**-0.5 - 1).max()
-    return list(repaired), [f"{found}; each Kraus operator was repaired by at most {moved:.1e}."]

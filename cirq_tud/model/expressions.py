@@ -26,7 +26,20 @@ _CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     **{
         name: getattr(cmath, name)
-        for name in "sqrt exp log sin cos tan asin acos atan sinh cosh tanh".split()
+        for name in [
+            "sqrt",
+            "exp",
+            "log",
+            "sin",
+            "cos",
+            "tan",
+            "asin",
+            "acos",
+            "atan",
+            "sinh",
+            "cosh",
+            "tanh",
+        ]
     },
     "ln": cmath.log,
     "abs": abs,

@@ -88,7 +88,9 @@ def named_kraus(name: str, values: Mapping[str, Any]) -> Kraus:
     signature = inspect.signature(builder).parameters
     arguments = {choose(key, signature, "parameter"): value for key, value in values.items()}
     missing = [
-        key for key, spec in signature.items() if spec.default is spec.empty and key not in arguments
+        key
+        for key, spec in signature.items()
+        if spec.default is spec.empty and key not in arguments
     ]
     if missing:
         raise TudError(f"channel {name!r} needs the parameter {' and '.join(missing)}")

@@ -70,7 +70,9 @@ class Problem:
             vector = states.to_vector(pure, self.num_qubits)
             for branch in (operator.apply(vector) for operator in kraus if operator is not None):
                 for name, observable in known.items():
-                    totals[name] += probability * float(np.vdot(branch, observable.apply(branch)).real)
+                    totals[name] += probability * float(
+                        np.vdot(branch, observable.apply(branch)).real
+                    )
         return {name: totals.get(name) for name in observables}
 
     @functools.cached_property
@@ -131,7 +133,9 @@ def _observables(
                 real, imaginary = known.hermitian_parts()
                 if imaginary.norm > TYPED_TOLERANCE * known.norm / 10 or known is not observable:
                     raise TudError("is not Hermitian; measure its Hermitian parts one by one")
-                notes.append(f"Observable {name} was {imaginary.norm:.1e} from Hermitian; repaired.")
+                notes.append(
+                    f"Observable {name} was {imaginary.norm:.1e} from Hermitian; repaired."
+                )
                 observable = real
         observables[str(name)] = observable
     return observables, notes

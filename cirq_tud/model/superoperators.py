@@ -43,7 +43,9 @@ def choi_to_kraus(choi: np.ndarray, convention: str) -> list[np.ndarray]:
 def superoperator_to_kraus(superoperator: np.ndarray, convention: str) -> list[np.ndarray]:
     """Cirq stacks the rows of a density matrix; Qiskit and QuTiP, its columns."""
     by_rows = choose(convention, CONVENTIONS, "convention") == "cirq"
-    return _to_kraus(_four_indices(superoperator).transpose((0, 2, 1, 3) if by_rows else (1, 3, 0, 2)))
+    return _to_kraus(
+        _four_indices(superoperator).transpose((0, 2, 1, 3) if by_rows else (1, 3, 0, 2))
+    )
 
 
 def lindbladian_to_kraus(
@@ -74,7 +76,9 @@ def check_dimension(dimension: int) -> None:
 def _four_indices(matrix: np.ndarray) -> np.ndarray:
     dimension = math.isqrt(len(matrix))
     if dimension**2 != len(matrix):
-        raise TudError(f"the matrix must be d² × d² for d levels, not {len(matrix)} × {len(matrix)}")
+        raise TudError(
+            f"the matrix must be d² × d² for d levels, not {len(matrix)} × {len(matrix)}"
+        )
     return matrix.reshape((dimension,) * 4)
 
 

@@ -76,7 +76,7 @@ def _triangular_factor(scaled: np.ndarray, coarse: bool) -> np.ndarray:
             return np.linalg.cholesky(scaled.T @ scaled).T
         except np.linalg.LinAlgError:
             pass
-    return np.linalg.qr(scaled, mode="r")
+    return np.asarray(np.linalg.qr(scaled, mode="r"))
 
 
 def _inverse_scaling(slack: np.ndarray, dual: np.ndarray) -> np.ndarray:

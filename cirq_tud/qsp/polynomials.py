@@ -33,7 +33,10 @@ def fit(target: Target, degree: int) -> np.ndarray:
     allowed = 1e-13 + (0 if pinned else _MARGIN * error)
     beyond = None
     for _ in range(_TIGHTENING_ROUNDS):
-        if pinned and np.abs(past_one := chebyshev.chebval(_beyond(degree), coefficients)).min() < 1:
+        if (
+            pinned
+            and np.abs(past_one := chebyshev.chebval(_beyond(degree), coefficients)).min() < 1
+        ):
             beyond = past_one / np.abs(past_one)
         elif excess.max() <= allowed:
             break

@@ -84,7 +84,9 @@ def for_degree(target: Target, degree: int, solver: str = "newton") -> Schedule:
     spare = 2 * int(max(0, degree - max(useful, 24)) // 2)
     coefficients = polynomials.fit(target, degree - spare)
     if not target.direct:
-        return Schedule(target, degree, phases.find_phases(np.pad(coefficients, (0, spare)), solver))
+        return Schedule(
+            target, degree, phases.find_phases(np.pad(coefficients, (0, spare)), solver)
+        )
     return _padded(_best_completion(target, coefficients), spare)
 
 

@@ -33,7 +33,9 @@ img { max-width: 100%; } .small p, p.small { color: #555; font-size: .88rem; mar
 
 def render(report: Report) -> str:
     title = html.escape(report.title or "Methods compared")
-    versions = ", ".join(f"{name} {version}" for name, version in report.rows[0].compilation.versions.items())
+    versions = ", ".join(
+        f"{name} {version}" for name, version in report.rows[0].compilation.versions.items()
+    )
     parts = [f'<div class="verdict">{tables.html_paragraphs([report.recommendation])}</div>']
     for rows in report.by_profile():
         best = next((n for n, row in enumerate(rows, start=1) if row is report.recommended), None)
@@ -65,12 +67,19 @@ def render(report: Report) -> str:
 
 def _figures(report: Report) -> Iterator[tuple[str, str, Figure]]:
     rows, several = report.rows, len(report.by_profile()) > 1
-    labels = [plots.literal(f"{row.method}, {row.profile[:24]}" if several else row.method) for row in rows]
+    labels = [
+        plots.literal(f"{row.method}, {row.profile[:24]}" if several else row.method)
+        for row in rows
+    ]
     height = 1.3 + 0.32 * len(rows)
 
     figure = Figure(figsize=(_WIDTH, height))
     plots.error_budget(figure.add_subplot(), rows, labels, report.precision)
-    yield "Error budget", "The precision is reachable where the mitigated bias lies left of the dashed line.", figure
+    yield (
+        "Error budget",
+        "The precision is reachable where the mitigated bias lies left of the dashed line.",
+        figure,
+    )
 
     figure = Figure(figsize=(_WIDTH, height))
     plots.cost_by_origin(figure.add_subplot(), rows, labels)
@@ -79,7 +88,11 @@ def _figures(report: Report) -> Iterator[tuple[str, str, Figure]]:
     if any(row.degree is not None for row in rows):
         figure = Figure(figsize=(_WIDTH, 3))
         plots.polynomial_errors(figure.add_subplot(), rows)
-        yield "Error of the polynomial", "Each method's polynomial of highest degree, over the spectrum that it serves.", figure
+        yield (
+            "Error of the polynomial",
+            "Each method's polynomial of highest degree, over the spectrum that it serves.",
+            figure,
+        )
 
     columns = min(_CHIPS_IN_A_LINE, len(rows))
     lines = -(-len(rows) // columns)
@@ -89,4 +102,8 @@ def _figures(report: Report) -> Iterator[tuple[str, str, Figure]]:
         ax = figure.add_subplot(lines, columns, number)
         plots.chip(ax, row)
         ax.set_title(label, fontsize=10)
-    yield "Qubits on the chip", "Those of each largest circuit. A thicker coupler carries more gates.", figure
+    yield (
+        "Qubits on the chip",
+        "Those of each largest circuit. A thicker coupler carries more gates.",
+        figure,
+    )

@@ -25,7 +25,7 @@ SWEEP_MARK = "cirq_tud sweep"
 
 _MARKERS = "os^Dv<>ph"
 _FLOOR = 1e-7
-_STYLE = {
+_STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -64,10 +64,15 @@ def chip(ax: Axes, row: Assessment) -> None:
     used = {qubit for pair in circuit.pair_counts for qubit in pair} | set(circuit.measured)
     most = max(circuit.pair_counts.values(), default=1)
     widths = [1.5 + 3.5 * gates / most for gates in circuit.pair_counts.values()]
-    ax.add_collection(LineCollection(segments(profile.native.pairs), colors="#dddddd", linewidths=1))
-    ax.add_collection(LineCollection(segments(circuit.pair_counts), colors=COLOURS[1], linewidths=widths))
+    ax.add_collection(
+        LineCollection(segments(profile.native.pairs), colors="#dddddd", linewidths=1)
+    )
+    ax.add_collection(
+        LineCollection(segments(circuit.pair_counts), colors=COLOURS[1], linewidths=widths)
+    )
     for qubits, colour, size in ((profile.qubits, "#c4c4c4", 10), (used, COLOURS[0], 42)):
-        ax.scatter(*zip(*sorted((q.col, q.row) for q in qubits), strict=True), size, colour, zorder=3)
+        places = np.array(sorted((qubit.col, qubit.row) for qubit in qubits))
+        ax.scatter(places[:, 0], places[:, 1], s=size, c=colour, zorder=3)
     ax.set(aspect="equal", xlabel="column", ylabel="row")
     ax.locator_params(integer=True, nbins=5)
     ax.invert_yaxis()
@@ -82,7 +87,13 @@ def cost_by_origin(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str]) 
             shares = 100 * gates / np.maximum(totals, 1)
             bars = ax.barh(range(len(rows)), shares, 0.72, left, color=colour, label=origin.value)
             inside = [f"{n:,}" if share > 5 else "" for n, share in zip(gates, shares, strict=True)]
-            ax.bar_label(bars, inside, label_type="center", color="white" if origin is Origin.ORACLE else "black", fontsize=9)
+            ax.bar_label(
+                bars,
+                inside,
+                label_type="center",
+                color="white" if origin is Origin.ORACLE else "black",
+                fontsize=9,
+            )
             left += shares
     for position, total in enumerate(totals):
         ax.text(101.5, position, f"{total:,} in all", va="center")
@@ -90,13 +101,17 @@ def cost_by_origin(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str]) 
     ax.set(xlim=(0, 115), xticks=range(0, 101, 25), ylim=(len(rows) - 0.4, -0.6))
     ax.set_xlabel("share of the largest circuit's two-qubit gates (%)")
     if totals.any():
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, columnspacing=1.2, handlelength=1)
+        ax.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=6, columnspacing=1.2, handlelength=1
+        )
 
 
 def polynomial_errors(ax: Axes, rows: Sequence[Assessment]) -> None:
     """One curve for each method that has a polynomial."""
     by_method = {row.method: row.compilation for row in rows if row.compilation.polynomial}
-    for compilation, colour, dashes in zip(by_method.values(), COLOURS, ("-", "--", "-."), strict=False):
+    for compilation, colour, dashes in zip(
+        by_method.values(), COLOURS, ("-", "--", "-."), strict=False
+    ):
         curve = compilation.polynomial
         assert curve is not None
         label = f"{compilation.method}, degree {curve.degree}, scale {curve.scale:.3g}"
@@ -109,15 +124,27 @@ def polynomial_errors(ax: Axes, rows: Sequence[Assessment]) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def error_budget(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str], precision: float) -> None:
+def error_budget(
+    ax: Axes, rows: Sequence[Assessment], labels: Sequence[str], precision: float
+) -> None:
     for name, values, colour, marker in (
         ("bound without noise", [row.bound for row in rows], COLOURS[-1], "|"),
         ("bias, unmitigated", [row.unmitigated_bias for row in rows], COLOURS[1], "s"),
         ("bias, mitigated", [row.bias for row in rows], COLOURS[0], "o"),
     ):
-        ax.plot(np.maximum(values, _FLOOR), range(len(rows)), marker, color=colour, label=name, ms=8 + 4 * (marker == "|"), mew=1 + (marker == "|"))
+        ax.plot(
+            np.maximum(values, _FLOOR),
+            range(len(rows)),
+            marker,
+            color=colour,
+            label=name,
+            ms=8 + 4 * (marker == "|"),
+            mew=1 + (marker == "|"),
+        )
     ax.axvline(precision, color=COLOURS[2], linestyle="--", label="shot noise at the planned shots")
-    starred = [label + "*" * (not row.bias_is_simulated) for label, row in zip(labels, rows, strict=True)]
+    starred = [
+        label + "*" * (not row.bias_is_simulated) for label, row in zip(labels, rows, strict=True)
+    ]
     ax.set_yticks(range(len(rows)), starred)
     ax.set(xscale="log", ylim=(len(rows) - 0.4, -0.6), xlabel="error of the worst observable")
     ax.grid(color="#eeeeee")
@@ -132,16 +159,24 @@ def sweep_curve(ax: Axes, rows: Sequence[Mapping[str, Any]], variables: Sequence
     def grouped(keys: Sequence[str]) -> dict[str, list[Mapping[str, Any]]]:
         groups: dict[str, list[Mapping[str, Any]]] = {}
         for row in rows:
-            label = ", ".join(f"{key} = {row[key]:g}" if key in others else row[key] for key in keys)
+            label = ", ".join(
+                f"{key} = {row[key]:g}" if key in others else row[key] for key in keys
+            )
             groups.setdefault(literal(label), []).append(row)
         return groups
 
     for number, group in enumerate(grouped(others).values()):
-        points = sorted({row[along]: row["exact"] for row in group if row["exact"] is not None}.items())
+        points = sorted(
+            {row[along]: row["exact"] for row in group if row["exact"] is not None}.items()
+        )
         if points:
-            ax.plot(*zip(*points, strict=True), color="black", lw=1, label=None if number else "exact")
+            ax.plot(
+                *zip(*points, strict=True), color="black", lw=1, label=None if number else "exact"
+            )
     for number, (label, group) in enumerate(grouped([*series, *others]).items()):
-        sampled = [(row[along], row["value"], row["stderr"]) for row in group if row["value"] is not None]
+        sampled = [
+            (row[along], row["value"], row["stderr"]) for row in group if row["value"] is not None
+        ]
         if sampled:
             x, values, errors = zip(*sampled, strict=True)
             colour, marker = COLOURS[number % len(COLOURS)], _MARKERS[number % len(_MARKERS)]
@@ -159,5 +194,7 @@ def sweep_figure(rows: Sequence[Mapping[str, Any]], variables: Sequence[str], fo
         for number, name in enumerate(names, start=1):
             ax = figure.add_subplot(lines, columns, number)
             sweep_curve(ax, [row for row in rows if row["observable"] == name], variables)
-        figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2 + columns)
+        figure.legend(
+            *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2 + columns
+        )
         return to_bytes(figure, form, SWEEP_MARK)

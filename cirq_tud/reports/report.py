@@ -56,15 +56,14 @@ class Report:
     @property
     def recommendation(self) -> str:
         best = self.recommended
-        name, source = f"{best.method} on {best.profile}", "simulated" if best.bias_is_simulated else "predicted"
+        name = f"{best.method} on {best.profile}"
+        source = "simulated" if best.bias_is_simulated else "predicted"
+        bias = f"with a {source} bias of {figure(best.bias)}"
         cost = f"{best.shots:,} shots and {figure(best.processor_seconds)} s of processor time"
         if best.reachable:
-            verdict = f"Use {name}: ±{self.precision:g} takes {cost}, with a {source} bias of {figure(best.bias)}."
+            verdict = f"Use {name}: ±{self.precision:g} takes {cost}, {bias}."
         else:
-            verdict = (
-                f"±{self.precision:g} is unreachable here, whatever the shots. The nearest is {name}, "
-                f"with a {source} bias of {figure(best.bias)}."
-            )
+            verdict = f"±{self.precision:g} is unreachable here. The nearest is {name}, {bias}."
         refused = " The Quantum Engine would refuse its circuits." * (not best.engine_accepts)
         return verdict + refused + self._crossover_verdict()
 
@@ -86,14 +85,22 @@ class Report:
 
     def to_csv(self) -> str:
         """One line for each method and profile. One that does not apply has only its reason."""
-        records = [_record(row) | {"precision": self.precision, "beta": self.beta} for row in self.rows]
+        records: list[dict[str, Any]] = [
+            _record(row) | {"precision": self.precision, "beta": self.beta} for row in self.rows
+        ]
         for record in records:
             origins = record.pop("two_qubit_gates_by_origin")
-            record |= {f"gates_{origin.replace(' ', '_')}": gates for origin, gates in origins.items()}
+            record |= {
+                f"gates_{origin.replace(' ', '_')}": gates for origin, gates in origins.items()
+            }
             record["notes"] = " ".join(record.pop("notes"))
-        records += [{"method": r.method, "profile": r.profile, "notes": r.reason} for r in self.refusals]
+        records += [
+            {"method": r.method, "profile": r.profile, "notes": r.reason} for r in self.refusals
+        ]
         columns = list(records[0])
-        return text_safety.csv_lines([columns, *([record.get(c) for c in columns] for record in records)])
+        return text_safety.csv_lines(
+            [columns, *([record.get(c) for c in columns] for record in records)]
+        )
 
     def to_latex(self) -> str:
         """One `tabular` for each profile."""
@@ -107,18 +114,28 @@ class Report:
 
     def by_profile(self) -> list[list[Assessment]]:
         profiles = dict.fromkeys(row.compilation.profile for row in self.rows)
-        return [[row for row in self.rows if row.compilation.profile is profile] for profile in profiles]
+        return [
+            [row for row in self.rows if row.compilation.profile is profile] for profile in profiles
+        ]
 
     def table(self, rows: Sequence[Assessment]) -> tables.Table:
         """The rows of one profile, one column for each method."""
-        origins = [o for o in Origin if o is not Origin.OTHER or any(r.two_qubit_gates_by_origin[o] for r in rows)]
+        origins = [
+            o
+            for o in Origin
+            if o is not Origin.OTHER or any(r.two_qubit_gates_by_origin[o] for r in rows)
+        ]
         lines: dict[str, Callable[[Assessment], str]] = {
             rows[0].profile: lambda row: row.method,
             "qubits": lambda row: count(row.qubits),
             "circuits": lambda row: count(row.circuits),
             "polynomial degree d": lambda row: count(row.degree),
             "queries to the encoding": lambda row: count(row.queries),
-            " in terms of d": lambda row: str(row.queries_formula).replace("*", "") if row.degree is not None else tables.MISSING,
+            " in terms of d": lambda row: (
+                str(row.queries_formula).replace("*", "")
+                if row.degree is not None
+                else tables.MISSING
+            ),
             "state preparations": lambda row: count(row.state_preparations),
             f"two-qubit gates ({GATE_NAMES[rows[0].gate]})": lambda row: count(row.two_qubit_gates),
             **{f" {origin}": _from_origin(origin) for origin in origins},
@@ -130,21 +147,30 @@ class Report:
             f"runs for β = {self.beta:g}": lambda row: count(row.repetitions),
             "predicted fidelity": lambda row: figure(row.predicted_fidelity, 3),
             "error bound, noiseless": lambda row: figure(row.bound),
-            "bias, unmitigated": lambda row: figure(row.unmitigated_bias) + "*" * (not row.bias_is_simulated),
+            "bias, unmitigated": lambda row: (
+                figure(row.unmitigated_bias) + "*" * (not row.bias_is_simulated)
+            ),
             "bias, mitigated": lambda row: figure(row.bias) + "*" * (not row.bias_is_simulated),
             f"shots for ±{self.precision:g}": lambda row: count(row.shots),
             "processor time (s)": lambda row: figure(row.processor_seconds),
             "precision reachable": lambda row: "yes" if row.reachable else "no",
             "Engine accepts": lambda row: "yes" if row.engine_accepts else "no",
-            "crossover (gates)": lambda row: "never" if row.crossover == math.inf else figure(row.crossover),
+            "crossover (gates)": lambda row: (
+                "never" if row.crossover == math.inf else figure(row.crossover)
+            ),
         }
-        return [[f" {label}" if label.startswith(" ") else label, *map(cell, rows)] for label, cell in lines.items()]
+        return [
+            [f" {label}" if label.startswith(" ") else label, *map(cell, rows)]
+            for label, cell in lines.items()
+        ]
 
     def remarks(self) -> list[str]:
         """Footnotes, each method's notes once, and the methods that do not apply."""
         texts = ["Counts are those of each method's largest circuit."]
         if not all(row.bias_is_simulated for row in self.rows):
-            texts.append("* Predicted from the calibration, on the safe side: too large to simulate quickly.")
+            texts.append(
+                "* Predicted from the calibration, on the safe side: too large to simulate quickly."
+            )
         users: dict[str, list[Assessment]] = {}
         for row in self.rows:
             for note in row.notes:
@@ -154,12 +180,17 @@ class Report:
             methods = ", ".join(dict.fromkeys(row.method for row in rows))
             where = f" on {rows[0].profile}" * (several and len({row.profile for row in rows}) == 1)
             texts.append(note if len(rows) == len(self.rows) else f"{methods}{where}: {note}")
-        return texts + [f"Not applicable: {reason}." for reason in dict.fromkeys(r.reason for r in self.refusals)]
+        return texts + [
+            f"Not applicable: {reason}."
+            for reason in dict.fromkeys(r.reason for r in self.refusals)
+        ]
 
     def __repr__(self) -> str:
         width = max(60, shutil.get_terminal_size((160, 24)).columns)
         drawn = [tables.to_text(self.table(rows), width) for rows in self.by_profile()]
-        return "\n\n".join([*drawn, tables.paragraphs(self.remarks()), tables.paragraphs([self.recommendation])])
+        return "\n\n".join(
+            [*drawn, tables.paragraphs(self.remarks()), tables.paragraphs([self.recommendation])]
+        )
 
     def _repr_html_(self) -> str:
         drawn = [tables.to_html(self.table(rows)) for rows in self.by_profile()]
@@ -174,9 +205,9 @@ class Report:
         if gates == math.inf:
             return " TUD never overtakes a plain dilation here: the dilation succeeds too often."
         return (
-            f" To apply every operator once, {row.method} overtakes a plain dilation when preparing "
-            f"the state takes more than {gates:,.0f} two-qubit gates; for expectation values, it "
-            "does not."
+            f" To apply every operator once, {row.method} overtakes a plain dilation when "
+            f"preparing the state takes more than {gates:,.0f} two-qubit gates; for expectation "
+            "values, it does not."
         )
 
 
@@ -193,8 +224,12 @@ def _probability(value: float | None) -> str:
 
 def _record(row: Assessment) -> dict[str, Any]:
     fields = {name: value for name, value in vars(row).items() if name != "compilation"}
-    return {"method": row.method, "profile": row.profile, "gate": row.gate} | fields | {
-        "queries_formula": str(row.queries_formula),
-        "crossover": "never" if row.crossover == math.inf else row.crossover,
-        "notes": list(row.notes),
-    }
+    return (
+        {"method": row.method, "profile": row.profile, "gate": row.gate}
+        | fields
+        | {
+            "queries_formula": str(row.queries_formula),
+            "crossover": "never" if row.crossover == math.inf else row.crossover,
+            "notes": list(row.notes),
+        }
+    )

@@ -39,13 +39,16 @@ class Result(Outcome):
             "method": self.method,
             "profile": self.profile,
             "gate": self.gate,
-            "observables": {name: vars(estimate).copy() for name, estimate in self.observables.items()},
+            "observables": {
+                name: vars(estimate).copy() for name, estimate in self.observables.items()
+            },
             "shots": self.shots,
             "seed": self.seed,
             "source": self.source,
             "mitigation": list(self.mitigation),
             "plan": self.plan and vars(self.plan) | {"reachable": self.plan.reachable},
-            "resources": vars(self.resources) | {"queries_formula": str(self.resources.queries_formula)},
+            "resources": vars(self.resources)
+            | {"queries_formula": str(self.resources.queries_formula)},
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -83,7 +86,10 @@ class Result(Outcome):
                 ["observable", "exact", "ideal", "noisy", "estimate ± error", "bound on ideal"],
                 *(_row(name, estimate) for name, estimate in self.observables.items()),
             ],
-            [["largest circuit", *list(resources)[1:]], [f"of {resources['circuits']}", *list(resources.values())[1:]]],
+            [
+                ["largest circuit", *list(resources)[1:]],
+                [f"of {resources['circuits']}", *list(resources.values())[1:]],
+            ],
         ]
 
 
@@ -93,6 +99,10 @@ def _row(name: str, estimate: Estimate) -> list[str]:
     def fixed(value: float | None) -> str:
         return tables.MISSING if value is None else f"{value:z.{decimals}f}"
 
-    sampled = fixed(None) if estimate.value is None else f"{fixed(estimate.value)} ± {fixed(estimate.stderr)}"
+    sampled = (
+        fixed(None)
+        if estimate.value is None
+        else f"{fixed(estimate.value)} ± {fixed(estimate.stderr)}"
+    )
     known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
     return [name, *known, sampled, tables.figure(estimate.bound)]

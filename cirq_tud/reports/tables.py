@@ -15,7 +15,7 @@ MISSING = "-"
 
 
 def to_text(table: Table, width: int = TEXT_WIDTH, left: int = 1) -> str:
-    """Aligned columns, `left` of them to the left. Those that do not fit go on in a further block."""
+    """Columns, `left` of them left-aligned. Those that do not fit go in a further block."""
     columns = [[for_terminal(cell) for cell in column] for column in zip(*table, strict=True)]
     sizes = [max(map(len, column)) for column in columns]
     blocks = [[0]]
@@ -33,7 +33,11 @@ def to_text(table: Table, width: int = TEXT_WIDTH, left: int = 1) -> str:
 
 def to_html(table: Table, marked: int | None = None) -> str:
     def row(cells: Sequence[str], tag: str) -> str:
-        indent = ' style="text-align:left;padding-left:2em"' if cells[0].startswith(" ") else ' style="text-align:left"'
+        indent = (
+            ' style="text-align:left;padding-left:2em"'
+            if cells[0].startswith(" ")
+            else ' style="text-align:left"'
+        )
         rest = (
             f"<{tag}{' class=best' * (index == marked)}>{html.escape(cell)}</{tag}>"
             for index, cell in enumerate(cells[1:], start=1)

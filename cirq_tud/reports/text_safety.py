@@ -29,7 +29,8 @@ def csv_lines(rows: Iterable[Iterable[object]]) -> str:
     """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
     output = io.StringIO()
     csv.writer(output, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        for row in rows
     )
     return output.getvalue()
 

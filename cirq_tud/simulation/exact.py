@@ -33,7 +33,9 @@ def require_memory(size: int, what: str) -> None:
 def clusters(maps: Maps) -> list[list[int]]:
     """The sets of qubits that gates connect. Each evolves by itself."""
     graph = nx.empty_graph(len(maps.qubits))
-    graph.add_edges_from(np.unique(maps.rows[maps.rows[:, 0] < maps.rows[:, 1], :2], axis=0).tolist())
+    graph.add_edges_from(
+        np.unique(maps.rows[maps.rows[:, 0] < maps.rows[:, 1], :2], axis=0).tolist()
+    )
     return [sorted(cluster) for cluster in nx.connected_components(graph)]
 
 
@@ -70,12 +72,17 @@ class Evolver:
         rows = maps.rows[np.isin(maps.rows[:, 0], [kernel.EVERY_QUBIT, *cluster])]
         body = int(np.flatnonzero(rows[:, 0] < rows[:, 1]).max(initial=-1)) + 1
         key = _digest(maps, cluster, rows[:body])
-        state, pending = self._remembered if key == self._key else _evolve(maps, cluster, rows[:body])
+        state, pending = (
+            self._remembered if key == self._key else _evolve(maps, cluster, rows[:body])
+        )
         if body:
             self._key, self._remembered = key, (state, pending)
         pending = _evolve(maps, cluster, rows[body:], one_qubit_only=True)[1] @ pending
         if maps.noisy:
-            seen = [_PROJECTORS @ p if w in read else p[:1] for w, p in zip(cluster, pending, strict=True)]
+            seen = [
+                _PROJECTORS @ p if w in read else p[:1]
+                for w, p in zip(cluster, pending, strict=True)
+            ]
             return _contract(state, seen)
         weights = np.abs(_contract(state, list(pending)).reshape((2,) * len(cluster))) ** 2
         return weights.sum(axis=tuple(k for k, wire in enumerate(cluster) if wire not in read))

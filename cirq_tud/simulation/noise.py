@@ -71,16 +71,22 @@ def native_maps(
                 key = targets[0], True, gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent
                 rows.append((targets[0], targets[0], singles.number(key)))
                 longest = max(longest, profile.one_qubit_ns)
-            elif isinstance(gate, cirq.ZPowGate) and cirq_google.PhysicalZTag() not in operation.tags:
+            elif (
+                isinstance(gate, cirq.ZPowGate) and cirq_google.PhysicalZTag() not in operation.tags
+            ):
                 key = targets[0], False, 0, gate.exponent, 0
                 rows.append((targets[0], targets[0], singles.number(key)))
             elif isinstance(gate, cirq.WaitGate):
                 longest = max(longest, float(gate.duration.total_nanos()))
             elif targets:
                 name = _native_name(gate, profile)
-                rows.append((min(targets), max(targets), doubles.number((name, gate, *operation.qubits))))
+                rows.append(
+                    (min(targets), max(targets), doubles.number((name, gate, *operation.qubits)))
+                )
                 longest = max(longest, profile.gates[name].decay_ns)
-        return rows + [(EVERY_QUBIT, EVERY_QUBIT, waits.number((longest,)))] * bool(noisy and longest)
+        return rows + [(EVERY_QUBIT, EVERY_QUBIT, waits.number((longest,)))] * bool(
+            noisy and longest
+        )
 
     known: dict[int, list[Row]] = {}  # Lowered loops repeat the same Moment objects.
     rows: list[Row] = []
@@ -104,7 +110,9 @@ def native_maps(
         table,
         transfers,
         doubles.array(functools.partial(_noisy_pair, profile), (16, 16)),
-        waits.array(lambda ns: np.array([_decay(profile, q, ns) for q in qubits]), (len(qubits), 4, 4)),
+        waits.array(
+            lambda ns: np.array([_decay(profile, q, ns) for q in qubits]), (len(qubits), 4, 4)
+        ),
     )
 
 
@@ -146,7 +154,7 @@ def transfer_matrices(kraus: np.ndarray) -> np.ndarray:
 
 
 def _native_name(gate: cirq.Gate | None, profile: Profile) -> str:
-    name = None
+    name = ""
     if isinstance(gate, cirq_google.SycamoreGate):
         name = "syc"
     elif isinstance(gate, cirq.CZPowGate) and gate.exponent in (1, -1):
@@ -177,7 +185,9 @@ def _phased_xz(x: np.ndarray, z: np.ndarray, axis: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=4096)
-def _noisy_pair(profile: Profile, name: str, gate: cirq.Gate, a: cirq.Qid, b: cirq.Qid) -> np.ndarray:
+def _noisy_pair(
+    profile: Profile, name: str, gate: cirq.Gate, a: cirq.Qid, b: cirq.Qid
+) -> np.ndarray:
     unitary = cirq.unitary(profile.pair(a, b, name).coherent_error) @ cirq.unitary(gate)
     transfer = transfer_matrices(unitary[None])
     transfer[1:] *= 1 - 16 / 15 * profile.two_qubit_depolarization(a, b, name)

@@ -26,7 +26,9 @@ def final_density_matrix(
         TudError: If a gate has no calibrated noise, or the matrix would not fit in memory.
     """
     qubits = sorted(circuit.all_qubits())
-    exact.require_memory(48 * 4 ** min(len(qubits), 60), f"a density matrix of {len(qubits)} qubits")
+    exact.require_memory(
+        48 * 4 ** min(len(qubits), 60), f"a density matrix of {len(qubits)} qubits"
+    )
     body = cirq.Circuit.from_moments(*_split(circuit)[0])
     return exact.density_matrix(_maps(body, qubits, load_profile(profile), noisy=True))
 
@@ -104,8 +106,8 @@ def _split(circuit: cirq.AbstractCircuit) -> tuple[Sequence[cirq.Moment], list[c
     early = any(isinstance(op.gate, cirq.MeasurementGate) for moment in distinct for op in moment)
     if early or 0 < len(readouts) < len(last):
         raise TudError(
-            "measure once, in a last moment that holds nothing else; simulators disagree otherwise. "
-            "See cirq.synchronize_terminal_measurements"
+            "measure once, in a last moment that holds nothing else; simulators disagree "
+            "otherwise. See cirq.synchronize_terminal_measurements"
         )
     if len(set(map(cirq.measurement_key_name, readouts))) < len(readouts):
         raise TudError("a measurement key is used twice")
@@ -122,7 +124,9 @@ def _maps(
     return noise.native_maps(_split(circuit)[0], qubits, profile, noisy)
 
 
-def _prepared(circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool) -> tuple[Maps, list[int]]:
+def _prepared(
+    circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool
+) -> tuple[Maps, list[int]]:
     qubits = sorted(circuit.all_qubits())
     measured = [qubits.index(qubit) for op in _split(circuit)[1] for qubit in op.qubits]
     if not measured:

@@ -49,7 +49,9 @@ def tour(parities: Iterable[int], start: int = 0) -> list[int]:
         return sorted(remaining, key=lambda parity: _gray_rank(parity ^ start))
     order = [start]
     while remaining:
-        nearest = min(((parity ^ order[-1]).bit_count(), parity ^ order[-1]) for parity in remaining)
+        nearest = min(
+            ((parity ^ order[-1]).bit_count(), parity ^ order[-1]) for parity in remaining
+        )
         order.append(order[-1] ^ nearest[1])
         remaining.remove(order[-1])
     return order[1:]

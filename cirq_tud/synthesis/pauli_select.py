@@ -81,9 +81,11 @@ def _one_target(column: str) -> list[tuple[list[Step], np.ndarray]]:
     index = list(range(bits))
     searched = bits <= _MAX_SEARCHED_BITS
     plans = []
-    for (flip, *axes), end in itertools.product(
-        ["XYZ", "YZX", "ZXY"] + ["XZY", "YXZ", "ZYX"] * searched, range(len(column) if searched else 1)
+    for letters, end in itertools.product(
+        ["XYZ", "YZX", "ZXY"] + ["XZY", "YXZ", "ZYX"] * searched,
+        range(len(column) if searched else 1),
     ):
+        flip, axes = letters[0], letters[1:]
         functions = [
             np.array([letter in (axis, flip) for letter in column]) ^ _parity_table(end, bits)
             for axis in axes
@@ -95,7 +97,9 @@ def _one_target(column: str) -> list[tuple[list[Step], np.ndarray]]:
             visits += [(parity, which) for parity in multiplexers.tour(parities, start)]
         path = [0, *(parity for parity, _ in visits), end]
         cost = sum((a ^ b).bit_count() for a, b in itertools.pairwise(path))
-        plans.append((cost + sum(lift[0].bit_count() for lift in lifts), flip, axes, lifts, visits, end))
+        plans.append(
+            (cost + sum(lift[0].bit_count() for lift in lifts), flip, axes, lifts, visits, end)
+        )
     _, flip, axes, lifts, visits, end = min(plans, key=lambda plan: plan[0])
 
     options = []
@@ -160,14 +164,21 @@ def _unary_iteration(
     spare: Sequence[int],
 ) -> list[Step]:
     """Babbush et al., arXiv:1805.03662: seven CNOTs a term, and one for each letter."""
-    busy = [set(word) != {"I"} or abs(np.exp(1j * phase) - 1) > TOLERANCE for word, phase in zip(words, phases, strict=True)]
+    busy = [
+        set(word) != {"I"} or abs(np.exp(1j * phase) - 1) > TOLERANCE
+        for word, phase in zip(words, phases, strict=True)
+    ]
 
     def visit(active: int, depth: int, first: int) -> list[Step]:
         if depth == len(index):
             letters = zip(system, words[first], strict=True)
             return [
                 Step((active,), np.diag([1, np.exp(1j * phases[first])])),
-                *(Step((active, wire), CONTROLLED[letter]) for wire, letter in letters if letter != "I"),
+                *(
+                    Step((active, wire), CONTROLLED[letter])
+                    for wire, letter in letters
+                    if letter != "I"
+                ),
             ]
         half = 2 ** (len(index) - depth - 1)
         if not any(busy[first : first + 2 * half]):

@@ -138,7 +138,9 @@ def _rotation_if_zero(angle: np.ndarray, controls: Sequence[int], target: int) -
         return multiplexers.multiplexed_rotation("Z", table, controls, target)
     split = _cheapest_split(len(controls))[1]
     first, second = (
-        conjugated([Step((target,), HADAMARD)], _rotation_if_zero(np.array(np.pi / 2), half, target))
+        conjugated(
+            [Step((target,), HADAMARD)], _rotation_if_zero(np.array(np.pi / 2), half, target)
+        )
         for half in (controls[:split], controls[split:])
     )
     forth, back = (Step((target,), rotation("Z", sign * angle / 4)) for sign in (1, -1))
@@ -155,7 +157,9 @@ def _cheapest_split(controls: int) -> tuple[int, int]:
     )
 
 
-def _flags(controls: Sequence[int], spare: Sequence[int], keep: int) -> tuple[list[Step], list[int]]:
+def _flags(
+    controls: Sequence[int], spare: Sequence[int], keep: int
+) -> tuple[list[Step], list[int]]:
     """Replaces controls by flags, each 0 if its two or three inputs are, at 3 CNOTs a control."""
     steps: list[Step] = []
     remaining = list(controls)

@@ -45,7 +45,7 @@ def fit_dilation(kraus: np.ndarray) -> list[Step] | None:
 
 
 def _descend(pattern: Pattern, angles: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
-    """Levenberg-Marquardt from all starts at once. SciPy's takes one, and no more unknowns than equations."""
+    """Levenberg-Marquardt from all starts at once. SciPy's refuses underdetermined fits."""
     size = angles.shape[1]
 
     def miss(points: np.ndarray) -> np.ndarray:
@@ -61,7 +61,9 @@ def _descend(pattern: Pattern, angles: np.ndarray, wanted: np.ndarray) -> np.nda
             return angles[norms.argmin()]
         if (damping > 1e3).all():
             break
-        normal = slopes.swapaxes(1, 2) @ slopes + (damping * norms + 1e-15)[:, None, None] * np.eye(len(wanted))
+        normal = slopes.swapaxes(1, 2) @ slopes + (damping * norms + 1e-15)[:, None, None] * np.eye(
+            len(wanted)
+        )
         moved = angles - (slopes @ np.linalg.solve(normal, here[..., None]))[..., 0]
         gain = 1 - np.linalg.norm(miss(moved), axis=1) / norms
         angles = np.where(gain[:, None] > 0, moved, angles)

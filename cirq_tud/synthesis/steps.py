@@ -14,7 +14,7 @@ TOLERANCE = 1e-11
 """Angles and matrix entries below this are rounding errors."""
 
 PAULI = dict(zip(LETTERS, MATRICES, strict=True))
-IDENTITY, X, Y, Z = MATRICES
+IDENTITY, X, Y, Z = (np.array(matrix) for matrix in MATRICES)
 HADAMARD = (X + Z) / np.sqrt(2)
 SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 CONTROLLED = {
@@ -84,10 +84,14 @@ def commutes_with_z(matrix: np.ndarray, position: int) -> bool:
     return bool(np.abs(matrix[..., bit[:, None] != bit]).max() < TOLERANCE)
 
 
-def apply(steps: Iterable[Step], tensor: np.ndarray, axes: Sequence[int] | Mapping[int, int]) -> np.ndarray:
+def apply(
+    steps: Iterable[Step], tensor: np.ndarray, axes: Sequence[int] | Mapping[int, int]
+) -> np.ndarray:
     """The steps applied to a tensor whose axis axes[w] is wire w."""
     for wires, matrix in steps:
         targets, width = [axes[wire] for wire in wires], len(wires)
-        moved = np.tensordot(matrix.reshape((2,) * 2 * width), tensor, (range(width, 2 * width), targets))
+        moved = np.tensordot(
+            matrix.reshape((2,) * 2 * width), tensor, (range(width, 2 * width), targets)
+        )
         tensor = np.moveaxis(moved, range(width), targets)
     return tensor

@@ -40,7 +40,7 @@ def canonical(coordinates: np.ndarray) -> np.ndarray:
 
 
 def local_equivalence(targets: np.ndarray, models: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of one-qubit gates with target ∝ after · model · before, for equivalent (N, 4, 4) arrays.
+    """One-qubit gates with target ∝ after · model · before, for equivalent (N, 4, 4) arrays.
 
     The eigenvalues are matched directly, so neither degenerate ones nor the chamber's walls are
     special cases.

@@ -48,7 +48,9 @@ def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -
         splits = [_cosine_sine(completed(pair)) for pair in triangles.reshape(-1, 2 * size, size)]
         lefts, angles, rights = (np.array(part) for part in zip(*splits, strict=True))
         steps += _multiplexer(rights[:, 0], list(zeroed[:done]), list(inputs))
-        turn = multiplexers.multiplexed_rotation("Y", angles.ravel(), [*zeroed[:done], *inputs], wire)
+        turn = multiplexers.multiplexed_rotation(
+            "Y", angles.ravel(), [*zeroed[:done], *inputs], wire
+        )
         # Backwards it is the same gate, and opens with CZs that do nothing to |0>.
         steps += _without_closing_cz(turn)[0][::-1]
         branches = bases @ lefts.reshape(-1, size, size)
@@ -78,7 +80,9 @@ def _unitary(matrix: np.ndarray, wires: list[int]) -> list[Step]:
     half = len(matrix) // 2
     views = []
     for position, wire in enumerate(wires):
-        tensor = np.moveaxis(matrix.reshape((2,) * 2 * len(wires)), [position, len(wires) + position], [0, 1])
+        tensor = np.moveaxis(
+            matrix.reshape((2,) * 2 * len(wires)), [position, len(wires) + position], [0, 1]
+        )
         blocks, others = tensor.reshape(2, 2, half, half), wires[:position] + wires[position + 1 :]
         single, weights, rest = np.linalg.svd(blocks.reshape(4, -1), full_matrices=False)
         if weights[1] < TOLERANCE:
@@ -128,13 +132,15 @@ def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> 
     early = np.exp(1j * angles)[:, :, None] * (adjoint(bases) @ on)
     return [
         *_multiplexer(early, controls[1:], targets),
-        *multiplexers.multiplexed_rotation("Z", angles.ravel(), controls[1:] + targets, controls[0]),
+        *multiplexers.multiplexed_rotation(
+            "Z", angles.ravel(), controls[1:] + targets, controls[0]
+        ),
         *_multiplexer(bases, controls[1:], targets),
     ]
 
 
 def _carry_diagonals(steps: list[Step]) -> list[Step]:
-    """Saves a CZ from each generic step, by moving a diagonal back to the one before on its pair."""
+    """Saves a CZ from each generic step, by moving a diagonal back to the one before it."""
     steps = list(steps)
     for later in range(len(steps) - 1, 0, -1):
         wires, matrix = steps[later]

@@ -1,0 +1,1 @@
+"""Gate counts, speed and accuracy, measured beside the peers. `make benchmarks` runs them all."""

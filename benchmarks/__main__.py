@@ -1,0 +1,54 @@
+"""Prints the tables of docs/benchmarks.md. Name sections to run only those."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.metadata
+import os
+import platform
+import time
+import warnings
+
+from benchmarks import accuracy, gate_counts, phase_finding, simulation, speed
+
+SECTIONS = {
+    "workloads": gate_counts.workloads,
+    "literal": gate_counts.literal_circuits,
+    "projector-phases": gate_counts.projector_phases,
+    "speed": speed.compile_times,
+    "scale": speed.count_at_scale,
+    "polynomials": phase_finding.polynomial_errors,
+    "phases": phase_finding.solvers,
+    "simulation": simulation.density_matrices,
+    "accuracy": accuracy.damping,
+    "mitigation": accuracy.mitigation,
+    "coverage": accuracy.coverage,
+}
+PACKAGES = ("cirq-tud", "cirq-core", "qiskit", "qiskit-aer", "pytket", "pyqsp", "nlft-qsp")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"unknown sections {sorted(unknown)}")
+    warnings.filterwarnings("ignore", ".*is correct, but")
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES)
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
+    )
+    for name in chosen:
+        start = time.perf_counter()
+        print(f"\n## {name}\n", flush=True)
+        for number, row in enumerate(SECTIONS[name]()):
+            cells = [f"{cell:,}" if isinstance(cell, int) else cell for cell in row]
+            print(
+                f"| {' | '.join(cells)} |" + ("\n|" + "---|" * len(cells)) * (number == 0),
+                flush=True,
+            )
+        print(f"\n({time.perf_counter() - start:.0f} s)")
+
+
+if __name__ == "__main__":
+    main()

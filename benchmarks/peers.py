@@ -1,0 +1,152 @@
+"""Cirq's, Qiskit's and TKET's compilers, each given a Cirq circuit and a profile's couplers.
+
+Qiskit and TKET cannot target SYC or √iSWAP. They route to CZ, and their two-qubit blocks are then
+counted at our own rebasing's fewest gates, which flatters them.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable
+
+import cirq
+import cirq_google
+import networkx as nx
+import numpy as np
+import pytket
+import qiskit
+from pytket import passes
+from pytket.architecture import Architecture
+from pytket.circuit import Op, OpType, QControlBox, Unitary1qBox, Unitary2qBox
+from qiskit.circuit import library
+
+import cirq_tud as tud
+from cirq_tud.gates import Origin
+from cirq_tud.lowering import blocks, rebasing
+from cirq_tud.synthesis.steps import Step
+
+_CIRQ_GATESETS = {
+    "cz": cirq.CZTargetGateset(),
+    "syc": cirq_google.SycamoreTargetGateset(),
+    "sqrt_iswap": cirq.SqrtIswapTargetGateset(),
+}
+
+
+def flattened(circuit: cirq.Circuit) -> cirq.Circuit:
+    """Our logical circuit in one- and two-qubit gates."""
+    operations = cirq.decompose(circuit, keep=lambda op: len(op.qubits) <= 2)
+    return cirq.Circuit(op.untagged for op in operations if op.qubits)
+
+
+def by_cirq(circuit: cirq.Circuit, profile: str) -> int:
+    chip = tud.load_profile(profile)
+    routed = cirq.RouteCQC(nx.Graph(list(chip.native.pairs)))(flattened(circuit))
+    native = cirq.optimize_for_target_gateset(routed, gateset=_CIRQ_GATESETS[chip.gate])
+    return sum(len(op.qubits) == 2 for op in native.all_operations())
+
+
+def to_qiskit(circuit: cirq.Circuit) -> qiskit.QuantumCircuit:
+    wires = {qubit: wire for wire, qubit in enumerate(sorted(circuit.all_qubits()))}
+    result = qiskit.QuantumCircuit(len(wires))
+    for controls, gate, targets in _controlled_parts(circuit, wires):
+        matrix = cirq.unitary(gate)
+        if gate in (cirq.X, cirq.Y, cirq.Z, cirq.H):
+            base = getattr(library, f"{gate}Gate")()
+        elif isinstance(gate, cirq.Rz):
+            base = library.RZGate(gate.exponent * np.pi)
+        elif len(targets) == 1:
+            *angles, phase = qiskit.synthesis.OneQubitEulerDecomposer("U").angles_and_phase(matrix)
+            base = library.UGate(*angles)
+            if controls:
+                result.append(
+                    library.MCPhaseGate(phase, len(controls) - 1)
+                    if controls[1:]
+                    else library.PhaseGate(phase),
+                    controls,
+                )
+        else:
+            base, targets = library.UnitaryGate(matrix), targets[::-1]
+        result.append(
+            base.control(len(controls), annotated=False) if controls else base, controls + targets
+        )
+    return result
+
+
+def transpiled(circuit: qiskit.QuantumCircuit, profile: str) -> qiskit.QuantumCircuit:
+    edges = [*_edges(profile), *(edge[::-1] for edge in _edges(profile))]
+    return qiskit.transpile(
+        circuit,
+        coupling_map=qiskit.transpiler.CouplingMap(edges),
+        basis_gates=["cz", "u"],
+        optimization_level=3,
+        seed_transpiler=0,
+        qubits_initially_zero=False,
+    )
+
+
+def by_qiskit(circuit: cirq.Circuit, profile: str) -> int:
+    routed = transpiled(to_qiskit(circuit), profile)
+    steps = (Step(tuple(routed.find_bit(q).index for q in i.qubits), i.matrix) for i in routed.data)
+    return _count(steps, profile)
+
+
+def by_tket(circuit: cirq.Circuit, profile: str) -> int:
+    wires = {qubit: wire for wire, qubit in enumerate(sorted(circuit.all_qubits()))}
+    result = pytket.Circuit(len(wires))
+    for controls, gate, targets in _controlled_parts(circuit, wires):
+        if gate in (cirq.X, cirq.Y, cirq.Z) and controls:
+            result.add_gate(getattr(OpType, f"Cn{gate}"), controls + targets)
+            continue
+        box: Op = (Unitary1qBox if len(targets) == 1 else Unitary2qBox)(
+            cirq.unitary(gate).astype(complex)
+        )
+        result.add_gate(QControlBox(box, len(controls)) if controls else box, controls + targets)
+    architecture = Architecture(_edges(profile))
+    passes.SequencePass(
+        [
+            passes.DecomposeBoxes(),
+            passes.FullPeepholeOptimise(),
+            passes.DefaultMappingPass(architecture),
+            passes.DecomposeSwapsToCXs(architecture),
+            passes.KAKDecomposition(allow_swaps=False),
+            passes.CliffordSimp(allow_swaps=False),
+            passes.SynthesiseTket(),
+        ]
+    ).apply(result)
+    steps = (
+        Step(tuple(q.index[0] for q in c.qubits), c.op.get_unitary()) for c in result.get_commands()
+    )
+    return _count(steps, profile)
+
+
+PEERS = {"Cirq": by_cirq, "Qiskit": by_qiskit, "TKET": by_tket}
+
+
+def _controlled_parts(
+    circuit: cirq.Circuit, wires: dict[cirq.Qid, int]
+) -> Iterable[tuple[list[int], cirq.Gate, list[int]]]:
+    """Each operation as its controls, its gate and its targets, so that peers see the structure."""
+    for operation in circuit.all_operations():
+        gate, qubits, count = operation.gate, [wires[q] for q in operation.qubits], 0
+        while isinstance(gate, cirq.ControlledGate):
+            gate, count = gate.sub_gate, count + gate.num_controls()
+        for named, base in ((cirq.CNOT, cirq.X), (cirq.CZ, cirq.Z)):
+            if gate == named:
+                gate, count = base, count + 1
+        assert gate is not None
+        yield qubits[:count], gate, qubits[count:]
+
+
+@functools.cache
+def _edges(profile: str) -> list[tuple[int, int]]:
+    chip = tud.load_profile(profile)
+    index = {qubit: number for number, qubit in enumerate(chip.qubits)}
+    return [(index[a], index[b]) for a, b in chip.native.pairs]
+
+
+def _count(steps: Iterable[Step], profile: str) -> int:
+    gate = tud.load_profile(profile).gate
+    if gate == "cz":
+        return sum(len(step.wires) == 2 for step in steps)
+    merged = blocks.pairs(blocks.consolidate(blocks.from_steps(steps, Origin.OTHER)))
+    return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())

@@ -1,0 +1,76 @@
+"""Checking that Σ A†A = I, and repairing operators that were typed to a few digits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.errors import TudError
+from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_operator
+from cirq_tud.model.superoperators import TYPED_TOLERANCE
+
+
+def explicit(values: Iterable[Operator | Encoded]) -> list[Operator]:
+    operators = [known_operator(value) for value in values]
+    if None in operators:
+        raise TudError("this needs the matrix of a block encoding that is too large to have one")
+    return [operator for operator in operators if operator is not None]
+
+
+def unpadded(operator: Operator) -> np.ndarray:
+    return operator.matrix[: operator.dimension, : operator.dimension]
+
+
+def nearest_unitary(operator: Operator) -> Operator:
+    if not operator.is_small or incompleteness([operator])[0] < 1e-12:
+        return operator
+    left, _, right = np.linalg.svd(unpadded(operator))
+    return Operator(left @ right)
+
+
+def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
+    """‖Σ A†A − I‖, and the sum where it has a matrix."""
+    if operators[0].is_small:
+        total = sum(a.conj().T @ a for a in map(unpadded, operators))
+        return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), np.asarray(total)
+    excess = {"I" * operators[0].num_qubits: -1 + 0j}
+    for operator in operators:
+        terms = [cirq.DensePauliString(w, coefficient=c) for w, c in operator.paulis.items()]
+        for left in terms:
+            adjoint = left.copy(coefficient=np.conj(left.coefficient))
+            for right in terms:
+                product = adjoint * right
+                word = "".join("IXYZ"[letter] for letter in product.pauli_mask)
+                excess[word] = excess.get(word, 0) + complex(product.coefficient)
+    return sum(map(abs, excess.values())), None
+
+
+def trace_preserving(
+    kraus: list[Operator | Encoded],
+) -> tuple[list[Operator | Encoded], list[str]]:
+    if any(known_operator(operator) is None for operator in kraus):
+        return kraus, ["The block encodings are too large to check that they preserve the trace."]
+    operators = explicit(kraus)
+    distance, total = incompleteness(operators)
+    inexact = sum(h * (2 + h) for h in map(encoding_error, kraus))
+    if not distance <= TYPED_TOLERANCE + inexact:
+        raise TudError(
+            f"the Kraus operators do not preserve the trace: Σ A†A is {distance:.3g} away from "
+            "the identity. Add the missing operator or correct the entries; a single "
+            "contraction is given as an operator, not as a channel"
+        )
+    if distance < 1e-10:
+        return kraus, []
+    found = f"Σ A†A was {distance:.1e} away from the identity"
+    if total is None or not all(isinstance(operator, Operator) for operator in kraus):
+        return kraus, [f"{found}; the operators are used as they are."]
+    weights, vectors = np.linalg.eigh(total)
+    correction = (vectors / np.sqrt(weights)) @ vectors.conj().T
+    if np.ptp(weights) < 1e-12:
+        repaired = [operator.times(weights[0] ** -0.5) for operator in operators]
+    else:
+        repaired = [Operator(unpadded(operator) @ correction) for operator in operators]
+    moved = np.abs(weights**-0.5 - 1).max()
+    return list(repaired), [f"{found}; each Kraus operator was repaired by at most {moved:.1e}."]

@@ -1,0 +1,163 @@
+import cirq
+import numpy as np
+import pytest
+
+import cirq_tud as tud
+from cirq_tud.estimation import allocation, mitigation
+from tests.helpers import (
+    ONE_OF_EACH_GATE,
+    case,
+    compiled_case,
+    random_operator,
+    svd_unitaries,
+    two_qubit_gates,
+)
+
+
+def assert_covers(program, name, **settings):
+    estimates = [program.run(20_000, seed=seed, **settings)[name] for seed in range(500)]
+    covered = [abs(e.value - e.mitigated) <= 1.96 * e.stderr for e in estimates]
+    assert 0.93 <= np.mean(covered) <= 0.97
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "profile", "parts"),
+    [
+        ("gad", "auto", "willow_pink", None),
+        ("gad", "tud-direct", "willow_pink", "all"),
+        ("gad", "tud", "weber", "readout,post-selection"),
+        ("driven_qubit", "sz-nagy", "rainbow", "none"),
+    ],
+)
+def test_95_percent_intervals_cover(name, method, profile, parts):
+    assert_covers(compiled_case(name, method, profile), "Z", mitigation=parts)
+
+
+def test_a_measured_readout_calibration_carries_its_variance():
+    class Misreading(cirq.NoiseModel):
+        def noisy_operation(self, operation):
+            return (
+                [*cirq.bit_flip(0.15).on_each(operation.qubits), operation]
+                if cirq.is_measurement(operation)
+                else operation
+            )
+
+    profile = tud.load_profile("willow_pink").with_noise_model(Misreading())
+    program = tud.compile(case("damping_symbolic"), "stinespring", profile)
+    estimate = program.run(seed=0)["Y"]
+    assert estimate.noisy == pytest.approx(0.7 * estimate.exact)
+    assert estimate.mitigated == pytest.approx(estimate.exact)
+    assert_covers(program, "Y")
+
+
+OPERATOR = random_operator(2, np.random.default_rng(4))
+PROBLEM = tud.Problem(OPERATOR, "0", ["X"])
+
+
+def spread(program, shots):
+    """The reported variance times the shots, checked against the scatter over seeds."""
+    estimates = [program.run(shots, seed=seed, noiseless=True)["X"] for seed in range(300)]
+    reported = np.mean([e.stderr**2 for e in estimates])
+    assert np.var([e.value for e in estimates]) == pytest.approx(reported, rel=0.2)
+    return shots * reported
+
+
+def test_the_papers_variance_for_a_block_encoding():
+    image = OPERATOR[:, 0]
+    p, value = np.vdot(image, image).real, np.vdot(image, image[::-1]).real
+    assert spread(tud.compile(PROBLEM, "sz-nagy", scale=1), 10_000) == pytest.approx(
+        p - value**2, rel=0.01
+    )
+
+
+def test_the_papers_variance_for_two_unitaries():
+    first, second = (unitary[:, 0] for unitary in svd_unitaries(OPERATOR))
+    terms = np.array(
+        [np.vdot(a, b[::-1]).real for a, b in ((first, first), (second, second), (first, second))]
+    )
+    papers = 1 - terms**2 @ [4, 4, 8] / 16
+    program = tud.compile(PROBLEM, "svd", scale=1, estimator="hadamard")
+    by_weight = [
+        cirq.Simulator(seed=n).run(c, repetitions=r)
+        for n, (c, r) in enumerate(zip(program.circuits, [25_000, 25_000, 50_000], strict=True))
+    ]
+    assert 100_000 * program.combine(by_weight)["X"].stderr ** 2 == pytest.approx(papers, rel=0.02)
+    # Weighing by standard deviation too does no worse.
+    least = (np.sqrt(1 - terms**2) @ [0.25, 0.25, 0.5]) ** 2
+    assert spread(program, 10_000) == pytest.approx(least, rel=0.01)
+    assert least <= papers
+
+
+def test_shots_go_as_weight_times_standard_deviation():
+    deviations = np.array([[3.0], [1.0], [0.0]])
+    shots = allocation.allocate(allocation.shares(deviations**2, deviations), 100_000)
+    assert shots.sum() == 100_000
+    assert shots[0] / shots[1] == pytest.approx(3, rel=0.01)
+    assert shots[2] == 50
+
+
+@pytest.mark.parametrize(
+    ("method", "precision"), [("auto", 0.002), ("tud-direct", 0.05), ("lcu", 0.03)]
+)
+def test_planned_shots_reach_the_precision(method, precision):
+    program = compiled_case("gad", method)
+    results = [program.run(precision=precision, seed=seed) for seed in range(800)]
+    worst = max(np.std([result[name].value for result in results]) for name in "XYZ")
+    assert worst == pytest.approx(precision, rel=0.1)
+    assert max(e.stderr for e in results[0].observables.values()) == pytest.approx(
+        precision, rel=0.1
+    )
+
+
+def test_a_plan_says_when_bias_makes_the_precision_unreachable():
+    good, poor = (
+        compiled_case("gad", "auto").plan(0.01),
+        compiled_case("gad", "tud", "weber").plan(0.01),
+    )
+    assert good.reachable and not poor.reachable
+    assert "unreachable" in str(poor) and "unreachable" not in str(good)
+    assert 760e-9 < good.seconds / good.shots < 2e-6
+
+
+def test_each_part_of_mitigation_helps():
+    rng = np.random.default_rng(0)
+    problems = [
+        tud.Problem(cirq.generalized_amplitude_damp(*rng.random(2)), s, ["X", "Y", "Z"])
+        for s in "01+-rl"
+    ]
+    programs = [tud.compile(problem, "tud-direct") for problem in problems]
+
+    def bias(parts):
+        results = [program.run(seed=0, mitigation=parts) for program in programs]
+        return np.mean(
+            [abs(e.mitigated - e.exact) for r in results for e in r.observables.values()]
+        )
+
+    order = ["readout", "post-selection", "compensation", "zne"]
+    biases = [bias(order[:count]) for count in range(5)]
+    assert biases == sorted(biases, reverse=True)
+    assert biases[-1] < biases[0] / 10
+
+
+@pytest.mark.parametrize("profile", ONE_OF_EACH_GATE)
+def test_folding_triples_the_gates_and_keeps_the_unitary(profile):
+    program = compiled_case("gad", "tud-direct", profile)
+    circuit = program.circuits[0]
+    folded = mitigation.fold(circuit, program.profile.gate)
+    assert two_qubit_gates(folded) == 3 * two_qubit_gates(circuit)
+    cirq.testing.assert_allclose_up_to_global_phase(folded.unitary(), circuit.unitary(), atol=1e-8)
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [("auto", 0.02), ("tud-direct", 0.05)])
+def test_generalized_amplitude_damping_with_a_million_shots(method, tolerance):
+    rng = np.random.default_rng(1)
+    points = [(0.982, 0.3), (0, 0), (1, 1), (0.5, 1), (0.5, 0.01), *rng.random((7, 2))]
+    for seed, (p, gamma) in enumerate(points):
+        state = (
+            "01+-rl"[seed // 2]
+            if seed % 2
+            else cirq.testing.random_superposition(2, random_state=seed)
+        )
+        problem = tud.Problem(cirq.generalized_amplitude_damp(p, gamma), state, ["X", "Y", "Z"])
+        for estimate in tud.compile(problem, method).run(10**6, seed=seed).observables.values():
+            assert abs(estimate.value - estimate.exact) < tolerance
