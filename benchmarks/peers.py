@@ -25,6 +25,7 @@ from cirq_tud.gates import Origin
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.synthesis.steps import Step
 
+_NAMES: dict[cirq.Gate, str] = {cirq.X: "X", cirq.Y: "Y", cirq.Z: "Z", cirq.H: "H"}
 _CIRQ_GATESETS = {
     "cz": cirq.CZTargetGateset(),
     "syc": cirq_google.SycamoreTargetGateset(),
@@ -45,13 +46,13 @@ def by_cirq(circuit: cirq.Circuit, profile: str) -> int:
     return sum(len(op.qubits) == 2 for op in native.all_operations())
 
 
-def to_qiskit(circuit: cirq.Circuit) -> qiskit.QuantumCircuit:
+def to_qiskit(circuit: cirq.AbstractCircuit) -> qiskit.QuantumCircuit:
     wires = {qubit: wire for wire, qubit in enumerate(sorted(circuit.all_qubits()))}
     result = qiskit.QuantumCircuit(len(wires))
     for controls, gate, targets in _controlled_parts(circuit, wires):
         matrix = cirq.unitary(gate)
-        if gate in (cirq.X, cirq.Y, cirq.Z, cirq.H):
-            base = getattr(library, f"{gate}Gate")()
+        if gate in _NAMES:
+            base = getattr(library, f"{_NAMES[gate]}Gate")()
         elif isinstance(gate, cirq.Rz):
             base = library.RZGate(gate.exponent * np.pi)
         elif len(targets) == 1:
@@ -85,17 +86,31 @@ def transpiled(circuit: qiskit.QuantumCircuit, profile: str) -> qiskit.QuantumCi
 
 
 def by_qiskit(circuit: cirq.Circuit, profile: str) -> int:
-    routed = transpiled(to_qiskit(circuit), profile)
-    steps = (Step(tuple(routed.find_bit(q).index for q in i.qubits), i.matrix) for i in routed.data)
-    return _count(steps, profile)
+    return _count(_routed_by_qiskit(circuit.freeze(), _processor(profile)), profile)
 
 
 def by_tket(circuit: cirq.Circuit, profile: str) -> int:
+    return _count(_routed_by_tket(circuit.freeze(), _processor(profile)), profile)
+
+
+def _processor(profile: str) -> str:
+    """Profiles that differ in their gate alone share a routing."""
+    return profile.removesuffix("_sqrt_iswap")
+
+
+@functools.lru_cache(maxsize=16)
+def _routed_by_qiskit(circuit: cirq.FrozenCircuit, profile: str) -> list[Step]:
+    routed = transpiled(to_qiskit(circuit), profile)
+    return [Step(tuple(routed.find_bit(q).index for q in i.qubits), i.matrix) for i in routed.data]
+
+
+@functools.lru_cache(maxsize=16)
+def _routed_by_tket(circuit: cirq.FrozenCircuit, profile: str) -> list[Step]:
     wires = {qubit: wire for wire, qubit in enumerate(sorted(circuit.all_qubits()))}
     result = pytket.Circuit(len(wires))
     for controls, gate, targets in _controlled_parts(circuit, wires):
         if gate in (cirq.X, cirq.Y, cirq.Z) and controls:
-            result.add_gate(getattr(OpType, f"Cn{gate}"), controls + targets)
+            result.add_gate(getattr(OpType, f"Cn{_NAMES[gate]}"), controls + targets)
             continue
         box: Op = (Unitary1qBox if len(targets) == 1 else Unitary2qBox)(
             cirq.unitary(gate).astype(complex)
@@ -113,17 +128,15 @@ def by_tket(circuit: cirq.Circuit, profile: str) -> int:
             passes.SynthesiseTket(),
         ]
     ).apply(result)
-    steps = (
-        Step(tuple(q.index[0] for q in c.qubits), c.op.get_unitary()) for c in result.get_commands()
-    )
-    return _count(steps, profile)
+    commands = result.get_commands()
+    return [Step(tuple(q.index[0] for q in c.qubits), c.op.get_unitary()) for c in commands]
 
 
 PEERS = {"Cirq": by_cirq, "Qiskit": by_qiskit, "TKET": by_tket}
 
 
 def _controlled_parts(
-    circuit: cirq.Circuit, wires: dict[cirq.Qid, int]
+    circuit: cirq.AbstractCircuit, wires: dict[cirq.Qid, int]
 ) -> Iterable[tuple[list[int], cirq.Gate, list[int]]]:
     """Each operation as its controls, its gate and its targets, so that peers see the structure."""
     for operation in circuit.all_operations():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import cirq
 import cirq_google
@@ -14,7 +16,6 @@ from cirq_google.engine import virtual_engine_factory
 
 import cirq_tud as tud
 from benchmarks.shared import Rows, require, seconds
-from cirq_tud.hardware import catalog, google
 
 _SIZES = ((4, 300), (6, 300), (6, 600), (6, 1200), (8, 300), (10, 300), (10, 600))
 _MOST_QUBITS_FOR_CIRQ = 8
@@ -43,7 +44,10 @@ def layered_circuit(qubits: int, gates: int) -> cirq.Circuit:
 
 
 def density_matrices() -> Rows:
-    """Our time and Cirq's include loading the calibration. Aer's is its run alone."""
+    """Our time and Cirq's include building the noise from Google's loaded calibration.
+
+    Aer is handed the finished channels. Reading the calibration's files is the last row.
+    """
     yield (
         "Qubits",
         "CZ",
@@ -55,49 +59,49 @@ def density_matrices() -> Rows:
         "Largest difference",
     )
     for qubits, gates in _SIZES:
-        circuit, found = layered_circuit(qubits, gates), {}
-        ours = seconds(
-            functools.partial(_record, found, "ours", tud.final_density_matrix, circuit),
-            5,
-            _forget_profile,
-        )
-        with_cirq = qubits <= _MOST_QUBITS_FOR_CIRQ and gates == 300
-        theirs = (
-            seconds(functools.partial(_record, found, "cirq", _by_cirq, circuit))
-            if with_cirq
-            else None
-        )
-        aer = seconds(
-            functools.partial(_record, found, "aer", _by_aer, _for_aer(_noisy(circuit))), 3
-        )
-        difference = max(np.abs(matrix - found["ours"]).max() for matrix in found.values())
+        circuit = layered_circuit(qubits, gates)
+        ours, matrix = _timed(_by_us, circuit, 9)
+        aer, others = _timed(_by_aer, _for_aer(_noisy(circuit)), 3)
+        theirs = None
+        difference = np.abs(others - matrix).max()
+        if qubits <= _MOST_QUBITS_FOR_CIRQ and gates == 300:
+            theirs, others = _timed(_by_cirq, circuit, 1)
+            difference = max(difference, np.abs(others - matrix).max())
         require(difference < 1e-8, f"the simulators differ by {difference:.1e}")
         yield (
             *(qubits, gates, f"{ours:.3f}", f"{theirs:.1f}" if theirs else "-", f"{aer:.3f}"),
             *(f"{theirs / ours:.0f}" if theirs else "-", f"{aer / ours:.1f}", f"{difference:.0e}"),
         )
+    loading = f"{seconds(_loaded.__wrapped__, 5):.3f}"
+    yield "reading the files, once", "", loading, loading, "", "", "", ""
 
 
-def _record(found: dict[str, np.ndarray], name: str, simulate: object, circuit: object) -> None:
-    found[name] = simulate(circuit)  # type: ignore[operator]
+def _timed(
+    simulate: Callable[[Any], np.ndarray], circuit: Any, repeats: int
+) -> tuple[float, np.ndarray]:
+    found = []
+    return seconds(lambda: found.append(simulate(circuit)), repeats), found[0]
 
 
-def _forget_profile() -> None:
-    catalog._built_in.cache_clear()
-    google.packaged_processor.cache_clear()
+@functools.cache
+def _loaded() -> tuple[cirq_google.GridDevice, cirq_google.GoogleNoiseProperties]:
+    return (
+        virtual_engine_factory.create_device_from_processor_id("willow_pink"),
+        virtual_engine_factory.load_device_noise_properties("willow_pink"),
+    )
+
+
+def _by_us(circuit: cirq.Circuit) -> np.ndarray:
+    return tud.final_density_matrix(circuit, tud.Profile.from_google(*_loaded()))
 
 
 def _noisy(circuit: cirq.Circuit) -> cirq.Circuit:
-    properties = virtual_engine_factory.load_device_noise_properties("willow_pink")
-    return circuit.with_noise(cirq_google.NoiseModelFromGoogleNoiseProperties(properties))
+    return circuit.with_noise(cirq_google.NoiseModelFromGoogleNoiseProperties(_loaded()[1]))
 
 
 def _by_cirq(circuit: cirq.Circuit) -> np.ndarray:
-    return (
-        cirq.DensityMatrixSimulator(dtype=np.complex128)
-        .simulate(_noisy(circuit))
-        .final_density_matrix
-    )
+    simulator = cirq.DensityMatrixSimulator(dtype=np.complex128)
+    return simulator.simulate(_noisy(circuit)).final_density_matrix
 
 
 def _for_aer(noisy: cirq.Circuit) -> qiskit.QuantumCircuit:

@@ -18,7 +18,9 @@ from benchmarks.shared import WORKLOADS, Rows, decomposition, seconds
 def forget() -> None:
     """Empties every cache of results. The loaded profile stays, as the peers' coupling map does."""
     for name, module in list(sys.modules.items()):
-        if name.startswith(("cirq_tud.qsp", "cirq_tud.synthesis", "cirq_tud.encodings")):
+        if name.startswith(
+            ("cirq_tud.qsp", "cirq_tud.synthesis", "cirq_tud.gates", "cirq_tud.encodings")
+        ):
             for value in vars(module).values():
                 if hasattr(value, "cache_clear"):
                     value.cache_clear()

@@ -112,7 +112,7 @@ class Compilation:
         if not troubled:
             return []
         worst = max(troubled, key=lambda circuit: circuit.cost.depth)
-        others = f" {len(troubled) - 1} more circuit(s) are in like trouble." * (len(troubled) > 1)
+        others = f" So it is with {len(troubled)} of the circuits." * (len(troubled) > 1)
         return [
             f"Circuit '{worst.label}' is correct, but {' and '.join(worst.cost.warnings)}.{others}"
         ]

@@ -36,8 +36,10 @@ class _MirroredGate(SynthesizedGate):
         return steps.apply(forward, identity, range(width)).reshape(2**width, -1)
 
     def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
-        forward = self._forward_steps(wires, spare)
-        return steps.inverse(forward) if self.inverted else forward
+        forward = _remembered_steps(
+            self.inverse() if self.inverted else self, tuple(wires), tuple(spare)
+        )
+        return steps.inverse(forward) if self.inverted else list(forward)
 
     def inverse(self) -> Self:
         return self._inverse
@@ -60,6 +62,14 @@ class _MirroredGate(SynthesizedGate):
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
         return cirq.CircuitDiagramInfo(self._symbols, exponent=-1 if self.inverted else 1)
+
+
+@functools.lru_cache(maxsize=64)
+def _remembered_steps(
+    gate: _MirroredGate, wires: tuple[int, ...], spare: tuple[int, ...]
+) -> list[Step]:
+    """A circuit holds each of these gates many times over, forwards and backwards."""
+    return gate._forward_steps(wires, spare)
 
 
 class StatePreparationGate(_MirroredGate):

@@ -26,23 +26,21 @@ _ZERO = np.array([1, 0j])
 
 def use_known_zeros(circuit: Sequence[Block], zeroed: Iterable[int]) -> list[Block]:
     """Blocks that act alike on every input whose `zeroed` wires are |0>."""
-    known = dict.fromkeys(zeroed, _ZERO)
-    result: list[Block] = []
-    changed = False
-    for block in circuit:
-        replacement = [block]
+    known = dict.fromkeys(set(zeroed) & {w for b in blocks.pairs(circuit) for w in b.wires}, _ZERO)
+    opening: list[Block] = []
+    rest = iter(circuit)
+    while known and (block := next(rest, None)):
+        steps = None
         if len(block.wires) == 2 and not known.keys().isdisjoint(block.wires):
             steps = _cheaper(block, known)
-            if steps is not None:
-                replacement, changed = list(blocks.from_steps(steps, block.origin)), True
-        for part in replacement:
+        for part in [block] if steps is None else blocks.from_steps(steps, block.origin):
             if len(part.wires) == 2:
                 for wire in part.wires:
                     known.pop(wire, None)
             elif part.wires[0] in known:
                 known[part.wires[0]] = part.matrix @ known[part.wires[0]]
-        result += replacement
-    return blocks.consolidate(result) if changed else result
+            opening.append(part)
+    return [*blocks.consolidate(opening), *rest]
 
 
 def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[Step] | None:

@@ -82,6 +82,7 @@ def decompose(
         split.failure_probability,
         schedule.degree if schedule else None,
         split.recipe.scale,
+        tuple(schedule.angles.tolist()) if schedule and not schedule.target.direct else None,
         tuple(split.notes(options)),
     )
 

@@ -83,6 +83,8 @@ class Decomposition:
         failure_probability: The most that a term's ancillas can miss |0>.
         degree: The polynomial's, or None if there is none.
         scale: The paper's α, as given or chosen.
+        phases: The Wx angles that the circuits of `tud` and `fud` use. Unless they were given,
+            their polynomial has the scale in it.
     """
 
     method: str
@@ -92,6 +94,7 @@ class Decomposition:
     failure_probability: float
     degree: int | None
     scale: float
+    phases: tuple[float, ...] | None
     notes: tuple[str, ...] = ()
 
     def repetitions(self, beta: float) -> int:

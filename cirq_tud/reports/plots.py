@@ -70,7 +70,9 @@ def chip(ax: Axes, row: Assessment) -> None:
     ax.add_collection(
         LineCollection(segments(circuit.pair_counts), colors=COLOURS[1], linewidths=widths)
     )
-    for qubits, colour, size in ((profile.qubits, "#c4c4c4", 10), (used, COLOURS[0], 42)):
+    # Markers shrink on a large chip, or they would hide the couplers.
+    area = min(45, 2200 / len(profile.qubits))
+    for qubits, colour, size in ((profile.qubits, "#c4c4c4", area / 4), (used, COLOURS[0], area)):
         places = np.array(sorted((qubit.col, qubit.row) for qubit in qubits))
         ax.scatter(places[:, 0], places[:, 1], s=size, c=colour, zorder=3)
     ax.set(aspect="equal", xlabel="column", ylabel="row")

@@ -204,10 +204,10 @@ class Report:
         gates, row = min(crossovers, key=lambda pair: (pair[1].degree is None, pair[0]))
         if gates == math.inf:
             return " TUD never overtakes a plain dilation here: the dilation succeeds too often."
+        when = f"once preparing the state takes more than {gates:,.0f} two-qubit gates"
         return (
-            f" To apply every operator once, {row.method} overtakes a plain dilation when "
-            f"preparing the state takes more than {gates:,.0f} two-qubit gates; for expectation "
-            "values, it does not."
+            f" For applying every operator once, {row.method} overtakes a plain dilation "
+            f"{when if gates >= 0.5 else 'at any cost of preparing the state'}."
         )
 
 

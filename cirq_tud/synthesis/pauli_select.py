@@ -63,7 +63,7 @@ def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[Step]:
     for target, options in enumerate(choices, start=len(index)):
         # Turning by −π in place of π changes only signs, and may spare the closing diagonal.
         outcomes = [(own, missing * options[0][1] / turned) for own, turned in options]
-        if len(outcomes) > 1:
+        if len(index) > 1 and count_pairs(correction(missing)):
             outcomes.sort(key=lambda outcome: count_pairs(correction(outcome[1])))
         own, missing = outcomes[0]
         steps += on_wires(own, [*index, target])

@@ -39,9 +39,13 @@ def constructions(
 ) -> list[list[Step]]:
     """Circuits for the gate, cheapest first. They return the `spare` wires to |0>."""
     options = list(_without_borrowing(angles, selectors, controls))
-    for keep in range(1, min(_MAX_STAR, len(controls) - 1) + 1 if spare else 0):
+    plain = min(map(count_pairs, options))
+    for keep in range(1, min(_MAX_STAR + 1, len(controls)) if spare else 0):
         flagging, remaining = _flags(controls, spare, keep)
-        options.append(conjugated(flagging, constructions(angles, selectors, remaining)[0]))
+        if 2 * count_pairs(flagging) < plain:
+            options.append(conjugated(flagging, constructions(angles, selectors, remaining)[0]))
+            if count_pairs(options[-1]) > plain:
+                options.pop()
 
     def price(steps: list[Step]) -> int:
         borrowed = {wire for step in steps for wire in step.wires}.intersection(spare)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -79,9 +80,17 @@ def count_pairs(steps: Iterable[Step]) -> int:
 
 def commutes_with_z(matrix: np.ndarray, position: int) -> bool:
     """Whether the matrix keeps the computational value of its wire at this position."""
-    size = matrix.shape[-1]
+    if matrix.shape == (2, 2):
+        return abs(matrix.item(0, 1)) < TOLERANCE
+    rows, columns = _flipping_entries(matrix.shape[-1], position)
+    return bool(np.abs(matrix[..., rows, columns]).max() < TOLERANCE)
+
+
+@functools.cache
+def _flipping_entries(size: int, position: int) -> tuple[np.ndarray, ...]:
+    """The entries that take the wire from 1 to 0. In a unitary, the reverse vanish with them."""
     bit = (np.arange(size) // (size >> (position + 1))) & 1
-    return bool(np.abs(matrix[..., bit[:, None] != bit]).max() < TOLERANCE)
+    return np.nonzero(bit[:, None] < bit)
 
 
 def apply(
