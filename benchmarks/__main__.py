@@ -35,9 +35,8 @@ def main() -> None:
         parser.error(f"unknown sections {sorted(unknown)}")
     warnings.filterwarnings("ignore", ".*is correct, but")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES)
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}"
-    )
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    print(f"{machine}, {versions}")
     for name in chosen:
         start = time.perf_counter()
         print(f"\n## {name}\n", flush=True)

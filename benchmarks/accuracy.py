@@ -1,4 +1,4 @@
-"""How near the estimates come on generalized amplitude damping, and how true their error bars are."""
+"""Estimates for generalized amplitude damping: how near they come, and how true their errors."""
 
 from __future__ import annotations
 

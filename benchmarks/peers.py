@@ -26,6 +26,13 @@ from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.synthesis.steps import Step
 
 _NAMES: dict[cirq.Gate, str] = {cirq.X: "X", cirq.Y: "Y", cirq.Z: "Z", cirq.H: "H"}
+_CONTROLLED_POWERS = {
+    cirq.CXPowGate: (cirq.X, 1),
+    cirq.CZPowGate: (cirq.Z, 1),
+    cirq.CCXPowGate: (cirq.X, 2),
+    cirq.CCYPowGate: (cirq.Y, 2),
+    cirq.CCZPowGate: (cirq.Z, 2),
+}
 _CIRQ_GATESETS = {
     "cz": cirq.CZTargetGateset(),
     "syc": cirq_google.SycamoreTargetGateset(),
@@ -143,9 +150,9 @@ def _controlled_parts(
         gate, qubits, count = operation.gate, [wires[q] for q in operation.qubits], 0
         while isinstance(gate, cirq.ControlledGate):
             gate, count = gate.sub_gate, count + gate.num_controls()
-        for named, base in ((cirq.CNOT, cirq.X), (cirq.CZ, cirq.Z)):
-            if gate == named:
-                gate, count = base, count + 1
+        if type(gate) in _CONTROLLED_POWERS:
+            base, controls = _CONTROLLED_POWERS[type(gate)]
+            gate, count = base**gate.exponent, count + controls
         assert gate is not None
         yield qubits[:count], gate, qubits[count:]
 

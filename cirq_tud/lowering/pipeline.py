@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_tud.errors import HardwareWarning, TudError, brief, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.lowering import expansion, layout, placement
+from cirq_tud.lowering import expansion, layout, placement, windows
 from cirq_tud.lowering.blocks import Block
 from cirq_tud.lowering.layout import Layout
 from cirq_tud.lowering.loops import Segment
@@ -78,6 +78,9 @@ def lower_quietly(
         chip,
         whole_number(seed, "seed"),
     )
+    segments = [
+        Segment(windows.shorten(s.blocks, profile.gate), s.repetitions) for s in routed.segments
+    ]
     lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
     lone_gates = [op for op in operations if op.qubits and op.qubits[0] in lone_sites]
     require_unitary(lone_gates)
@@ -85,7 +88,7 @@ def lower_quietly(
         Block((lone_sites[op.qubits[0]],), cirq.unitary(op).astype(complex)) for op in lone_gates
     ]
     schedule = Schedule(
-        [*routed.segments, Segment(turns)], len(routed.region.sites) + len(lone), profile.gate
+        [*segments, Segment(turns)], len(routed.region.sites) + len(lone), profile.gate
     )
     start, end = (
         {qubit: int(sites[wire]) for qubit, wire in wires.items()} | lone_sites

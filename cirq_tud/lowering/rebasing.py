@@ -45,7 +45,7 @@ def rebase(unitaries: np.ndarray, gate: str) -> tuple[np.ndarray, np.ndarray]:
     for count in set(counts[counts > 1].tolist()):
         chosen = counts == count
         layers[chosen, 1:count] = _INNER_LAYERS[gate](coordinates[chosen], count)
-    native = _native_unitary(gate)
+    native = native_unitary(gate)
     before, after = two_qubit.local_equivalence(unitaries, _product(layers, counts, native))
     layers[:, 0] = before
     everyone = np.arange(len(unitaries))
@@ -57,7 +57,7 @@ def rebase(unitaries: np.ndarray, gate: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def _native_unitary(gate: str) -> np.ndarray:
+def native_unitary(gate: str) -> np.ndarray:
     return cirq.unitary(NATIVE_GATES[gate]).astype(complex)
 
 
@@ -108,7 +108,7 @@ def _cz_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
 
 def _sqrt_iswap_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
     """Huang et al., arXiv:2105.06074."""
-    native = _native_unitary("sqrt_iswap")
+    native = native_unitary("sqrt_iswap")
     if count == 3:
         # Taking one gate's interaction away, along the right two axes, leaves what two can do.
         shifts = _EIGHTH * np.array(
@@ -145,7 +145,7 @@ def _syc_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
         halves = coordinates * [1, 1, 0], coordinates * [0, 0, 1]
         inner = _joined(xx, *((half, _two_xx(two_qubit.canonical(half))) for half in halves))
     inner[:, 0::2] = inner[:, 0::2, ::-1].copy()
-    before, after = two_qubit.local_equivalence((SWAP @ xx)[None], _native_unitary("syc")[None])
+    before, after = two_qubit.local_equivalence((SWAP @ xx)[None], native_unitary("syc")[None])
     return before @ inner @ after
 
 

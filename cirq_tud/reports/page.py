@@ -23,7 +23,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
 h1 { font-size: 1.6rem; } h2 { font-size: 1.2rem; margin: 2.2rem 0 .4rem; }
 .verdict { background: #eef6fb; border-left: 4px solid #0072b2; padding: .1rem 1rem; }
 .wide { overflow-x: auto; margin: 1rem 0; }
-table { min-width: 50%; border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums; }
+table { min-width: 50%; border-collapse: collapse; font-size: .88rem;
+        font-variant-numeric: tabular-nums; }
 th, td { padding: .18rem .65rem; text-align: right; white-space: nowrap; }
 thead th { border-bottom: 2px solid #1b1b1b; } tbody th { font-weight: normal; }
 tbody tr { border-bottom: 1px solid #eee; } .best { background: #eef6fb; }

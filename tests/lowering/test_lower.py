@@ -103,6 +103,15 @@ def test_awkward_operations(name):
     assert_lowers(circuit, zeroed=[a, d])
 
 
+@pytest.mark.parametrize(
+    ("profile", "most"), list(zip(ONE_OF_EACH_GATE, [14, 14, 12], strict=True))
+)
+def test_any_three_qubit_stretch_takes_few_gates(profile, most):
+    long = cirq.testing.random_circuit(line(3), 80, 0.9, random_state=0)
+    for circuit in (long, cirq.Circuit(AWKWARD["only a unitary"])):
+        assert assert_lowers(circuit, profile).cost.two_qubit_gates == most
+
+
 def test_known_zeros_save_gates():
     dense = cirq.Circuit(cirq.MatrixGate(random_unitary(4, np.random.default_rng(0))).on(a, b))
     assert [assert_lowers(dense, zeroed=line(n)).cost.two_qubit_gates for n in range(3)] == [
@@ -112,7 +121,7 @@ def test_known_zeros_save_gates():
     ]
     wide = cirq.Circuit(AWKWARD["four-qubit matrix"])
     counts = [assert_lowers(wide, zeroed=line(n)).cost.two_qubit_gates for n in (0, 2, 4)]
-    assert counts[0] > 2 * counts[1] > 6 * counts[2]
+    assert counts[0] > 1.5 * counts[1] > 4.5 * counts[2]
 
 
 @pytest.mark.parametrize("borrow", [True, False])

@@ -1,0 +1,112 @@
+"""A peephole on three neighbouring qubits: a long stretch is refitted with few native gates."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_tud.gates import Origin
+from cirq_tud.lowering import blocks, rebasing
+from cirq_tud.lowering.blocks import Block
+from cirq_tud.synthesis import line_fit, steps
+from cirq_tud.synthesis.steps import Step
+
+# Counting parameters, no fewer gates reach a generic three-qubit unitary; 11 √iSWAP seldom do.
+_ENOUGH = {"cz": 14, "syc": 14, "sqrt_iswap": 12}
+_EXTRA_GATES_TRIED = 3
+
+Queues = dict[int, collections.deque[Block]]
+
+
+def shorten(circuit: Sequence[Block], gate: str) -> list[Block]:
+    """The routed blocks, with every window that costs more than a generic unitary replaced."""
+    fixed = [block for block in blocks.pairs(circuit) if block.matrix.ndim == 2]
+    costs = dict(
+        zip(fixed, rebasing.count_gates([b.matrix for b in fixed], gate).tolist(), strict=True)
+    )
+    queues: Queues = collections.defaultdict(collections.deque)
+    for block in circuit:
+        for wire in block.wires:
+            queues[wire].append(block)
+    result: list[Block] = []
+    for block in circuit:
+        if not queues[block.wires[0]] or queues[block.wires[0]][0] is not block:
+            continue  # It went with an earlier window.
+        taken = replacement = [block]
+        if block in costs:
+            windows = [(line, _window(line, queues)) for line in _lines(block, queues)]
+            for line, window in sorted(windows, key=lambda w: -sum(costs.get(b, 0) for b in w[1])):
+                if refitted := _refit(window, line, costs, gate):
+                    taken, replacement = window, refitted
+                    break
+        for done in taken:
+            for wire in done.wires:
+                queues[wire].popleft()
+        result += replacement
+    return result
+
+
+def _lines(first: Block, queues: Queues) -> list[tuple[int, int, int]]:
+    """The block's two sites and the next that either meets, with that one in the middle."""
+    lines = []
+    for end, middle in (first.wires, first.wires[::-1]):
+        others = (
+            wire for block in queues[middle] for wire in block.wires if wire not in first.wires
+        )
+        third = next(others, None)
+        if third is not None:
+            lines.append((end, middle, third))
+    return lines
+
+
+def _window(line: Sequence[int], queues: Queues) -> list[Block]:
+    """The blocks that can run next without leaving these sites."""
+    walkers = {wire: iter(queues[wire]) for wire in line}
+    heads = {wire: next(walker, None) for wire, walker in walkers.items()}
+    window: list[Block] = []
+    while ready := next(
+        (
+            b
+            for b in heads.values()
+            if b and b.matrix.ndim == 2 and all(heads.get(w) is b for w in b.wires)
+        ),
+        None,
+    ):
+        window.append(ready)
+        heads |= {wire: next(walkers[wire], None) for wire in ready.wires}
+    return window
+
+
+def _refit(
+    window: Sequence[Block], line: Sequence[int], costs: dict[Block, int], gate: str
+) -> list[Block] | None:
+    cost = sum(costs.get(block, 0) for block in window)
+    if cost <= _ENOUGH[gate]:
+        return None
+    identity = np.eye(8, dtype=complex).reshape(2, 2, 2, 8)
+    axes = {wire: axis for axis, wire in enumerate(line)}
+    target = steps.apply((Step(b.wires, b.matrix) for b in window), identity, axes).reshape(8, 8)
+    counts = range(_ENOUGH[gate], min(cost, _ENOUGH[gate] + _EXTRA_GATES_TRIED))
+    for count, side in itertools.product(counts, range(2)):
+        firsts = [(side + number) % 2 for number in range(count)]
+        found = line_fit.fit_on_line(target, rebasing.native_unitary(gate), firsts)
+        if found is not None:
+            origins = iter(_shared_origins(window, costs, count))
+            return [
+                Block(wires, matrix, next(origins), own_cost=1)
+                if len(wires) == 2
+                else Block(wires, matrix)
+                for wires, matrix in steps.on_wires(found, line)
+            ]
+    return None
+
+
+def _shared_origins(window: Sequence[Block], costs: dict[Block, int], count: int) -> list[Origin]:
+    """The saving comes out of routing first, and then out of the other origins in proportion."""
+    own = sorted(b.origin for b in window for _ in range(min(b.own_cost, costs.get(b, 0))))
+    if len(own) <= count:
+        return own + [Origin.ROUTING] * (count - len(own))
+    return [own[(2 * n + 1) * len(own) // (2 * count)] for n in range(count)]
