@@ -29,6 +29,7 @@ from cirq_tud.hardware.profile import (
     Profile,
     QubitCalibration,
 )
+from cirq_tud.model.expressions import to_number
 
 VERSION = 1
 _SOURCES = ("processor", "base", "topology")
@@ -125,8 +126,7 @@ def _noiseless(topology: Any, gate: str) -> Profile:
 
 def _with_durations(profile: Profile, values: Any) -> Profile:
     times: dict[str, Any] = {
-        key: real_number(value, key, 0)
-        for key, value in files.known_keys(values, _DURATIONS).items()
+        key: real_number(value, key, 0) for key, value in _numbers(values, _DURATIONS).items()
     }
     decay = times.pop("two_qubit_decay_ns", times.get("two_qubit_ns", profile.native.decay_ns))
     duration = times.pop("two_qubit_ns", profile.native.duration_ns)
@@ -179,7 +179,7 @@ def _without_qubits(profile: Profile, entries: Any) -> Profile:
 
 
 def _with_scaled_noise(profile: Profile, value: Any) -> Profile:
-    scale = real_number(value, "the scale", 0)
+    scale = real_number(to_number(value), "the scale", 0)
     qubits = {
         qubit: {
             "one_qubit": min(scale * old.one_qubit, _LARGEST_ERROR["one_qubit"]),
@@ -223,8 +223,23 @@ def _with_tables(
     return dataclasses.replace(profile, qubits=qubits, gates={profile.gate: native})
 
 
+def _numbers(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+    """The table, with numbers that are written as text read."""
+
+    def read(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(read, value))
+        return to_number(value) if isinstance(value, str) else value
+
+    table = files.known_keys(values, keys)
+    for key, value in table.items():
+        with located(key):
+            table[key] = read(value)
+    return table
+
+
 def _errors(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
-    errors = files.known_keys(values, keys)
+    errors = _numbers(values, keys)
     for key, value in errors.items():
         if key == "readout":
             both = value if isinstance(value, list | tuple) else [value, value]

@@ -16,6 +16,8 @@ from cirq_tud.model.expressions import Parameters, to_number
 
 SUFFIXES = (".npy", ".csv", ".tsv", ".txt")
 Line = tuple[int, list[str]]
+# A comment, but not a spreadsheet's #N/A or #DIV/0!; or Excel's line that names the separator.
+_REMARK = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|(?i:sep)=.\s*$)')
 _MAX_CELLS = 4**limits.MAX_DENSE_QUBITS
 
 
@@ -51,7 +53,7 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
     lines = [
         (number, line)
         for number, line in enumerate(text.replace("\ufeff", "").split("\n"), start=1)
-        if line.strip(' \t,;"\u00a0') and not re.match(r'\s*"?(#|sep=.\s*$)', line, re.IGNORECASE)
+        if line.strip(' \t,;"\u00a0') and not _REMARK.match(line)
     ]
     if not lines:
         raise TudError("holds no numbers")
@@ -68,6 +70,10 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
                 raise TudError(f"has {len(cells)} entries, but the first row has {len(rows[0])}")
             if "" in cells:
                 raise TudError("has an empty cell; write 0 for zero")
+            if bracketed := next((c for c in cells if re.fullmatch(r"\([\d.]+\)", c)), None):
+                raise TudError(
+                    f"{bracketed} may be a negative in accounting form; drop the brackets"
+                )
             rows.append([to_number(cell, parameters) for cell in cells])
     # pandas, told to leave out its index, still writes column numbers.
     if len(rows) == len(rows[0]) + 1 > 2 and rows[0] == list(range(len(rows[0]))):

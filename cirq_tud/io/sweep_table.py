@@ -14,7 +14,8 @@ from pathlib import Path
 
 from cirq_tud import files
 from cirq_tud.compiler.sweeping import RESULT_COLUMNS, Row
-from cirq_tud.errors import TudError, located
+from cirq_tud.errors import TudError, located, real_number, whole_number
+from cirq_tud.model.expressions import to_number
 from cirq_tud.reports import text_safety
 
 VERSION = 1
@@ -60,12 +61,12 @@ class SweepTable:
         text = files.read_text(self._path, limit=2**30)
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
         try:
-            header, *records = (
-                r for r in csv.reader(io.StringIO(text), delimiter=delimiter) if any(r)
-            )
+            lines = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+            header, *records = (_trimmed(line) for line in lines if "".join(line).strip())
         except (csv.Error, ValueError):
             header, records = [], []
         header = [text_safety.from_csv(cell.strip()) for cell in header]
+        header = [name if name in self._columns else name.lower() for name in header]
         if sorted(header) != sorted(self._columns):
             raise TudError(
                 "exists with other columns than this sweep's, and is left alone: use another name"
@@ -85,12 +86,19 @@ class SweepTable:
         )
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells of a separator at the end of the line."""
+    return cells[: max(number for number, cell in enumerate(cells, start=1) if cell.strip())]
+
+
 def _parsed(column: str, cell: str) -> str | float | None:
-    if not cell:
+    if not cell.strip():
         return None
     if column in _TEXT:
         return cell.strip() if column == "key" else text_safety.from_csv(cell)
-    try:
-        return int(cell) if column in _WHOLE and cell.isdigit() else float(cell.replace(",", "."))
-    except ValueError:
-        raise TudError(f"{column} must be a number, not {cell!r}") from None
+    with located(column):
+        if column not in _WHOLE:
+            return real_number(to_number(cell.replace(",", ".")), "it")
+        if re.fullmatch(r"\d+|\d{1,3}([,.\s]\d{3})+", cell.strip()):
+            return int(re.sub(r"\D", "", cell))
+        return whole_number(to_number(cell.replace(",", ".")), "it")

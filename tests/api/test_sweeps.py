@@ -98,7 +98,7 @@ def test_a_table_resaved_by_a_spreadsheet_still_resumes(tmp_path):
     out = tmp_path / "sweep.csv"
     rows = sweep(VALUES, out=out)
     text = out.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
-    out.write_bytes(text.encode("utf-16"))
+    out.write_bytes(text.replace(";5000;", ";5.000;").replace("method", "Method").encode("utf-16"))
     assert sweep({"gamma": [0, 0.5, 1, 0.25]}, out=out)[:9] == rows
     assert len(lines(out)) == 13
 

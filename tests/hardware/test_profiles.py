@@ -25,7 +25,7 @@ columns = 3
 two_qubit_ns = 50
 
 [errors]
-one_qubit = 0.001
+one_qubit = "1e-3"
 two_qubit = 0.01
 readout = [0.01, 0.04]
 t1_us = 100

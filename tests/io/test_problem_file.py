@@ -155,6 +155,8 @@ BAD_FILES = {
     "missing file": (HEAD + 'operator = "none.npy"', "operator: .*none.npy: cannot be read"),
     "pickle": (HEAD + 'operator = "pickled.npy"', "pickled objects are never loaded"),
     "lying header": (HEAD + 'operator = "huge.npy"', "huge.npy: is cut short"),
+    "accounting": (HEAD + 'operator = "brackets.csv"', "line 1: .*negative in accounting form"),
+    "error cell": (HEAD + 'operator = "error.csv"', "line 1: cannot read '#DIV/0!'"),
     "ragged": (HEAD + 'operator = "ragged.csv"', "ragged.csv: line 2: has 1 entries"),
     "typo in a cell": (HEAD + 'operator = "typo.csv"', "typo.csv: line 1: cannot read '0.5x'"),
     "symbols": (
@@ -178,6 +180,8 @@ def test_a_bad_file_exits_2_with_one_message(name, write, cli):
             {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)},
         ),
     )
+    write("brackets.csv", "(0.5),0\n0,1\n")
+    write("error.csv", "#DIV/0!,0\n0,1\n")
     write("ragged.csv", "1,0\n1\n")
     write("typo.csv", "0.5x,0\n0,1\n")
     write("symbols.json", '{"cirq_type": "sympy.Add", "args": ["exit()"]}')
