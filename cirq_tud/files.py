@@ -123,7 +123,7 @@ def write_atomically(path: PathLike, content: str | bytes, *, overwrite: bool = 
 def require_free(path: PathLike, overwrite: bool) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         raise TudError(f"{path}: exists and is not a plain file")
-    if os.path.exists(path) and not overwrite:
+    if os.path.exists(path) and os.path.getsize(path) and not overwrite:
         raise TudError(f"{path}: exists already; choose another name, or pass --overwrite")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import cirq
 import numpy as np
@@ -90,6 +90,7 @@ class Runner:
                 )
         sampled = design.estimate(self._counts(design, shots, seed, sampler))
         estimates = self._estimates(source, *sampled, design.limit if sampler is None else None)
+        notes += _bias_notes(estimates) if plan is None or plan.reachable else []
         return Outcome(estimates, shots, seed, source.value, design.parts, notes, plan)
 
     def combine(self, results: Iterable[cirq.Result], parts: Mitigation) -> Outcome:
@@ -98,9 +99,8 @@ class Runner:
             raise TudError("zne and compensation need circuits of their own: use run(sampler=...)")
         counts = sampling.match_results(self._compilation, results)
         estimates = self._estimates(Source.RESULTS, *design.estimate(counts))
-        return Outcome(
-            estimates, sum(c.shots for c in counts), None, Source.RESULTS.value, design.parts, []
-        )
+        shots, notes = sum(own.shots for own in counts), _bias_notes(estimates)
+        return Outcome(estimates, shots, None, Source.RESULTS.value, design.parts, notes)
 
     def plan(
         self, precision: float, noiseless: bool, parts: Mitigation, quick: bool = False
@@ -217,3 +217,23 @@ class Runner:
             )
             for index, name in enumerate(self._compilation.names)
         }
+
+
+def _bias_notes(estimates: Mapping[str, Estimate]) -> list[str]:
+    """Says so where a reader who trusted the error bar would be misled."""
+    biases = {}
+    for name, estimate in estimates.items():
+        if estimate.exact is None or estimate.value is None or estimate.stderr is None:
+            continue
+        # Without the value at infinite shots, only a miss too large for chance shows a bias.
+        centre, sigmas = (
+            (estimate.value, 4) if estimate.mitigated is None else (estimate.mitigated, 1)
+        )
+        if abs(centre - estimate.exact) > sigmas * estimate.stderr + 1e-6:
+            biases[name] = abs(centre - estimate.exact)
+    if not biases:
+        return []
+    return [
+        f"Biased beyond the error bar, by up to {max(biases.values()):.2g}: {', '.join(biases)}. "
+        "More shots will not remove that."
+    ]

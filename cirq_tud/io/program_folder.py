@@ -65,7 +65,7 @@ def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
         raise TudError(f"{folder}: exists and is not a folder")
     path = Path(folder, _MANIFEST)
     files.require_free(path, overwrite)
-    if not path.exists():
+    if not path.exists() or not path.stat().st_size:
         return []
     with located(path):
         entries = _read_manifest(path).get("circuits", [])

@@ -94,6 +94,11 @@ def test_results_from_elsewhere_combine_in_any_order():
         compiled_case("gad", "svd").combine(results)
 
 
+def test_a_bias_beyond_the_error_bar_is_pointed_out():
+    assert "Biased beyond the error bar" in compiled_case("gad", "tud", "rainbow").run().notes[-1]
+    assert "Biased" not in str(compiled_case("gad", "auto").run())
+
+
 def test_a_seed_fixes_the_result():
     first, second = (tud.compile(case("gad"), "tud-direct") for _ in range(2))
     assert first.circuits == second.circuits
