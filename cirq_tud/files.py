@@ -17,6 +17,7 @@ from cirq_tud.errors import TudError, brief, choose, whole_number
 
 PathLike = str | os.PathLike[str]
 
+_COMMENT = re.compile(r"""(?m)^((?:[^"'#\n]|"[^"\n]*"|'[^'\n]*')*+)#.*$""")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -47,8 +48,15 @@ def read_bytes(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> str:
-    """The text, in any Unicode encoding and with any line ends."""
-    data = read_bytes(path, limit)
+    return decode(read_bytes(path, limit))
+
+
+def decode(data: bytes, fallback: str | None = None) -> str:
+    """The text, in any Unicode encoding and with any line ends.
+
+    Args:
+        fallback: A code page to assume otherwise, where a wrong guess cannot change a number.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
@@ -56,8 +64,9 @@ def read_text(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         # Which code page it is matters only if the odd bytes are outside comments.
-        text = re.sub(r"(?m)^([^\"'#\n]*)#.*$", r"\1", data.decode("latin-1"))
-        if not text.isascii():
+        text = data.decode(fallback or "latin-1", errors="replace")
+        text = text if fallback else _COMMENT.sub(r"\1", text)
+        if not (fallback or text.isascii()):
             line = data.count(b"\n", 0, error.start) + 1
             raise TudError(f"line {line} is not UTF-8 or UTF-16 text: save it as UTF-8") from None
     text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")

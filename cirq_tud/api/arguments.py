@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Iterable
 
 from cirq_tud.compiler import method_choice
 from cirq_tud.errors import TudError, choose
 from cirq_tud.hardware import Profile, ProfileLike, load_profile
+from cirq_tud.methods import planning
 
 
 def method_list(methods: str | Iterable[str]) -> list[str]:
     names = [methods] if isinstance(methods, str) else list(methods)
     if not names:
         raise TudError("give at least one method")
-    return list(dict.fromkeys(choose(name, method_choice.METHODS, "method") for name in names))
+    chosen = [choose(name, (*method_choice.METHODS, "all"), "method") for name in names]
+    expanded = (planning.METHODS if name == "all" else [name] for name in chosen)
+    return list(dict.fromkeys(itertools.chain(*expanded)))
 
 
 def profile_list(profiles: ProfileLike | Iterable[ProfileLike]) -> list[Profile]:

@@ -14,7 +14,6 @@ from cirq_tud.compiler import assessment, method_choice
 from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner
 from cirq_tud.errors import TudError, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
-from cirq_tud.methods import planning
 from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
 from cirq_tud.reports.report import Refusal, Report
@@ -43,17 +42,21 @@ def compare(
     require_problem(problem)
     options, seed = Options.checked(**settings), whole_number(seed, "seed")
     precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
-    chosen = arguments.method_list(planning.METHODS if methods is None else methods)
+    chosen = arguments.method_list("all" if methods is None else methods)
     combinations = list(itertools.product(arguments.profile_list(profiles), chosen))
-    rows, refusals = [], []
+    rows: dict[tuple[str, str], assessment.Assessment] = {}
+    refusals = []
     for profile, method in tqdm.tqdm(combinations, "comparing", leave=False, disable=not progress):
         try:
             compilation = method_choice.compile_problem(
                 problem, method, profile, options, DEFAULT_SHOTS, seed
             )
-            rows.append(assessment.assess(compilation, Runner(compilation), precision, beta))
+            # The method that `auto` chooses gets one column, which has the reason for the choice.
+            key = profile.name, compilation.method
+            if key not in rows or method == "auto":
+                rows[key] = assessment.assess(compilation, Runner(compilation), precision, beta)
         except TudError as refusal:
             refusals.append(Refusal(method, profile.name, str(refusal)))
     if not rows:
         raise TudError(refusals[0].reason)
-    return Report(rows, refusals, precision, beta, title)
+    return Report(list(rows.values()), refusals, precision, beta, title)

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import concurrent.futures
 import contextlib
+import hashlib
 import os
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -25,8 +28,7 @@ from cirq_tud.io.sweep_table import SweepTable
 from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
 
-# Idle workers leave after this many seconds, so none outlives a killed sweep for long.
-_WORKER_PATIENCE = 3
+_WATCH_SECONDS = 0.5
 
 
 def sweep(
@@ -57,7 +59,7 @@ def sweep(
         vary: Each variable's values.
         out: A CSV file that gets each row as it finishes. Rows that it has are not run again.
         plot: A .png, .svg or .pdf file for the estimates along the first variable.
-        overwrite: Whether `plot` may replace a file that no sweep drew.
+        overwrite: Whether `plot` may replace a file other than the plot of this same table.
         executor: Where to run, such as a Dask client's `get_executor()`. By default, `jobs` local
             processes, one for each core.
         settings: Those of `compile`, such as `epsilon`.
@@ -74,7 +76,9 @@ def sweep(
         whole_number(seed, "seed"),
     )
     values = {name: _values(name, given) for name, given in vary.items()}
-    form = None if plot is None else _plot_form(plot, out, overwrite, list(values))
+    # The plot's title, by which a resumed sweep knows the file for its own.
+    mark = f"cirq_tud sweep {hashlib.sha256(os.fsencode(Path(out or '').name)).hexdigest()[:16]}"
+    form = None if plot is None else _plot_form(plot, out, overwrite, list(values), mark)
     family = problem if callable(problem) else ProblemFile(problem)
     points = sweeping.points(
         lambda **point: require_problem(family(**point)),
@@ -102,7 +106,9 @@ def sweep(
     if plot is not None and form is not None:
         from cirq_tud.reports import plots  # Matplotlib is slow to import.
 
-        files.write_atomically(plot, plots.sweep_figure(rows, list(values), form), overwrite=True)
+        files.write_atomically(
+            plot, plots.sweep_figure(rows, list(values), form, mark), overwrite=True
+        )
     return rows
 
 
@@ -116,16 +122,17 @@ def _values(name: str, given: Iterable[float]) -> list[float]:
 
 
 def _plot_form(
-    plot: files.PathLike, out: files.PathLike | None, overwrite: bool, variables: list[str]
+    plot: files.PathLike,
+    out: files.PathLike | None,
+    overwrite: bool,
+    variables: list[str],
+    mark: str,
 ) -> str:
-    from cirq_tud.reports import plots
-
     if not variables:
         raise TudError("a plot needs a variable to vary")
     if out is not None and os.path.realpath(out) == os.path.realpath(plot):
         raise TudError("the table and the plot need files of their own")
-    # A resumed sweep redraws its own plot.
-    ours = os.path.isfile(plot) and plots.SWEEP_MARK.encode() in files.read_bytes(plot)
+    ours = out is not None and os.path.isfile(plot) and mark.encode() in files.read_bytes(plot)
     files.require_free(plot, overwrite or ours)
     return choose(Path(plot).suffix.removeprefix("."), ("png", "svg", "pdf"), "plot format")
 
@@ -139,9 +146,23 @@ def _pool(
         return
     # Unlike the standard pool, loky's needs no __main__ guard in the user's script.
     pool = loky.ProcessPoolExecutor(
-        workers, timeout=_WORKER_PATIENCE, env={"OPENBLAS_NUM_THREADS": "1"}
+        workers, initializer=_end_with, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
     )
     try:
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _end_with(parent: int) -> None:
+    """Makes a worker exit if the sweep is killed, where it would wait for work forever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.getppid() == parent:  # Not so behind a launcher, as on Windows.
+        threading.Thread(target=watch, daemon=True).start()
+    elif os.name == "posix":
+        os._exit(1)

@@ -6,7 +6,6 @@ import argparse
 import concurrent.futures
 import contextlib
 import dataclasses
-import functools
 import json
 import statistics
 import sys
@@ -22,7 +21,7 @@ from cirq_tud.api import comparison, program, sweeps
 from cirq_tud.compiler.execution import shot_budget
 from cirq_tud.errors import TudError, brief, located, real_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
-from cirq_tud.io import program_folder
+from cirq_tud.io import program_folder, result_files
 from cirq_tud.io.problem_file import ProblemFile
 from cirq_tud.methods.options import Options
 from cirq_tud.model.expressions import to_number
@@ -52,8 +51,9 @@ def compile(arguments: argparse.Namespace) -> None:
 
 def combine(arguments: argparse.Namespace) -> None:
     loaded = program.load_program(arguments.program)
-    results = program_folder.read_results(arguments.results)
-    _show(loaded.combine(results, mitigation=arguments.mitigation), arguments)
+    results = result_files.read_results(arguments.results)
+    with located(", ".join(arguments.results[:3])):
+        _show(loaded.combine(results, mitigation=arguments.mitigation), arguments)
 
 
 def report(arguments: argparse.Namespace) -> None:
@@ -87,8 +87,9 @@ def sweep(arguments: argparse.Namespace) -> None:
         raise TudError(f"{both.pop()} is given to both --vary and --set")
     with _dask_executor(arguments.scheduler) as executor:
         rows = sweeps.sweep(
-            functools.partial(ProblemFile(arguments.problem), **fixed),
-            {name: _range(name, text) for name, text in vary.items()},
+            arguments.problem,
+            {name: _range(name, text) for name, text in vary.items()}
+            | {n: [v] for n, v in fixed.items()},
             methods=arguments.method or "auto",
             profiles=_profiles(arguments),
             seed=arguments.seed or 0,
@@ -107,7 +108,7 @@ def sweep(arguments: argparse.Namespace) -> None:
     if failed:
         warnings.warn(f"{len(failed)} rows have no value; the note column says why", stacklevel=1)
     plotted = f", and their plot is {arguments.plot}" if arguments.plot else ""
-    print(f"{len(rows)} rows are in {arguments.out}{plotted}.")
+    print(f"{len(rows)} rows of this sweep are in {arguments.out}{plotted}.")
 
 
 def profiles(arguments: argparse.Namespace) -> None:
@@ -155,9 +156,11 @@ def _show(result: Result, arguments: argparse.Namespace) -> None:
 
 def _compiled(arguments: argparse.Namespace, **more: Any) -> program.Program:
     problem, settings = _problem(arguments), _settings(arguments)
-    profile = load_profile(arguments.profile or DEFAULT_PROFILE, gate=arguments.gate)
+    profiles, methods = _profiles(arguments), arguments.method or ["auto"]
+    if len(profiles) > 1 or len(methods) > 1:
+        raise TudError(f"{arguments.command} takes one method and profile; see report and sweep")
     with located(arguments.problem):
-        return program.compile(problem, arguments.method or "auto", profile, **settings, **more)
+        return program.compile(problem, methods[0], profiles[0], **settings, **more)
 
 
 def _problem(arguments: argparse.Namespace) -> Problem:

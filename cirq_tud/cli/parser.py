@@ -107,7 +107,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--jobs", type=int, metavar="N", help="local processes (default: one a core)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
-    _add_overwrite(sweep, "a --plot file that no sweep drew")
+    _add_overwrite(sweep, "a --plot file that is not this table's own plot")
 
     _add_json(command("profiles", "list the built-in processors"))
     return parser
@@ -116,17 +116,19 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_compilation(
     parser: argparse.ArgumentParser, several: bool, default_method: str = "auto"
 ) -> None:
-    many: dict[str, Any] = {"action": "append"} if several else {}
     again = "; may be repeated" * several
     parser.add_argument("problem", metavar="PROBLEM", help="a TOML or JSON problem file")
     parser.add_argument(
-        "--method", metavar="M", help=f"{METHODS} (default: {default_method}){again}", **many
+        "--method",
+        metavar="M",
+        help=f"{METHODS} (default: {default_method}){again}",
+        action="append",
     )
     parser.add_argument(
         "--profile",
         metavar="P",
         help=f"a name or a TOML file (default: willow_pink){again}",
-        **many,
+        action="append",
     )
     parser.add_argument(
         "--gate", metavar="G", help="cz, syc or sqrt_iswap, in place of the profile's own"

@@ -17,6 +17,7 @@ from cirq_tud.estimation.estimator import Estimator
 
 # For want of a simulation. A wrong guess wastes shots, and the error bar stays true.
 _GUESSED_READOUT_ERROR = 0.02
+_FEW_SHOTS = 30
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,6 +46,13 @@ class Design:
     @functools.cached_property
     def shares(self) -> np.ndarray:
         return allocation.shares(self.variances, self.reaches)
+
+    def notes(self, counts: Sequence[Counts]) -> list[str]:
+        kept = self.estimator.kept_shots(counts[: len(self.variants)])
+        weights = self.estimator.reaches.max(axis=1)
+        if (kept[weights >= weights.max() / 4] >= _FEW_SHOTS).all():
+            return []
+        return [f"A weighty circuit kept under {_FEW_SHOTS} shots, so the error bars are rough."]
 
     def estimate(self, counts: Sequence[Counts]) -> tuple[np.ndarray, np.ndarray]:
         estimator, own = self.estimator, len(self.variants)

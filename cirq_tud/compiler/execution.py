@@ -88,7 +88,8 @@ class Runner:
                     f"Too large for a density matrix, so each shot is a trajectory: {shots:,} of "
                     f"the {asked:,} shots were simulated, and the error bars are theirs."
                 )
-        sampled = design.estimate(self._counts(design, shots, seed, sampler))
+        counts = self._counts(design, shots, seed, sampler)
+        sampled, notes = design.estimate(counts), notes + design.notes(counts)
         estimates = self._estimates(source, *sampled, design.limit if sampler is None else None)
         notes += _bias_notes(estimates) if plan is None or plan.reachable else []
         return Outcome(estimates, shots, seed, source.value, design.parts, notes, plan)
@@ -99,7 +100,10 @@ class Runner:
             raise TudError("zne and compensation need circuits of their own: use run(sampler=...)")
         counts = sampling.match_results(self._compilation, results)
         estimates = self._estimates(Source.RESULTS, *design.estimate(counts))
-        shots, notes = sum(own.shots for own in counts), _bias_notes(estimates)
+        shots, notes = (
+            sum(own.shots for own in counts),
+            design.notes(counts) + _bias_notes(estimates),
+        )
         return Outcome(estimates, shots, None, Source.RESULTS.value, design.parts, notes)
 
     def plan(

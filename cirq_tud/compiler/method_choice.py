@@ -49,7 +49,7 @@ def _best(
             refusals.append(str(refusal))
             continue
         if candidate is None:
-            verdicts[method] = f"over {least:.2g}"
+            verdicts[method] = "worse"
             continue
         predicted = prediction.total_error(candidate, shots)
         verdicts[method] = f"{predicted:.2g}"
@@ -63,7 +63,8 @@ def _best(
     )
     why = (
         f"auto chose {best.method}: its predicted error before mitigation is least, {least:.2g} at "
-        f"{shots:,} shots" + (f" ({others})." if others else "; no other method applies.")
+        f"{shots:,} shots"
+        + (f". The others: {others}." if others else "; no other method applies.")
     )
     if not wants_polynomial:
         why += " The QSVT methods repeat the query that sz-nagy or lcu makes once."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 
 import cirq
@@ -13,6 +14,7 @@ from cirq_tud.estimation.counts import Counts
 from cirq_tud.hardware import engine_limits
 
 _MAX_CIRCUITS_IN_BATCH = 20
+_TELLING_SHOTS = 64
 
 
 def run_on(
@@ -34,7 +36,8 @@ def match_results(compilation: Compilation, results: Iterable[cirq.Result]) -> l
     """By circuit. Measurement keys say which result is whose, so order does not matter."""
     circuits = {circuit.key: circuit for circuit in compilation.circuits}
     found: dict[str, Counts] = {}
-    for result in _flattened(results):
+    seen = set()
+    for result in flattened(results):
         for key, bits in result.measurements.items():
             if key not in circuits:
                 raise TudError(f"the result with key {brief(key)} belongs to another program")
@@ -42,6 +45,12 @@ def match_results(compilation: Compilation, results: Iterable[cirq.Result]) -> l
                 raise TudError(
                     f"the result for {key} must have {circuits[key].readout.bits} bits a shot"
                 )
+            # A copy of the same shots would shrink the error bar. Few or constant ones can recur.
+            if len(bits) >= _TELLING_SHOTS and (bits != bits[0]).any():
+                digest = key, hashlib.sha256(bits.astype(np.uint8).tobytes()).digest()
+                if digest in seen:
+                    continue
+                seen.add(digest)
             found[key] = found[key] + Counts.of(bits) if key in found else Counts.of(bits)
     missing = [key for key in circuits if key not in found or found[key].shots < 2]
     if missing:
@@ -52,15 +61,17 @@ def match_results(compilation: Compilation, results: Iterable[cirq.Result]) -> l
     return [found[key] for key in circuits]
 
 
-def _flattened(results: object) -> Iterator[cirq.Result]:
+def flattened(results: object) -> Iterator[cirq.Result]:
     """`run_batch` and `run_sweep` give lists of lists."""
     if isinstance(results, cirq.Result):
         yield results
-    elif isinstance(results, Iterable) and not isinstance(results, str | dict):
+    elif isinstance(results, Iterable) and not isinstance(
+        results, str | dict | cirq.AbstractCircuit
+    ):
         for result in results:
-            yield from _flattened(result)
+            yield from flattened(result)
     else:
-        raise TudError(f"expected cirq.Result objects, not {brief(results)}")
+        raise TudError(f"expected cirq.Result objects, not a {type(results).__name__}")
 
 
 def _batches(shots: Sequence[int]) -> Iterator[list[tuple[int, int]]]:

@@ -20,8 +20,9 @@ from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
 
 RESULT_COLUMNS = (
-    *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "bound"),
-    *("shots", "seed", "chosen_method", "qubits", "two_qubit_gates", "depth", "note", "key"),
+    *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
+    *("bound", "shots", "seed", "chosen_method", "qubits", "two_qubit_gates", "depth"),
+    *("settings", "note", "key"),
 )
 Row = dict[str, Any]
 
@@ -109,7 +110,7 @@ def evaluate(point: Point) -> list[Row]:
         shared |= vars(assessment.size_of(compilation))
         note = " ".join([*compilation.warnings, *outcome.notes]) or None
         shared |= {"shots": outcome.shots, "chosen_method": compilation.method, "note": note}
-        shared |= point.values
+        shared |= {**point.values, "settings": _describe(settings.options, outcome.mitigation)}
         results = {name: vars(estimate) for name, estimate in outcome.observables.items()}
     rows = (
         {**results[name], **shared, "observable": name, "key": key}
@@ -134,6 +135,14 @@ def run(
     finally:
         for future in futures:
             future.cancel()
+
+
+def _describe(options: Options, mitigation: Sequence[str]) -> str:
+    """What tells a row from that of the same point under other settings."""
+    defaults = vars(Options())
+    changed = {name: value for name, value in vars(options).items() if value != defaults[name]}
+    named = {"epsilon": options.epsilon, **changed, "mitigation": "+".join(mitigation) or "none"}
+    return " ".join(f"{name}={value!s:.60}" for name, value in named.items())
 
 
 def _digest(content: Any) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import enum
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import cirq
@@ -15,9 +15,9 @@ from cirq_tud import limits
 from cirq_tud.encodings import dilation, lcu
 from cirq_tud.errors import TudError, brief, positive_number, real_number
 from cirq_tud.gates import Origin, on_qubits
-from cirq_tud.model import conversions
+from cirq_tud.model import conversions, registers
+from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
-from cirq_tud.model.states import require_unitary
 
 
 class Source(enum.Enum):
@@ -55,7 +55,11 @@ class BlockEncoding:
         """
         operator = conversions.to_operator(terms)
         alpha = float(sum(map(abs, operator.paulis.values())))
-        return assemble(*lcu.query([operator]), Source.PAULIS, operator, alpha, error)
+        encoding = assemble(*lcu.query([operator]), Source.PAULIS, operator, alpha, error)
+        if system := registers.named_qubits(terms):
+            ancillas = tuple(unused_like(qubit, system) for qubit in encoding.ancillas)
+            return dataclasses.replace(encoding, system=tuple(system), ancillas=ancillas)
+        return encoding
 
     @classmethod
     def from_matrix(cls, matrix: Any, *, alpha: float = 1.0, error: float = 0.0) -> BlockEncoding:
@@ -150,6 +154,12 @@ class BlockEncoding:
 
 def ancilla_qubits(count: int) -> tuple[cirq.Qid, ...]:
     return tuple(cirq.NamedQubit.range(count, prefix="a"))
+
+
+def unused_like(qubit: cirq.Qid, taken: Collection[cirq.Qid]) -> cirq.Qid:
+    while qubit in taken:
+        qubit = cirq.NamedQubit(f"{qubit}'")
+    return qubit
 
 
 def assemble(

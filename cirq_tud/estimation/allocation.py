@@ -24,9 +24,9 @@ def shares(variances: np.ndarray, reaches: np.ndarray) -> np.ndarray:
         variances: Of one shot, by circuit and observable.
         reaches: The largest score of a shot, likewise.
     """
-    if not reaches.any():
+    if not (reaches**2).any():
         return np.full(len(reaches), 1 / len(reaches))
-    variances = variances + 1e-6 * reaches**2
+    variances = (variances + 1e-6 * reaches**2) / reaches.max() ** 2
     by_weight = reaches.max(axis=1) / reaches.max(axis=1).sum()
     priority = np.ones(variances.shape[1])
     for _ in range(_BALANCING_ROUNDS):
@@ -55,8 +55,9 @@ def shots_for(variances: np.ndarray, reaches: np.ndarray, precision: float) -> i
     fractions = shares(variances, reaches)
 
     def suffices(shots: int) -> bool:
+        allotted = allocate(fractions, shots)
         return bool(
-            total_variance(variances, reaches, allocate(fractions, shots)).max() <= precision**2
+            total_variance(variances, reaches, allotted, allotted).max() ** 0.5 <= precision
         )
 
     if not suffices(limits.MAX_SHOTS):

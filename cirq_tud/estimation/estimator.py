@@ -61,11 +61,16 @@ class Estimator:
     def estimate(self, counts: Sequence[Counts]) -> tuple[np.ndarray, np.ndarray]:
         """The values and their standard errors."""
         means, variances = self.moments(counts)
-        shots = np.array([c.shots for c in counts])
-        total = total_variance(variances, self.reaches, shots) + self._calibration_variance(
-            counts, means
-        )
+        shots, kept = np.array([c.shots for c in counts]), self.kept_shots(counts)
+        total = total_variance(variances, self.reaches, shots, kept)
+        total += self._calibration_variance(counts, means)
         return means.sum(axis=0), np.sqrt(total)
+
+    def kept_shots(self, counts: Sequence[Counts]) -> np.ndarray:
+        """By setting, the shots that post-selection leaves."""
+        checks = [s.readout.checks if self.post_select else () for s in self.settings]
+        pairs = zip(counts, checks, strict=True)
+        return np.array([c.weights @ ~c.outcomes[:, bits].any(axis=1) for c, bits in pairs])
 
     def readout_slopes(
         self, counts: Sequence[Counts], means: np.ndarray
@@ -117,12 +122,14 @@ class Estimator:
         return result * [[setting.factor], [setting.factor**2]]
 
 
-def total_variance(variances: np.ndarray, reaches: np.ndarray, shots: np.ndarray) -> np.ndarray:
-    """The variance of each sum.
+def total_variance(
+    variances: np.ndarray, reaches: np.ndarray, shots: np.ndarray, kept: np.ndarray
+) -> np.ndarray:
+    """The variance of each sum, from each setting's variance of one shot.
 
-    The second term is one unseen outcome's worth. Without it, a setting whose shots all agreed by
-    chance would claim to be exact.
+    The second term is one unseen outcome's worth. Without it, a setting whose few shots all agreed
+    by chance would claim to be exact.
     """
-    return (
-        variances / np.maximum(shots - 1, 1)[:, None] + (reaches / shots[:, None]) ** 2 / 2
-    ).sum(axis=0)
+    kept = np.maximum(kept, 1)[:, None]
+    unbiased = variances / shots[:, None] * kept / np.maximum(kept - 1, 1)
+    return (unbiased + (reaches / kept) ** 2).sum(axis=0)

@@ -35,22 +35,22 @@ def load_profile(profile: ProfileLike = DEFAULT_PROFILE, *, gate: str | None = N
     Args:
         gate: "cz", "syc" or "sqrt_iswap", in place of the profile's own choice.
     """
-    loaded = profile if isinstance(profile, Profile) else _load(profile, Path(), _MAX_BASES)
+    loaded = profile if isinstance(profile, Profile) else _load(profile, gate, Path(), _MAX_BASES)
     return loaded if gate is None else loaded.with_gate(gate)
 
 
-def _load(source: files.PathLike, folder: Path, bases_left: int) -> Profile:
+def _load(source: files.PathLike, gate: str | None, folder: Path, bases_left: int) -> Profile:
     if not isinstance(source, os.PathLike) and not any(mark in str(source) for mark in "./\\"):
         return _built_in(choose(source, built_in_names(), "profile"))
     if not bases_left:
         raise TudError("the profiles' bases form a loop")
     path = folder / source
     with located(path):
-        return profile_format.parse(
-            files.read_table(path), path.stem, lambda base: _load(base, path.parent, bases_left - 1)
-        )
+        load_base = functools.partial(_load, folder=path.parent, bases_left=bases_left - 1)
+        return profile_format.parse(files.read_table(path), path.stem, load_base, gate)
 
 
 @functools.cache
 def _built_in(name: str) -> Profile:
-    return profile_format.parse(files.read_table(_FOLDER / f"{name}.toml"), name, _built_in)
+    document = files.read_table(_FOLDER / f"{name}.toml")
+    return profile_format.parse(document, name, lambda base, _: _built_in(base))

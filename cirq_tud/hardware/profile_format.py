@@ -45,8 +45,14 @@ _DEFAULT_GATE_NS = {"cz": 42.0, "syc": 12.0, "sqrt_iswap": 32.0}
 _LARGEST_ERROR = {"one_qubit": 3 / 4, "two_qubit": 15 / 16}
 
 
-def parse(document: Mapping[str, Any], name: str, load_base: Callable[[str], Profile]) -> Profile:
-    table = files.known_keys(document, _KEYS)
+def parse(
+    document: Mapping[str, Any],
+    name: str,
+    load_base: Callable[[str, str | None], Profile],
+    gate: str | None = None,
+) -> Profile:
+    """`gate` overrides the document's. A base is loaded with the gate that will be used."""
+    table = files.known_keys(document, _KEYS) | ({} if gate is None else {"gate": gate})
     files.check_version(table.get("version", 1), VERSION, "a profile")
     profile = _starting_point(table, load_base)
     for key, revise in (
@@ -90,7 +96,9 @@ def describe(profile: Profile) -> dict[str, Any]:
     }
 
 
-def _starting_point(table: Mapping[str, Any], load_base: Callable[[str], Profile]) -> Profile:
+def _starting_point(
+    table: Mapping[str, Any], load_base: Callable[[str, str | None], Profile]
+) -> Profile:
     given = [key for key in _SOURCES if key in table]
     if len(given) != 1:
         raise TudError("a profile needs exactly one of the keys base, processor and topology")
@@ -100,7 +108,10 @@ def _starting_point(table: Mapping[str, Any], load_base: Callable[[str], Profile
                 table["topology"], choose(table.get("gate", "cz"), NATIVE_GATES, "gate")
             )
         source = str(table[given[0]])
-        profile = load_base(source) if "base" in table else google.packaged_processor(source)
+        if "base" in table:
+            profile = load_base(source, table.get("gate"))
+        else:
+            profile = google.packaged_processor(source)
     with located("gate"):
         return profile.with_gate(table.get("gate", profile.gate))
 
@@ -231,6 +242,8 @@ def _numbers(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
             return list(map(read, value))
         return to_number(value) if isinstance(value, str) else value
 
+    if "tphi_us" in keys and any(str(key).lower().startswith("t2") for key in _table(values)):
+        raise TudError("give tphi_us in place of T2: 1/Tphi = 1/T2 − 1/(2 T1)")
     table = files.known_keys(values, keys)
     for key, value in table.items():
         with located(key):
@@ -257,8 +270,11 @@ def _errors(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def _coordinates(entry: Any, count: int, example: str) -> list[int]:
     """The integers in "4,5", "q(4, 5)", "4_5-4_6" or [[4, 5], [4, 6]]."""
-    numbers = re.findall(r"(?<![\d)\s])-\d{1,6}|\d{1,6}", str(entry)[:200])
-    if len(numbers) != count or "." in str(entry):
+    text = str(entry)[:200]
+    # In text, a dash after a number joins two qubits and is no sign.
+    pattern = r"-?\d{1,6}" if isinstance(entry, list) else r"(?:(?<![\d)])-)?\d{1,6}"
+    numbers = re.findall(pattern, text.replace(" - ", " "))
+    if len(numbers) != count or "." in text:
         raise TudError(f"cannot read {brief(entry)}: write it as {example}")
     return [int(number) for number in numbers]
 

@@ -18,6 +18,9 @@ SUFFIXES = (".npy", ".csv", ".tsv", ".txt")
 Line = tuple[int, list[str]]
 # A comment, but not a spreadsheet's #N/A or #DIV/0!; or Excel's line that names the separator.
 _REMARK = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|(?i:sep)=.\s*$)')
+_NOT_A_NUMBER = re.compile(r"(?i)[-+]?(nan|inf|infinity|n/?a|null|none)|#.*")
+# MATLAB writes 0.5 + 0.5i, which white space must not split.
+_SPACED_IMAGINARY = re.compile(r"(?<=\d) ([-+]) (?=[\d.]+(?:[eE][-+]?\d+)?[ij]\b)")
 _MAX_CELLS = 4**limits.MAX_DENSE_QUBITS
 
 
@@ -25,7 +28,7 @@ def read_array(path: Path, parameters: Parameters) -> np.ndarray:
     with located(path):
         if path.suffix.lower() == ".npy":
             return _read_npy(files.read_bytes(path))
-        return _read_text(files.read_text(path), parameters)
+        return _read_text(files.decode(files.read_bytes(path), fallback="cp1252"), parameters)
 
 
 def _read_npy(data: bytes) -> np.ndarray:
@@ -50,61 +53,72 @@ def _read_npy(data: bytes) -> np.ndarray:
 
 
 def _read_text(text: str, parameters: Parameters) -> np.ndarray:
+    text = _SPACED_IMAGINARY.sub(r"\1", text.replace("\ufeff", ""))
     lines = [
         (number, line)
-        for number, line in enumerate(text.replace("\ufeff", "").split("\n"), start=1)
+        for number, line in enumerate(text.split("\n"), start=1)
         if line.strip(' \t,;"\u00a0') and not _REMARK.match(line)
     ]
-    if not lines:
+    delimiter = _delimiter([line for _, line in lines] or [""])
+    table = [(number, cells) for number, line in lines if (cells := _cells(line, delimiter))]
+    if not table:
         raise TudError("holds no numbers")
-    delimiter = _delimiter([line for _, line in lines])
-    table = [(number, _cells(line, delimiter)) for number, line in lines]
     if sum(len(cells) for _, cells in table) > 2 * _MAX_CELLS:
         raise TudError(f"has more than the limit of {_MAX_CELLS:,} entries")
-
-    table = _without_labels([(number, cells) for number, cells in table if cells], parameters)
+    table = _without_labels(table, parameters)
+    has_points = any("." in cell for _, cells in table for cell in cells)
     rows: list[list[complex]] = []
     for number, cells in table:
         with located(f"line {number}"):
             if rows and len(cells) != len(rows[0]):
                 raise TudError(f"has {len(cells)} entries, but the first row has {len(rows[0])}")
-            if "" in cells:
-                raise TudError("has an empty cell; write 0 for zero")
-            if bracketed := next((c for c in cells if re.fullmatch(r"\([\d.]+\)", c)), None):
-                raise TudError(
-                    f"{bracketed} may be a negative in accounting form; drop the brackets"
-                )
-            rows.append([to_number(cell, parameters) for cell in cells])
+            rows.append([_number(cell, parameters, delimiter, has_points) for cell in cells])
     # pandas, told to leave out its index, still writes column numbers.
     if len(rows) == len(rows[0]) + 1 > 2 and rows[0] == list(range(len(rows[0]))):
         rows = rows[1:]
     return np.array(rows, dtype=complex)
 
 
-def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
-    """Drops titles, column names and row names.
+def _number(cell: str, parameters: Parameters, delimiter: str | None, has_points: bool) -> complex:
+    if not cell:
+        raise TudError("has an empty cell; write 0 for zero")
+    if re.fullmatch(r"\([\d.,]+\)", cell):
+        raise TudError(f"{cell} may be a negative in accounting form; drop the brackets")
+    may_be_thousands = delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell)
+    if "," in cell and (has_points or may_be_thousands):
+        raise TudError(f"the comma in {cell} may mark decimals or thousands; use points alone")
+    return to_number(cell.replace(",", "."), parameters)
 
-    A line of numbers that was dropped by mistake would leave the wrong shape, which is an error.
-    """
+
+def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
+    """Drops titles, column names and row names. A cell that looks like a bad number stays."""
+
+    def is_unreadable(cell: str) -> bool:
+        try:
+            to_number(cell.replace(",", "."), parameters)
+        except TudError:
+            return not _NOT_A_NUMBER.fullmatch(cell)
+        return False
 
     def is_name(cell: str) -> bool:
-        try:
-            to_number(cell, parameters)
-        except TudError:
-            return not re.fullmatch(r"[-+(]?(\w+\(.*|[\d.].*[^\W\d]?)", cell) or " " in cell
-        return False
+        return is_unreadable(cell) and (" " in cell or not re.match(r"[-+(]?(\w+\(|[\d.])", cell))
 
     def are_names(cells: list[str]) -> bool:
         # A name such as "e" or "i" reads as a number too.
         return any(map(is_name, cells)) and all(is_name(cell) or cell.isalpha() for cell in cells)
 
-    while len(table) > 1 and are_names(table[0][1]):
+    width, indexed = len(table[-1][1]), False
+    while len(table) > 1:
+        first = table[0][1]
+        is_title = len(first) != width and first[0][:1].isalpha() and is_unreadable(first[0])
+        # pandas and R leave the corner above their row names empty, or out.
+        has_corner = len(first) == width > 1 and not first[0]
+        if not (is_title or has_corner or are_names(first)):
+            break
+        indexed = has_corner or len(first) + 1 == width == len(table) > 2
         table = table[1:]
-    first_column = [cells[0] for _, cells in table]
-    # What pandas writes by default: an empty corner, and numbers along both edges.
-    numbered = first_column == table[0][1] == ["", *map(str, range(len(table) - 1))]
-    if len(table) > 1 and (numbered or (are_names(first_column) and len(table[0][1]) > 1)):
-        table = [(number, cells[1:]) for number, cells in table[numbered:]]
+    if indexed or (width > 1 and are_names([cells[0] for _, cells in table])):
+        return [(number, cells[1:]) for number, cells in table]
     return table
 
 
@@ -129,8 +143,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise TudError(f"is not CSV: {error}") from None
-    # A comma that survived the split is a decimal one.
-    cells = [cell.strip().removeprefix("'").replace(",", ".") for cell in cells]
+    cells = [cell.strip().removeprefix("'") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells

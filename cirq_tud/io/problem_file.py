@@ -14,7 +14,7 @@ from cirq_tud.errors import TudError, brief, choose, located
 from cirq_tud.io import cirq_json, matrix_files
 from cirq_tud.model import conversions, named_channels
 from cirq_tud.model.channels import Channel
-from cirq_tud.model.expressions import to_number
+from cirq_tud.model.expressions import normal_form, to_number
 from cirq_tud.model.problems import Problem
 
 VERSION = 1
@@ -56,11 +56,22 @@ class ProblemFile:
             return _Reader(self._path.parent, overrides).problem(self._table)
 
 
+class _Parameters(dict[str, complex]):
+    """Notes which names are read."""
+
+    def __init__(self) -> None:
+        self.used: set[str] = set()
+
+    def __getitem__(self, name: str) -> complex:
+        self.used.add(name)
+        return super().__getitem__(name)
+
+
 @dataclasses.dataclass
 class _Reader:
     folder: Path
     overrides: Mapping[str, float]
-    parameters: dict[str, complex] = dataclasses.field(default_factory=dict)
+    parameters: _Parameters = dataclasses.field(default_factory=_Parameters)
     variables: list[str] = dataclasses.field(default_factory=list)
 
     def problem(self, table: Mapping[str, Any]) -> Problem:
@@ -77,13 +88,9 @@ class _Reader:
         for key in ("state", "observables"):
             if key not in table:
                 raise TudError(f"the key {key} is missing")
-        for name in self.overrides:
-            if name not in self.variables:
-                meant = choose(name, dict.fromkeys(self.variables), "parameter")
-                raise TudError(f"the parameter {name!r} is spelled {meant!r}")
         with located("state"):
             state = self._loaded(table["state"])
-            if isinstance(state, int):
+            if type(state) is int:
                 raise TudError(f'write the word in quotes: "{state}"')
         with located("observables"):
             observables = table["observables"]
@@ -93,16 +100,26 @@ class _Reader:
                 observables = self._loaded_list(
                     observables if isinstance(observables, list) else [observables]
                 )
-        return Problem(subject, state, observables, parameters=self.parameters)
+        problem = Problem(subject, state, observables, parameters=self.parameters)
+        for name in self.overrides:
+            if name not in self.variables:
+                meant = choose(name, dict.fromkeys(self.variables), "parameter")
+                raise TudError(f"the parameter {name!r} is spelled {meant!r}")
+            if name not in self.parameters.used:
+                raise TudError(f"nothing uses the parameter {name!r}, so it would change nothing")
+        return problem
 
     def _read_parameters(self, table: Any) -> None:
         if not isinstance(table, Mapping):
             raise TudError(f"expected a table of names and numbers, not {brief(table)}")
+        _require_in_place(table, "parameters")
         for spelled, value in table.items():
             name = spelled.strip()
             with located(name):
-                if not name.isidentifier():
+                if not normal_form(name).isidentifier():
                     raise TudError("is not a name that an expression can use")
+                if normal_form(name) in map(normal_form, self.parameters):
+                    raise TudError("cannot be told from an earlier name in an expression")
                 self.parameters[name] = to_number(self.overrides.get(name, value), self.parameters)
         self.variables += self.parameters
 
@@ -112,14 +129,13 @@ class _Reader:
         with located(name):
             if name in self.overrides and not (name in self.parameters and isinstance(value, str)):
                 value = self.overrides[name]
+                self.parameters.used.add(name)
             return to_number(value, self.parameters)
 
     def _channel(self, given: Any) -> Channel:
         if not isinstance(given, Mapping):
             raise TudError(f"expected a table, not {brief(given)}")
-        misplaced = [key for key in given if key.strip().lower() in ("state", "observables")]
-        if misplaced:
-            raise TudError(f"{misplaced[0]} belongs above the [channel] line")
+        _require_in_place(given, "channel")
         names = [value for key, value in given.items() if key.strip().lower() == "name"]
         if names:
             table = files.known_keys(given, ["name", *named_channels.parameter_names(names[0])])
@@ -186,6 +202,8 @@ class _Reader:
         """What a file holds if the value names one, and otherwise the value."""
         if not isinstance(value, str) or "." not in value:
             return value
+        if not value.isprintable():
+            raise TudError(f"{brief(value)} holds an escape: write the path with / in place of \\")
         path = self.folder / value.strip().replace("\\", "/")
         if path.suffix.lower() == ".json":
             return cirq_json.read_circuit(path, limits.MAX_FILE_BYTES)
@@ -204,3 +222,10 @@ class _Reader:
         if isinstance(stacked, np.ndarray) and stacked.ndim != 3:
             raise TudError(f"expected a list of operators, but {values} holds one; put it in [ ]")
         return stacked
+
+
+def _require_in_place(table: Mapping[str, Any], section: str) -> None:
+    """In TOML, a key that is written below a table's line falls into that table."""
+    for key in table:
+        if key.strip().lower() in ("state", "observables", "operator"):
+            raise TudError(f"{key} belongs above the [{section}] line")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import hashlib
 import json
 import math
 import os
@@ -27,6 +28,8 @@ from cirq_tud.methods.readout import Readout
 VERSION = 1
 _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
+_MAX_BYTES = 2**30
+_FOREIGN = "is not the manifest of a cirq_tud program, and is left alone"
 
 
 def save(
@@ -68,60 +71,59 @@ def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
     if not path.exists() or not path.stat().st_size:
         return []
     with located(path):
-        entries = _read_manifest(path).get("circuits", [])
-        return [
-            _inside(entry[kind]) for entry in entries for kind in ("file", "qasm") if kind in entry
-        ]
+        if _FORMAT.encode() not in files.read_bytes(path, _MAX_BYTES):
+            raise TudError(_FOREIGN)
+        try:
+            entries = _read_manifest(path)["circuits"]
+        except TudError:
+            return []  # Ours, but damaged or newer: its circuits stay, as we cannot tell them.
+        return [_inside(e[kind]) for e in entries for kind in ("file", "qasm") if kind in e]
 
 
 def load(folder: files.PathLike) -> Compilation:
     path = Path(folder) if Path(folder).name == _MANIFEST else Path(folder, _MANIFEST)
     with located(path):
         manifest = _read_manifest(path)
-        try:
-            profile = profile_format.parse(manifest["profile"], "", load_profile)
-            if manifest["noise_model"] is not None:
-                profile = profile.with_noise_model(
-                    cirq_json.parse(json.dumps(manifest["noise_model"]))
-                )
-            observables = manifest["observables"]
-            return Compilation(
-                manifest["method"],
-                profile,
-                [_read_circuit(entry, path.parent) for entry in manifest["circuits"]],
-                {name: entry["exact"] for name, entry in observables.items()},
-                {name: float(entry["bound"]) for name, entry in observables.items()},
-                manifest["notes"],
-                manifest["options"],
-                manifest["seed"],
-                manifest["versions"],
-                manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
-                stored_crossover=math.inf
-                if manifest["crossover"] == "never"
-                else manifest["crossover"],
-            )
-        except TudError:
-            raise
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise TudError(
-                f"is damaged ({type(error).__name__}: {error}); compile it again"
-            ) from None
+        profile = profile_format.parse(manifest["profile"], "", lambda base, _: load_profile(base))
+        if manifest["noise_model"] is not None:
+            profile = profile.with_noise_model(cirq_json.parse(json.dumps(manifest["noise_model"])))
+        observables, crossover = manifest["observables"], manifest["crossover"]
+        return Compilation(
+            manifest["method"],
+            profile,
+            [_read_circuit(entry, path.parent) for entry in manifest["circuits"]],
+            {name: entry["exact"] for name, entry in observables.items()},
+            {name: entry["bound"] for name, entry in observables.items()},
+            manifest["notes"],
+            manifest["options"],
+            manifest["seed"],
+            manifest["versions"],
+            manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
+            stored_crossover=math.inf if crossover == "never" else crossover,
+        )
 
 
-def read_results(paths: list[files.PathLike]) -> list[Any]:
-    """The `cirq.Result`s in these JSON files, or in folders of them."""
-    found: dict[Path, Path] = {}
-    for path in map(Path, paths):
-        for file in sorted(path.glob("*.json")) if path.is_dir() else [path]:
-            found[file.resolve()] = file  # The same shots twice would shrink the error bar.
-    return [cirq_json.read(file) for file in found.values()]
+def checksum(manifest: Mapping[str, Any]) -> str:
+    """Of the content, so that a manifest may be reformatted but not changed."""
+
+    def canonical(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return sorted([key, canonical(entry)] for key, entry in value.items())
+        if isinstance(value, list | tuple):
+            return list(map(canonical, value))
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    content = canonical({key: value for key, value in manifest.items() if key != "checksum"})
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
-    manifest = files.read_table(path, limit=2**30)
+    manifest = files.read_table(path, _MAX_BYTES)
     if manifest.get("format") != _FORMAT:
-        raise TudError("is not the manifest of a cirq_tud program, and is left alone")
+        raise TudError(_FOREIGN)
     files.check_version(manifest.get("schema"), VERSION, "a program")
+    if manifest.get("checksum") != checksum(manifest):
+        raise TudError("is damaged or was edited, as its checksum shows; compile it again")
     return manifest
 
 
@@ -133,7 +135,7 @@ def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[
         raise TudError(
             "the profile's noise model cannot be saved: cirq.to_json refuses it"
         ) from None
-    return {
+    manifest = {
         "format": _FORMAT,
         "schema": VERSION,
         "versions": compilation.versions,
@@ -152,6 +154,7 @@ def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[
         "profile": profile_format.describe(compilation.profile),
         "noise_model": stored_model,
     }
+    return manifest | {"checksum": checksum(manifest)}
 
 
 _PLAIN_FIELDS = ("key", "label", "experiment", "queries", "state_calls", "success", "runs")

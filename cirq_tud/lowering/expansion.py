@@ -13,7 +13,7 @@ from cirq_tud import limits
 from cirq_tud.gates import MultiplexedPhaseGate, Origin, QuerySequenceGate, SynthesizedGate
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
-from cirq_tud.model.states import require_unitary
+from cirq_tud.model.operations import require_unitary, unitary_of
 from cirq_tud.synthesis import projector_phases, states, steps, unitaries
 from cirq_tud.synthesis.steps import Step
 
@@ -164,13 +164,15 @@ class _Expander:
         gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
         if isinstance(gate, SynthesizedGate) and not cirq.is_parameterized(gate):
             return gate.steps(targets, self._spare)
-        matrix = cirq.unitary(operation, None) if len(targets) <= 2 else None
-        if matrix is not None and np.isfinite(matrix).all():
-            return [Step(tuple(targets), matrix.astype(complex))]
+        if len(targets) <= 2 and cirq.has_unitary(operation):
+            matrix = unitary_of(operation)
+            if np.isfinite(matrix).all():
+                return [Step(tuple(targets), matrix)]
         require_unitary([operation])
         if isinstance(gate, cirq.CCXPowGate | cirq.CCZPowGate):
-            last = Step((targets[2],), cirq.unitary(gate)[6:, 6:])
-            return projector_phases.controlled_step(last, targets[:2])
+            matrix = unitary_of(operation)
+            last = Step((targets[2],), matrix[6:, 6:] / matrix[0, 0])
+            return [Step((), matrix[:1, :1]), *projector_phases.controlled_step(last, targets[:2])]
         if isinstance(gate, cirq.ControlledGate):
             return self._controlled(gate, operation.qubits, wires)
         return self._decomposed(operation, wires)
@@ -192,7 +194,7 @@ class _Expander:
             found += steps.conjugated(negate, active)
         if len(qubits) > _MAX_COMPARED_QUBITS:
             return found
-        dense = unitaries.unitary(cirq.unitary(gate), [wires[qubit] for qubit in qubits])
+        dense = unitaries.unitary(unitary_of(gate.on(*qubits)), [wires[qubit] for qubit in qubits])
         return min(found, dense, key=_cz_estimate)
 
     def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
@@ -207,7 +209,7 @@ class _Expander:
             options.append(found + _lost_phase(operation, found, targets))
         if not options or len(targets) <= _MAX_COMPARED_QUBITS:
             unitaries.check_size(len(targets))
-            options.append(unitaries.unitary(cirq.unitary(operation), targets))
+            options.append(unitaries.unitary(unitary_of(operation), targets))
         return min(options, key=_cz_estimate)
 
 

@@ -38,7 +38,9 @@ def use_known_zeros(circuit: Sequence[Block], zeroed: Iterable[int]) -> list[Blo
                 for wire in part.wires:
                     known.pop(wire, None)
             elif part.wires[0] in known:
-                known[part.wires[0]] = part.matrix @ known[part.wires[0]]
+                # The state goes into the next gates, so an error in its norm would feed on itself.
+                state = part.matrix @ known[part.wires[0]]
+                known[part.wires[0]] = state / np.linalg.norm(state)
             opening.append(part)
     return [*blocks.consolidate(opening), *rest]
 

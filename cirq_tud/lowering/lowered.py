@@ -172,9 +172,9 @@ class Lowered:
         refusals = engine_limits.refusals(depth, pairs + int(singles.sum()))
         t1_us = min((profile.qubits[chip.qubits[site]].t1_us for site in sites), default=math.inf)
         decay = (
-            f"it lasts {duration / 1000:,.0f} µs, {duration / 1000 / t1_us:,.1f} times the T1 of "
+            f"it lasts {duration / 1000:.4g} µs, and the T1 of its worst qubit is {t1_us:.3g} µs, "
+            "so little signal will be left"
         )
-        decay += f"its worst qubit ({t1_us:.0f} µs), so little signal will be left"
         return Cost(
             qubits=len(sites),
             entangled_qubits=self._entangled_qubits,

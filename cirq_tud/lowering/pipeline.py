@@ -17,7 +17,7 @@ from cirq_tud.lowering.loops import Segment
 from cirq_tud.lowering.lowered import Lowered
 from cirq_tud.lowering.placement import Chip, Region
 from cirq_tud.lowering.scheduling import Schedule
-from cirq_tud.model.states import require_unitary
+from cirq_tud.model.operations import require_unitary, unitary_of
 
 _MAX_BORROWED = 32
 
@@ -59,7 +59,7 @@ def lower_quietly(
     """As `lower`, leaving the warnings in the result's cost."""
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TudError(f"expected a cirq.Circuit, not {brief(circuit)}")
-    zeroed = set(zeroed)
+    zeroed = {zeroed} if isinstance(zeroed, cirq.Qid) else set(zeroed)
     if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in zeroed | circuit.all_qubits()):
         raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
     operations = list(circuit.all_operations())
@@ -84,9 +84,7 @@ def lower_quietly(
     lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
     lone_gates = [op for op in operations if op.qubits and op.qubits[0] in lone_sites]
     require_unitary(lone_gates)
-    turns = [
-        Block((lone_sites[op.qubits[0]],), cirq.unitary(op).astype(complex)) for op in lone_gates
-    ]
+    turns = [Block((lone_sites[op.qubits[0]],), unitary_of(op)) for op in lone_gates]
     schedule = Schedule(
         [*segments, Segment(turns)], len(routed.region.sites) + len(lone), profile.gate
     )

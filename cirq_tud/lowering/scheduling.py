@@ -15,8 +15,9 @@ import numpy as np
 from cirq_tud.gates import Origin
 from cirq_tud.lowering import rebasing
 from cirq_tud.lowering.loops import Segment
-from cirq_tud.synthesis.steps import IDENTITY
+from cirq_tud.synthesis.steps import IDENTITY, adjoint
 
+_MAX_DRIFT = 1e-5
 NEGLIGIBLE = 1e-10
 """A one-qubit gate this near to the identity is left out."""
 
@@ -54,6 +55,8 @@ class Schedule:
             counts[is_pair], layers[is_pair] = rebasing.rebase(pairs, gate)
         if not is_pair.all():
             layers[~is_pair, 0, 0] = np.concatenate([m for m in matrices if m.shape[1] == 2])
+        if not np.abs(layers @ adjoint(layers) - IDENTITY).max(initial=0) < _MAX_DRIFT:
+            raise ArithmeticError("lowering lost accuracy: a one-qubit gate is not unitary")
 
         self.by_origin = dict.fromkeys(Origin, 0)
         for block, offset, size, repeat in zip(blocks, offsets, sizes, repeats, strict=True):

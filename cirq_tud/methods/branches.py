@@ -61,7 +61,7 @@ class Implementation:
 
     def add_error(self, norm: float, miss: float) -> None:
         """Accounts for an operator of this norm that is applied with this error."""
-        self.error += 2 * min(norm, 1) * miss + miss**2
+        self.error += 2 * norm * miss + miss**2
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

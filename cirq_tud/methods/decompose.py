@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_tud.encodings import BlockEncoding
-from cirq_tud.encodings.block_encoding import ancilla_qubits
+from cirq_tud.encodings.block_encoding import ancilla_qubits, unused_like
 from cirq_tud.errors import TudError, brief, choose
 from cirq_tud.methods import splitting
 from cirq_tud.methods.decomposition import Built, Decomposition, Term
@@ -94,10 +94,7 @@ def _term(coefficient: complex, built: Built, encoding: BlockEncoding) -> Term:
     renamed = dict(zip(standard, own, strict=True))
     for added in built.ancillas:
         if added not in renamed:
-            free = added
-            while free in renamed.values():
-                free = cirq.NamedQubit(f"{free}'")
-            renamed[added] = free
+            renamed[added] = unused_like(added, renamed.values())
     ancillas = tuple(renamed[qubit] for qubit in built.ancillas)
     operations = [op.with_qubits(*(renamed[q] for q in op.qubits)) for op in built.operations]
     idle = set(encoding.system + ancillas).difference(*(op.qubits for op in operations))

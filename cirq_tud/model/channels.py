@@ -12,7 +12,14 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.model import completeness, conversions, named_channels, superoperators
+from cirq_tud.model import (
+    completeness,
+    conversions,
+    named_channels,
+    operations,
+    registers,
+    superoperators,
+)
 from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.operators import (
     Encoded,
@@ -41,7 +48,7 @@ class Channel:
     kraus: tuple[Operator | Encoded, ...]
     notes: tuple[str, ...] = ()
     dropped_weight: float = 0.0
-    register: conversions.Register | None = None
+    register: registers.Register | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -70,7 +77,7 @@ class Channel:
                 f"{sum(null):.1e}."
             )
         kept = (a for a, weight in zip(kraus, weights, strict=True) if weight >= _NULL_WEIGHT)
-        return cls(tuple(kept), tuple(notes), sum(null), conversions.common_register(values))
+        return cls(tuple(kept), tuple(notes), sum(null), registers.common(values))
 
     @classmethod
     def named(cls, name: str, /, **values: float) -> Channel:
@@ -109,7 +116,7 @@ class Channel:
         moved = max(completeness.incompleteness([operator])[0] for operator in operators)
         notes = [f"The unitaries were off by {moved:.1e} and were repaired."] * (moved > 1e-9)
         return dataclasses.replace(
-            channel, notes=(*notes, *channel.notes), register=conversions.common_register(values)
+            channel, notes=(*notes, *channel.notes), register=registers.common(values)
         )
 
     @classmethod
@@ -141,7 +148,7 @@ class Channel:
         values = _as_list(jumps, "jumps", allow_empty=True)
         if hamiltonian is None and not values:
             raise TudError("a Lindbladian needs a hamiltonian or at least one jump")
-        register = conversions.common_register([hamiltonian, *values])
+        register = registers.common([hamiltonian, *values])
         operators = completeness.explicit(_convert_all(values, parameters, "jump", register))
         with located("hamiltonian"):
             if hamiltonian is None:
@@ -167,6 +174,8 @@ class Channel:
         other = to_channel(later)
         if other.dimension != self.dimension:
             raise TudError(f"cannot compose dimensions {self.dimension} and {other.dimension}")
+        if self.register and other.register and list(self.register) != list(other.register):
+            raise TudError("cannot compose channels on different qubits; see `tensor`")
         combined = self._combined(other, lambda first, second: second @ first)
         return dataclasses.replace(combined, register=self.register or other.register)
 
@@ -175,7 +184,11 @@ class Channel:
         other = to_channel(right)
         if self.dimension * other.dimension > 2**limits.MAX_DENSE_QUBITS:
             raise TudError(f"a tensor product may have {limits.MAX_DENSE_QUBITS} qubits at most")
-        return self._combined(other, np.kron)
+        qubits = [*(self.register or ()), *(other.register or ())]
+        named = len(set(qubits)) == self.num_qubits + other.num_qubits
+        return dataclasses.replace(
+            self._combined(other, np.kron), register=qubits if named else None
+        )
 
     def _combined(self, other: Channel, product: Any) -> Channel:
         if len(self.kraus) * len(other.kraus) > 64 * _MAX_OPERATORS:
@@ -214,7 +227,7 @@ def recognize_channel(value: Any, parameters: Parameters | None = None) -> Chann
         value = cirq.resolve_parameters(value, dict(parameters or {}))
         if cirq.num_qubits(value) > limits.MAX_DENSE_QUBITS or not cirq.has_kraus(value):
             raise TudError(f"{brief(value)} has no Kraus operators; resolve its parameters")
-        return Channel.from_kraus(cirq.kraus(value))
+        return _from_cirq(value)
     if getattr(value, "issuper", False):  # QuTiP
         readers = {"super": Channel.from_superoperator, "choi": Channel.from_choi}
         if value.superrep not in readers:
@@ -227,6 +240,14 @@ def recognize_channel(value: Any, parameters: Parameters | None = None) -> Chann
     if isinstance(value, list | tuple) and value and not _is_row(value[0]):
         return Channel.from_kraus(value, parameters=parameters)
     return None
+
+
+def _from_cirq(value: cirq.Gate | cirq.Operation) -> Channel:
+    operation = value.on(*cirq.LineQid.for_gate(value)) if isinstance(value, cirq.Gate) else value
+    kraus = [operations.unitary_of(operation)] if cirq.has_unitary(value) else cirq.kraus(value)
+    order = sorted(operation.qubits)
+    channel = Channel.from_kraus([operations.in_order(a, operation.qubits, order) for a in kraus])
+    return channel if isinstance(value, cirq.Gate) else dataclasses.replace(channel, register=order)
 
 
 def _qiskit_superoperator(channel: Any) -> np.ndarray:
@@ -255,9 +276,9 @@ def _convert_all(
     values: Sequence[Any],
     parameters: Parameters | None,
     what: str,
-    register: conversions.Register | None = None,
+    register: registers.Register | None = None,
 ) -> list[Operator | Encoded]:
-    register = register or conversions.common_register(values)
+    register = register or registers.common(values)
     operators: list[Operator | Encoded] = []
     for number, value in enumerate(values, start=1):
         with located(f"{what} {number}"):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import cirq
 import numpy as np
@@ -12,11 +12,14 @@ from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_op
 from cirq_tud.model.superoperators import TYPED_TOLERANCE
 
 
-def explicit(values: Iterable[Operator | Encoded]) -> list[Operator]:
-    operators = [known_operator(value) for value in values]
-    if None in operators:
+def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
+    """The operators themselves, to compute new ones from."""
+    if any(map(encoding_error, values)):
+        raise TudError("an inexact block encoding can only be a Kraus operator as it is")
+    operators = [known for value in values if (known := known_operator(value))]
+    if len(operators) < len(values):
         raise TudError("this needs the matrix of a block encoding that is too large to have one")
-    return [operator for operator in operators if operator is not None]
+    return operators
 
 
 def unpadded(operator: Operator) -> np.ndarray:
@@ -50,9 +53,9 @@ def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | N
 def trace_preserving(
     kraus: list[Operator | Encoded],
 ) -> tuple[list[Operator | Encoded], list[str]]:
-    if any(known_operator(operator) is None for operator in kraus):
+    operators = [known for value in kraus if (known := known_operator(value))]
+    if len(operators) < len(kraus):
         return kraus, ["The block encodings are too large to check that they preserve the trace."]
-    operators = explicit(kraus)
     distance, total = incompleteness(operators)
     inexact = sum(h * (2 + h) for h in map(encoding_error, kraus))
     if not distance <= TYPED_TOLERANCE + inexact:

@@ -6,7 +6,7 @@ taken as they are: the leftmost tensor factor is the first qubit.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cirq
@@ -18,10 +18,11 @@ from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located
 from cirq_tud.model import paulis
 from cirq_tud.model.expressions import Parameters, to_number
+from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
+from cirq_tud.model.registers import Register, named_qubits
 
 _MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
-Register = Sequence[cirq.Qid]
 
 
 def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
@@ -37,10 +38,8 @@ def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
         value = value.full()
     elif hasattr(value, "to_matrix"):
         value = value.to_matrix()
-    elif isinstance(value, cirq.Gate | cirq.Operation | cirq.AbstractCircuit):
-        if cirq.num_qubits(value) > limits.MAX_DENSE_QUBITS or not cirq.has_unitary(value):
-            raise TudError(f"{brief(value)} has no unitary matrix of a size that can be built")
-        value = cirq.unitary(value)
+    elif isinstance(value, cirq.Gate):
+        value = _circuit_matrix(value.on(*cirq.LineQid.for_gate(value)), None)
     elif hasattr(value, "__array__"):
         value = np.asarray(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
@@ -69,13 +68,15 @@ def to_operator(
     """An operator from a matrix, a Pauli word or a Pauli sum in any supported form.
 
     Args:
-        register: The qubits in order, for a `cirq.PauliSum`. By default its own, sorted.
+        register: The qubits in order, for a value that names its own. By default, sorted.
     """
     if isinstance(value, Operator):
         return value
     terms: Iterable[tuple[Any, Any]]
     if is_cirq_paulis(value):
         terms = _cirq_terms(cirq.PauliSum.wrap(value), register)
+    elif isinstance(value, cirq.Operation | cirq.AbstractCircuit):
+        return Operator(_circuit_matrix(value, register))
     elif isinstance(value, str):
         terms = [(value, 1)]
     elif isinstance(value, Mapping):
@@ -91,34 +92,14 @@ def is_cirq_paulis(value: object) -> bool:
     return isinstance(value, cirq.PauliSum | cirq.PauliString)
 
 
-def common_register(values: Iterable[Any]) -> Register | None:
-    """The qubit order for operators that belong together, if any of them names its qubits."""
-    qubits = sorted({qubit for value in values if is_cirq_paulis(value) for qubit in value.qubits})
-    indices = _line_indices(qubits)
-    if indices and indices[-1] < limits.MAX_QUBITS:
-        return cirq.LineQubit.range(indices[-1] + 1)
-    return qubits or None
-
-
-def register_for(qubits: Iterable[cirq.Qid], width: int, known: Register | None) -> Register:
-    """The problem's qubits in order, as seen from an observable or circuit on some of them."""
-    ordered = sorted(qubits)
-    if known is not None and set(ordered) <= set(known):
-        return known
-    indices = _line_indices(ordered)
-    if indices is not None and max(indices, default=0) < width:
-        return cirq.LineQubit.range(width)
-    if len(ordered) == width and not set(ordered) & set(known or ()):
-        return ordered
-    raise TudError(
-        f"cannot tell which of the {width} system qubits are {brief(ordered)}; "
-        f"use cirq.LineQubit(0) to cirq.LineQubit({width - 1})"
-    )
-
-
-def _line_indices(qubits: Register) -> list[int] | None:
-    indices = [qubit.x for qubit in qubits if isinstance(qubit, cirq.LineQubit) and qubit.x >= 0]
-    return indices if len(indices) == len(qubits) else None
+def _circuit_matrix(
+    value: cirq.Operation | cirq.AbstractCircuit, register: Register | None
+) -> np.ndarray:
+    circuit, order = cirq.Circuit(value), register or named_qubits(value) or ()
+    if len(order) > limits.MAX_DENSE_QUBITS:
+        raise TudError(_too_large(2 ** len(order)))
+    require_unitary(circuit.all_operations())
+    return circuit.unitary(qubit_order=order)
 
 
 def _cirq_terms(value: cirq.PauliSum, register: Register | None) -> list[tuple[str, Any]]:

@@ -22,7 +22,7 @@ from cirq_tud.errors import TudError, brief, choose
 
 Parameters = Mapping[str, complex]
 
-_CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j}
+_CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j, "I": 1j}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     **{
         name: getattr(cmath, name)
@@ -55,9 +55,11 @@ _OPERATORS: dict[type, Callable[..., complex]] = {
     ast.UAdd: operator.pos,
 }
 _TYPOGRAPHY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00d7": "*", "\u00b7": "*"}
-    | {"^": "**", "\u03c0": "pi", "\u221a": "sqrt", "\u00b2": "**2", "\u00b3": "**3"}
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | {"\u00d7": "*", "\u00b7": "*", "^": "**", "\u03c0": "pi", "\u221a": "sqrt"}
 )
+_SUPERSCRIPT = re.compile("[\u2070-\u207f\u00b9\u00b2\u00b3]+")
+_BARE_ROOT = re.compile(r"\u221a\s*([\w.]+)")
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?:\s*(?P<unit>[ijIJ])\b)?"
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/()])|(?P<other>\S))"
@@ -138,7 +140,8 @@ def _from_text(text: str, parameters: Parameters) -> complex:
                 return _plain(_FUNCTIONS[name](compute(argument, depth + 1)))
         raise SyntaxError
 
-    source = _TOKEN.sub(rewrite, unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)))
+    spelled_out = _BARE_ROOT.sub(r"sqrt(\1)", _SUPERSCRIPT.sub(r"**(\g<0>)", text))
+    source = _TOKEN.sub(rewrite, normal_form(spelled_out).translate(_TYPOGRAPHY))
     try:
         return compute(ast.parse(source.strip(), mode="eval").body, 0)
     except (RecursionError, MemoryError):
@@ -151,11 +154,22 @@ def _from_text(text: str, parameters: Parameters) -> complex:
         raise TudError(f"{brief(text)} is outside a function's domain") from None
 
 
+def normal_form(name: str) -> str:
+    """One spelling for characters that look alike, such as the micro sign and mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
 def _lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
-    if name in parameters:
-        return parameters[name]
-    known = {**constants, **parameters}
-    return known[choose(name, known, "name")]
+    spellings = {normal_form(key): key for key in parameters}
+    known = [*spellings, *constants]
+    name = normal_form(name)
+    if name not in known:
+        # E and e, or J and j, are different things. A longer name is the same in any case.
+        alike = [key for key in known if key.lower() == name.lower()]
+        if len(name) == 1 or len(alike) > 1:
+            raise TudError(f"unknown name {name!r}: define it in the parameters")
+        name = choose(name, known, "name")
+    return parameters[spellings[name]] if name in spellings else constants[name]
 
 
 def _plain(number: complex) -> complex:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -159,6 +159,9 @@ class Encoded(Protocol):
 
     @property
     def error(self) -> float: ...
+
+    @property
+    def system(self) -> Sequence[Any]: ...
 
     @property
     def query(self) -> Sequence[object]: ...

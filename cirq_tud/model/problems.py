@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import cirq
 import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import conversions, paulis, states
+from cirq_tud.model import conversions, paulis, registers, states
 from cirq_tud.model.channels import Channel, recognize_channel
 from cirq_tud.model.expressions import Parameters
 from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_operator, levels
@@ -77,7 +79,7 @@ class Problem:
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """A hash of the content, to twelve decimals."""
+        """A hash of the content, to twelve digits."""
         state = [(round(p, 12), _content(pure)) for p, pure in self.state.components]
         observables = [(name, _content(value)) for name, value in self.observables.items()]
         content = self.is_channel, list(map(_content, self.channel.kraus)), state, observables
@@ -94,20 +96,26 @@ def _content(value: Any) -> Any:
     if isinstance(value, Operator):
         return _content(value.matrix)
     if isinstance(value, np.ndarray):
-        return hashlib.sha256((value.round(12) + 0j).tobytes()).hexdigest()
+        size = np.abs(value).max(initial=0) or 1.0
+        digits = hashlib.sha256(((value / size).round(12) + 0j).tobytes()).hexdigest()
+        return f"{size:.11e}", digits
     if isinstance(value, Encoded):
         return value.alpha, value.error, value.num_qubits, repr(value.query)
     return repr(value)
 
 
 def _single_operator(value: Any, parameters: Parameters | None) -> Channel:
-    register = conversions.common_register([value])
+    register = registers.common([value])
     if not isinstance(value, Encoded):
         value = conversions.to_operator(value, parameters, register)
     known = known_operator(value)
-    if known is not None and known.is_small and known.norm > 1 + 1e-9 + encoding_error(value):
+    least = 0.0
+    if known is not None:
+        # Of a large Pauli sum we know the root mean square of the singular values.
+        least = known.norm if known.is_small else math.hypot(*map(abs, known.paulis.values()))
+    if least > 1 + 1e-9 + encoding_error(value):
         raise TudError(
-            f"is not a contraction: its norm is {known.norm:.10g}. Divide it by at least that, "
+            f"is not a contraction: its norm is at least {least:.10g}. Divide it by its norm, "
             "and multiply the results by the square"
         )
     return Channel((value,), register=register)
@@ -144,13 +152,18 @@ def _observables(
 def _default_name(value: Any, number: int) -> str:
     if isinstance(value, str):
         return paulis.parse_word(value)
-    return str(value) if conversions.is_cirq_paulis(value) else f"O{number}"
+    is_plain = isinstance(value, cirq.PauliString) and value.coefficient == 1
+    return str(value) if is_plain else f"O{number}"
 
 
 def _observable(value: Any, channel: Channel, parameters: Parameters | None) -> Operator | Encoded:
     register = None
-    if conversions.is_cirq_paulis(value):
-        register = conversions.register_for(value.qubits, channel.num_qubits, channel.register)
+    if (qubits := registers.named_qubits(value)) is not None:
+        register = registers.containing(qubits, channel.num_qubits, channel.register)
+    if system := registers.own_system(value):
+        expected = channel.register or cirq.LineQubit.range(channel.num_qubits)
+        if system != list(expected) and not set(system).isdisjoint(expected):
+            raise TudError(f"has the system {brief(system)}, and the channel {brief(expected)}")
     if not isinstance(value, Encoded):
         value = conversions.to_operator(value, parameters, register)
     if levels(value) not in (channel.dimension, 2**channel.num_qubits):

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable
 from typing import Any
 
 import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError, brief
-from cirq_tud.model import conversions
+from cirq_tud.model import conversions, registers
 from cirq_tud.model.expressions import Parameters
+from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import qubits_for
 from cirq_tud.model.superoperators import TYPED_TOLERANCE
 
@@ -48,7 +48,7 @@ def to_state(
     value: Any,
     dimension: int,
     parameters: Parameters | None = None,
-    register: conversions.Register | None = None,
+    register: registers.Register | None = None,
 ) -> State:
     """A state of this many levels from a word, a vector, a density matrix or a circuit."""
     width = qubits_for(dimension)
@@ -71,19 +71,6 @@ def to_vector(pure: PureState, width: int) -> np.ndarray:
     return pure.final_state_vector(qubit_order=cirq.LineQubit.range(width), dtype=np.complex128)
 
 
-def require_unitary(operations: Iterable[cirq.Operation]) -> None:
-    """Refuses measurements, noise, symbols, qudits and angles that are not numbers."""
-    for operation in operations:
-        if cirq.is_parameterized(operation):
-            raise TudError(f"{brief(operation)} has unresolved symbols: resolve them first")
-        if not cirq.has_unitary(operation) or any(q.dimension != 2 for q in operation.qubits):
-            raise TudError(
-                f"{brief(operation)} is not a unitary gate on qubits: remove measurements and noise"
-            )
-        if len(operation.qubits) <= 2 and not np.isfinite(cirq.unitary(operation)).all():
-            raise TudError(f"{brief(operation)} has an angle that is not a finite number")
-
-
 def _from_word(text: str, width: int) -> str:
     word = spell_word(text)
     if not word or set(word) - set(LETTERS):
@@ -94,10 +81,10 @@ def _from_word(text: str, width: int) -> str:
 
 
 def _from_circuit(
-    circuit: cirq.AbstractCircuit, width: int, register: conversions.Register | None
+    circuit: cirq.AbstractCircuit, width: int, register: registers.Register | None
 ) -> cirq.FrozenCircuit:
     require_unitary(circuit.all_operations())
-    qubits = conversions.register_for(circuit.all_qubits(), width, register)
+    qubits = registers.containing(circuit.all_qubits(), width, register)
     renamed = dict(zip(qubits, cirq.LineQubit.range(width), strict=True))
     return circuit.unfreeze().transform_qubits(lambda qubit: renamed[qubit]).freeze()
 

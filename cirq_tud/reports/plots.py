@@ -20,9 +20,6 @@ from cirq_tud.reports.text_safety import for_terminal
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
-SWEEP_MARK = "cirq_tud sweep"
-"""The title in a sweep plot's metadata, by which a resumed sweep knows it for its own."""
-
 _MARKERS = "os^Dv<>ph"
 _FLOOR = 1e-7
 _STYLE: Any = {
@@ -155,7 +152,7 @@ def error_budget(
 
 def sweep_curve(ax: Axes, rows: Sequence[Mapping[str, Any]], variables: Sequence[str]) -> None:
     """One observable along the first variable: estimates with error bars, and the exact curve."""
-    along, others = variables[0], variables[1:]
+    along, others = variables[0], [v for v in variables[1:] if len({row[v] for row in rows}) > 1]
     series = [key for key in ("method", "profile") if len({row[key] for row in rows}) > 1]
 
     def grouped(keys: Sequence[str]) -> dict[str, list[Mapping[str, Any]]]:
@@ -187,7 +184,9 @@ def sweep_curve(ax: Axes, rows: Sequence[Mapping[str, Any]], variables: Sequence
     ax.set(xlabel=literal(along), ylabel=literal(rows[0]["observable"]))
 
 
-def sweep_figure(rows: Sequence[Mapping[str, Any]], variables: Sequence[str], form: str) -> bytes:
+def sweep_figure(
+    rows: Sequence[Mapping[str, Any]], variables: Sequence[str], form: str, title: str
+) -> bytes:
     names = list(dict.fromkeys(row["observable"] for row in rows))
     columns = min(3, len(names))
     lines = -(-len(names) // columns)
@@ -199,4 +198,4 @@ def sweep_figure(rows: Sequence[Mapping[str, Any]], variables: Sequence[str], fo
         figure.legend(
             *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2 + columns
         )
-        return to_bytes(figure, form, SWEEP_MARK)
+        return to_bytes(figure, form, title)

@@ -17,6 +17,7 @@ from cirq_tud.reports.result import GATE_NAMES
 from cirq_tud.reports.tables import count, figure
 
 SCHEMA = 1
+_LATEX_COLUMNS = 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,7 +51,10 @@ class Report:
         usable = [row for row in self.rows if row.engine_accepts] or self.rows
         reaching = [row for row in usable if row.reachable]
         if reaching:
-            return min(reaching, key=lambda row: row.processor_seconds)
+            # Among equals, the plainest: one with no crossover is itself a dilation.
+            quickest = min(row.processor_seconds for row in reaching)
+            equals = [row for row in reaching if row.processor_seconds <= 1.02 * quickest]
+            return min(equals, key=lambda row: (row.two_qubit_gates, row.crossover is not None))
         return min(usable, key=lambda row: row.bias)
 
     @property
@@ -103,8 +107,13 @@ class Report:
         )
 
     def to_latex(self) -> str:
-        """One `tabular` for each profile."""
-        return "\n\n".join(tables.to_latex(self.table(rows)) for rows in self.by_profile()) + "\n"
+        """One `tabular` for each profile and each few methods, to fit a page."""
+        groups = [
+            rows[n : n + _LATEX_COLUMNS]
+            for rows in self.by_profile()
+            for n in range(0, len(rows), _LATEX_COLUMNS)
+        ]
+        return "\n\n".join(tables.to_latex(self.table(rows)) for rows in groups) + "\n"
 
     def to_html(self) -> str:
         """One self-contained page, with plots."""

@@ -83,7 +83,15 @@ class Result(Outcome):
         }
         return [
             [
-                ["observable", "exact", "ideal", "noisy", "estimate ± error", "bound on ideal"],
+                [
+                    "observable",
+                    "exact",
+                    "ideal",
+                    "noisy",
+                    "estimate ± error",
+                    "its bias",
+                    "bound on ideal",
+                ],
                 *(_row(name, estimate) for name, estimate in self.observables.items()),
             ],
             [
@@ -105,4 +113,6 @@ def _row(name: str, estimate: Estimate) -> list[str]:
         else f"{fixed(estimate.value)} ± {fixed(estimate.stderr)}"
     )
     known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
-    return [name, *known, sampled, tables.figure(estimate.bound)]
+    mitigated, exact = estimate.mitigated, estimate.exact
+    bias = None if mitigated is None or exact is None else mitigated - exact
+    return [name, *known, sampled, fixed(bias), tables.figure(estimate.bound)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
@@ -12,7 +13,7 @@ _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-    | {"µ": r"$\mu$", "±": r"$\pm$", "β": r"$\beta$", "*": "{*}"}
+    | {"µ": r"$\mu$", "±": r"$\pm$", "*": "{*}"}
 )
 
 
@@ -22,7 +23,19 @@ def for_terminal(text: str) -> str:
 
 
 def for_latex(text: str) -> str:
-    return for_terminal(text).translate(_LATEX)
+    return "".join(map(_typesettable, for_terminal(text).translate(_LATEX)))
+
+
+def _typesettable(character: str) -> str:
+    """Plain pdfLaTeX knows the letters of Latin-1, and Greek only as mathematics."""
+    if character.isascii() or (
+        character.isalpha() and character <= "ÿ" and character not in "ðþÐÞ"
+    ):
+        return character
+    greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(character, ""))
+    if greek:
+        return rf"$\{greek[1].lower().replace('lamda', 'lambda')}$"
+    return f"(U+{ord(character):04X})"
 
 
 def csv_lines(rows: Iterable[Iterable[object]]) -> str:

@@ -53,7 +53,7 @@ class _Table:
         return self.numbers.setdefault(key, len(self.numbers))
 
     def array(self, build: Callable[..., np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-        return np.array([build(*key) for key in self.numbers]).reshape(-1, *shape)  # type: ignore[misc]
+        return np.array([build(*key) for key in self.numbers]).reshape(len(self.numbers), *shape)  # type: ignore[misc]
 
 
 def native_maps(

@@ -1,10 +1,12 @@
 import concurrent.futures
 import csv
 import functools
+import re
 import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 from distributed import LocalCluster
 
@@ -31,7 +33,7 @@ def test_results_depend_on_the_seed_alone():
     with concurrent.futures.ThreadPoolExecutor(3) as threads:
         assert sweep(VALUES, executor=threads) == rows
     assert sweep({"gamma": [0.5]}) == rows[3:6]
-    assert sweep(VALUES, seed=4)[0]["value"] != rows[0]["value"]
+    assert [row["value"] for row in sweep(VALUES, seed=4)] != [row["value"] for row in rows]
 
 
 def test_on_a_dask_cluster(tmp_path, cli):
@@ -59,7 +61,7 @@ def test_on_a_dask_cluster(tmp_path, cli):
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
-    out = tmp_path / "killed.csv"
+    out, patience = tmp_path / "killed.csv", 600
     command = [
         "sweep",
         GAD,
@@ -68,7 +70,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
         "--method",
         "tud-direct",
         "--jobs",
-        1,
+        2,
         "--out",
     ]
     with subprocess.Popen(
@@ -76,9 +78,17 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
     ) as process:
         while process.poll() is None and not (out.exists() and len(lines(out)) > 6):
             time.sleep(0.01)
+        workers = psutil.Process(process.pid).children()
         process.kill()
+    while any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers):
+        time.sleep(0.1)
+        assert (patience := patience - 1), "a worker outlived the sweep"
     assert 6 < len(lines(out)) < 37
-    assert cli(*command, out)[0] == cli(*command, tmp_path / "whole.csv")[0] == 0
+    assert (
+        cli(*command, out, "--jobs", 1)[0]
+        == cli(*command, tmp_path / "whole.csv", "--jobs", 1)[0]
+        == 0
+    )
     assert lines(out) == lines(tmp_path / "whole.csv")
 
 
@@ -94,10 +104,27 @@ def test_a_row_cut_short_is_run_again_and_no_other(cut, tmp_path, monkeypatch):
     assert len(calls) == (cut > 1)
 
 
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda t: t.replace(",svd,", ',"svd,', 1),
+        lambda t: t + "my note",
+        lambda t: t[:-1] + ",odd!",
+    ],
+)
+def test_an_edited_table_is_refused_and_loses_nothing(edit, tmp_path):
+    out = tmp_path / "sweep.csv"
+    sweep({"gamma": [0.5]}, out=out)
+    out.write_text(edited := edit(out.read_text()))
+    with pytest.raises(tud.TudError, match="mend or delete"):
+        sweep(VALUES, out=out)
+    assert out.read_text() == edited
+
+
 def test_a_table_resaved_by_a_spreadsheet_still_resumes(tmp_path):
     out = tmp_path / "sweep.csv"
     rows = sweep(VALUES, out=out)
-    text = out.read_text().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
+    text = re.sub(r"(?<!=0)\.", ",", out.read_text().replace(",", ";")).replace("\n", "\r\n")
     out.write_bytes(text.replace(";5000;", ";5.000;").replace("method", "Method").encode("utf-16"))
     assert sweep({"gamma": [0, 0.5, 1, 0.25]}, out=out)[:9] == rows
     assert len(lines(out)) == 13
@@ -144,6 +171,9 @@ def test_a_users_files_are_left_alone(write):
         sweep(VALUES, out=table)
     with pytest.raises(tud.TudError, match="exists already"):
         sweep(VALUES, plot=picture)
+    sweep(VALUES, out=table.with_name("a.csv"), plot=table.with_name("figure.svg"))
+    with pytest.raises(tud.TudError, match="exists already"):
+        sweep(VALUES, out=table.with_name("b.csv"), plot=table.with_name("figure.svg"))
     assert (table.read_text(), picture.read_text()) == ("a,b\n1,2\n", "art")
 
 

@@ -83,7 +83,7 @@ def test_results_from_elsewhere_combine_in_any_order():
     results = cirq.Simulator(seed=1).run_batch(program.circuits, repetitions=5000)
     once, shuffled = program.combine(results), program.combine(results[::-1])
     assert_near(once, "exact")
-    assert once.observables == shuffled.observables
+    assert once.observables == program.combine(results * 2).observables == shuffled.observables
     more = cirq.Simulator(seed=2).run_batch(program.circuits, repetitions=15_000)
     assert program.combine([results, more])["X"].stderr == pytest.approx(
         once["X"].stderr / 2, rel=0.05

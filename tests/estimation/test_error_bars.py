@@ -33,6 +33,16 @@ def test_95_percent_intervals_cover(name, method, profile, parts):
     assert_covers(compiled_case(name, method, profile), "Z", mitigation=parts)
 
 
+def test_error_bars_from_a_handful_of_kept_shots_stay_wide_and_say_so():
+    program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "+", ["X"]), "fud", "weber")
+    results = [program.run(30, seed=seed) for seed in range(300)]
+    assert (
+        np.mean([abs(r["X"].value - r["X"].mitigated) <= 1.96 * r["X"].stderr for r in results])
+        > 0.9
+    )
+    assert "error bars are rough" in str(results[0].notes)
+
+
 def test_a_measured_readout_calibration_carries_its_variance():
     class Misreading(cirq.NoiseModel):
         def noisy_operation(self, operation):

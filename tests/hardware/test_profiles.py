@@ -93,6 +93,13 @@ def test_from_a_device_and_calibration(name):
     assert tud.Profile.from_google(device, calibration).qubits == built_in.qubits
 
 
+def test_negative_coordinates_and_another_gate_for_a_derived_profile(write):
+    text = '[topology]\nqubits = [[0, -1], [0, 0], [-1, 0]]\n[pairs."0,-1 0,0"]\ntwo_qubit = 0.1'
+    assert tud.load_profile(write("corner.toml", text)).pair(Q(0, 0), Q(0, -1)).two_qubit == 0.1
+    derived = write("half.toml", 'base = "weber"\nnoise_scale = 0.5')
+    assert tud.load_profile(derived, gate="sqrt_iswap").gate == "sqrt_iswap"
+
+
 def test_a_description_reads_back_whole(write):
     profile = tud.load_profile("weber")
     again = tud.load_profile(write("weber.json", json.dumps(profile_format.describe(profile))))

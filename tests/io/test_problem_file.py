@@ -27,7 +27,7 @@ def values(path, **parameters):
         GAD.encode("utf-16-be"),
         GAD.replace("\n", "\r\n"),
         GAD.replace("\n", "\r"),
-        ("# d\u00e9c\u00e8s\n" + GAD).encode("cp1252"),
+        GAD.replace('"+"', '"+" # d\u00e9c\u00e8s').encode("cp1252"),
         GAD.replace('"+"', "\u201c+\u201d").replace(" = ", "\u00a0= "),
         GAD.replace("generalized_amplitude_", " Generalized Amplitude ").replace('"X"', '" x"'),
         GAD.replace("[channel]", "[Channel]").replace("gamma", "Gamma").replace("state", "STATE"),
@@ -61,10 +61,15 @@ def saved(writer, *arguments, **settings):
         ("a.csv", "3 May 2024\ncol 1,col 2\n0.5,-0.25j\n0.125,0.25+0.5j"),
         ("a.csv", ",0,1\n0,(0.5+0j),-0.25j\n1,(0.125+0j),(0.25+0.5j)\n"),
         ("a.csv", ",g,x\ng,0.5,-0.25j\nx,0.125,0.25+0.5j\n"),
+        (
+            "a.csv",
+            "Gr\u00f6\u00dfe\nH(t)\n,a,b\n0,0.5,-0.25j\n1,0.125,0.25+0.5j\n".encode("cp1252"),
+        ),
+        ("a.txt", '"V1" "V2"\n"1" 0.5 0 - 0.25i\n"2" 0.125 0.25 + 0.5i\n'),
         ("a.tsv", "0,5\t-0,25j\n0,125\t0,25+0,5j\n"),
         ("a.txt", "0,5 -0,25j\n0,125 0,25+0,5j\n"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_matrix_files(name, content, write):
     write(name, content)
@@ -113,6 +118,8 @@ def test_parameters_built_ins_and_time_can_be_varied(write):
         + '[channel]\nname = "amplitude_damping"\ngamma = "g"'
     )
     assert values(write("problem.toml", chained), t=2)["Z"] == pytest.approx(1 - np.exp(-2))
+    with pytest.raises(tud.TudError, match="nothing uses the parameter 'spare'"):
+        values(write("spare.toml", GAD + "[parameters]\nspare = 1"), spare=2)
     with pytest.raises(tud.TudError, match="unknown parameter 'gama'; did you mean 'gamma'"):
         values(CASES / "gad.toml", gama=0.1)
 
@@ -157,6 +164,8 @@ BAD_FILES = {
     "lying header": (HEAD + 'operator = "huge.npy"', "huge.npy: is cut short"),
     "accounting": (HEAD + 'operator = "brackets.csv"', "line 1: .*negative in accounting form"),
     "error cell": (HEAD + 'operator = "error.csv"', "line 1: cannot read '#DIV/0!'"),
+    "thousands": (HEAD + 'operator = "thousands.csv"', "line 1: .*decimals or thousands"),
+    "nan column": ('state = "nan.csv"\nobservables = ["Z"]\noperator = "X"', "line 1: .*'nan'"),
     "ragged": (HEAD + 'operator = "ragged.csv"', "ragged.csv: line 2: has 1 entries"),
     "typo in a cell": (HEAD + 'operator = "typo.csv"', "typo.csv: line 1: cannot read '0.5x'"),
     "symbols": (
@@ -182,6 +191,8 @@ def test_a_bad_file_exits_2_with_one_message(name, write, cli):
     )
     write("brackets.csv", "(0.5),0\n0,1\n")
     write("error.csv", "#DIV/0!,0\n0,1\n")
+    write("thousands.csv", '0,"1,200"\n0,1\n')
+    write("nan.csv", "nan,0.6\nnan,0.8\n")
     write("ragged.csv", "1,0\n1\n")
     write("typo.csv", "0.5x,0\n0,1\n")
     write("symbols.json", '{"cirq_type": "sympy.Add", "args": ["exit()"]}')

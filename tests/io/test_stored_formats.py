@@ -1,4 +1,6 @@
+import itertools
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -11,6 +13,7 @@ from cirq.contrib.qasm_import import circuit_from_qasm
 from qiskit.quantum_info import Operator
 
 import cirq_tud as tud
+from cirq_tud.io import program_folder
 from cirq_tud.io.sweep_table import SweepTable
 from tests.helpers import EXPECTED, ONE_OF_EACH_GATE, ROOT, case, compiled_case, two_qubit_gates
 
@@ -74,9 +77,14 @@ def test_saving_destroys_nothing_unasked(tmp_path):
 def test_a_failed_save_leaves_the_old_program(tmp_path, monkeypatch):
     compiled_case("gad", "svd").save(tmp_path)
     before = listing(tmp_path)
-    monkeypatch.setattr(
-        json, "dumps", lambda *_, **__: (_ for _ in ()).throw(OSError(28, "disk full"))
-    )
+    written, sync = itertools.count(), os.fsync
+
+    def sync_until_full(descriptor):
+        if next(written) == 5:
+            raise OSError(28, "disk full")
+        sync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", sync_until_full)
     with pytest.raises(tud.TudError, match="disk full"):
         compiled_case("gad", "lcu").save(tmp_path, overwrite=True)
     assert listing(tmp_path) == before
@@ -86,7 +94,7 @@ def test_a_failed_save_leaves_the_old_program(tmp_path, monkeypatch):
     ("damage", "cause"),
     [
         (lambda m: m.update(schema=2), "version 2.*upgrade"),
-        (lambda m: m.pop("circuits"), "is damaged"),
+        (lambda m: m["circuits"][0].update(queries=None), "is damaged or was edited"),
         (
             lambda m: m["circuits"][0].update(file="../../secret.json"),
             "outside the program's folder",
@@ -102,6 +110,8 @@ def test_a_damaged_program_is_refused(damage, cause, tmp_path):
     compiled_case("gad", "stinespring").save(tmp_path)
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     damage(manifest)
+    if "edited" not in cause:
+        manifest["checksum"] = program_folder.checksum(manifest)
     (tmp_path / "manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(tud.TudError, match=cause):
         tud.load_program(tmp_path).run()

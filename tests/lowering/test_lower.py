@@ -92,6 +92,12 @@ AWKWARD = {
     "diagonal": [cirq.DiagonalGate(list(range(8))).on(a, b, c)],
     "cancelling": [cirq.X(a), cirq.X(a), cirq.CZ(b, c)],
     "wide identity": [cirq.IdentityGate(5).on(*line(5))],
+    "control on False": [
+        cirq.H(b).controlled_by(a, control_values=[False]),
+        cirq.UniformSuperpositionGate(5, 3).on(c, d, e),
+    ],
+    "shifted Toffoli": [cirq.CCXPowGate(exponent=0.3, global_shift=0.3).on(a, b, c)],
+    "a zero that stays one": [(cirq.ZZ(a, q) ** 0.2, cirq.X(q) ** 0.3) for q in [b, c, e] * 40],
     "empty": [],
 }
 
@@ -230,7 +236,7 @@ def test_warnings_name_the_limit():
     with pytest.warns(tud.HardwareWarning) as caught:
         tud.lower(workload("a2", "tud", degree=151).circuit)
     assert "Engine's limit of 10,000" in str(caught[0].message)
-    assert "times the T1" in str(caught[1].message)
+    assert "the T1 of its worst qubit" in str(caught[1].message)
 
 
 @pytest.mark.parametrize(

@@ -161,6 +161,12 @@ def test_four_digits_are_repaired_with_a_note():
         (lambda: tud.Channel.from_unitaries(DAMPING, [0.5, 0.5]), "unitary 1 is not unitary"),
         (lambda: tud.Channel.from_unitaries(["X", "Z"], [0.5, 0.6]), "sum to 1"),
         (lambda: tud.Channel.named("amplitude_damping", gamma=1.2), "between 0 and 1"),
+        (
+            lambda: tud.Channel.from_kraus([tud.BlockEncoding.from_paulis("X", error=0.1)]).then(
+                cirq.I
+            ),
+            "inexact",
+        ),
         (lambda: tud.Channel.named("gad", gamma=0.1), "needs the parameter p"),
     ],
 )

@@ -24,10 +24,18 @@ from cirq_tud.model.expressions import to_number
         ("exp(i*\u03c0/3)", cmath.exp(1j * cmath.pi / 3)),
         ("2*lambda", 6),
         ("007", 7),
+        ("2\u00d710\u207b\u00b3", 2e-3),
+        ("10\u00b2\u2070", 1e20),
+        ("1/\u221a2", 0.5**0.5),
+        ("2*\u00b5", 4),
     ],
 )
 def test_reads_numbers_as_people_write_them(text, value):
-    assert to_number(text, {"gamma": 0.4, "lambda": 3.0}) == pytest.approx(value)
+    assert to_number(text, {"gamma": 0.4, "lambda": 3.0, "\u00b5": 2.0}) == pytest.approx(value)
+
+
+def test_a_parameter_in_capitals_leaves_the_constant_alone():
+    assert to_number("J * j", {"J": 3.0}) == 3j
 
 
 def test_reads_sympy():
@@ -52,6 +60,7 @@ def test_reads_sympy():
         ("(" * 900 + "1" + ")" * 900, "cannot read|nested"),
         ("1+" * 2000 + "1", "2000 characters"),
         ("2J", "ambiguous"),
+        ("E", "unknown name 'E'"),
         ("gamma.real", "not allowed"),
         ("exit()", "cannot read"),
         ("eval(1)", "unknown function"),

@@ -40,6 +40,38 @@ def test_every_form_of_a_state_gives_the_same_values():
         assert values == pytest.approx({"ZI": -1, "IY": 1, "IZ": 0})
 
 
+def test_named_qubits_keep_their_places():
+    a, b, c = line(3)
+    box = tud.BlockEncoding.from_circuit(cirq.Circuit(cirq.X(b)), system=[b, c], ancillas=[a])
+    flips = cirq.X(b) * (1 + cirq.Z(c)) / 2
+    swaps = tud.Channel.from_unitaries([cirq.CNOT(a, b), cirq.CNOT(b, a)], [0.5, 0.5])
+    for channel, state, observable, value in [
+        (box, "00", cirq.Z(b), -1),
+        (box, cirq.Circuit(cirq.X(b)), cirq.Z(b), 1),
+        (tud.BlockEncoding.from_paulis(flips), "00", cirq.Z(b), -1),
+        (flips, "000", cirq.Z(b), -1),
+        (cirq.CNOT(b, a), "01", "ZI", -1),
+        (cirq.X(a).controlled_by(b, control_values=[False]), "00", "ZI", -1),
+        (swaps, "10", "IZ", 0),
+    ]:
+        assert tud.Problem(channel, state, {"O": observable}).exact_values() == pytest.approx(
+            {"O": value}
+        )
+    with pytest.raises(tud.TudError, match="the system's qubits are"):
+        tud.Problem(box, "00", [cirq.Z(a)])
+    x, y = (tud.Channel.from_kraus([cirq.X(cirq.NamedQubit(name))]) for name in "xy")
+    with pytest.raises(tud.TudError, match="different qubits"):
+        x.then(y)
+
+
+def test_observables_that_print_alike_stay_apart():
+    small = [factor * 1e-24 * cirq.Z(cirq.q(0)) for factor in (3, 5)]
+    assert tud.Problem("I", "0", small).exact_values() == pytest.approx(
+        {"O1": 3e-24, "O2": 5e-24}, rel=1e-9, abs=0
+    )
+    assert len({tud.Problem("I", "0", [observable]).fingerprint for observable in small}) == 2
+
+
 def test_a_large_system_has_no_exact_value():
     problem = tud.Problem({"X" * 30: 0.5}, "0" * 30, ["Z" * 30])
     assert problem.exact_values() == {"Z" * 30: None}
@@ -49,6 +81,7 @@ def test_a_large_system_has_no_exact_value():
     ("operator", "state", "observables", "cause"),
     [
         (1.01 * np.eye(2), "0", ["Z"], "operator: is not a contraction.*Divide"),
+        ({"X" * 12: 0.9, "Z" * 12: 0.9}, "0" * 12, ["Z" * 12], "not a contraction"),
         ([[1, 0, 0], [0, 1, 0]], "0", ["Z"], "square"),
         ([[1, 0], [0]], "0", ["Z"], "row 2: has 1 entries"),
         (np.diag([1, np.nan]), "0", ["Z"], "finite"),

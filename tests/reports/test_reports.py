@@ -15,7 +15,7 @@ import sympy
 import cirq_tud as tud
 from tests.helpers import METHODS, PUBLISHED, case, compiled_case, two_qubit_gates
 
-HOSTILE = '=<script>alert("$\\x$")</script> & 100%_\x1b[2J'
+HOSTILE = '=<script>alert("$\\x$")</script> & 100%_\x1b[2J \u03bb\u2248'
 
 
 @functools.cache
