@@ -18,6 +18,7 @@ from cirq_tud.lowering.loops import Segment
 from cirq_tud.synthesis.steps import IDENTITY, adjoint
 
 _MAX_DRIFT = 1e-5
+_REBASED_AT_ONCE = 4096  # Bounds the memory of its working arrays.
 NEGLIGIBLE = 1e-10
 """A one-qubit gate this near to the identity is left out."""
 
@@ -52,10 +53,14 @@ class Schedule:
         layers = np.tile(IDENTITY, (len(is_pair), rebasing.MAX_GATES + 1, 2, 1, 1))
         if is_pair.any():
             pairs = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 4])
-            counts[is_pair], layers[is_pair] = rebasing.rebase(pairs, gate)
+            places = np.flatnonzero(is_pair)
+            for start in range(0, len(pairs), _REBASED_AT_ONCE):
+                chunk = slice(start, start + _REBASED_AT_ONCE)
+                counts[places[chunk]], layers[places[chunk]] = rebasing.rebase(pairs[chunk], gate)
         if not is_pair.all():
             layers[~is_pair, 0, 0] = np.concatenate([m for m in matrices if m.shape[1] == 2])
-        if not np.abs(layers @ adjoint(layers) - IDENTITY).max(initial=0) < _MAX_DRIFT:
+        singles = layers[~is_pair, 0, 0]
+        if not np.abs(singles @ adjoint(singles) - IDENTITY).max(initial=0) < _MAX_DRIFT:
             raise ArithmeticError("lowering lost accuracy: a one-qubit gate is not unitary")
 
         self.by_origin = dict.fromkeys(Origin, 0)
