@@ -126,8 +126,8 @@ class _Expander:
             found = [s for op in gate.query.all_operations() for s in self._steps(op, inner)]
             query = blocks.consolidate(blocks.from_steps(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
-            head, remainder = _commuting_prefix(query, ancillas)
-            tail, core = _commuting_prefix(remainder[::-1], ancillas)
+            head, remainder = _commuting_prefix(query, ancillas, self._spare)
+            tail, core = _commuting_prefix(remainder[::-1], ancillas, self._spare)
             self._families[key] = Family(
                 head, core[::-1], tail[::-1], selectors, ancillas, self._spare
             )
@@ -228,13 +228,14 @@ def _cz_estimate(found: Iterable[Step]) -> int:
 
 
 def _commuting_prefix(
-    query: Sequence[Block], ancillas: Sequence[int]
+    query: Sequence[Block], ancillas: Sequence[int], spare: Sequence[int]
 ) -> tuple[list[Block], list[Block]]:
     """The leading blocks that commute with any projector phase, and the rest.
 
-    Between a query and its inverse they cancel, so a loop needs them only at its ends.
+    Between a query and its inverse they cancel, so a loop needs them only at its ends. Gates on
+    borrowed wires stay, since the phases may borrow those too and must find them in |0>.
     """
-    prefix, rest, blocked = [], [], set[int]()
+    prefix, rest, blocked = [], [], set(spare)
     for block in query:
         keeps = zip(block.wires, block.keeps_z, strict=True)
         if blocked.isdisjoint(block.wires) and all(z or wire not in ancillas for wire, z in keeps):

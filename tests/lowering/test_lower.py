@@ -8,6 +8,7 @@ import sympy
 from hypothesis import given, settings
 
 import cirq_tud as tud
+from cirq_tud import gates
 from cirq_tud.hardware import NATIVE_GATES
 from tests.helpers import (
     ONE_OF_EACH_GATE,
@@ -34,14 +35,14 @@ def workload(name, method, **options):
 @given(rngs)
 def test_random_circuits_with_random_known_zeros(rng):
     width = int(rng.integers(1, 8))
-    gates = {
+    domain = {
         **cirq.testing.DEFAULT_GATE_DOMAIN,
         cirq.CCX: 3,
         cirq.CSWAP: 3,
         cirq.CZ**0.3: 2,
         cirq.CCZ**0.5: 3,
     }
-    circuit = cirq.testing.random_circuit(line(width), 12, 0.8, gates, int(rng.integers(2**31)))
+    circuit = cirq.testing.random_circuit(line(width), 12, 0.8, domain, int(rng.integers(2**31)))
     assert_lowers(
         circuit, rng.choice(ONE_OF_EACH_GATE), [q for q in line(width) if rng.random() < 0.4]
     )
@@ -50,8 +51,8 @@ def test_random_circuits_with_random_known_zeros(rng):
 @settings(max_examples=30)
 @given(rngs)
 def test_circuits_full_of_commuting_and_cancelling_gates(rng):
-    gates = {cirq.CZ: 2, cirq.CNOT: 2, cirq.CZ**0.5: 2, cirq.T: 1, cirq.X: 1}
-    half = cirq.testing.random_circuit(line(4), 14, 0.9, gates, int(rng.integers(2**31)))
+    domain = {cirq.CZ: 2, cirq.CNOT: 2, cirq.CZ**0.5: 2, cirq.T: 1, cirq.X: 1}
+    half = cirq.testing.random_circuit(line(4), 14, 0.9, domain, int(rng.integers(2**31)))
     assert_lowers(half + cirq.T(cirq.q(0)) + cirq.inverse(half))
     assert tud.lower(half + cirq.inverse(half)).cost.two_qubit_gates == 0
 
@@ -182,6 +183,16 @@ def test_a_wide_loop_with_borrowed_qubits():
     terms = {word: 0.03 * c for word, c in random_paulis(3, 24, rng).items()} | {"XYZ": 2}
     term = tud.decompose(tud.BlockEncoding.from_paulis(terms), "tud-direct", epsilon=0.03).terms[0]
     assert_lowers(term.circuit, zeroed=term.ancillas)
+
+
+def test_a_query_and_its_phases_can_borrow_the_same_qubits():
+    select = gates.PauliSelectGate(
+        ["I" * k + "XYZ"[k % 3] + "I" * (7 - k) for k in range(8)], [0] * 8
+    )
+    mix = (cirq.Y**0.3).on_each(line(5))
+    query = cirq.FrozenCircuit(mix, select.on(*line(13)[2:]), mix)
+    circuit = cirq.Circuit(gates.QuerySequenceGate(query, 5, 8, [[0.3], [0.5]]).on(*line(13)))
+    assert assert_lowers(circuit).cost.qubits > 13
 
 
 def test_counts_need_no_matrix_and_no_unrolling():
