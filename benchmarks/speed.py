@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import multiprocessing
-import resource
+import re
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -65,9 +66,8 @@ def _count(method: str, low: float) -> tuple[str | int, ...]:
     term = tud.decompose(encoding, method, spectrum=(low, 0.9), degree=1001).terms[0]
     cost = tud.lower(term.circuit, zeroed=term.ancillas).cost
     elapsed = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    # Linux's own figure: getrusage's would be the parent's, which survives the exec.
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024
     return (
         f"`{method}`",
         f"[{low}, 0.9]",

@@ -154,7 +154,7 @@ def compile_with(
         ],
         exact,
         plan.bounds,
-        [*problem.notes, *plan.notes],
+        [*problem.notes, *plan.notes, *_peephole_notes(circuits)],
         dataclasses.asdict(options),
         seed,
         _versions(),
@@ -186,6 +186,14 @@ def _measured(number: int, experiment: Experiment, lowered: Lowered) -> list[Com
         )
         for reading in experiment.readings
     ]
+
+
+def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
+    """So that nobody takes a tiny problem's count for the method's cost per query."""
+    cost, queries = max(((c.cost, c.queries) for c in circuits), key=lambda pair: pair[1])
+    if cost.entangled_qubits > 3 or queries < 3 or cost.two_qubit_gates > 3 * queries:
+        return []
+    return ["On three qubits or fewer the queries merge, so these counts do not grow with them."]
 
 
 def _polynomial(schedule: Schedule) -> Polynomial:

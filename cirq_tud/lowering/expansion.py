@@ -61,7 +61,7 @@ class Family:
         angles = np.concatenate([gate.angles for gate in self.gates])
         options = projector_phases.constructions(angles, self.selectors, self.ancillas, self.spare)
         if self.gates[0].turns is not None:
-            turns = np.concatenate([gate.turns for gate in self.gates])  # type: ignore[misc]
+            turns = np.concatenate([gate.turns for gate in self.gates])
             before, after = (Step((self.selectors[-1],), turns[:, k]) for k in range(2))
             options = [[before, *option, after] for option in options]
         return Choice(options, Origin.PHASES)

@@ -42,4 +42,5 @@ def table() -> str:
             f"**{count:,}**; {scaling}" for count, scaling in zip(counts, scalings, strict=True)
         )
         lines.append(f"| {label} | {' | '.join(cells)} | {row.two_qubit_gates:,} |")
+    lines += ["", "On three qubits or fewer the queries merge, which caps the amplified LCU's CZ."]
     return "\n".join(lines) + "\n"

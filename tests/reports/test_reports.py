@@ -77,6 +77,11 @@ def test_the_crossover_is_where_the_costs_meet():
     assert report().rows[0].crossover == math.inf and "never overtakes" in report().recommendation
 
 
+def test_a_count_that_the_peephole_capped_says_so():
+    assert "the queries merge" in str(compiled_case("driven_qubit", "tud-direct").report())
+    assert "the queries merge" not in str(compiled_case("contraction", "tud-direct").report())
+
+
 def test_the_recommendation():
     assert report().recommendation.startswith("Use sz-nagy on willow_pink")
     assert " ".join(str(report()).split()).endswith(report().recommendation)
