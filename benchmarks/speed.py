@@ -1,4 +1,4 @@
-"""Compile times, with imports done and our caches emptied before every run."""
+"""Compile times, with imports done and our caches of results emptied before every run."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from benchmarks.shared import WORKLOADS, Rows, decomposition, seconds
 
 
 def forget() -> None:
-    """Empties every cache of results. The loaded profile stays, as the peers' coupling map does."""
+    """Empties the caches of results. The loaded profile, its tables and its regions stay."""
     for name, module in list(sys.modules.items()):
         if name.startswith(
             ("cirq_tud.qsp", "cirq_tud.synthesis", "cirq_tud.gates", "cirq_tud.encodings")
