@@ -21,8 +21,7 @@ from pytket.circuit import Op, OpType, QControlBox, Unitary1qBox, Unitary2qBox
 from qiskit.circuit import library
 
 import cirq_tud as tud
-from cirq_tud.gates import Origin
-from cirq_tud.lowering import blocks, rebasing
+from cirq_tud.lowering.expansion import count_native
 from cirq_tud.synthesis.steps import Step
 
 _NAMES: dict[cirq.Gate, str] = {cirq.X: "X", cirq.Y: "Y", cirq.Z: "Z", cirq.H: "H"}
@@ -168,5 +167,4 @@ def _count(steps: Iterable[Step], profile: str) -> int:
     gate = tud.load_profile(profile).gate
     if gate == "cz":
         return sum(len(step.wires) == 2 for step in steps)
-    merged = blocks.pairs(blocks.consolidate(blocks.from_steps(steps, Origin.OTHER)))
-    return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())
+    return count_native(steps, gate)

@@ -12,12 +12,12 @@ from hypothesis import strategies
 
 import cirq_tud as tud
 from benchmarks.checking import lowering_error
+from benchmarks.shared import PUBLISHED as PUBLISHED
+from benchmarks.shared import WORKLOADS as WORKLOADS
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests/data/cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
-PUBLISHED = json.loads((ROOT / "examples/paper/published_phases.json").read_text())
-WORKLOADS = json.loads((ROOT / "benchmarks/workloads.json").read_text())["workloads"]
 PROFILES = ["willow_pink", "weber", "rainbow", "weber_sqrt_iswap", "rainbow_sqrt_iswap"]
 ONE_OF_EACH_GATE = ["willow_pink", "weber", "rainbow_sqrt_iswap"]
 METHODS = [

@@ -98,9 +98,10 @@ class Compilation:
     @property
     def experiments(self) -> list[CompiledCircuit]:
         """One circuit for each experiment."""
-        return list({circuit.experiment: circuit for circuit in reversed(self.circuits)}.values())[
-            ::-1
-        ]
+        firsts: dict[int, CompiledCircuit] = {}
+        for circuit in self.circuits:
+            firsts.setdefault(circuit.experiment, circuit)
+        return list(firsts.values())
 
     @property
     def largest(self) -> CompiledCircuit:
@@ -168,6 +169,8 @@ def _measured(number: int, experiment: Experiment, lowered: Lowered) -> list[Com
     formula = (
         sympy.Integer(branch.queries) if branch.query_formula is None else branch.query_formula
     )
+    query_line = int(formula.diff(DEGREE)), int(formula.subs(DEGREE, 0))
+    pair_counts = lowered.pair_counts()
     return [
         CompiledCircuit(
             "",
@@ -176,10 +179,10 @@ def _measured(number: int, experiment: Experiment, lowered: Lowered) -> list[Com
             tuple(lowered.final_map[qubit] for qubit in reading.rotations),
             reading.readout,
             lowered.measured_cost(reading.rotations),
-            lowered.pair_counts(),
+            pair_counts,
             number,
             branch.queries,
-            (int(formula.diff(DEGREE)), int(formula.subs(DEGREE, 0))),
+            query_line,
             branch.state_calls,
             branch.success,
             float(branch.runs),

@@ -174,7 +174,7 @@ class Runner:
 
     def _plan(self, design: Design, precision: float) -> ShotPlan:
         compilation, precision = self._compilation, positive_number(precision, "precision")
-        shots = allocation.shots_for(design.variances, design.reaches, precision)
+        shots = allocation.shots_for(design.shares, design.variances, design.reaches, precision)
         gates_ns = [
             variant.noise_scale * variant.source.cost.duration_ns for variant in design.variants
         ]

@@ -37,7 +37,7 @@ def _best(
     wants_polynomial = options.fixed_degree is not None
     best, least = None, math.inf
     verdicts: dict[str, str] = {}
-    refusals = []
+    refusals: dict[str, str] = {}
 
     def is_hopeless(circuits: Sequence[CompiledCircuit]) -> bool:
         return bool(prediction.noise_bias(circuits, names).max() > least)
@@ -46,7 +46,7 @@ def _best(
         try:
             candidate = compile_with(problem, method, profile, options, seed, is_hopeless)
         except TudError as refusal:
-            refusals.append(str(refusal))
+            refusals[method] = str(refusal)
             continue
         if candidate is None:
             verdicts[method] = "worse"
@@ -57,7 +57,7 @@ def _best(
             best, least = candidate, predicted
     if best is None:
         # Only a lack of qubits is a reason of `lcu`'s own, and that one stops every method.
-        raise TudError(refusals[min(1, len(refusals) - 1)] if not wants_polynomial else refusals[0])
+        raise TudError(refusals.get("lcu") or next(iter(refusals.values())))
     others = ", ".join(
         f"{name} {verdict}" for name, verdict in verdicts.items() if name != best.method
     )

@@ -50,9 +50,10 @@ def allocate(fractions: np.ndarray, shots: int) -> np.ndarray:
     return floor + np.diff(np.minimum(edges, edges[-1]), prepend=0)
 
 
-def shots_for(variances: np.ndarray, reaches: np.ndarray, precision: float) -> int:
-    """The fewest shots at which every standard error is at most the precision."""
-    fractions = shares(variances, reaches)
+def shots_for(
+    fractions: np.ndarray, variances: np.ndarray, reaches: np.ndarray, precision: float
+) -> int:
+    """The fewest shots, so shared, at which every standard error is at most the precision."""
 
     def suffices(shots: int) -> bool:
         allotted = allocate(fractions, shots)

@@ -30,10 +30,8 @@ class _MirroredGate(SynthesizedGate):
     def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]: ...
 
     def _forward_unitary(self) -> np.ndarray:
-        width = len(self._symbols)
-        identity = np.eye(2**width, dtype=complex).reshape((2,) * width + (-1,))
-        forward = self._forward_steps(range(width), ())
-        return steps.apply(forward, identity, range(width)).reshape(2**width, -1)
+        wires = range(len(self._symbols))
+        return steps.to_matrix(self._forward_steps(wires, ()), wires)
 
     def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
         forward = _remembered_steps(

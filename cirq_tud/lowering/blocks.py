@@ -12,8 +12,8 @@ from cirq_tud.gates import Origin
 from cirq_tud.synthesis import two_qubit
 from cirq_tud.synthesis.steps import (
     CONTROLLED,
-    HADAMARD,
     IDENTITY,
+    TO_Z_BASIS,
     TOLERANCE,
     Step,
     adjoint,
@@ -23,10 +23,7 @@ from cirq_tud.synthesis.steps import (
 )
 
 # Controlled X and Y become CZ in another basis, where it shows what they commute with.
-_TO_Z_BASIS = {
-    (CONTROLLED["X"] + 0).tobytes(): HADAMARD,
-    (CONTROLLED["Y"] + 0).tobytes(): HADAMARD @ np.diag([1, -1j]),
-}
+_BASIS_BY_MATRIX = {(CONTROLLED[letter] + 0).tobytes(): TO_Z_BASIS[letter] for letter in "XY"}
 _MAX_LOOKBACK = 12
 
 
@@ -54,7 +51,7 @@ class Block:
 
 def from_steps(steps: Iterable[Step], origin: Origin) -> Iterator[Block]:
     for wires, matrix in steps:
-        basis = _TO_Z_BASIS.get((matrix + 0j).tobytes()) if matrix.shape == (4, 4) else None
+        basis = _BASIS_BY_MATRIX.get((matrix + 0j).tobytes()) if matrix.shape == (4, 4) else None
         if basis is not None:
             yield Block(wires[1:], basis)
             yield Block(wires, CONTROLLED["Z"], origin, keeps_z=(True, True))

@@ -13,7 +13,7 @@ from cirq_tud import limits
 from cirq_tud.gates import MultiplexedPhaseGate, Origin, QuerySequenceGate, SynthesizedGate
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
-from cirq_tud.model.operations import require_unitary, unitary_of
+from cirq_tud.model.operations import in_order, require_unitary, unitary_of
 from cirq_tud.synthesis import projector_phases, states, steps, unitaries
 from cirq_tud.synthesis.steps import Step
 
@@ -145,10 +145,8 @@ class _Expander:
         if not (isinstance(operation.gate, cirq.MatrixGate) and zeroed and len(wires) > 2):
             return None
         order = zeroed + [position for position in range(len(wires)) if position not in zeroed]
-        tensor = cirq.unitary(operation).reshape((2,) * 2 * len(wires))
-        matrix = tensor.transpose(order + [len(wires) + k for k in order]).reshape(
-            2 ** len(wires), -1
-        )
+        qubits = operation.qubits
+        matrix = in_order(cirq.unitary(operation), qubits, [qubits[position] for position in order])
         ordered = [wires[position] for position in order]
         columns = matrix[:, : 2 ** (len(wires) - len(zeroed))]
         if len(zeroed) == len(wires):
@@ -156,7 +154,7 @@ class _Expander:
         options = [unitaries.isometry(columns, ordered[: len(zeroed)], ordered[len(zeroed) :])]
         if len(wires) <= _MAX_COMPARED_QUBITS:
             options.append(unitaries.unitary(matrix, ordered))
-        return min(options, key=_cz_estimate)
+        return min(options, key=count_native)
 
     def _steps(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
         """The operation exactly, global phase included, as a control would need it."""
@@ -195,7 +193,7 @@ class _Expander:
         if len(qubits) > _MAX_COMPARED_QUBITS:
             return found
         dense = unitaries.unitary(unitary_of(gate.on(*qubits)), [wires[qubit] for qubit in qubits])
-        return min(found, dense, key=_cz_estimate)
+        return min(found, dense, key=count_native)
 
     def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
         targets = [wires[qubit] for qubit in operation.qubits]
@@ -210,7 +208,7 @@ class _Expander:
         if not options or len(targets) <= _MAX_COMPARED_QUBITS:
             unitaries.check_size(len(targets))
             options.append(unitaries.unitary(unitary_of(operation), targets))
-        return min(options, key=_cz_estimate)
+        return min(options, key=count_native)
 
 
 def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) -> list[Step]:
@@ -222,9 +220,10 @@ def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) 
     return [steps.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
 
 
-def _cz_estimate(found: Iterable[Step]) -> int:
+def count_native(found: Iterable[Step], gate: str = "cz") -> int:
+    """The two-qubit gates that the steps take once merged, before any routing."""
     merged = blocks.pairs(blocks.consolidate(blocks.from_steps(found, Origin.OTHER)))
-    return int(rebasing.count_gates([block.matrix for block in merged], "cz").sum())
+    return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())
 
 
 def _commuting_prefix(

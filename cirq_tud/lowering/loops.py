@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cirq_tud.lowering import blocks, router
+from cirq_tud.lowering.beam_search import SWAP_COST
 from cirq_tud.lowering.blocks import Block
 from cirq_tud.lowering.expansion import Loop
 from cirq_tud.lowering.router import SWAPPING, Action, Demand, Route
@@ -43,7 +44,7 @@ class HalfPeriod:
         gates = [inward if inward is not None else outward for inward, outward in self.slots]
         # A swap that only one direction can take into a block is a bare swap in the other.
         prices = [
-            (sum(3 if gate is None else own.swap_prices[gate] for gate in slot) + 1) // 2
+            (sum(SWAP_COST if gate is None else own.swap_prices[gate] for gate in slot) + 1) // 2
             for slot in self.slots
         ]
         order = np.repeat(np.arange(len(gates)), 2).reshape(-1, 2)

@@ -6,8 +6,6 @@ import collections
 import itertools
 from collections.abc import Sequence
 
-import numpy as np
-
 from cirq_tud.gates import Origin
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
@@ -86,9 +84,7 @@ def _refit(
     cost = sum(costs.get(block, 0) for block in window)
     if cost <= _ENOUGH[gate]:
         return None
-    identity = np.eye(8, dtype=complex).reshape(2, 2, 2, 8)
-    axes = {wire: axis for axis, wire in enumerate(line)}
-    target = steps.apply((Step(b.wires, b.matrix) for b in window), identity, axes).reshape(8, 8)
+    target = steps.to_matrix((Step(b.wires, b.matrix) for b in window), line)
     counts = range(_ENOUGH[gate], min(cost, _ENOUGH[gate] + _EXTRA_GATES_TRIED))
     for count, side in itertools.product(counts, range(2)):
         firsts = [(side + number) % 2 for number in range(count)]

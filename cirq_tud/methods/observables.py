@@ -14,9 +14,8 @@ from cirq_tud.methods import branches, qsvt, spectra, splitting
 from cirq_tud.methods.decomposition import Built
 from cirq_tud.methods.options import Options
 from cirq_tud.model.operators import Encoded, Operator
-from cirq_tud.synthesis.steps import HADAMARD, IDENTITY
+from cirq_tud.synthesis.steps import HADAMARD, TO_Z_BASIS
 
-_TO_Z = {"X": HADAMARD, "Y": HADAMARD @ np.diag([1, -1j]), "Z": IDENTITY}
 _TEST = cirq.NamedQubit("test")
 
 
@@ -96,7 +95,7 @@ def _basis(
     }
     return Basis(
         "".join(letters.get(qubit, "I") for qubit in range(width)),
-        {cirq.LineQubit(qubit): _TO_Z[letters[qubit]] for qubit in sorted(letters)},
+        {cirq.LineQubit(qubit): TO_Z_BASIS[letters[qubit]] for qubit in sorted(letters)},
         {name: terms for name, terms in parities.items() if terms},
     )
 
@@ -118,10 +117,10 @@ def _hadamard_test(name: str, value: Operator | Encoded, options: Options) -> Pr
             2 * abs(split.coefficients[0]),
             split.operator_error,
         )
-    renamed = {qubit: cirq.NamedQubit(f"test {qubit}") for qubit in built.ancillas}
-    operations = [
-        op.with_qubits(*(renamed.get(q, q) for q in op.qubits)) for op in built.operations
-    ]
+    renamed: dict[cirq.Qid, cirq.Qid] = {
+        qubit: cirq.NamedQubit(f"test {qubit}") for qubit in built.ancillas
+    }
+    operations = [op.transform_qubits(renamed) for op in built.operations]
     tested = Origin.OTHER.mark(op.untagged for op in controlled(operations, _TEST))
     basis = Basis("Hadamard test", {_TEST: HADAMARD}, {name: [(weight, (_TEST,))]})
     return Probe([cirq.H(_TEST), *tested], [basis], error)

@@ -10,7 +10,7 @@ import cirq
 
 from cirq_tud.encodings import BlockEncoding, derived
 from cirq_tud.errors import TudError
-from cirq_tud.gates import Origin, ProjectorPhaseGate, inverted
+from cirq_tud.gates import inverted
 from cirq_tud.methods import branches, qsvt, spectra
 from cirq_tud.methods.branches import Branch, Implementation, Preparation
 from cirq_tud.methods.options import Options
@@ -78,10 +78,7 @@ def _amplified(branch: Branch, width: int) -> Branch:
     if not rounds:
         return branch
     everything = (*branch.heralds, *cirq.LineQubit.range(width))
-    about_success, about_start = (
-        Origin.REFLECTIONS.mark([ProjectorPhaseGate(len(qubits), math.pi / 2).on(*qubits)])
-        for qubits in (branch.heralds, everything)
-    )
+    about_success, about_start = qsvt.reflection(branch.heralds), qsvt.reflection(everything)
     one_round = [*about_success, *inverted(branch.operations), *about_start, *branch.operations]
     boosted = math.sin((2 * rounds + 1) * angle) ** 2
     return dataclasses.replace(

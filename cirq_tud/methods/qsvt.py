@@ -12,7 +12,7 @@ import sympy
 from cirq_tud.encodings import BlockEncoding, dilation
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.errors import TudError
-from cirq_tud.gates import QuerySequenceGate, inverted
+from cirq_tud.gates import Origin, ProjectorPhaseGate, QuerySequenceGate, inverted
 from cirq_tud.methods.decomposition import Built, Recipe, Which
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.spectra import Spectrum
@@ -89,6 +89,11 @@ def alternate(
     return [gate.on(*selectors, *ancillas, *system)]
 
 
+def reflection(qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    """i times the reflection about |0…0>, for amplitude amplification."""
+    return Origin.REFLECTIONS.mark([ProjectorPhaseGate(len(qubits), np.pi / 2).on(*qubits)])
+
+
 def conjugate_phase(angle: float, which: Which) -> cirq.Operation:
     """e^{i angle} on the first unitary, and its conjugate on the second."""
     if isinstance(which, int):
@@ -111,5 +116,8 @@ def _given_phases(
     if options.scale is not None:
         return at(options.scale)
     # Scaling costs signal, so phases that come near epsilon as they are stay unscaled.
-    tried = (at(1 + step / 20) for step in range(41))
-    return next((found for found in tried if found[0].error <= 2 * options.epsilon), at(1.0))
+    for step in range(41):
+        schedule, scale = at(1 + step / 20)
+        if schedule.error <= 2 * options.epsilon:
+            return schedule, scale
+    return at(1.0)

@@ -16,7 +16,6 @@ from cirq_tud.encodings import BlockEncoding, derived
 from cirq_tud.gates import (
     MultiplexedPhaseGate,
     Origin,
-    ProjectorPhaseGate,
     StatePreparationGate,
     controlled,
     inverted,
@@ -65,9 +64,7 @@ def _build(
     if schedule.target.construction is Construction.UNAMPLIFIED:
         return Built(half, ancillas, queries * encoding.calls)
     # A round of amplification gives −U. Each of these is i times a reflection, which mends that.
-    reflection = Origin.REFLECTIONS.mark(
-        [ProjectorPhaseGate(len(ancillas), np.pi / 2).on(*ancillas)]
-    )
+    reflection = qsvt.reflection(ancillas)
     operations = [*half, *reflection, *inverted(half), *reflection, *half]
     return Built(operations, ancillas, 3 * queries * encoding.calls)
 

@@ -103,8 +103,9 @@ class Channel:
         if abs(sum(weights) - 1) > TYPED_TOLERANCE:
             raise TudError(f"the probabilities must sum to 1, not {sum(weights):.6g}")
         operators = completeness.explicit(_convert_all(values, parameters, "unitary"))
-        for number, operator in enumerate(operators, start=1):
-            if completeness.incompleteness([operator])[0] > TYPED_TOLERANCE:
+        misses = [completeness.incompleteness([operator])[0] for operator in operators]
+        for number, miss in enumerate(misses, start=1):
+            if miss > TYPED_TOLERANCE:
                 raise TudError(
                     f"unitary {number} is not unitary; give such operators as Kraus ones"
                 )
@@ -113,7 +114,7 @@ class Channel:
             for operator, weight in zip(operators, weights, strict=True)
         ]
         channel = cls.from_kraus(kraus)
-        moved = max(completeness.incompleteness([operator])[0] for operator in operators)
+        moved = max(misses)
         notes = [f"The unitaries were off by {moved:.1e} and were repaired."] * (moved > 1e-9)
         return dataclasses.replace(
             channel, notes=(*notes, *channel.notes), register=registers.common(values)

@@ -73,7 +73,7 @@ class Result(Outcome):
     def _tables(self) -> list[tables.Table]:
         size = self.resources
         resources = {
-            "circuits": tables.count(size.circuits),
+            "largest circuit": f"of {tables.count(size.circuits)}",
             "qubits": tables.count(size.qubits),
             "queries": tables.count(size.queries),
             "two-qubit gates": f"{size.two_qubit_gates:,} {GATE_NAMES[self.gate]}",
@@ -94,10 +94,7 @@ class Result(Outcome):
                 ],
                 *(_row(name, estimate) for name, estimate in self.observables.items()),
             ],
-            [
-                ["largest circuit", *list(resources)[1:]],
-                [f"of {resources['circuits']}", *list(resources.values())[1:]],
-            ],
+            [list(resources), list(resources.values())],
         ]
 
 

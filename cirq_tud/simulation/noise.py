@@ -22,7 +22,7 @@ from cirq_tud.model.paulis import MATRICES
 from cirq_tud.simulation.kernel import EVERY_QUBIT
 from cirq_tud.synthesis.steps import flipped, kron, rotation
 
-_PAULIS = {2: MATRICES, 4: kron(MATRICES[:, None], MATRICES[None, :]).reshape(16, 4, 4)}
+PAULIS = {2: MATRICES, 4: kron(MATRICES[:, None], MATRICES[None, :]).reshape(16, 4, 4)}
 _EXCHANGE = np.arange(16).reshape(4, 4).T.ravel()
 Row = tuple[int, int, int]
 
@@ -117,14 +117,14 @@ def native_maps(
 
 
 def model_maps(
-    circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid], model: cirq.NoiseModel
+    moments: Sequence[cirq.Moment], qubits: Sequence[cirq.Qid], model: cirq.NoiseModel
 ) -> Maps:
     """The maps of any circuit under any noise model, up to each qubit's measurement."""
     wires = {qubit: wire for wire, qubit in enumerate(qubits)}
     tables: dict[int, list[np.ndarray]] = {1: [], 2: []}
     rows: list[Row] = []
     measured: set[cirq.Qid] = set()
-    for operation in cirq.flatten_to_ops(model.noisy_moments(circuit.moments, qubits)):
+    for operation in cirq.flatten_to_ops(model.noisy_moments(moments, qubits)):
         if cirq.is_measurement(operation):
             measured.update(operation.qubits)
         if not operation.qubits or not measured.isdisjoint(operation.qubits):
@@ -147,7 +147,7 @@ def model_maps(
 def transfer_matrices(kraus: np.ndarray) -> np.ndarray:
     """The Pauli transfer matrix of each set of Kraus operators on axis −3."""
     size = kraus.shape[-1]
-    paulis = _PAULIS[size].reshape(size**2, -1)
+    paulis = PAULIS[size].reshape(size**2, -1)
     outer = np.einsum("...kij,...kab->...iajb", kraus, kraus.conj())
     superoperators = outer.reshape(*kraus.shape[:-3], size**2, size**2)
     return np.ascontiguousarray((paulis.conj() @ superoperators @ paulis.T).real / size)

@@ -29,8 +29,8 @@ def final_density_matrix(
     exact.require_memory(
         48 * 4 ** min(len(qubits), 60), f"a density matrix of {len(qubits)} qubits"
     )
-    body = cirq.Circuit.from_moments(*_split(circuit)[0])
-    return exact.density_matrix(_maps(body, qubits, load_profile(profile), noisy=True))
+    body, _ = _split(circuit)
+    return exact.density_matrix(_maps(body, (), qubits, load_profile(profile), noisy=True))
 
 
 class NoisySampler(cirq.Sampler):
@@ -53,7 +53,7 @@ class NoisySampler(cirq.Sampler):
             circuit = cirq.resolve_parameters(program, resolver)
             bits = sample(circuit, self._profile, repetitions, self._rng, self._evolver)
             records = {}
-            for operation in _split(circuit)[1]:
+            for operation in circuit[-1]:
                 gate = operation.gate
                 assert isinstance(gate, cirq.MeasurementGate)
                 own, bits = np.split(bits, [len(operation.qubits)], axis=1)
@@ -117,21 +117,26 @@ def _split(circuit: cirq.AbstractCircuit) -> tuple[Sequence[cirq.Moment], list[c
 
 
 def _maps(
-    circuit: cirq.AbstractCircuit, qubits: Sequence[cirq.Qid], profile: Profile, noisy: bool
+    body: Sequence[cirq.Moment],
+    measuring: Sequence[cirq.Moment],
+    qubits: Sequence[cirq.Qid],
+    profile: Profile,
+    noisy: bool,
 ) -> Maps:
     if noisy and profile.noise_model is not None:
-        return noise.model_maps(circuit, qubits, profile.noise_model)
-    return noise.native_maps(_split(circuit)[0], qubits, profile, noisy)
+        return noise.model_maps([*body, *measuring], qubits, profile.noise_model)
+    return noise.native_maps(body, qubits, profile, noisy)
 
 
 def _prepared(
     circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool
 ) -> tuple[Maps, list[int]]:
     qubits = sorted(circuit.all_qubits())
-    measured = [qubits.index(qubit) for op in _split(circuit)[1] for qubit in op.qubits]
+    body, readouts = _split(circuit)
+    measured = [qubits.index(qubit) for op in readouts for qubit in op.qubits]
     if not measured:
         raise TudError("the circuit measures nothing")
-    return _maps(circuit, qubits, profile, noisy), measured
+    return _maps(body, [circuit[-1]], qubits, profile, noisy), measured
 
 
 def _readout_errors(maps: Maps, measured: Sequence[int], profile: Profile) -> np.ndarray:

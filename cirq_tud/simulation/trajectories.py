@@ -7,11 +7,9 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from cirq_tud.model.paulis import MATRICES
 from cirq_tud.simulation import exact
 from cirq_tud.simulation.kernel import EVERY_QUBIT
-from cirq_tud.simulation.noise import Maps
-from cirq_tud.synthesis.steps import kron
+from cirq_tud.simulation.noise import PAULIS, Maps
 
 MAX_QUBITS = 26
 
@@ -53,9 +51,8 @@ def sample(maps: Maps, measured: Sequence[int], shots: int, seed: int) -> np.nda
 
 def _channel(transfer: np.ndarray, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
     """The map as Kraus operators, the likeliest first, since qsim tries them in order."""
-    paulis = MATRICES if len(qubits) == 1 else kron(MATRICES[:, None], MATRICES[None, :])
     size = 2 ** len(qubits)
-    paulis = paulis.reshape(size**2, size, size)
+    paulis = PAULIS[size]
     choi = np.einsum("pq,pia,qbj->ijab", transfer, paulis, paulis, optimize=True) / size
     weights, vectors = np.linalg.eigh(choi.reshape(size**2, -1))
     kraus = (vectors * np.sqrt(np.abs(weights))).T[weights > 1e-12][::-1].reshape(-1, size, size)

@@ -17,6 +17,7 @@ TOLERANCE = 1e-11
 PAULI = dict(zip(LETTERS, MATRICES, strict=True))
 IDENTITY, X, Y, Z = (np.array(matrix) for matrix in MATRICES)
 HADAMARD = (X + Z) / np.sqrt(2)
+TO_Z_BASIS = {"X": HADAMARD, "Y": HADAMARD @ np.diag([1, -1j]), "Z": IDENTITY}
 SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 CONTROLLED = {
     letter: np.kron(np.diag([1, 0]), IDENTITY) + np.kron(np.diag([0, 1]), PAULI[letter])
@@ -104,3 +105,11 @@ def apply(
         )
         tensor = np.moveaxis(moved, range(width), targets)
     return tensor
+
+
+def to_matrix(steps: Iterable[Step], wires: Sequence[int]) -> np.ndarray:
+    """The steps' unitary on these wires, the first being the most significant."""
+    size = 2 ** len(wires)
+    identity = np.eye(size, dtype=complex).reshape((2,) * len(wires) + (size,))
+    axes = {wire: axis for axis, wire in enumerate(wires)}
+    return apply(steps, identity, axes).reshape(size, size)
