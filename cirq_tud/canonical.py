@@ -1,0 +1,130 @@
+"""Matrix factorisations whose free choices do not depend on rounding.
+
+LAPACK returns any phase for an eigenvector, and any basis for a repeated eigenvalue, so the last
+bit of an input would decide a whole circuit. Here every such basis is a function of the subspace
+alone: the one that lies nearest to the coordinate axes, which also keeps sparse matrices sparse.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+DEGENERATE = 1e-10
+"""Values this near to each other count as one repeated value."""
+
+# Among entries of equal size the first wins, by a margin that no simple matrix ties with.
+_PREFERENCE = 0.0137
+# Angles run from this far past −π, so that rounding cannot move −1 across the cut.
+_CUT = 1e-7
+
+
+def angle(values: np.ndarray) -> np.ndarray:
+    """The argument of each number: π for any near the negative axis, and 0 for any near 0."""
+    angles = np.angle(np.where(np.abs(values) < DEGENERATE / 100, 1, values))
+    return np.where(angles < _CUT - np.pi, angles + 2 * np.pi, angles)
+
+
+def eigh(matrix: np.ndarray, tolerance: float = DEGENERATE) -> tuple[np.ndarray, np.ndarray]:
+    """Increasing eigenvalues of a Hermitian matrix, and its eigenvectors as columns."""
+    values, vectors = np.linalg.eigh(matrix)
+    for group in _repeats(values, tolerance * np.abs(values).max(initial=0)):
+        vectors[:, group] = vectors[:, group] @ alignment(vectors[:, group])
+    return values, vectors
+
+
+def unitary_eig(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Angles and a unitary V with matrix = V diag(exp(i angles)) V†.
+
+    A diagonal matrix keeps its order. Otherwise the angles increase.
+    """
+    if np.abs(matrix - np.diag(np.diag(matrix))).max() < DEGENERATE / 10:
+        return angle(np.diag(matrix)), np.eye(len(matrix), dtype=complex)
+    triangle, vectors = scipy.linalg.schur(matrix, output="complex", check_finite=False)
+    angles = angle(np.diag(triangle))
+    order = np.argsort(angles)
+    angles, vectors = angles[order], vectors[:, order]
+    for group in _repeats(angles, DEGENERATE):
+        vectors[:, group] = vectors[:, group] @ alignment(vectors[:, group])
+    return angles, vectors
+
+
+def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """U, decreasing values and V† with matrix = U diag(values) V†, without spare columns."""
+    # The default driver, divide and conquer, can fail to converge on nearly degenerate input.
+    left, values, right = scipy.linalg.svd(
+        matrix, full_matrices=False, lapack_driver="gesvd", check_finite=False
+    )
+    right = right.conj().T
+    floor = DEGENERATE * values.max(initial=0)
+    rank = int(np.sum(values > floor))
+    for group in _repeats(values[:rank], floor):
+        turn = alignment(right[:, group])
+        left[:, group], right[:, group] = left[:, group] @ turn, right[:, group] @ turn
+    if rank < len(values):
+        left, right = (completed(side[:, :rank], len(values)) for side in (left, right))
+    return left, values, right.conj().T
+
+
+def nearest_isometry(matrix: np.ndarray) -> np.ndarray:
+    """The matrix with each of its singular values set to 1."""
+    left, _, right = svd(matrix)
+    return left @ right
+
+
+def cosine_sine(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(L0, L1), angles and (R0, R1) with unitary = (L0 ⊕ L1) [[C, −S], [S, C]] (R0 ⊕ R1)."""
+    half = len(matrix) // 2
+    lefts, angles, rights = scipy.linalg.cossin(matrix + 0j, half, half, separate=True)
+    order = np.argsort(angles, kind="stable")
+    angles = angles[order]
+    lefts, rights = np.array(lefts)[..., order], np.array(rights).conj().swapaxes(1, 2)[..., order]
+    for group in _repeats(angles, DEGENERATE):
+        turns = np.array([alignment(rights[0][:, group])] * 2)
+        # Where a sine or a cosine vanishes, the two halves are not tied to each other.
+        no_sine, no_cosine = angles[group][0] < DEGENERATE, angles[group][-1] > np.pi / 2 - DEGENERATE
+        if no_sine or no_cosine:
+            turns[1] = alignment(rights[1][:, group])
+        rights[..., group] = rights[..., group] @ turns
+        lefts[..., group] = lefts[..., group] @ (turns[::-1] if no_cosine else turns)
+    return lefts, angles, rights.conj().swapaxes(1, 2)
+
+
+def completed(columns: np.ndarray, count: int | None = None) -> np.ndarray:
+    """These orthonormal columns and then more: `count` in all, or enough for a unitary."""
+    size, given = columns.shape
+    result = np.zeros((size, size if count is None else count), np.result_type(columns, float))
+    result[:, :given] = columns
+    unspanned, preference = 1 - (np.abs(columns) ** 2).sum(axis=1), _preference(size)
+    for done in range(given, result.shape[1]):
+        known, axis = result[:, :done], (unspanned * preference).argmax()
+        vector = -known @ known[axis].conj()
+        vector[axis] += 1
+        vector -= known @ (known.conj().T @ vector)  # A second pass removes the first's rounding.
+        result[:, done] = vector / np.linalg.norm(vector)
+        unspanned -= np.abs(result[:, done]) ** 2
+    return result
+
+
+def alignment(basis: np.ndarray) -> np.ndarray:
+    """The unitary T for which basis · T depends only on the span of these orthonormal columns."""
+    weighted = basis.conj().T * _preference(len(basis))
+    if len(weighted) == 1:
+        largest = weighted[0, np.abs(weighted[0]).argmax()]
+        return np.array([[largest / abs(largest)]])
+    turn, triangle, _ = scipy.linalg.qr(weighted, mode="economic", pivoting=True)
+    return turn * (np.diag(triangle) / np.abs(np.diag(triangle)))
+
+
+def _preference(size: int) -> np.ndarray:
+    return 1 - _PREFERENCE / size * np.arange(size)
+
+
+def _repeats(values: np.ndarray, tolerance: float) -> list[slice]:
+    """The runs of sorted values that lie within the tolerance of their first."""
+    starts: list[int] = []
+    listed = values.tolist()
+    for index, value in enumerate(listed):
+        if not starts or abs(value - listed[starts[-1]]) > tolerance:
+            starts.append(index)
+    return list(map(slice, starts, [*starts[1:], len(values)]))
