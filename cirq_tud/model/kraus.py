@@ -1,0 +1,64 @@
+"""The fewest Kraus operators of a map, in a form that does not depend on rounding."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from cirq_tud import canonical
+from cirq_tud.threads import single_threaded
+
+# Relative to the heaviest operator's norm, so what is dropped changes the map by 1e-18.
+_NULL_NORM = 1e-9
+
+
+@single_threaded()
+def compressed(kraus: np.ndarray) -> np.ndarray:
+    """Orthogonal operators of the same map ρ → Σ A ρ A†, which need not preserve the trace.
+
+    Args:
+        kraus: The operators, of shape (k, d, d).
+
+    Returns:
+        At most min(k, d²) operators, heaviest first and without null ones. They depend on the
+        map alone, not on the set that it was given by.
+    """
+    rows = np.asarray(kraus, complex).reshape(len(kraus), kraus.shape[1] * kraus.shape[2])
+    used = rows.any(axis=0)  # Entries that are zero in every operator stay exactly zero.
+    if not used.any():
+        return np.zeros((0, *kraus.shape[1:]), complex)
+    norms, directions = _singular_rows(rows[:, used])
+    kept = norms > _NULL_NORM * norms[0]
+    result = np.zeros((kept.sum(), rows.shape[1]), complex)
+    result[:, used] = aligned(norms[kept], directions[kept], norms[kept])
+    return result.reshape(-1, *kraus.shape[1:])
+
+
+def aligned(norms: np.ndarray, directions: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    """The rows norm · direction, in the canonical basis wherever the spectrum repeats.
+
+    The rows are mixed after they are scaled. That leaves the map exact even when values that
+    count as repeated differ, as they do by decades at the small end of a Choi spectrum.
+
+    Args:
+        norms: One for each direction.
+        directions: Orthonormal rows.
+        spectrum: The decreasing singular values or eigenvalues that the directions belong to.
+    """
+    rows = norms[:, None] * directions
+    tolerance = canonical.DEGENERATE * spectrum.max(initial=0)
+    start = 0
+    while start < len(rows):
+        stop = start + int(np.sum(spectrum[start:] >= spectrum[start] - tolerance))
+        rows[start:stop] = canonical.alignment(directions[start:stop].T).T @ rows[start:stop]
+        start = stop
+    return rows
+
+
+def _singular_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        _, values, rows = scipy.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        # The default driver is many times quicker, but can fail on nearly repeated values.
+        _, values, rows = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return values, rows
