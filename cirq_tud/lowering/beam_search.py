@@ -7,8 +7,9 @@ swaps that bring its wires together, and may take one more swap into its own blo
 
 from __future__ import annotations
 
-import numba
 import numpy as np
+
+from cirq_tud import jit
 
 SWAP_COST = 3
 """Native gates in a bare swap, for CZ, SYC and √iSWAP alike."""
@@ -20,7 +21,7 @@ _DECAY = 0.87
 _URGENCY = 1.6
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def predecessors(pairs: np.ndarray, groups: np.ndarray, sections: np.ndarray) -> np.ndarray:
     """For each gate, the earlier ones that must run first: gate g − d is bit `_WINDOW` − d."""
     masks = np.zeros(len(pairs), np.int64)
@@ -36,7 +37,7 @@ def predecessors(pairs: np.ndarray, groups: np.ndarray, sections: np.ndarray) ->
     return masks
 
 
-@numba.njit(cache=True, inline="always")
+@jit.compiled(inline="always")
 def _exchange(layout: np.ndarray, first: int, second: int) -> None:
     """Swaps two sites. A layout holds each wire's site, and then each site's wire."""
     size = len(layout) // 2
@@ -45,7 +46,7 @@ def _exchange(layout: np.ndarray, first: int, second: int) -> None:
     layout[size + first], layout[size + second] = b, a
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def _advance(
     layout: np.ndarray,
     a: int,
@@ -75,7 +76,7 @@ def _advance(
     return int(count)
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def _outlook(
     layout: np.ndarray, base: int, done: int, pairs: np.ndarray, distances: np.ndarray
 ) -> float:
@@ -92,7 +93,7 @@ def _outlook(
     return total
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def _ready_gates(
     layout: np.ndarray,
     base: int,
@@ -118,7 +119,7 @@ def _ready_gates(
     return min(count, _MAX_READY)
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def search(
     pairs: np.ndarray,
     needs: np.ndarray,
@@ -205,7 +206,7 @@ def search(
     return layouts[:alive], progress[:alive, 2], state, moves
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def replay(
     layout: np.ndarray,
     moves: np.ndarray,

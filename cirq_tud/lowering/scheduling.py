@@ -9,9 +9,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
+from cirq_tud import jit
 from cirq_tud.gates import Origin
 from cirq_tud.lowering import rebasing
 from cirq_tud.lowering.loops import Segment
@@ -117,7 +117,7 @@ def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
     return np.column_stack([x, (z + 1) % 2 - 1, (axis + 1) % 2 - 1]).round(13) + 0.0
 
 
-@numba.njit(cache=True, inline="always")
+@jit.compiled(inline="always")
 def _compose(
     pending: np.ndarray, site: int, layers: np.ndarray, item: int, k: int, side: int
 ) -> None:
@@ -128,7 +128,7 @@ def _compose(
             pending[site, row, column] = left * top + right * bottom
 
 
-@numba.njit(cache=True)
+@jit.compiled()
 def _walk(
     spans: np.ndarray,
     table: np.ndarray,

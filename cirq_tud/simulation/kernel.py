@@ -7,13 +7,14 @@ pair are multiplied together first, so the state is swept once for each run.
 
 from __future__ import annotations
 
-import numba
 import numpy as np
+
+from cirq_tud import jit
 
 EVERY_QUBIT = -1
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@jit.compiled(fastmath=True, inline="always")
 def _multiply(left: np.ndarray, right: np.ndarray, scratch: np.ndarray, size: int) -> None:
     """right ← left · right."""
     for row in range(size):
@@ -27,7 +28,7 @@ def _multiply(left: np.ndarray, right: np.ndarray, scratch: np.ndarray, size: in
             right[row, column] = scratch[row, column]
 
 
-@numba.njit(cache=True, fastmath=True)
+@jit.compiled(fastmath=True)
 def _sweep(state: np.ndarray, matrix: np.ndarray, a: int, b: int, levels: tuple[int, ...]) -> None:
     """Applies the matrix to the qubits whose strides are a and b."""
     width = len(levels)  # A tuple's length is a constant to the compiler, which unrolls by it.
@@ -51,7 +52,7 @@ def _sweep(state: np.ndarray, matrix: np.ndarray, a: int, b: int, levels: tuple[
                         state[np.uint64(base + i * a + j * b)] = result[i * width + j]
 
 
-@numba.njit(cache=True, fastmath=True)
+@jit.compiled(fastmath=True)
 def evolve(
     state: np.ndarray,
     rows: np.ndarray,
