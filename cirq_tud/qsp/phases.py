@@ -29,7 +29,11 @@ def find_phases(coefficients: np.ndarray, solver: str = "newton") -> np.ndarray:
         phases = np.arccos(np.clip(coefficients, -1, 1))
     else:
         # Both solvers put the polynomial in the imaginary part.
-        phases = SOLVERS[solver](coefficients)
+        try:
+            with np.errstate(all="ignore"):
+                phases = SOLVERS[solver](coefficients)
+        except np.linalg.LinAlgError:
+            phases = np.zeros(len(coefficients))  # Refused below, like any other miss.
         phases[[0, -1]] -= np.pi / 4
     miss = residual(phases, coefficients)
     if not miss <= MAX_RESIDUAL:
@@ -96,12 +100,21 @@ def _newton(coefficients: np.ndarray) -> np.ndarray:
             break
         a, b, corner, edge = a[:free], b[:free], a[-1], b[-1]
         slope = ((np.abs(a) ** 2 - np.abs(b) ** 2) * corner + 2 * a * b * edge.conj()).real
-        half = half - np.linalg.solve(slope.T * multiplicity, miss)
+        try:
+            half = half - np.linalg.solve(slope.T * multiplicity, miss)
+        except np.linalg.LinAlgError:
+            break  # The slope vanishes where |p| reaches 1. The best so far may still do.
     return best[mirrored]
 
 
 def _pyqsp(coefficients: np.ndarray) -> np.ndarray:
-    from pyqsp import sym_qsp_opt  # Imports Matplotlib, which takes a while.
+    try:
+        from pyqsp import sym_qsp_opt  # Imports Matplotlib, which takes a while.
+    except ImportError:
+        raise TudError(
+            "solver 'pyqsp' needs the package pyqsp: pip install 'cirq-tud[pyqsp]'. The default "
+            "solver, 'newton', finds the same phases"
+        ) from None
 
     parity = (len(coefficients) - 1) % 2
     with contextlib.redirect_stdout(io.StringIO()):

@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 
 import cirq
 import numpy as np
 
+from cirq_tud.errors import TudError
 from cirq_tud.simulation import exact
 from cirq_tud.simulation.kernel import EVERY_QUBIT
 from cirq_tud.simulation.noise import PAULIS, Maps
 
 MAX_QUBITS = 26
+
+
+def is_available() -> bool:
+    """Whether qsim can be imported. It has no wheels for some platforms, so it may be missing."""
+    try:
+        importlib.import_module("qsimcirq")
+    except ImportError:
+        return False
+    return True
 
 
 def seconds_per_shot(qubits: int, two_qubit_gates: int) -> float:
@@ -20,7 +31,18 @@ def seconds_per_shot(qubits: int, two_qubit_gates: int) -> float:
 
 
 def sample(maps: Maps, measured: Sequence[int], shots: int, seed: int) -> np.ndarray:
-    """One row of bits a shot, before readout error."""
+    """One row of bits a shot, before readout error.
+
+    Raises:
+        TudError: If qsim is not installed, or the state would not fit in memory.
+    """
+    if not is_available():
+        raise TudError(
+            f"{len(maps.qubits)} qubits are too many for a density matrix, and trajectories need "
+            "qsimcirq, which cannot be imported. Install it with pip install 'cirq-tud[qsim]', "
+            "which builds it from source where it has no wheel. A report predicts the fidelity "
+            "without simulating"
+        )
     import qsimcirq  # Slow to import, and seldom needed.
 
     exact.require_memory(3 * 8 * 2 ** len(maps.qubits), f"simulating {len(maps.qubits)} qubits")
