@@ -13,16 +13,18 @@ import scipy.linalg
 _RELATIVE_GAP = 1e-3
 _ABSOLUTE_GAP = 2e-14
 _MAX_ITERATIONS = 60
+_DIVERGED = 1e50
 # Normal equations square the condition number; below this optimum they need QR instead.
 _CHOLESKY_FLOOR = 1e-5
 
 
-def minimize_last(matrix: np.ndarray, offset: np.ndarray) -> np.ndarray:
+def minimize_last(matrix: np.ndarray, offset: np.ndarray, gap: float = _ABSOLUTE_GAP) -> np.ndarray:
     """The x with least x[-1] such that every row of `offset + matrix @ x` lies in its cone.
 
     Args:
         matrix: Shape (cones, cone dimension, variables).
         offset: Shape (cones, cone dimension).
+        gap: How near to its least value x[-1] has to come, if that is about 0.
     """
     cones, _, variables = matrix.shape
     x = np.zeros(variables)
@@ -31,14 +33,23 @@ def minimize_last(matrix: np.ndarray, offset: np.ndarray) -> np.ndarray:
     dual = slack / cones
     for _ in range(_MAX_ITERATIONS):
         residual = slack - offset - matrix @ x
-        tolerance = _RELATIVE_GAP * x[-1] + _ABSOLUTE_GAP
+        tolerance = _RELATIVE_GAP * x[-1] + gap
         if max(np.vdot(slack, dual), np.abs(residual).max()) < tolerance:
             break
         if min(_determinant(slack).min(), _determinant(dual).min()) <= 0:
             break  # Rounding has reached the boundary: x is as good as it will get.
-        dx, d_slack, d_dual = _newton_step(matrix, slack, dual, residual, x[-1] > _CHOLESKY_FLOOR)
+        with np.errstate(all="ignore"):
+            coarse = x[-1] > _CHOLESKY_FLOOR
+            dx, d_slack, d_dual = _newton_step(matrix, slack, dual, residual, coarse)
+        if not all(np.abs(step).max() < _DIVERGED for step in (dx, d_slack, d_dual)):
+            break  # The equations have become singular, or the cones leave no room for any x.
         x, slack, dual = x + dx, slack + d_slack, dual + d_dual
     return x
+
+
+def is_inside(rows: np.ndarray) -> bool:
+    """Whether every row lies in its cone."""
+    return bool((rows[:, 0] >= 0).all() and (_determinant(rows) >= 0).all())
 
 
 def _newton_step(

@@ -12,7 +12,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from cirq_tud import canonical
+
 _Z = np.diag([1.0, -1.0])
+_ROOT_DIGITS = 7
 
 
 def odd_phases(coefficients: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -28,12 +31,12 @@ def odd_phases(coefficients: np.ndarray, rng: np.random.Generator) -> np.ndarray
     left, right = _laurent(p, degree)[::2], _laurent(1j * q, degree)[::2]
     phases = []
     for _ in range(degree):
-        phase = np.angle(left[-1] * right[-1].conj() - left[0] * right[0].conj()) / 2
+        phase = _angle(left[-1] * right[-1].conj() - left[0] * right[0].conj()) / 2
         left, right = left * np.exp(-1j * phase), right * np.exp(1j * phase)
         plus, minus = (left + right)[1:] / 2, (left - right)[:-1] / 2
         left, right = plus + minus, plus - minus
         phases.append(phase)
-    return np.array([np.angle(left[0]), *reversed(phases)])
+    return np.array([_angle(left[0]), *reversed(phases)])
 
 
 def signal_rotations(
@@ -55,9 +58,9 @@ def signal_rotations(
     angle = _circle(degree)
     z = np.exp(1j * angle)
     p = chebyshev.chebval(z.real, coefficients)
-    y = chebyshev.chebroots(_deficit(coefficients)).astype(complex)
+    y = _ordered(chebyshev.chebroots(_deficit(coefficients)).astype(complex))
     outer = y + np.sqrt(y - 1) * np.sqrt(y + 1)
-    roots = (np.sqrt(1 / outer) * rng.choice([-1, 1], len(outer)))[:, None]
+    roots = (_square_root(1 / outer) * rng.choice([-1, 1], len(outer)))[:, None]
     # Each factor has an even real part and an odd imaginary part, and so has their product.
     h = _complement(p, _product(roots.conj() * z - roots / z + 1 - np.abs(roots) ** 2))
     if degree % 2:
@@ -89,13 +92,29 @@ def _strip(matrix: np.ndarray) -> np.ndarray:
     layers = []
     while len(matrix) > 1:
         top, bottom = matrix[-1], matrix[0]
-        _, layer = np.linalg.eigh(top @ top.conj().T - bottom @ bottom.conj().T)
-        layer = layer / np.sqrt(np.linalg.det(layer))
+        _, layer = canonical.eigh(top @ top.conj().T - bottom @ bottom.conj().T)
+        layer = layer / _square_root(np.linalg.det(layer))
         matrix = layer.conj().T @ matrix
         matrix = np.stack([matrix[:-1, 0], matrix[1:, 1]], axis=1)
         layers.append(layer)
-    left, _, right = np.linalg.svd(matrix[0])
-    return np.array([left @ right, *reversed(layers)])
+    if not np.isfinite(matrix).all():
+        raise np.linalg.LinAlgError("the layers are not finite")
+    return np.array([canonical.nearest_isometry(matrix[0]), *reversed(layers)])
+
+
+def _angle(values: np.ndarray) -> np.ndarray:
+    """`canonical.angle` of numbers that may be tiny and still have a meaningful direction."""
+    return canonical.angle(np.exp(1j * np.angle(values)))
+
+
+def _square_root(values: np.ndarray) -> np.ndarray:
+    """The root whose sign stays the same when rounding crosses the negative axis."""
+    return np.sqrt(np.abs(values)) * np.exp(0.5j * _angle(values))
+
+
+def _ordered(roots: np.ndarray) -> np.ndarray:
+    """By real part, and by imaginary part where the real parts differ by rounding only."""
+    return roots[np.lexsort((roots.imag, roots.real.round(_ROOT_DIGITS)))]
 
 
 def _deficit(coefficients: np.ndarray) -> np.ndarray:
@@ -108,7 +127,7 @@ def _one_of_each_conjugate_pair(roots: np.ndarray, rng: np.random.Generator) -> 
     # Real roots are double roots that rounding has split.
     real = np.sort(roots[roots.imag == 0].real)
     paired = real[: len(real) // 2 * 2].reshape(-1, 2).mean(axis=1)
-    upper = np.sort(roots[roots.imag > 0])
+    upper = _ordered(roots[roots.imag > 0])
     return np.concatenate([np.where(rng.random(len(upper)) < 0.5, upper, upper.conj()), paired])
 
 

@@ -14,16 +14,21 @@ from cirq_tud.qsp.targets import FINE_SAMPLING, Construction, Target, sample_poi
 _TIGHTENING_ROUNDS = 6
 # The share of the error given up so that |p| < 1 strictly, which phase finding needs.
 _MARGIN = 0.02
+# A point that came twice would weigh twice in the fit.
+_SAME_POINT = 1e-14
+_ROUGH_GAP = 1e-4
+_EXACT = 1e-14
 
 
 @functools.lru_cache(maxsize=1024)
 def least_error(target: Target, degree: int) -> float:
     """The minimax error on a coarse grid: what `fit` reaches, give or take a few percent."""
-    return _coarse_fit(target, degree)[1]
+    return _coarse_fit(target.rounded(), degree)[1]
 
 
 def fit(target: Target, degree: int) -> np.ndarray:
     """Chebyshev coefficients of the best polynomial of this degree with |p| ≤ 1."""
+    target = target.rounded()
     coefficients, error = _coarse_fit(target, degree)
     points, bound = _bounds(target, degree)
     fine = _cover(target, degree, FINE_SAMPLING)
@@ -70,7 +75,7 @@ def _sampling(target: Target, degree: int) -> int:
 def _cover(target: Target, degree: int, per_ripple: int) -> np.ndarray:
     pieces = [(0, target.low), (target.low, target.high), (target.high, 1)]
     points = np.concatenate([sample_points(a, b, degree, per_ripple) for a, b in pieces])
-    return np.unique(points.round(15))
+    return points[np.diff(points, prepend=-1) > _SAME_POINT]
 
 
 def _bounds(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
@@ -155,5 +160,22 @@ def _solve(
         shifts[:, 0] = (beyond.conj() * (values @ fixed)).real - 1
         matrix = np.concatenate([matrix, rows / values[:, -1, None, None]])
         offset = np.concatenate([offset, shifts / values[:, -1, None]])
-    solution = cone_program.minimize_last(matrix, offset)
+    solution = None
+    if target.is_narrow and not target.direct:
+        solution = _exact_solution(matrix, offset, len(inside))
+    if solution is None:
+        solution = cone_program.minimize_last(matrix, offset)
     return fixed + basis @ solution[:-1], max(float(solution[-1]), 1e-16)
+
+
+def _exact_solution(matrix: np.ndarray, offset: np.ndarray, fitted: int) -> np.ndarray | None:
+    """A solution with no error in its first `fitted` cones, if one is near a rough solution.
+
+    Many polynomials fit a single point exactly, and in the solver's last steps only rounding would
+    choose among them. So it stops early, and the least change that fits takes over.
+    """
+    solution = cone_program.minimize_last(matrix, offset, _ROUGH_GAP)
+    columns, constant = matrix[:fitted, 1, :-1], offset[:fitted, 1]
+    solution[:-1] -= np.linalg.lstsq(columns, constant + columns @ solution[:-1])[0]
+    solution[-1] = _EXACT
+    return solution if cone_program.is_inside(offset + matrix @ solution) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -13,12 +14,18 @@ from numpy.polynomial import chebyshev
 from cirq_tud import limits
 from cirq_tud.errors import TudError
 from cirq_tud.qsp import direct_phases, phases, polynomials
-from cirq_tud.qsp.targets import Construction, Target
+from cirq_tud.qsp.targets import Construction, Target, rounding_allowance
 
 LEAST_EPSILON = 1e-10
 MAX_DIRECT_DEGREE = 1_001
 _COMPLETIONS = 24
 _EXTRA_DEGREES = 4
+# The error falls as exp(−rate · degree). Past these exponents a fit would chase rounding errors,
+# and sooner for a complex polynomial, whose completion loses digits.
+_USEFUL_EXPONENT, _USEFUL_DIRECT_EXPONENT = 25, 14
+# Below this degree, the rate is too rough a guide.
+_LOW_DEGREE = 24
+_EXACT_FIT = 1e-12
 # Candidates for the largest scaled eigenvalue, when the scale is ours to choose.
 _SCALED_EDGES = (0.5, 0.56, 0.61, 0.66, 0.7, 0.74, 0.78, 0.82, 0.86, 0.9, 0.93, 0.96, 0.98)
 
@@ -44,8 +51,8 @@ class Schedule:
 
     @functools.cached_property
     def error(self) -> float:
-        """The unitary's error in operator norm, over the target's interval."""
-        return self.target.error(*self._sampled)
+        """The unitary's error in operator norm, over the target's interval, rounding included."""
+        return self.target.error(*self._sampled) + rounding_allowance(self.degree)
 
     @functools.cached_property
     def failure_probability(self) -> float:
@@ -79,15 +86,20 @@ def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Sche
 @functools.lru_cache(maxsize=512)
 def for_degree(target: Target, degree: int, solver: str = "newton") -> Schedule:
     """The most accurate schedule of this degree."""
-    # Past this, a fit would chase rounding errors.
-    useful = (14 if target.direct else 25) / max(target.convergence_rate, 1e-9)
-    spare = 2 * int(max(0, degree - max(useful, 24)) // 2)
-    coefficients = polynomials.fit(target, degree - spare)
-    if not target.direct:
-        return Schedule(
-            target, degree, phases.find_phases(np.pad(coefficients, (0, spare)), solver)
-        )
-    return _padded(_best_completion(target, coefficients), spare)
+    exponent = _USEFUL_DIRECT_EXPONENT if target.direct else _USEFUL_EXPONENT
+    useful = max(exponent / max(target.convergence_rate, 1e-9), _LOW_DEGREE)
+    spare = 2 * int(max(0, degree - useful) // 2)
+    exact = _exact_degree(target, degree) if target.is_narrow else None
+    if exact is None:
+        return _fitted(target, degree, spare, solver)
+    plain = _fitted(target, degree, degree - exact, solver)
+    if plain.error > LEAST_EPSILON:
+        # Finding the angles lost digits of the exact fit. Another polynomial may lose fewer.
+        with contextlib.suppress(TudError):
+            full = _fitted(target, degree, spare, solver)
+            if full.error < plain.error / 2:
+                return full
+    return plain
 
 
 def least_degree(target: Target, epsilon: float) -> int:
@@ -143,21 +155,60 @@ def choose_scale(target: Target, epsilon: float) -> float:
     return best
 
 
+def _exact_degree(target: Target, degree: int) -> int | None:
+    """The least degree below this one, and of its parity, that leaves nothing to improve."""
+    for lower in range(degree % 2, min(degree, _LOW_DEGREE), 2):
+        if lower >= target.lowest_degree and polynomials.least_error(target, lower) < _EXACT_FIT:
+            return lower
+    return None
+
+
+def _fitted(target: Target, degree: int, spare: int, solver: str) -> Schedule:
+    """A schedule of this degree, for the best polynomial of `spare` degrees less."""
+    coefficients = polynomials.fit(target, degree - spare)
+    if target.direct:
+        return _padded(_best_completion(target, coefficients), spare)
+    return Schedule(target, degree, phases.find_phases(np.pad(coefficients, (0, spare)), solver))
+
+
 def _best_completion(target: Target, coefficients: np.ndarray) -> Schedule:
     degree = len(coefficients) - 1
     x = target.samples(degree)
     goal = 1.01 * target.error(x, chebyshev.chebval(x, coefficients)) + 1e-13
+    goal += rounding_allowance(degree)
     rng = np.random.default_rng(degree)
     tried = []
     for _ in range(_COMPLETIONS):
-        if target.hermitian:
-            rotations, phase = direct_phases.signal_rotations(coefficients, rng)
-            tried.append(Schedule(target, degree, rotations, phase))
-        else:
-            tried.append(Schedule(target, degree, direct_phases.odd_phases(coefficients, rng)))
-        if tried[-1].error <= goal:
-            break
-    return min(tried, key=lambda schedule: schedule.error)
+        schedule = _completion(target, coefficients, rng)
+        if schedule is None:
+            continue
+        if schedule.error <= goal:
+            return schedule
+        tried.append(schedule)
+    if not tried:
+        raise TudError(
+            f"no angles were found for a polynomial of degree {degree} on the spectrum "
+            f"[{target.low:.3g}, {target.high:.3g}]. Change epsilon or scale, or use method 'tud'"
+        )
+    # Of equally good ones the first, since rounding would decide which of them is best.
+    least = min(schedule.error for schedule in tried)
+    return next(schedule for schedule in tried if schedule.error <= 1.01 * least)
+
+
+def _completion(
+    target: Target, coefficients: np.ndarray, rng: np.random.Generator
+) -> Schedule | None:
+    """The angles from one choice of roots, or None if the arithmetic breaks down."""
+    degree = len(coefficients) - 1
+    try:
+        with np.errstate(all="ignore"):
+            if target.hermitian:
+                angles, phase = direct_phases.signal_rotations(coefficients, rng)
+            else:
+                angles, phase = direct_phases.odd_phases(coefficients, rng), 1
+    except np.linalg.LinAlgError:
+        return None
+    return Schedule(target, degree, angles, phase) if np.isfinite(angles).all() else None
 
 
 def _padded(schedule: Schedule, spare: int) -> Schedule:

@@ -11,6 +11,13 @@ import numpy as np
 # A maximum over samples this dense falls short of the true one by less than the allowance.
 FINE_SAMPLING = 48
 _BETWEEN_SAMPLES = 1.002
+# Each query's arithmetic rounds a few times, and differently on each machine.
+_ROUNDING_PER_QUERY = 16 * float(np.finfo(float).eps)
+# Digits of a target that a fit sees. The rest are the rounding of a computed spectrum.
+_DIGITS = 12
+# Nearer than this to the branch point, the square root makes even those last digits matter.
+_NEAR_BRANCH_POINT = 1e-4
+_NARROW = 1e-6
 
 
 class Construction(enum.Enum):
@@ -43,6 +50,11 @@ class Target:
         return self.construction is Construction.DIRECT
 
     @property
+    def is_narrow(self) -> bool:
+        """Whether the interval is all but a point, which a very low degree can fit exactly."""
+        return self.high - self.low < _NARROW
+
+    @property
     def degree_step(self) -> int:
         return 1 if self.hermitian and self.direct else 2
 
@@ -55,6 +67,13 @@ class Target:
         """Roughly the r in error ≈ exp(−r · degree)."""
         edge = abs(np.arccos(self.scale + 0j) - math.acos(self.high))
         return float(edge if self.hermitian else min(edge, math.asin(self.low)))
+
+    def rounded(self) -> Target:
+        """The target to fit, which is the same for spectra that differ by rounding."""
+        if self.scale - self.high < _NEAR_BRANCH_POINT:
+            return self
+        low, high, scale = (round(float(x), _DIGITS) for x in (self.low, self.high, self.scale))
+        return dataclasses.replace(self, low=low, high=high, scale=scale)
 
     def ideal(self, x: np.ndarray) -> np.ndarray:
         y = np.clip(x / self.scale, -1, 1)
@@ -85,8 +104,16 @@ class Target:
         return max(0.0, float(1 - kept))
 
 
+def rounding_allowance(degree: int) -> float:
+    """How far two evaluations of the same angles can differ."""
+    return _ROUNDING_PER_QUERY * (degree + 1)
+
+
 def sample_points(low: float, high: float, degree: int, per_ripple: int) -> np.ndarray:
     """Increasing points of [low, high], crowded at its ends as a minimax error's ripples are."""
     start, end = math.acos(low), math.acos(high)
-    count = int(per_ripple * (degree * (start - end) / 2 + 3))
-    return np.cos(end + (start - end) * np.cos(np.linspace(0, np.pi / 2, count)) ** 2)
+    count = int(per_ripple * (degree * max(0.0, start - end) / 2 + 3))
+    points = np.cos(end + (start - end) * np.cos(np.linspace(0, np.pi / 2, count)) ** 2)
+    # Exact ends, so that rounding decides neither what lies inside nor what two intervals share.
+    points[0], points[-1] = low, high
+    return np.clip(points, low, high)
