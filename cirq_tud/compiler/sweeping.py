@@ -18,6 +18,7 @@ from cirq_tud.errors import TudError, located
 from cirq_tud.hardware import Profile, profile_format
 from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
+from cirq_tud.simulation.model_keys import noise_model_key
 
 RESULT_COLUMNS = (
     *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
@@ -25,6 +26,13 @@ RESULT_COLUMNS = (
     *("settings", "note", "key"),
 )
 Row = dict[str, Any]
+
+# Stored tables are keyed by these. Any other option counts only when it is set, so that adding one
+# leaves the keys as they are.
+_ALWAYS_KEYED = (
+    *("epsilon", "spectrum", "scale", "shift", "degree", "phases", "amplify", "solver"),
+    *("estimator", "split_observables"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,13 +75,13 @@ def points(
     count = math.prod(map(len, vary.values())) * len(methods) * len(profiles)
     if not 0 < count <= limits.MAX_SWEEP_POINTS:
         raise TudError(f"a sweep needs 1 to {limits.MAX_SWEEP_POINTS:,} points, not {count:,}")
-    machines = [_digest([profile_format.describe(p), repr(p.noise_model)]) for p in profiles]
+    machines = [_digest([profile_format.describe(p), noise_model_key(p)]) for p in profiles]
     found = {}
     for combination in itertools.product(*vary.values()):
         values = dict(zip(vary, combination, strict=True))
         with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
             problem = family(**values)
-        content = [values, problem.fingerprint, dataclasses.asdict(settings)]
+        content = [values, problem.fingerprint, _keyed(settings)]
         for method, (profile, machine) in itertools.product(
             methods, zip(profiles, machines, strict=True)
         ):
@@ -137,9 +145,21 @@ def run(
             future.cancel()
 
 
+def _keyed(settings: Settings) -> dict[str, Any]:
+    """The settings as a key holds them."""
+    content = dataclasses.asdict(settings)
+    defaults = dataclasses.asdict(type(settings.options)())
+    content["options"] = {
+        name: value
+        for name, value in content["options"].items()
+        if name in _ALWAYS_KEYED or value != defaults[name]
+    }
+    return content
+
+
 def _describe(options: Options, mitigation: Sequence[str]) -> str:
     """What tells a row from that of the same point under other settings."""
-    defaults = vars(Options())
+    defaults = vars(type(options)())
     changed = {name: value for name, value in vars(options).items() if value != defaults[name]}
     named = {"epsilon": options.epsilon, **changed, "mitigation": "+".join(mitigation) or "none"}
     return " ".join(f"{name}={value!s:.60}" for name, value in named.items())

@@ -50,12 +50,12 @@ def density_matrix(maps: Maps) -> np.ndarray:
 class Evolver:
     """Gives outcome probabilities, and remembers the last large state.
 
-    Circuits that differ only after their last two-qubit gate are then evolved once.
+    Circuits that differ only after their last two-qubit gate are then evolved once. Threads may
+    share one: a key and its state are read and replaced together, and no state is changed in place.
     """
 
     def __init__(self) -> None:
-        self._key = b""
-        self._remembered = np.zeros(0), np.zeros(0)
+        self._remembered = b"", np.zeros(0), np.zeros(0)
 
     def probabilities(self, maps: Maps, measured: Sequence[int]) -> np.ndarray:
         """A tensor with one axis for each measured wire, in that order."""
@@ -72,11 +72,11 @@ class Evolver:
         rows = maps.rows[np.isin(maps.rows[:, 0], [kernel.EVERY_QUBIT, *cluster])]
         body = int(np.flatnonzero(rows[:, 0] < rows[:, 1]).max(initial=-1)) + 1
         key = _digest(maps, cluster, rows[:body])
-        state, pending = (
-            self._remembered if key == self._key else _evolve(maps, cluster, rows[:body])
-        )
+        remembered_key, state, pending = self._remembered
+        if key != remembered_key:
+            state, pending = _evolve(maps, cluster, rows[:body])
         if body:
-            self._key, self._remembered = key, (state, pending)
+            self._remembered = key, state, pending
         pending = _evolve(maps, cluster, rows[body:], one_qubit_only=True)[1] @ pending
         if maps.noisy:
             seen = [

@@ -37,7 +37,10 @@ class NoisySampler(cirq.Sampler):
     """Samples lowered circuits under a profile's noise, readout error included.
 
     Up to 12 entangled qubits, any number of shots come from one exact evolution. Up to 26, each
-    shot is a qsim trajectory.
+    shot is a qsim trajectory, which needs the package qsimcirq.
+
+    Threads may share a sampler. They draw from one stream of random numbers, so for shots that a
+    seed reproduces, give each thread a sampler of its own.
     """
 
     def __init__(self, profile: ProfileLike = DEFAULT_PROFILE, *, seed: int | None = None) -> None:

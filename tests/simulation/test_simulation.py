@@ -1,4 +1,6 @@
 import functools
+import itertools
+import sys
 
 import cirq
 import cirq_google
@@ -100,6 +102,7 @@ def test_counts_agree_with_the_virtual_engine(profile):
 
 
 def test_trajectories_agree_with_the_density_matrix(monkeypatch):
+    pytest.importorskip("qsimcirq")
     circuit = lowered("weber_sqrt_iswap", 3, 8)
     circuit.append(cirq.Moment(cirq.measure(*sorted(circuit.all_qubits())[::-1], key="m")))
     sampler = tud.NoisySampler("weber_sqrt_iswap", seed=3)
@@ -141,3 +144,34 @@ A, B = cirq.GridQubit(5, 2), cirq.GridQubit(5, 3)
 def test_refuses_what_it_cannot_simulate_faithfully(operations, cause):
     with pytest.raises(tud.TudError, match=cause):
         tud.final_density_matrix(cirq.Circuit(operations), "rainbow")
+
+
+def test_a_sampler_may_be_interrupted_by_another_thread_at_any_line(write):
+    """A tracer plays the other thread, so that the test does not wait for an unlucky switch."""
+    a, b = cirq.GridQubit.rect(1, 2)
+    sampler = tud.NoisySampler(write("clean.toml", "[topology]\nrows = 1\ncolumns = 2"))
+
+    def read(bit):
+        flip = cirq.PhasedXZGate(x_exponent=bit, z_exponent=0, axis_phase_exponent=0)
+        circuit = cirq.Circuit(flip(a), cirq.CZ(a, b), cirq.measure(a, key="m"))
+        return sampler.run(circuit).measurements["m"].item()
+
+    def read_one_with_a_switch_at(step):
+        steps = itertools.count()
+
+        def trace(frame, event, argument):
+            if not isinstance(frame.f_locals.get("self"), exact.Evolver):
+                return None
+            if next(steps) == step:
+                assert read(0) == 0
+            return trace
+
+        previous = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            return read(1)
+        finally:
+            sys.settrace(previous)
+
+    for step in range(60):
+        assert read(1) == read_one_with_a_switch_at(step) == 1
