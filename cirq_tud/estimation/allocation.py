@@ -13,20 +13,31 @@ _COMFORTABLE_SHOTS = 50
 # This share goes by weight alone, in case the expected variances are wrong about the hardware.
 _HEDGE = 0.05
 _BALANCING_ROUNDS = 60
+# An observable under this share of the largest is taken to be in other units. By its size it would
+# get a handful of shots, and an error bar as large as itself.
+_OTHER_UNITS = 0.05
+# It counts as this share instead. That costs the largest a fifth of its shots, where parity would
+# double the shots that a precision takes.
+_COUNTED_AS = 0.5
 
 
 def shares(variances: np.ndarray, reaches: np.ndarray) -> np.ndarray:
     """The fractions that make the largest of the observables' variances least.
 
-    For one observable they go as weight times standard deviation.
+    For one observable they go as weight times standard deviation. An observable that is far smaller
+    than the largest is scaled up first, so that it too is measured.
 
     Args:
         variances: Of one shot, by circuit and observable.
         reaches: The largest score of a shot, likewise.
     """
-    if not (reaches**2).any():
+    if not reaches.any():
         return np.full(len(reaches), 1 / len(reaches))
-    variances = (variances + 1e-6 * reaches**2) / reaches.max() ** 2
+    sizes = reaches.sum(axis=0)
+    is_small = (sizes > 0) & (sizes < _OTHER_UNITS * sizes.max())
+    units = np.where(is_small, sizes / _COUNTED_AS, sizes.max())
+    reaches = reaches / units
+    variances = variances / units / units + 1e-6 * reaches**2
     by_weight = reaches.max(axis=1) / reaches.max(axis=1).sum()
     priority = np.ones(variances.shape[1])
     for _ in range(_BALANCING_ROUNDS):

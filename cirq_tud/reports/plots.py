@@ -126,13 +126,15 @@ def polynomial_errors(ax: Axes, rows: Sequence[Assessment]) -> None:
 def error_budget(
     ax: Axes, rows: Sequence[Assessment], labels: Sequence[str], precision: float
 ) -> None:
+    # A logarithmic axis has no zero. The bounds show how small the observables' units are.
+    floor = min([_FLOOR, *(row.bound for row in rows if row.bound > 0)])
     for name, values, colour, marker in (
         ("bound without noise", [row.bound for row in rows], COLOURS[-1], "|"),
         ("bias, unmitigated", [row.unmitigated_bias for row in rows], COLOURS[1], "s"),
         ("bias, mitigated", [row.bias for row in rows], COLOURS[0], "o"),
     ):
         ax.plot(
-            np.maximum(values, _FLOOR),
+            np.maximum(values, floor),
             range(len(rows)),
             marker,
             color=colour,

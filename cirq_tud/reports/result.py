@@ -14,6 +14,12 @@ from cirq_tud.reports import tables
 SCHEMA = 1
 GATE_NAMES = {"cz": "CZ", "syc": "SYC", "sqrt_iswap": "sqrt-iSWAP"}
 
+# A row whose largest number is outside these limits is written with a power of ten. Without an
+# error bar to ask for more, a row has four decimals, which run out sooner.
+_LEAST_PLAIN, _LEAST_PLAIN_UNSAMPLED, _GREATEST_PLAIN = 1e-6, 1e-4, 1e6
+# The bound allows far more than this share of itself for rounding, so a smaller value is a zero.
+_DUST = 1e-6
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Outcome):
@@ -98,11 +104,24 @@ class Result(Outcome):
         ]
 
 
+def _exponent(estimate: Estimate) -> int:
+    """The power of ten that a row's numbers share, so that their digits line up; 0 if ordinary."""
+    numbers = estimate.exact, estimate.ideal, estimate.noisy, estimate.value, estimate.stderr
+    size = max((abs(number) for number in numbers if number is not None), default=0.0)
+    least = _LEAST_PLAIN if estimate.stderr else _LEAST_PLAIN_UNSAMPLED
+    is_zero = not estimate.stderr and size <= _DUST * estimate.bound
+    if is_zero or least <= size < _GREATEST_PLAIN:
+        return 0
+    return math.floor(math.log10(size))
+
+
 def _row(name: str, estimate: Estimate) -> list[str]:
-    decimals = min(12, max(4, 1 - math.floor(math.log10(estimate.stderr or 1))))
+    exponent = _exponent(estimate)
+    unit, suffix = 10.0**exponent, f"e{exponent:+03d}" if exponent else ""
+    decimals = min(12, max(4, 1 - math.floor(math.log10((estimate.stderr or unit) / unit))))
 
     def fixed(value: float | None) -> str:
-        return tables.MISSING if value is None else f"{value:z.{decimals}f}"
+        return tables.MISSING if value is None else f"{value / unit:z.{decimals}f}{suffix}"
 
     sampled = (
         fixed(None)
