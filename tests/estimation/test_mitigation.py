@@ -1,0 +1,99 @@
+"""Each part of mitigation, on processors whose right answer is known in closed form."""
+
+import cirq
+import numpy as np
+import pytest
+
+import cirq_tud as tud
+from tests.helpers import compiled_case, two_qubit_gates
+
+PAIR = "[topology]\nrows = 1\ncolumns = 2\n"
+DAMPING = tud.Problem(cirq.amplitude_damp(0.3), "+", ["X", "Y", "Z"])
+
+
+class Recording(cirq.Sampler):
+    """Keeps each circuit with its repetitions, and answers with `bits(circuit, repetitions)`."""
+
+    def __init__(self, bits):
+        self.bits, self.jobs = bits, []
+
+    def run_sweep(self, program, params, repetitions=1):
+        self.jobs.append((program, repetitions))
+        (measurement,) = program[-1]
+        bits = self.bits(program, repetitions)
+        rows = np.broadcast_to(bits, (repetitions, len(measurement.qubits))).astype(np.int8)
+        return [cirq.ResultDict(measurements={cirq.measurement_key_name(measurement): rows})]
+
+
+def damping_of_one(profile="willow_pink"):
+    return tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "1", ["Z"]), "stinespring", profile)
+
+
+def test_extrapolation_is_the_line_through_one_and_three_times_the_noise():
+    program = damping_of_one()
+    plain = two_qubit_gates(program.circuits[0])
+
+    def decaying(circuit, repetitions):
+        """Z is 0.8 at the noise as it is, and 0.4 at three times that."""
+        ones = 0.1 * two_qubit_gates(circuit) / plain
+        return np.arange(repetitions)[:, None] < ones * repetitions
+
+    sampler = Recording(decaying)
+    estimate = program.run(100_000, sampler=sampler, mitigation="zne")["Z"]
+    shots = {two_qubit_gates(circuit) // plain: n for circuit, n in sampler.jobs}
+    assert sorted(shots) == [1, 3] and sum(shots.values()) == 100_000
+    assert estimate.value == pytest.approx(1, abs=1e-4)
+    variance = 1.5**2 * (1 - 0.8**2) / shots[1] + 0.5**2 * (1 - 0.4**2) / shots[3]
+    assert estimate.stderr == pytest.approx(variance**0.5, rel=1e-3)
+
+
+def test_extrapolation_removes_all_noise_of_first_order(write):
+    errors = "[errors]\none_qubit = 1e-4\ntwo_qubit = 3e-4\n"
+    program = tud.compile(DAMPING, "stinespring", write("chip.toml", PAIR + errors))
+    estimate = program.run(seed=0, mitigation="zne")["X"]
+    assert abs(estimate.mitigated - estimate.exact) < 0.01 * abs(estimate.noisy - estimate.exact)
+
+
+@pytest.mark.parametrize("method", ["svd", "tud-direct"])
+def test_compensation_undoes_calibrated_z_rotations(method, write):
+    chip = "[topology]\nrows = 1\ncolumns = 4\n" + "".join(
+        f'[pairs."0,{k} 0,{k + 1}"]\nzeta = 0.05\ngamma = 0.11\n' for k in range(3)
+    )
+    result = tud.compile(DAMPING, method, write("chip.toml", chip)).run(
+        seed=0, mitigation="compensation"
+    )
+    estimates = result.observables.values()
+    assert max(abs(e.noisy - e.ideal) for e in estimates) > 0.01
+    assert max(abs(e.mitigated - e.ideal) for e in estimates) < 1e-9
+
+
+def test_a_sampler_gets_compensated_circuits_with_no_more_gates():
+    program, sent = compiled_case("gad", "sz-nagy"), {}
+    for parts in ("none", "compensation"):
+        sampler = Recording(lambda circuit, repetitions: 0)
+        program.run(10_000, sampler=sampler, mitigation=parts)
+        sent[parts] = [circuit for circuit, _ in sampler.jobs]
+    pairs = list(zip(sent["none"], sent["compensation"], strict=True))
+    assert any(not np.allclose(a.unitary(), b.unitary(), atol=1e-4) for a, b in pairs)
+    assert all(len([*a.all_operations()]) == len([*b.all_operations()]) for a, b in pairs)
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_unequal_readout_errors_are_undone(measured, write):
+    program = damping_of_one(write("chip.toml", PAIR + "[errors]\nreadout = [0.03, 0.15]\n"))
+    sampler = tud.NoisySampler(program.profile, seed=0) if measured else None
+    estimate = program.run(seed=0, sampler=sampler, mitigation="readout")["Z"]
+    assert estimate.noisy == pytest.approx(1 - 2 * (0.3 * 0.03 + 0.7 * 0.85))
+    assert abs(estimate.value + 0.4) < 4 * estimate.stderr < 0.03
+
+
+def test_shots_that_all_agree_do_not_claim_to_be_exact():
+    sampler = Recording(lambda circuit, repetitions: 0)
+    estimate = damping_of_one().run(100, sampler=sampler, mitigation="none")["Z"]
+    assert (estimate.value, estimate.stderr) == pytest.approx((1, 1 / 100))
+
+
+def test_a_few_shots_get_the_unbiased_variance():
+    sampler = Recording(lambda circuit, repetitions: np.arange(repetitions)[:, None] % 2)
+    estimate = damping_of_one().run(4, sampler=sampler, mitigation="none")["Z"]
+    assert estimate.stderr**2 == pytest.approx(1 / 3 + 1 / 4**2)
