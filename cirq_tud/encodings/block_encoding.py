@@ -15,9 +15,11 @@ from cirq_tud import limits
 from cirq_tud.encodings import dilation, lcu
 from cirq_tud.errors import TudError, brief, positive_number, real_number
 from cirq_tud.gates import Origin, on_qubits
-from cirq_tud.model import conversions, registers
+from cirq_tud.model import conversions, foreign, registers
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
+from cirq_tud.model.precision import SOLVER_TOLERANCE
+from cirq_tud.threads import single_threaded
 
 
 class Source(enum.Enum):
@@ -31,7 +33,7 @@ class BlockEncoding:
     """A circuit U with ‖A − alpha · <0|_ancillas U |0>_ancillas‖ ≤ error: the paper's Definition 1.
 
     Build one with `from_paulis`, `from_matrix` or `from_circuit`. Of its attributes, `alpha`,
-    `error`, `system`, `ancillas` and `circuit` are public.
+    `error`, `system`, `ancillas`, `circuit` and `notes` are public.
     """
 
     alpha: float
@@ -45,33 +47,62 @@ class BlockEncoding:
     declared_hermitian: bool = False
     calls: int = 1
     """Queries to the user's encoding in one query to this."""
+    notes: tuple[str, ...] = ()
+    """What was repaired on the way in."""
 
     @classmethod
+    @single_threaded()
     def from_paulis(cls, terms: Any, *, error: float = 0.0) -> BlockEncoding:
         """The LCU encoding of a Pauli sum, with alpha the sum of its weights' magnitudes.
 
         Args:
-            terms: A mapping from words such as "XZ" to complex weights, or a `cirq.PauliSum`.
+            terms: A mapping from words such as "XZ" to complex weights, or any other operator.
+            error: How far the operator that is meant may be from this one.
+
+        Returns:
+            The encoding, whose system is the qubits that the terms name, if they do.
+
+        Raises:
+            TudError: If the terms are not an operator.
         """
+        terms = foreign.native(terms)
         operator = conversions.to_operator(terms)
         alpha = float(sum(map(abs, operator.paulis.values())))
         encoding = assemble(*lcu.query([operator]), Source.PAULIS, operator, alpha, error)
-        if system := registers.named_qubits(terms):
-            ancillas = tuple(unused_like(qubit, system) for qubit in encoding.ancillas)
-            return dataclasses.replace(encoding, system=tuple(system), ancillas=ancillas)
-        return encoding
+        return _on_own_qubits(encoding, terms)
 
     @classmethod
+    @single_threaded()
     def from_matrix(cls, matrix: Any, *, alpha: float = 1.0, error: float = 0.0) -> BlockEncoding:
-        """The Sz.-Nagy encoding of matrix / alpha, padded with zeros to a power of two."""
+        """The Sz.-Nagy encoding of matrix / alpha, padded with zeros to a power of two.
+
+        Args:
+            matrix: An operator in any form. If its norm passes alpha by a relative 1e-5 or less,
+                it is scaled down, and `notes` says so.
+            alpha: A bound on its norm.
+            error: How far the operator that is meant may be from this one.
+
+        Returns:
+            The encoding, whose system is the qubits that the operator names, if it does.
+
+        Raises:
+            TudError: If the norm is above alpha.
+        """
+        matrix = foreign.native(matrix)
         operator, alpha = conversions.to_operator(matrix), positive_number(alpha, "alpha")
-        if operator.singular_values[0] > alpha * (1 + 1e-9):
+        excess = operator.singular_values[0] / alpha - 1
+        if excess > SOLVER_TOLERANCE:
             raise TudError(
                 f"the matrix is not a contraction: its norm is {operator.norm:.10g}, above alpha = "
                 f"{alpha:g}. Divide it by its norm, or pass an alpha at least that large"
             )
+        notes = []
+        if excess > 1e-9:
+            operator = operator.times(1 / (1 + excess))
+            notes.append(f"The matrix's norm passed alpha by {excess:.1e} of it; scaled down.")
         query = dilation.query([operator.times(1 / alpha)])
-        return assemble(*query, Source.MATRIX, operator, alpha, error)
+        encoding = assemble(*query, Source.MATRIX, operator, alpha, error)
+        return _on_own_qubits(dataclasses.replace(encoding, notes=tuple(notes)), matrix)
 
     @classmethod
     def from_circuit(
@@ -184,6 +215,13 @@ def assemble(
 def given(operator: Operator | None) -> Operator | None:
     """In place of a lambda, which could not be sent to a worker process."""
     return operator
+
+
+def _on_own_qubits(encoding: BlockEncoding, value: Any) -> BlockEncoding:
+    if system := registers.named_qubits(value):
+        ancillas = tuple(unused_like(qubit, system) for qubit in encoding.ancillas)
+        return dataclasses.replace(encoding, system=tuple(system), ancillas=ancillas)
+    return encoding
 
 
 def _qubits(values: Any) -> tuple[cirq.Qid, ...]:

@@ -12,6 +12,7 @@ import cirq_google
 import numpy as np
 
 from cirq_tud.errors import TudError, choose
+from cirq_tud.hardware.tables import FrozenTable
 
 NATIVE_GATES: dict[str, cirq.Gate] = {
     "cz": cirq.CZ,
@@ -80,10 +81,13 @@ class GateCalibration:
     decay_ns: float
     pairs: Mapping[Pair, PairCalibration]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pairs", FrozenTable(self.pairs))
+
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Profile:
-    """A processor. Get one from `load_profile` or `Profile.from_google`.
+    """A processor, which cannot be changed. Get one from `load_profile` or `Profile.from_google`.
 
     Attributes:
         gate: The two-qubit gate to lower to: "cz", "syc" or "sqrt_iswap".
@@ -101,6 +105,11 @@ class Profile:
     reset_ns: float = 160.0
     description: str = ""
     noise_model: cirq.NoiseModel | None = None
+
+    def __post_init__(self) -> None:
+        # Built-in profiles are shared, and what is compiled for a profile is cached by identity.
+        object.__setattr__(self, "qubits", FrozenTable(self.qubits))
+        object.__setattr__(self, "gates", FrozenTable(self.gates))
 
     @classmethod
     def from_google(

@@ -29,7 +29,7 @@ from cirq_tud.hardware.profile import (
     Profile,
     QubitCalibration,
 )
-from cirq_tud.model.expressions import to_number
+from cirq_tud.model.expressions import to_lifetime, to_number
 
 VERSION = 1
 _SOURCES = ("processor", "base", "topology")
@@ -53,7 +53,7 @@ def parse(
 ) -> Profile:
     """`gate` overrides the document's. A base is loaded with the gate that will be used."""
     table = files.known_keys(document, _KEYS) | ({} if gate is None else {"gate": gate})
-    files.check_version(table.get("version", 1), VERSION, "a profile")
+    files.check_version(to_number(table.get("version", 1)), VERSION, "a profile")
     profile = _starting_point(table, load_base)
     for key, revise in (
         ("durations", _with_durations),
@@ -119,7 +119,8 @@ def _starting_point(
 def _noiseless(topology: Any, gate: str) -> Profile:
     table = files.known_keys(topology, ("rows", "columns", "qubits", "pairs"))
     if set(table) - {"pairs"} == {"rows", "columns"}:
-        size = [whole_number(table[key], key, 1, limits.MAX_QUBITS) for key in ("rows", "columns")]
+        sides = _numbers({key: table[key] for key in ("rows", "columns")}, ("rows", "columns"))
+        size = [whole_number(value, key, 1, limits.MAX_QUBITS) for key, value in sides.items()]
         whole_number(size[0] * size[1], "the number of qubits", 1, limits.MAX_QUBITS)
         qubits = set(cirq.GridQubit.rect(*size))
     elif set(table) - {"pairs"} == {"qubits"}:
@@ -240,7 +241,7 @@ def _numbers(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
     def read(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(read, value))
-        return to_number(value) if isinstance(value, str) else value
+        return to_lifetime(value) if isinstance(value, str) else value
 
     if "tphi_us" in keys and any(str(key).lower().startswith("t2") for key in _table(values)):
         raise TudError("give tphi_us in place of T2: 1/Tphi = 1/T2 − 1/(2 T1)")

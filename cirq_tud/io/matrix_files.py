@@ -65,6 +65,8 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
         raise TudError("holds no numbers")
     if sum(len(cells) for _, cells in table) > 2 * _MAX_CELLS:
         raise TudError(f"has more than the limit of {_MAX_CELLS:,} entries")
+    while not any(cells[0] for _, cells in table):  # A sheet whose table starts past column A.
+        table = [(number, cells[1:]) for number, cells in table]
     table = _without_labels(table, parameters)
     has_points = any("." in cell for _, cells in table for cell in cells)
     rows: list[list[complex]] = []
@@ -113,6 +115,14 @@ def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
         is_title = len(first) != width and first[0][:1].isalpha() and is_unreadable(first[0])
         # pandas and R leave the corner above their row names empty, or out.
         has_corner = len(first) == width > 1 and not first[0]
+        if has_corner and not (are_names(first[1:]) or all(map(is_unreadable, first[1:]))):
+            column = [cells[0] for _, cells in table[1:]]
+            are_numbered = len(column) > 1 and _are_counts(first[1:]) and _are_counts(column)
+            if not (are_numbered or are_names(column)):
+                raise TudError(
+                    f"line {table[0][0]}: the first cell is empty, so the first row and column may "
+                    "be labels or entries; write 0 for zero, or remove the labels"
+                )
         if not (is_title or has_corner or are_names(first)):
             break
         indexed = has_corner or len(first) + 1 == width == len(table) > 2
@@ -120,6 +130,13 @@ def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
     if indexed or (width > 1 and are_names([cells[0] for _, cells in table])):
         return [(number, cells[1:]) for number, cells in table]
     return table
+
+
+def _are_counts(cells: list[str]) -> bool:
+    """Whether they count from 0 or from 1, or are the basis states 00, 01, 10 and so on."""
+    counts = range(len(cells))
+    bits = [format(count, f"0{len(cells[0])}b") for count in counts]
+    return cells in ([str(count) for count in counts], [str(count + 1) for count in counts], bits)
 
 
 def _delimiter(lines: list[str]) -> str | None:

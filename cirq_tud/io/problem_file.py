@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cirq_tud import files, limits
 from cirq_tud.errors import TudError, brief, choose, located
 from cirq_tud.io import cirq_json, matrix_files
-from cirq_tud.model import conversions, named_channels
+from cirq_tud.model import conversions, lindbladians, named_channels
 from cirq_tud.model.channels import Channel
-from cirq_tud.model.expressions import normal_form, to_number
+from cirq_tud.model.expressions import normal_form, to_lifetime, to_number
+from cirq_tud.model.observables import is_one_sum
 from cirq_tud.model.problems import Problem
 
 VERSION = 1
@@ -22,22 +21,29 @@ _KEYS = ("version", "state", "observables", "operator", "channel", "parameters",
 # Each way to state a channel: the keys that it needs, and those that it may have too.
 _CHANNEL_FORMS = {
     "kraus": (("kraus",), ()),
-    "choi": (("choi", "convention"), ()),
-    "superoperator": (("superoperator", "convention"), ()),
+    "choi": (("choi", "convention"), ("nearest",)),
+    "superoperator": (("superoperator", "convention"), ("nearest",)),
     "unitaries": (("unitaries", "probabilities"), ()),
     "hamiltonian": (("time",), ("hamiltonian", "jumps")),
     "jumps": (("time",), ("hamiltonian", "jumps")),
     "compose": (("compose",), ()),
     "tensor": (("tensor",), ()),
 }
-_CHANNEL_KEYS = ("name", *_CHANNEL_FORMS, "convention", "probabilities", "time")
+_CHANNEL_KEYS = ("name", *_CHANNEL_FORMS, "convention", "nearest", "probabilities", "time")
 
 
 def load_problem(path: files.PathLike, /, **parameters: float) -> Problem:
     """Reads a TOML or JSON problem file.
 
     Args:
+        path: The file. Paths inside it are relative to its folder.
         parameters: New values for the file's parameters, a built-in channel's, or `time`.
+
+    Returns:
+        The problem that the file states.
+
+    Raises:
+        TudError: If the file or a parameter is not valid. It names the file, the key and the cause.
     """
     return ProblemFile(path)(**parameters)
 
@@ -49,7 +55,8 @@ class ProblemFile:
         self._path = Path(path)
         with located(path):
             self._table = files.known_keys(files.read_table(path), _KEYS)
-            files.check_version(self._table.get("version", 1), VERSION, "a problem file")
+            version = to_number(self._table.get("version", 1))
+            files.check_version(version, VERSION, "a problem file")
 
     def __call__(self, /, **overrides: float) -> Problem:
         with located(self._path):
@@ -57,13 +64,14 @@ class ProblemFile:
 
 
 class _Parameters(dict[str, complex]):
-    """Notes which names are read."""
+    """Notes which names are read, by themselves or through a parameter that they define."""
 
     def __init__(self) -> None:
-        self.used: set[str] = set()
+        self.reads: list[str] = []
+        self.sources: dict[str, set[str]] = {}
 
     def __getitem__(self, name: str) -> complex:
-        self.used.add(name)
+        self.reads += [name, *self.sources.get(name, ())]
         return super().__getitem__(name)
 
 
@@ -94,18 +102,16 @@ class _Reader:
                 raise TudError(f'write the word in quotes: "{state}"')
         with located("observables"):
             observables = table["observables"]
-            if isinstance(observables, Mapping):
+            if isinstance(observables, Mapping) and not is_one_sum(observables):
                 observables = {name: self._loaded(value) for name, value in observables.items()}
             else:
-                observables = self._loaded_list(
-                    observables if isinstance(observables, list) else [observables]
-                )
+                observables = self._loaded_list(observables)
         problem = Problem(subject, state, observables, parameters=self.parameters)
         for name in self.overrides:
             if name not in self.variables:
                 meant = choose(name, dict.fromkeys(self.variables), "parameter")
                 raise TudError(f"the parameter {name!r} is spelled {meant!r}")
-            if name not in self.parameters.used:
+            if name not in self.parameters.reads:
                 raise TudError(f"nothing uses the parameter {name!r}, so it would change nothing")
         return problem
 
@@ -120,7 +126,10 @@ class _Reader:
                     raise TudError("is not a name that an expression can use")
                 if normal_form(name) in map(normal_form, self.parameters):
                     raise TudError("cannot be told from an earlier name in an expression")
-                self.parameters[name] = to_number(self.overrides.get(name, value), self.parameters)
+                start = len(self.parameters.reads)
+                number = to_lifetime(self.overrides.get(name, value), self.parameters)
+                self.parameters[name] = number
+                self.parameters.sources[name] = set(self.parameters.reads[start:])
         self.variables += self.parameters
 
     def _setting(self, name: str, value: Any) -> complex:
@@ -129,8 +138,8 @@ class _Reader:
         with located(name):
             if name in self.overrides and not (name in self.parameters and isinstance(value, str)):
                 value = self.overrides[name]
-                self.parameters.used.add(name)
-            return to_number(value, self.parameters)
+                self.parameters.reads.append(name)
+            return to_lifetime(value, self.parameters)
 
     def _channel(self, given: Any) -> Channel:
         if not isinstance(given, Mapping):
@@ -163,16 +172,23 @@ class _Reader:
             if key not in (*needed, *optional):
                 raise TudError(f"{key} does not go with {form}")
         if "time" in table:
-            with located("hamiltonian"):
-                hamiltonian = self._loaded(table.get("hamiltonian"))
-            with located("jumps"):
-                jumps = self._loaded_list(table.get("jumps", []))
-            time: Any = self._setting("time", table["time"])
-            return Channel.from_lindbladian(
-                hamiltonian, jumps, time=time, parameters=self.parameters
-            )
+            return self._lindbladian(table)
         with located(form):
             return self._from_form(form, table)
+
+    def _lindbladian(self, table: Mapping[str, Any]) -> Channel:
+        time: Any = self._setting("time", table["time"])
+        start = len(self.parameters.reads)
+        with located("hamiltonian"):
+            hamiltonian = self._loaded(table.get("hamiltonian"))
+        with located("jumps"):
+            jumps = self._loaded_list(table.get("jumps", []))
+        channel = Channel.from_lindbladian(
+            hamiltonian, jumps, time=time, parameters=self.parameters
+        )
+        # Only here is it known what matrix files and other parameters have read.
+        held = lindbladians.held_constant(self.parameters.reads[start:], table["time"])
+        return dataclasses.replace(channel, notes=tuple(dict.fromkeys([*held, *channel.notes])))
 
     def _from_form(self, form: str, table: Mapping[str, Any]) -> Channel:
         value, parameters = table[form], self.parameters
@@ -184,7 +200,12 @@ class _Reader:
             )
         if form in ("choi", "superoperator"):
             read = Channel.from_choi if form == "choi" else Channel.from_superoperator
-            return read(self._loaded(value), convention=table["convention"], parameters=parameters)
+            return read(
+                self._loaded(value),
+                convention=table["convention"],
+                nearest=_flag(table.get("nearest", False)),
+                parameters=parameters,
+            )
         if not isinstance(value, list) or not value:
             raise TudError(f"expected a list of channels, not {brief(value)}")
         combined = None
@@ -215,13 +236,15 @@ class _Reader:
         return matrix_files.read_array(path, self.parameters)
 
     def _loaded_list(self, values: Any) -> Any:
-        """A list of operators, or one .npy file that stacks them."""
+        """A list of operators, one operator, or a .npy file that stacks several."""
         if isinstance(values, list):
             return [self._loaded(value) for value in values]
-        stacked = self._loaded(values)
-        if isinstance(stacked, np.ndarray) and stacked.ndim != 3:
-            raise TudError(f"expected a list of operators, but {values} holds one; put it in [ ]")
-        return stacked
+        return self._loaded(values)
+
+
+def _flag(value: Any) -> Any:
+    """A boolean that was written in quotes, as a boolean."""
+    return {"true": True, "false": False}.get(str(value).strip().lower(), value)
 
 
 def _require_in_place(table: Mapping[str, Any], section: str) -> None:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -15,23 +14,33 @@ from cirq_tud.errors import TudError, brief, located, real_number
 from cirq_tud.model import (
     completeness,
     conversions,
+    foreign,
+    foreign_channels,
+    lindbladians,
     named_channels,
-    operations,
+    operator_lists,
+    precision,
+    products,
     registers,
     superoperators,
 )
-from cirq_tud.model.expressions import Parameters, to_number
+from cirq_tud.model.expressions import Parameters, Watched, to_number
+from cirq_tud.model.factors import Factors
+from cirq_tud.model.factors import common as common_factors
+from cirq_tud.model.kraus import MAX_OPERATORS, require_room
 from cirq_tud.model.operators import (
     Encoded,
     Operator,
+    factors_of,
+    known_operator,
     levels,
     norm_bound,
 )
-from cirq_tud.model.superoperators import TYPED_TOLERANCE
+from cirq_tud.model.precision import TYPED_TOLERANCE
+from cirq_tud.threads import single_threaded
 
 # Each operator costs circuits or ancillas, and no number of shots could see a weight this small.
 _NULL_WEIGHT = 1e-11
-_MAX_OPERATORS = 4**limits.MAX_SUPEROPERATOR_QUBITS
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,12 +52,14 @@ class Channel:
         notes: What was repaired or dropped on the way in.
         dropped_weight: Σ ‖A‖² over the numerically null operators that were dropped.
         register: The qubits in order, if the operators named them.
+        factors: The levels of each subsystem, if the operators came with them.
     """
 
     kraus: tuple[Operator | Encoded, ...]
     notes: tuple[str, ...] = ()
     dropped_weight: float = 0.0
     register: registers.Register | None = None
+    factors: Factors = ()
 
     @property
     def num_qubits(self) -> int:
@@ -59,50 +70,78 @@ class Channel:
         return levels(self.kraus[0])
 
     @classmethod
-    def from_kraus(
-        cls, operators: Iterable[Any], *, parameters: Parameters | None = None
-    ) -> Channel:
-        """From matrices, Pauli sums or block encodings with Σ A†A = I.
+    @single_threaded()
+    def from_kraus(cls, operators: Any, *, parameters: Parameters | None = None) -> Channel:
+        """The channel of these Kraus operators.
 
-        A set within 1e-3 of that is repaired, and `notes` says by how much.
+        Args:
+            operators: Matrices, Pauli sums or block encodings with Σ A†A = I. A set within 1e-3
+                of that is repaired, and `notes` says by how much.
+            parameters: Values for the names in text and SymPy expressions.
+
+        Returns:
+            The channel, without operators that are numerically null.
+
+        Raises:
+            TudError: If the operators do not preserve the trace, or are too large.
         """
-        values = _as_list(operators, "Kraus operators")
-        kraus = _convert_all(values, parameters, "Kraus operator")
-        kraus, notes = completeness.trace_preserving(kraus)
-        weights = [norm_bound(operator) ** 2 for operator in kraus]
-        null = [weight for weight in weights if 0 < weight < _NULL_WEIGHT]
-        if null:
-            notes.append(
-                f"Dropped {len(null)} numerically null Kraus operator(s) of total weight "
-                f"{sum(null):.1e}."
-            )
-        kept = (a for a, weight in zip(kraus, weights, strict=True) if weight >= _NULL_WEIGHT)
-        return cls(tuple(kept), tuple(notes), sum(null), registers.common(values))
+        if (whole := _whole_channel(operators, parameters)) is not None:
+            return whole
+        values = operator_lists.as_list(operators, "Kraus operators")
+        register = registers.common(values)
+        given = operator_lists.convert(values, parameters, "Kraus operator", register)
+        kraus, notes = completeness.trace_preserving(given)
+        notes += [note for value in given if isinstance(value, Encoded) for note in value.notes]
+        floor = max(_NULL_WEIGHT, precision.rounding_of(values) / 4)
+        return _without_null(kraus, floor)._amended(
+            notes, register, common_factors(map(factors_of, given))
+        )
 
     @classmethod
+    @single_threaded()
     def named(cls, name: str, /, **values: float) -> Channel:
-        """A built-in channel, such as `Channel.named("amplitude_damping", gamma=0.3)`."""
+        """A built-in channel, such as `Channel.named("amplitude_damping", gamma=0.3)`.
+
+        Args:
+            name: One of those that docs/problem-file.md lists.
+            values: Its parameters, as Cirq defines them.
+
+        Returns:
+            The channel.
+
+        Raises:
+            TudError: If the name or a parameter is unknown, missing or out of range.
+        """
         return cls.from_kraus(named_channels.named_kraus(name, values))
 
     @classmethod
+    @single_threaded()
     def from_unitaries(
-        cls,
-        unitaries: Iterable[Any],
-        probabilities: Iterable[Any],
-        *,
-        parameters: Parameters | None = None,
+        cls, unitaries: Any, probabilities: Any, *, parameters: Parameters | None = None
     ) -> Channel:
-        """The mixture that applies each unitary with its probability."""
-        values = _as_list(unitaries, "unitaries")
-        weights = [
-            real_number(to_number(value, parameters), "each of the probabilities", 0, 1)
-            for value in _as_list(probabilities, "probabilities")
-        ]
+        """The mixture that applies each unitary with its probability.
+
+        Args:
+            unitaries: Operators within 1e-3 of unitary.
+            probabilities: One for each, with a sum within 1e-3 of 1.
+            parameters: Values for the names in text and SymPy expressions.
+
+        Returns:
+            The channel with the Kraus operators √p U.
+
+        Raises:
+            TudError: If an operator is not unitary, or the probabilities do not fit.
+        """
+        values = operator_lists.as_list(unitaries, "unitaries")
+        weights = _probabilities(probabilities, parameters)
         if len(weights) != len(values):
             raise TudError(f"there are {len(values)} unitaries but {len(weights)} probabilities")
         if abs(sum(weights) - 1) > TYPED_TOLERANCE:
             raise TudError(f"the probabilities must sum to 1, not {sum(weights):.6g}")
-        operators = completeness.explicit(_convert_all(values, parameters, "unitary"))
+        register = registers.common(values)
+        operators = completeness.explicit(
+            operator_lists.convert(values, parameters, "unitary", register)
+        )
         misses = [completeness.incompleteness([operator])[0] for operator in operators]
         for number, miss in enumerate(misses, start=1):
             if miss > TYPED_TOLERANCE:
@@ -113,179 +152,265 @@ class Channel:
             completeness.nearest_unitary(operator).times(weight**0.5)
             for operator, weight in zip(operators, weights, strict=True)
         ]
-        channel = cls.from_kraus(kraus)
-        moved = max(misses)
-        notes = [f"The unitaries were off by {moved:.1e} and were repaired."] * (moved > 1e-9)
-        return dataclasses.replace(
-            channel, notes=(*notes, *channel.notes), register=registers.common(values)
-        )
+        notes = []
+        if max(misses) > 1e-9:
+            notes.append(f"The unitaries were off by {max(misses):.1e} and were repaired.")
+        factors = common_factors(map(factors_of, operators))
+        return cls.from_kraus(kraus)._amended(notes, register, factors)
 
     @classmethod
     def from_choi(
-        cls, choi: Any, *, convention: str, parameters: Parameters | None = None
+        cls,
+        choi: Any,
+        *,
+        convention: str | None = None,
+        nearest: bool = False,
+        parameters: Parameters | None = None,
     ) -> Channel:
-        """From a Choi matrix of trace d, ordered as "cirq", "qiskit" or "qutip" orders it."""
-        matrix = conversions.to_square(choi, parameters)
-        return cls.from_kraus(superoperators.choi_to_kraus(matrix, convention))
+        """The channel of a Choi matrix of trace d.
+
+        Args:
+            choi: The matrix, or a channel of QuTiP or Qiskit, which is read as its type says.
+            convention: For a matrix: "cirq" orders it output ⊗ input; "qiskit" and "qutip",
+                input ⊗ output.
+            nearest: Whether to take the channel whose Choi matrix is nearest in Frobenius norm,
+                as a measured matrix needs. `notes` says how far that is.
+            parameters: Values for the names in text and SymPy expressions.
+
+        Returns:
+            The channel, with orthogonal Kraus operators, heaviest first.
+
+        Raises:
+            TudError: If the map is more than 1e-3 from a channel, and `nearest` is not set.
+        """
+        return _from_map(choi, superoperators.from_choi, convention, nearest, parameters)
 
     @classmethod
     def from_superoperator(
-        cls, superoperator: Any, *, convention: str, parameters: Parameters | None = None
+        cls,
+        superoperator: Any,
+        *,
+        convention: str | None = None,
+        nearest: bool = False,
+        parameters: Parameters | None = None,
     ) -> Channel:
-        """From the matrix that acts on vec(ρ), stacked as "cirq", "qiskit" or "qutip" does."""
-        matrix = conversions.to_square(superoperator, parameters)
-        return cls.from_kraus(superoperators.superoperator_to_kraus(matrix, convention))
+        """The channel of the matrix that acts on vec(ρ).
+
+        Args:
+            superoperator: The matrix, or a channel of QuTiP or Qiskit, read as its type says.
+            convention: For a matrix: "cirq" stacks the rows of ρ; "qiskit" and "qutip", its
+                columns.
+            nearest: As in `from_choi`.
+            parameters: Values for the names in text and SymPy expressions.
+
+        Returns:
+            The channel, with orthogonal Kraus operators, heaviest first.
+
+        Raises:
+            TudError: If the map is more than 1e-3 from a channel, and `nearest` is not set.
+        """
+        read = superoperators.from_superoperator
+        return _from_map(superoperator, read, convention, nearest, parameters)
 
     @classmethod
+    @single_threaded()
     def from_lindbladian(
         cls,
         hamiltonian: Any = None,
-        jumps: Iterable[Any] = (),
+        jumps: Any = (),
         *,
-        time: float,
+        time: float | str,
         parameters: Parameters | None = None,
     ) -> Channel:
-        """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2) for the time."""
-        values = _as_list(jumps, "jumps", allow_empty=True)
-        if hamiltonian is None and not values:
-            raise TudError("a Lindbladian needs a hamiltonian or at least one jump")
-        register = registers.common([hamiltonian, *values])
-        operators = completeness.explicit(_convert_all(values, parameters, "jump", register))
-        with located("hamiltonian"):
-            if hamiltonian is None:
-                energy = operators[0].times(0)
-            else:
-                energy = conversions.to_operator(hamiltonian, parameters, register)
-            if not energy.is_hermitian:
-                raise TudError("must be Hermitian; put losses in the jumps")
-            if operators and operators[0].dimension != energy.dimension:
-                raise TudError(
-                    f"has dimension {energy.dimension}, but the jumps {operators[0].dimension}"
-                )
-        superoperators.check_dimension(energy.dimension)
-        kraus = superoperators.lindbladian_to_kraus(
-            completeness.unpadded(energy),
-            [completeness.unpadded(operator) for operator in operators],
-            real_number(to_number(time, parameters), "time", 0),
-        )
-        return dataclasses.replace(cls.from_kraus(kraus), register=register)
+        """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2), with H and L constant.
 
+        Args:
+            hamiltonian: H, or a whole Liouvillian as a QuTiP superoperator.
+            jumps: One operator L, or a list of them. QuTiP's dissipators are added as they are.
+            time: How long the evolution lasts.
+            parameters: Values for the names in text and SymPy expressions.
+
+        Returns:
+            The channel, with orthogonal Kraus operators, heaviest first.
+
+        Raises:
+            TudError: If H is not Hermitian, anything depends on time, or there are more than 32
+                levels.
+        """
+        in_operators = Watched(parameters)
+        duration = real_number(to_number(time, parameters), "time", 0)
+        generator = lindbladians.to_generator(hamiltonian, jumps, duration, in_operators)
+        kraus, repairs = superoperators.to_kraus(
+            superoperators.evolved(generator.superoperator, duration)
+        )
+        notes = lindbladians.held_constant(in_operators.used, time)
+        return cls.from_kraus(kraus)._amended(
+            [*notes, *generator.notes, *repairs], generator.register, generator.factors
+        )
+
+    @single_threaded()
     def then(self, later: Any) -> Channel:
-        """This channel, followed by another."""
+        """This channel, followed by another.
+
+        Args:
+            later: A channel in any form that `Problem` takes, or one unitary.
+
+        Returns:
+            The composition.
+
+        Raises:
+            TudError: If the two act on different systems, or the result is too large.
+        """
         other = to_channel(later)
         if other.dimension != self.dimension:
             raise TudError(f"cannot compose dimensions {self.dimension} and {other.dimension}")
         if self.register and other.register and list(self.register) != list(other.register):
             raise TudError("cannot compose channels on different qubits; see `tensor`")
-        combined = self._combined(other, lambda first, second: second @ first)
-        return dataclasses.replace(combined, register=self.register or other.register)
+        factors = common_factors([self.factors, other.factors])
+        channel = Channel.from_kraus(products.composed(self._matrices(), other._matrices()))
+        return channel._made_of(self, other, self.register or other.register, factors)
 
+    @single_threaded()
     def tensor(self, right: Any) -> Channel:
-        """This channel on the first qubits, and another on the rest."""
+        """This channel on the first qubits, and another on the rest.
+
+        Args:
+            right: A channel in any form that `Problem` takes, or one unitary.
+
+        Returns:
+            The tensor product, with a Kraus operator for each pair of theirs.
+
+        Raises:
+            TudError: If the result is too large.
+        """
         other = to_channel(right)
-        if self.dimension * other.dimension > 2**limits.MAX_DENSE_QUBITS:
+        dimension = self.dimension * other.dimension
+        if dimension > 2**limits.MAX_DENSE_QUBITS:
             raise TudError(f"a tensor product may have {limits.MAX_DENSE_QUBITS} qubits at most")
+        require_room(self._most_operators() * other._most_operators(), dimension)
+        # Products of complete, independent sets are so too, and only the small sets are checked.
+        lefts, rights = (products.independent(side._matrices()) for side in (self, other))
+        if len(lefts) * len(rights) > MAX_OPERATORS:
+            raise TudError(
+                f"the tensor product has {len(lefts) * len(rights):,} Kraus operators, and the "
+                f"limit is {MAX_OPERATORS:,}"
+            )
+        kraus = [Operator(np.kron(a, b)) for a in lefts for b in rights]
         qubits = [*(self.register or ()), *(other.register or ())]
         named = len(set(qubits)) == self.num_qubits + other.num_qubits
+        factors = (*(self.factors or [self.dimension]), *(other.factors or [other.dimension]))
+        channel = _without_null(kraus, _NULL_WEIGHT)
+        return channel._made_of(self, other, qubits if named else None, factors)
+
+    def _most_operators(self) -> int:
+        return min(len(self.kraus), self.dimension**2)
+
+    def _matrices(self) -> np.ndarray:
+        """The operators, stacked, and complete even where block encodings were nearly so."""
+        operators: Sequence[Operator | Encoded] = completeness.explicit(self.kraus)
+        if operators[0].num_qubits <= limits.MAX_DENSE_QUBITS:
+            require_room(len(operators), self.dimension)
+        if any(isinstance(operator, Encoded) for operator in self.kraus):
+            operators, _ = completeness.trace_preserving(list(operators))
+        return np.array([completeness.unpadded(a) for a in completeness.explicit(operators)])
+
+    def _amended(
+        self, notes: Iterable[str], register: registers.Register | None, factors: Factors
+    ) -> Channel:
+        """With earlier notes, and what the input said of its subsystems."""
         return dataclasses.replace(
-            self._combined(other, np.kron), register=qubits if named else None
+            self, notes=(*notes, *self.notes), register=register, factors=factors
         )
 
-    def _combined(self, other: Channel, product: Any) -> Channel:
-        if len(self.kraus) * len(other.kraus) > 64 * _MAX_OPERATORS:
-            raise TudError("the combined channel has too many Kraus operators to multiply out")
-        firsts, seconds = (
-            [completeness.unpadded(a) for a in completeness.explicit(c.kraus)]
-            for c in (self, other)
-        )
-        kraus = [product(first, second) for first in firsts for second in seconds]
-        stacked = np.array([operator.ravel() for operator in kraus if operator.any()])
-        _, weights, basis = np.linalg.svd(stacked, full_matrices=False)
-        if np.sum(weights > 1e-9) < len(stacked):  # Dependent operators: fewer will do.
-            kraus = list((weights[:, None] * basis).reshape(-1, *kraus[0].shape))
-        channel = Channel.from_kraus(kraus)
-        return Channel(
-            channel.kraus,
-            self.notes + other.notes + channel.notes,
-            self.dropped_weight + other.dropped_weight + channel.dropped_weight,
-        )
+    def _made_of(
+        self, first: Channel, second: Channel, register: registers.Register | None, factors: Factors
+    ) -> Channel:
+        dropped = first.dropped_weight + second.dropped_weight + self.dropped_weight
+        channel = self._amended(first.notes + second.notes, register, factors)
+        return dataclasses.replace(channel, dropped_weight=dropped)
 
 
 def to_channel(value: Any) -> Channel:
-    channel = recognize_channel(value)
-    if channel is None:
-        raise TudError(f"expected a channel or a list of Kraus operators, not {brief(value)}")
-    return channel
+    return recognize_channel(value) or Channel.from_kraus([value])
 
 
 def recognize_channel(value: Any, parameters: Parameters | None = None) -> Channel | None:
     """The channel that the value stands for, or None if it can only be a single operator."""
+    if operator_lists.is_list(value):
+        return Channel.from_kraus(value, parameters=parameters)
+    return _whole_channel(value, parameters)
+
+
+def _whole_channel(value: Any, parameters: Parameters | None) -> Channel | None:
+    """The channel of one object whose type is that of a channel."""
     if isinstance(value, Channel):
         return value
-    if conversions.is_cirq_paulis(value):
+    if foreign.is_superoperator(value):
+        return Channel.from_superoperator(value)
+    if conversions.is_cirq_paulis(value) or not isinstance(value, cirq.Gate | cirq.Operation):
         return None
-    if isinstance(value, cirq.Gate | cirq.Operation):
-        value = cirq.resolve_parameters(value, dict(parameters or {}))
-        if cirq.num_qubits(value) > limits.MAX_DENSE_QUBITS or not cirq.has_kraus(value):
-            raise TudError(f"{brief(value)} has no Kraus operators; resolve its parameters")
-        return _from_cirq(value)
-    if getattr(value, "issuper", False):  # QuTiP
-        readers = {"super": Channel.from_superoperator, "choi": Channel.from_choi}
-        if value.superrep not in readers:
-            raise TudError(f"convert QuTiP's {value.superrep!r} form with qutip.to_super first")
-        return readers[value.superrep](value, convention="qutip")
-    if hasattr(value, "is_cptp"):  # Qiskit
-        return Channel.from_superoperator(_qiskit_superoperator(value), convention="qiskit")
-    if isinstance(value, np.ndarray):
-        return Channel.from_kraus(value, parameters=parameters) if value.ndim == 3 else None
-    if isinstance(value, list | tuple) and value and not _is_row(value[0]):
-        return Channel.from_kraus(value, parameters=parameters)
-    return None
-
-
-def _from_cirq(value: cirq.Gate | cirq.Operation) -> Channel:
+    if isinstance(value, cirq.BaseDensePauliString) and (
+        len(value) > limits.MAX_DENSE_QUBITS or not cirq.has_unitary(value)
+    ):
+        return None
+    value = cirq.resolve_parameters(value, dict(parameters or {}))
     operation = value.on(*cirq.LineQid.for_gate(value)) if isinstance(value, cirq.Gate) else value
-    kraus = [operations.unitary_of(operation)] if cirq.has_unitary(value) else cirq.kraus(value)
+    if isinstance(operation, cirq.PauliString) and isinstance(value, cirq.Gate):
+        operation = cirq.GateOperation(value, cirq.LineQid.for_gate(value))  # Keeps its I's.
     order = sorted(operation.qubits)
-    channel = Channel.from_kraus([operations.in_order(a, operation.qubits, order) for a in kraus])
-    return channel if isinstance(value, cirq.Gate) else dataclasses.replace(channel, register=order)
+    return Channel.from_kraus(foreign_channels.cirq_kraus(operation))._amended(
+        (), None if isinstance(value, cirq.Gate) else order, cirq.qid_shape(order)
+    )
 
 
-def _qiskit_superoperator(channel: Any) -> np.ndarray:
-    # Whoever holds such a channel has imported this module, which converts between its forms.
-    return sys.modules["qiskit.quantum_info"].SuperOp(channel).data
-
-
-def _is_row(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.ndim < 2
-    if isinstance(value, list | tuple):
-        return not (value and isinstance(value[0], list | tuple | np.ndarray))
-    return isinstance(value, int | float | complex)
-
-
-def _as_list(values: Any, what: str, allow_empty: bool = False) -> list[Any]:
-    if isinstance(values, str | dict) or not isinstance(values, Iterable):
-        raise TudError(f"the {what} must be a list, not {brief(values)}")
-    items = list(values)
-    if not (items or allow_empty) or len(items) > _MAX_OPERATORS:
-        raise TudError(f"there must be 1 to {_MAX_OPERATORS} {what}, not {len(items)}")
-    return items
-
-
-def _convert_all(
-    values: Sequence[Any],
+@single_threaded()
+def _from_map(
+    value: Any,
+    read: Callable[[np.ndarray, str | None], np.ndarray],
+    convention: str | None,
+    nearest: bool,
     parameters: Parameters | None,
-    what: str,
-    register: registers.Register | None = None,
-) -> list[Operator | Encoded]:
-    register = register or registers.common(values)
-    operators: list[Operator | Encoded] = []
-    for number, value in enumerate(values, start=1):
-        with located(f"{what} {number}"):
-            if not isinstance(value, Encoded):
-                value = conversions.to_operator(value, parameters, register)
-            if operators and levels(value) != levels(operators[0]):
-                raise TudError(f"has dimension {levels(value)}, the first {levels(operators[0])}")
-            operators.append(value)
-    return operators
+) -> Channel:
+    if not isinstance(nearest, bool | np.bool_):
+        raise TudError(f"nearest must be true or false, not {brief(nearest)}")
+    if isinstance(value, Channel | cirq.Gate | cirq.Operation):
+        raise TudError(f"{brief(value)} is a channel already: give it to Problem as it is")
+    factors: Factors = ()
+    if foreign.is_superoperator(value):
+        if not nearest and (held := foreign_channels.qiskit_kraus(value)) is not None:
+            return Channel.from_kraus(held)._amended((), None, foreign.factors_of(value))
+        tensor, factors = foreign_channels.choi_tensor(value), foreign.factors_of(value)
+    else:
+        tensor = read(conversions.to_square(value, parameters), convention)
+    kraus, notes = superoperators.to_kraus(tensor, precision.rounding_of(value), nearest)
+    return Channel.from_kraus(kraus)._amended(notes, None, factors)
+
+
+def _without_null(kraus: Sequence[Operator | Encoded], floor: float) -> Channel:
+    kept, null = [], []
+    for operator in kraus:
+        known = known_operator(operator)
+        # The norm takes a factorisation, so a lower bound goes first.
+        is_heavy = known is not None and known.root_mean_square**2 >= floor
+        if is_heavy or (weight := norm_bound(operator) ** 2) >= floor:
+            kept.append(operator)
+        elif weight > 0:
+            null.append(weight)
+    note = (
+        f"Dropped {len(null)} numerically null Kraus operator(s) of total weight {sum(null):.1e}."
+    )
+    return Channel(tuple(kept), (note,) if null else (), sum(null))
+
+
+def _probabilities(values: Any, parameters: Parameters | None) -> list[float]:
+    is_several = isinstance(values, Iterable) and not isinstance(values, str)
+    if isinstance(values, Mapping):
+        raise TudError(f"the probabilities must be a list, not {brief(values)}")
+    weights = []
+    for value in values if is_several else [values]:
+        with located("probabilities"):
+            weight = real_number(to_number(value, parameters), "each")
+        if not -precision.SOLVER_TOLERANCE <= weight <= 1 + precision.SOLVER_TOLERANCE:
+            raise TudError(f"each of the probabilities must be between 0 and 1, not {weight:g}")
+        weights.append(max(weight, 0.0))
+    return weights

@@ -8,8 +8,14 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError
+from cirq_tud.model import paulis
+from cirq_tud.model.kraus import inverse_root, require_room
 from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_operator
-from cirq_tud.model.superoperators import TYPED_TOLERANCE
+from cirq_tud.model.precision import TYPED_TOLERANCE
+
+# Short Pauli sums on more levels than this are multiplied term by term, and get no matrices.
+_FEW_LEVELS = 32
+_FEW_PRODUCTS = 10_000
 
 
 def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
@@ -29,15 +35,36 @@ def unpadded(operator: Operator) -> np.ndarray:
 def nearest_unitary(operator: Operator) -> Operator:
     if not operator.is_small or incompleteness([operator])[0] < 1e-12:
         return operator
-    left, _, right = np.linalg.svd(unpadded(operator))
-    return Operator(left @ right)
+    matrix = unpadded(operator)
+    return Operator(matrix @ inverse_root(matrix.conj().T @ matrix))
 
 
 def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
-    """‖Σ A†A − I‖, and the sum where it has a matrix."""
-    if operators[0].is_small:
-        total = sum(a.conj().T @ a for a in map(unpadded, operators))
-        return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), np.asarray(total)
+    """‖Σ A†A − I‖, and the sum where it has a matrix and may need one for a repair."""
+    first = operators[0]
+    if not first.is_small or _are_short_sums(operators):
+        excess = _excess(operators)
+        bound = sum(map(abs, excess.values()))
+        if not first.is_small or bound < 1e-12:
+            return bound, None
+        identity = np.eye(first.dimension)
+        total = identity + paulis.apply_sum(excess, identity)
+    else:
+        require_room(len(operators), first.dimension)
+        total = np.asarray(sum(a.conj().T @ a for a in map(unpadded, operators)))
+    return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), total
+
+
+def _are_short_sums(operators: Sequence[Operator]) -> bool:
+    return (
+        operators[0].dimension > _FEW_LEVELS
+        and all(operator.is_pauli_sum for operator in operators)
+        and sum(len(operator.paulis) ** 2 for operator in operators) <= _FEW_PRODUCTS
+    )
+
+
+def _excess(operators: Sequence[Operator]) -> dict[str, complex]:
+    """Σ A†A − I as a Pauli sum."""
     excess = {"I" * operators[0].num_qubits: -1 + 0j}
     for operator in operators:
         terms = [cirq.DensePauliString(w, coefficient=c) for w, c in operator.paulis.items()]
@@ -47,7 +74,7 @@ def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | N
                 product = adjoint * right
                 word = "".join("IXYZ"[letter] for letter in product.pauli_mask)
                 excess[word] = excess.get(word, 0) + complex(product.coefficient)
-    return sum(map(abs, excess.values())), None
+    return {word: weight for word, weight in excess.items() if weight}
 
 
 def trace_preserving(
@@ -69,11 +96,12 @@ def trace_preserving(
     found = f"Σ A†A was {distance:.1e} away from the identity"
     if total is None or not all(isinstance(operator, Operator) for operator in kraus):
         return kraus, [f"{found}; the operators are used as they are."]
-    weights, vectors = np.linalg.eigh(total)
-    correction = (vectors / np.sqrt(weights)) @ vectors.conj().T
+    weights = np.linalg.eigvalsh(total)
     if np.ptp(weights) < 1e-12:
         repaired = [operator.times(weights[0] ** -0.5) for operator in operators]
     else:
+        require_room(len(operators), len(total))
+        correction = inverse_root(total)
         repaired = [Operator(unpadded(operator) @ correction) for operator in operators]
     moved = np.abs(weights**-0.5 - 1).max()
     return list(repaired), [f"{found}; each Kraus operator was repaired by at most {moved:.1e}."]

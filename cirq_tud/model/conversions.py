@@ -1,8 +1,4 @@
-"""Arrays and operators from whatever users hold them in.
-
-QuTiP and Qiskit objects are recognised by their methods, so neither is imported. Their matrices are
-taken as they are: the leftmost tensor factor is the first qubit.
-"""
+"""Arrays and operators from whatever users hold them in."""
 
 from __future__ import annotations
 
@@ -16,7 +12,7 @@ import sympy
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import paulis
+from cirq_tud.model import foreign, paulis, precision
 from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
@@ -28,19 +24,17 @@ _MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
 def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
     """A finite complex array of one or two axes."""
     shape = getattr(value, "shape", ())
-    if isinstance(shape, tuple) and len(shape) == 2 and np.prod(shape, dtype=float) > 2**24:
+    if isinstance(shape, tuple) and len(shape) >= 2 and np.prod(shape, dtype=float) > 2**24:
         raise TudError(_too_large(max(shape)))
     if scipy.sparse.issparse(value):
         value = value.toarray()
     elif isinstance(value, sympy.MatrixBase):
         value = value.tolist()
-    elif hasattr(value, "full") and hasattr(value, "dims"):
-        value = value.full()
-    elif hasattr(value, "to_matrix"):
-        value = value.to_matrix()
     elif isinstance(value, cirq.Gate):
-        value = _circuit_matrix(value.on(*cirq.LineQid.for_gate(value)), None)
-    elif hasattr(value, "__array__"):
+        value = _circuit_matrix(value, None)
+    else:
+        value = foreign.dense(value)
+    if hasattr(value, "__array__"):
         value = np.asarray(value)
     if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
         array = value.astype(complex)
@@ -72,6 +66,7 @@ def to_operator(
     """
     if isinstance(value, Operator):
         return value
+    value = foreign.native(value)
     terms: Iterable[tuple[Any, Any]]
     if is_cirq_paulis(value):
         terms = _cirq_terms(cirq.PauliSum.wrap(value), register)
@@ -79,12 +74,18 @@ def to_operator(
         return Operator(_circuit_matrix(value, register))
     elif isinstance(value, str):
         terms = [(value, 1)]
+    elif _is_sum_of_gates(value):
+        order = register or named_qubits(value)
+        return Operator(_sum_of_gates(value, parameters, order))
     elif isinstance(value, Mapping):
         terms = value.items()
     elif hasattr(value, "paulis") and hasattr(value, "to_list"):
         terms = value.to_list()
     else:
-        return Operator(to_square(value, parameters))
+        matrix = to_square(value, parameters)
+        if precision.rounding_of(value) == precision.SINGLE:
+            matrix = precision.without_rounding(matrix)
+        return Operator(matrix, factors=foreign.factors_of(value))
     return _from_terms(list(terms), parameters)
 
 
@@ -92,14 +93,32 @@ def is_cirq_paulis(value: object) -> bool:
     return isinstance(value, cirq.PauliSum | cirq.PauliString)
 
 
-def _circuit_matrix(
-    value: cirq.Operation | cirq.AbstractCircuit, register: Register | None
+def _is_sum_of_gates(value: Any) -> bool:
+    keys = list(value) if isinstance(value, Mapping) else []
+    kinds = cirq.Gate, cirq.Operation
+    return bool(keys) and any(all(isinstance(key, kind) for key in keys) for kind in kinds)
+
+
+def _sum_of_gates(
+    terms: Mapping[Any, Any], parameters: Parameters | None, register: Register | None
 ) -> np.ndarray:
+    if named_qubits(terms) is None and len(set(map(cirq.num_qubits, terms))) > 1:
+        raise TudError("the gates of a sum must act on the same number of qubits")
+    parts = (to_number(c, parameters) * _circuit_matrix(key, register) for key, c in terms.items())
+    return np.asarray(sum(parts))
+
+
+def _circuit_matrix(
+    value: cirq.Gate | cirq.Operation | cirq.AbstractCircuit, register: Register | None
+) -> np.ndarray:
+    if isinstance(value, cirq.Gate):
+        value, register = value.on(*cirq.LineQid.for_gate(value)), None
     circuit, order = cirq.Circuit(value), register or named_qubits(value) or ()
-    if len(order) > limits.MAX_DENSE_QUBITS:
-        raise TudError(_too_large(2 ** len(order)))
+    if not order:
+        raise TudError("acts on no qubit, so its size is unknown")
+    foreign.require_width(len(order))
     require_unitary(circuit.all_operations())
-    return circuit.unitary(qubit_order=order)
+    return circuit.unitary(qubit_order=order, dtype=np.complex128)
 
 
 def _cirq_terms(value: cirq.PauliSum, register: Register | None) -> list[tuple[str, Any]]:
@@ -129,7 +148,10 @@ def _from_terms(terms: list[tuple[Any, Any]], parameters: Parameters | None) -> 
 
 def _from_rows(value: Any, parameters: Parameters | None) -> np.ndarray:
     if not isinstance(value, list | tuple):
-        raise TudError(f"expected a list of rows or a table of Pauli words, not {brief(value)}")
+        raise TudError(
+            f"expected a list of rows or a table of Pauli words, not {brief(value)} "
+            f"({type(value).__name__}); give its matrix or vector as a NumPy array"
+        )
     if not any(isinstance(row, list | tuple | np.ndarray) for row in value):
         return np.array([to_number(entry, parameters) for entry in value], dtype=complex)
     if len(value) > _MAX_DIMENSION:

@@ -8,19 +8,23 @@ from __future__ import annotations
 
 import ast
 import cmath
+import math
 import numbers
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import sympy
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, choose
 
 Parameters = Mapping[str, complex]
+
+TIME_NAMES = ("t", "time")
 
 _CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j, "I": 1j}
 _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
@@ -64,6 +68,39 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?:\s*(?P<unit>[ijIJ])\b)?"
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/()])|(?P<other>\S))"
 )
+
+
+class Watched(Mapping[str, complex]):
+    """Parameters that note which of their names are read."""
+
+    def __init__(self, values: Parameters | None) -> None:
+        self._values = {} if values is None else values
+        self.used: set[str] = set()
+
+    def __getitem__(self, name: str) -> complex:
+        value = self._values[name]
+        self.used.add(str(name))
+        return value
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
+def to_lifetime(value: Any, parameters: Parameters | None = None) -> complex:
+    """As `to_number`, but it may be infinite, as a time without decay is."""
+    if isinstance(value, str) and parameters and value.strip() in parameters:
+        value = parameters[value.strip()]
+    if isinstance(value, str) and value.strip().lower().lstrip("+") in ("inf", "infinity", "∞"):
+        return math.inf
+    if isinstance(value, numbers.Real) and value == math.inf:
+        return math.inf
+    return to_number(value, parameters)
 
 
 def to_number(value: Any, parameters: Parameters | None = None) -> complex:
@@ -160,16 +197,25 @@ def normal_form(name: str) -> str:
 
 
 def _lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
-    spellings = {normal_form(key): key for key in parameters}
+    spellings = {normal_form(str(key)): key for key in parameters}
     known = [*spellings, *constants]
     name = normal_form(name)
     if name not in known:
         # E and e, or J and j, are different things. A longer name is the same in any case.
         alike = [key for key in known if key.lower() == name.lower()]
+        if name in TIME_NAMES and (len(name) == 1 or not alike):
+            raise TudError(
+                f"unknown name {name!r}. If it is the running time, compose short pieces, each "
+                "with its own constant values, by `then` or `compose`: a parameter is a constant, "
+                "and cannot drive a Hamiltonian or jump"
+            )
         if len(name) == 1 or len(alike) > 1:
             raise TudError(f"unknown name {name!r}: define it in the parameters")
         name = choose(name, known, "name")
-    return parameters[spellings[name]] if name in spellings else constants[name]
+    value = parameters[spellings[name]] if name in spellings else constants[name]
+    if not isinstance(value, numbers.Number | sympy.Basic | np.ndarray):
+        raise TudError(f"the parameter {name} must be a number, not {brief(value)}")
+    return value
 
 
 def _plain(number: complex) -> complex:

@@ -5,9 +5,15 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from cirq_tud import canonical
+from cirq_tud import canonical, limits
+from cirq_tud.errors import TudError
 from cirq_tud.threads import single_threaded
 
+MAX_OPERATORS = 4**limits.MAX_SUPEROPERATOR_QUBITS
+# A gibibyte of complex numbers.
+_MAX_ENTRIES = 2**26
+# How far rounding splits a repeated value, relative to the largest value.
+_SPLITTING = 1e-13
 # Relative to the heaviest operator's norm, so what is dropped changes the map by 1e-18.
 _NULL_NORM = 1e-9
 
@@ -46,13 +52,29 @@ def aligned(norms: np.ndarray, directions: np.ndarray, spectrum: np.ndarray) -> 
         spectrum: The decreasing singular values or eigenvalues that the directions belong to.
     """
     rows = norms[:, None] * directions
-    tolerance = canonical.DEGENERATE * spectrum.max(initial=0)
     start = 0
     while start < len(rows):
+        tolerance = canonical.DEGENERATE * spectrum[start] + _SPLITTING * spectrum[0]
         stop = start + int(np.sum(spectrum[start:] >= spectrum[start] - tolerance))
         rows[start:stop] = canonical.alignment(directions[start:stop].T).T @ rows[start:stop]
         start = stop
     return rows
+
+
+def inverse_root(positive: np.ndarray) -> np.ndarray:
+    """The matrix to the power −1/2. With Σ A†A, it is the factor that completes the A."""
+    weights, vectors = np.linalg.eigh(positive)
+    return (vectors / np.sqrt(weights)) @ vectors.conj().T
+
+
+def require_room(count: int, dimension: int) -> None:
+    """Refuses a set of matrices before the memory for it is taken."""
+    if count * dimension**2 > _MAX_ENTRIES:
+        raise TudError(
+            f"{count:,} operators of dimension {dimension} are past the limit of {_MAX_ENTRIES:,} "
+            "matrix entries: give them as Pauli sums, or state independent parts as separate "
+            "problems"
+        )
 
 
 def _singular_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,8 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, choose, positive_number, real_number, whole_number
-from cirq_tud.model.superoperators import superoperator_to_kraus
+from cirq_tud.model import superoperators
+from cirq_tud.model.precision import SINGLE
 
 Kraus = Sequence[np.ndarray]
 
@@ -28,7 +29,7 @@ def _generalized_amplitude_damping(p: float, gamma: float) -> Kraus:
 
 def _pauli(p_x: float = 0, p_y: float = 0, p_z: float = 0) -> Kraus:
     errors = [_probability(p_x, "p_x"), _probability(p_y, "p_y"), _probability(p_z, "p_z")]
-    if sum(errors) > 1 + 1e-12:
+    if sum(errors) > 1 + SINGLE:
         raise TudError(f"p_x + p_y + p_z must be at most 1, not {sum(errors):g}")
     weights = np.sqrt([max(0, 1 - sum(errors)), *errors])
     gates = [cirq.I, cirq.X, cirq.Y, cirq.Z]
@@ -44,15 +45,22 @@ def _identity(qubits: int = 1) -> Kraus:
     return [np.eye(2 ** whole_number(qubits, "qubits", 1, limits.MAX_DENSE_QUBITS))]
 
 
+def _lifetime(value: Any, name: str) -> float:
+    return (
+        math.inf if isinstance(value, float) and value == math.inf else positive_number(value, name)
+    )
+
+
 def _thermal_relaxation(t1: float, t2: float, time: float, excited_population: float = 0) -> Kraus:
-    if positive_number(t2, "t2") > 2 * positive_number(t1, "t1"):
+    t1, t2, time = _lifetime(t1, "t1"), _lifetime(t2, "t2"), real_number(time, "time", 0)
+    if t2 > 2 * t1 * (1 + SINGLE):
         raise TudError(f"t2 must be at most 2 t1 = {2 * t1:g}, not {t2:g}")
-    decayed = -math.expm1(-real_number(time, "time", 0) / t1)
+    decayed = -math.expm1(-time / t1)
     up = decayed * _probability(excited_population, "excited_population")
     down = decayed - up
     superoperator = np.diag([1 - up, math.exp(-time / t2), math.exp(-time / t2), 1 - down])
     superoperator[0, 3], superoperator[3, 0] = down, up
-    return superoperator_to_kraus(superoperator, "cirq")
+    return superoperators.to_kraus(superoperators.from_superoperator(superoperator + 0j, "cirq"))[0]
 
 
 _CHANNELS: dict[str, Callable[..., Kraus]] = {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -11,6 +12,7 @@ import numpy as np
 from cirq_tud import limits
 from cirq_tud.errors import TudError
 from cirq_tud.model import paulis
+from cirq_tud.model.factors import Factors
 
 _HERMITIAN_TOLERANCE = 1e-12
 
@@ -25,9 +27,16 @@ class Operator:
 
     Attributes:
         dimension: Its number of levels. `matrix` is padded with zeros to a power of two.
+        factors: The levels of its subsystems, if it came with them.
     """
 
-    def __init__(self, value: np.ndarray | paulis.PauliSum, num_qubits: int | None = None) -> None:
+    def __init__(
+        self,
+        value: np.ndarray | paulis.PauliSum,
+        num_qubits: int | None = None,
+        factors: Factors = (),
+    ) -> None:
+        self.factors = factors
         self.is_pauli_sum = not isinstance(value, np.ndarray)
         if isinstance(value, np.ndarray):
             self.dimension = len(value)
@@ -67,6 +76,13 @@ class Operator:
         if self.is_small:
             return float(self.singular_values[0])
         return sum(abs(weight) for weight in self.paulis.values())
+
+    @property
+    def root_mean_square(self) -> float:
+        """That of the singular values: a lower bound on the norm that needs no matrix."""
+        if self.is_pauli_sum:
+            return math.hypot(*map(abs, self.paulis.values()))
+        return float(np.linalg.norm(self.matrix)) / math.sqrt(self.dimension)
 
     @property
     def is_hermitian(self) -> bool:
@@ -144,7 +160,7 @@ class Operator:
     def _with_entries(self, entries: np.ndarray) -> Operator:
         if self.is_pauli_sum:
             return Operator(dict(zip(self.paulis, entries, strict=True)), self.num_qubits)
-        return Operator(entries[: self.dimension, : self.dimension])
+        return Operator(entries[: self.dimension, : self.dimension], factors=self.factors)
 
 
 @runtime_checkable
@@ -166,6 +182,9 @@ class Encoded(Protocol):
     @property
     def query(self) -> Sequence[object]: ...
 
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
     def to_operator(self) -> Operator | None:
         """The operator, or None if it is too large to compute."""
 
@@ -176,6 +195,11 @@ def known_operator(value: Operator | Encoded) -> Operator | None:
 
 def levels(value: Operator | Encoded) -> int:
     return value.dimension if isinstance(value, Operator) else 2**value.num_qubits
+
+
+def factors_of(value: Operator | Encoded) -> Factors:
+    known = known_operator(value)
+    return () if known is None else known.factors
 
 
 def encoding_error(value: Operator | Encoded) -> float:

@@ -5,19 +5,28 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
-from collections.abc import Mapping
 from typing import Any
 
-import cirq
 import numpy as np
 
 from cirq_tud import limits
-from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import conversions, paulis, registers, states
+from cirq_tud.errors import TudError, located
+from cirq_tud.model import conversions, factors, foreign, registers, states, superoperators
 from cirq_tud.model.channels import Channel, recognize_channel
+from cirq_tud.model.completeness import unpadded
 from cirq_tud.model.expressions import Parameters
-from cirq_tud.model.operators import Encoded, Operator, encoding_error, known_operator, levels
-from cirq_tud.model.superoperators import TYPED_TOLERANCE
+from cirq_tud.model.fingerprints import content
+from cirq_tud.model.observables import to_observables
+from cirq_tud.model.operators import (
+    Encoded,
+    Operator,
+    encoding_error,
+    factors_of,
+    known_operator,
+    levels,
+)
+from cirq_tud.model.precision import SOLVER_TOLERANCE
+from cirq_tud.threads import single_threaded
 
 
 class Problem:
@@ -28,14 +37,18 @@ class Problem:
             Or one operator: a matrix, a Pauli sum or a `BlockEncoding`.
         state: A word over `0 1 + - r l`, a vector, a density matrix, or a circuit that prepares
             the state from |0…0>.
-        observables: A list of Pauli words, or a mapping from names to Hermitian operators or to
-            block encodings of them.
+        observables: One Hermitian operator or block encoding of one, a list of them, or a mapping
+            from names to them.
         parameters: Values for the names in text and SymPy expressions.
 
     Attributes:
         notes: What was repaired or dropped on the way in.
+
+    Raises:
+        TudError: If a part is not valid, is too large, or does not fit the others.
     """
 
+    @single_threaded()
     def __init__(
         self, channel: Any, state: Any, observables: Any, *, parameters: Parameters | None = None
     ) -> None:
@@ -49,7 +62,8 @@ class Problem:
                 state, self.channel.dimension, parameters, self.channel.register
             )
         with located("observables"):
-            self.observables, repairs = _observables(observables, self.channel, parameters)
+            self.observables, repairs = to_observables(observables, self.channel, parameters)
+        self._check_subsystems()
         self.notes = (*self.channel.notes, *self.state.notes, *repairs)
 
     @property
@@ -61,6 +75,7 @@ class Problem:
         return dict(self._exact_values)
 
     @functools.cached_property
+    @single_threaded()
     def _exact_values(self) -> dict[str, float | None]:
         kraus = [known_operator(operator) for operator in self.channel.kraus]
         if self.num_qubits > limits.MAX_STATE_QUBITS or None in kraus:
@@ -78,97 +93,81 @@ class Problem:
         return {name: totals.get(name) for name in observables}
 
     @functools.cached_property
+    @single_threaded()
     def fingerprint(self) -> str:
         """A hash of the content, to twelve digits."""
-        state = [(round(p, 12), _content(pure)) for p, pure in self.state.components]
-        observables = [(name, _content(value)) for name, value in self.observables.items()]
-        content = self.is_channel, list(map(_content, self.channel.kraus)), state, observables
-        return hashlib.sha256(repr(content).encode()).hexdigest()
+        state = [(round(p, 12), content(pure)) for p, pure in self.state.hashed_components()]
+        observables = [(name, content(value)) for name, value in self.observables.items()]
+        parts = self.is_channel, list(map(content, self.channel.kraus)), state, observables
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def __repr__(self) -> str:
         what = f"{len(self.channel.kraus)} Kraus operator(s)" if self.is_channel else "one operator"
         return f"<Problem: {what} on {self.num_qubits} qubit(s); {', '.join(self.observables)}>"
 
+    def _check_subsystems(self) -> None:
+        """Refuses parts that split the system differently, as words split it into qubits."""
+        dimension = math.prod(self.channel.factors) if self.channel.factors else None
+        stated = [self.channel.factors, self.state.factors]
+        stated += map(factors_of, self.observables.values())
+        split = factors.common(factors.of_size(stated, dimension or self.channel.dimension))
+        if factors.fit_qubits(split):
+            return
+        for _, pure in self.state.components:
+            # While only the last subsystem is excited, both ways to count levels agree.
+            is_on_qubits = not isinstance(pure, np.ndarray)
+            if is_on_qubits and states.reaches_past(pure, self.num_qubits, split[-1]):
+                with located("state"):
+                    raise factors.misfit(split, "a vector")
+        for name, value in self.observables.items():
+            if _is_on_qubits(value, self.channel.dimension, math.prod(split)):
+                with located(f"observables: {name}"):
+                    raise factors.misfit(split, "a matrix")
 
-def _content(value: Any) -> Any:
-    if isinstance(value, Operator) and value.is_pauli_sum:
-        return list(value.paulis), _content(np.array(list(value.paulis.values())))
-    if isinstance(value, Operator):
-        return _content(value.matrix)
-    if isinstance(value, np.ndarray):
-        size = np.abs(value).max(initial=0) or 1.0
-        digits = hashlib.sha256(((value / size).round(12) + 0j).tobytes()).hexdigest()
-        return f"{size:.11e}", digits
-    if isinstance(value, Encoded):
-        return value.alpha, value.error, value.num_qubits, repr(value.query)
-    return repr(value)
+
+def _is_on_qubits(observable: Operator | Encoded, dimension: int, used_levels: int) -> bool:
+    """Whether it acts on the padded qubits, and not on the levels as the channel counts them."""
+    if math.prod(factors_of(observable)) == used_levels:
+        return False
+    if isinstance(observable, Encoded):
+        return True
+    return bool(observable.support()) and (
+        observable.is_pauli_sum or levels(observable) != dimension
+    )
+
+
+def _is_liouvillian(operator: Operator) -> bool:
+    if operator.is_pauli_sum or math.isqrt(operator.dimension) ** 2 != operator.dimension:
+        return False
+    return superoperators.is_generator(
+        superoperators.from_superoperator(unpadded(operator), "cirq")
+    )
 
 
 def _single_operator(value: Any, parameters: Parameters | None) -> Channel:
+    value = foreign.native(value)
     register = registers.common([value])
     if not isinstance(value, Encoded):
         value = conversions.to_operator(value, parameters, register)
     known = known_operator(value)
     least = 0.0
     if known is not None:
-        # Of a large Pauli sum we know the root mean square of the singular values.
-        least = known.norm if known.is_small else math.hypot(*map(abs, known.paulis.values()))
-    if least > 1 + 1e-9 + encoding_error(value):
+        least = known.norm if known.is_small else known.root_mean_square
+    notes = value.notes if isinstance(value, Encoded) else ()
+    if least > 1 + SOLVER_TOLERANCE + encoding_error(value):
+        if known is not None and _is_liouvillian(known):
+            raise TudError(
+                "is not a contraction, and looks like a Liouvillian L: give expm(time * L) to "
+                "Channel.from_superoperator"
+            )
         raise TudError(
             f"is not a contraction: its norm is at least {least:.10g}. Divide it by its norm, "
             "and multiply the results by the square"
         )
-    return Channel((value,), register=register)
-
-
-def _observables(
-    values: Any, channel: Channel, parameters: Parameters | None
-) -> tuple[dict[str, Operator | Encoded], list[str]]:
-    if isinstance(values, str | Encoded) or conversions.is_cirq_paulis(values):
-        values = [values]
-    if isinstance(values, list | tuple):
-        values = {_default_name(value, number): value for number, value in enumerate(values, 1)}
-    if not isinstance(values, Mapping) or not values:
-        raise TudError(
-            f"expected a list of Pauli words or a table of name to operator, not {brief(values)}"
-        )
-    observables, notes = {}, []
-    for name, value in values.items():
-        with located(name):
-            observable = _observable(value, channel, parameters)
-            known = known_operator(observable)
-            if known is not None and not known.is_hermitian:
-                real, imaginary = known.hermitian_parts()
-                if imaginary.norm > TYPED_TOLERANCE * known.norm / 10 or known is not observable:
-                    raise TudError("is not Hermitian; measure its Hermitian parts one by one")
-                notes.append(
-                    f"Observable {name} was {imaginary.norm:.1e} from Hermitian; repaired."
-                )
-                observable = real
-        observables[str(name)] = observable
-    return observables, notes
-
-
-def _default_name(value: Any, number: int) -> str:
-    if isinstance(value, str):
-        return paulis.parse_word(value)
-    is_plain = isinstance(value, cirq.PauliString) and value.coefficient == 1
-    return str(value) if is_plain else f"O{number}"
-
-
-def _observable(value: Any, channel: Channel, parameters: Parameters | None) -> Operator | Encoded:
-    register = None
-    if (qubits := registers.named_qubits(value)) is not None:
-        register = registers.containing(qubits, channel.num_qubits, channel.register)
-    if system := registers.own_system(value):
-        expected = channel.register or cirq.LineQubit.range(channel.num_qubits)
-        if system != list(expected) and not set(system).isdisjoint(expected):
-            raise TudError(f"has the system {brief(system)}, and the channel {brief(expected)}")
-    if not isinstance(value, Encoded):
-        value = conversions.to_operator(value, parameters, register)
-    if levels(value) not in (channel.dimension, 2**channel.num_qubits):
-        raise TudError(
-            f"has dimension {levels(value)} ({value.num_qubits} qubit(s)), but the system has "
-            f"{channel.dimension} ({channel.num_qubits} qubit(s))"
-        )
-    return value
+    if least > 1 + 1e-9 + encoding_error(value):
+        found = f"The operator's norm was {least - 1:.1e} above 1"
+        if isinstance(value, Encoded):
+            notes = (*notes, f"{found}; its block encoding is used as it is.")
+        else:
+            value, notes = value.times(1 / least), (f"{found}; it was divided by its norm.",)
+    return Channel((value,), notes, register=register, factors=factors_of(value))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -15,9 +15,11 @@ Register = Sequence[cirq.Qid]
 
 
 def named_qubits(value: Any) -> Register | None:
-    """The qubits of a Cirq Pauli sum, operation or circuit; None for anything else."""
+    """The qubits of a Cirq Pauli sum, circuit, operation or sum of them; None for anything else."""
     if isinstance(value, cirq.AbstractCircuit):
         return sorted(value.all_qubits())
+    if isinstance(value, Mapping) and value and all(isinstance(k, cirq.Operation) for k in value):
+        return sorted({qubit for operation in value for qubit in operation.qubits})
     return sorted(value.qubits) if isinstance(value, cirq.PauliSum | cirq.Operation) else None
 
 

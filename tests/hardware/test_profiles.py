@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import cirq
 import cirq_google
@@ -130,3 +131,18 @@ def test_a_description_reads_back_whole(write):
 def test_refuses_with_file_key_and_cause(text, cause, write):
     with pytest.raises(tud.TudError, match=f"bad.toml: .*{cause}"):
         tud.load_profile(write("bad.toml", text))
+
+
+def test_a_profile_cannot_be_changed_but_can_be_pickled():
+    profile = tud.load_profile("rainbow")
+    copied = pickle.loads(pickle.dumps(profile))
+    assert (copied.qubits, copied.gates) == (profile.qubits, profile.gates)
+    for table in (profile.qubits, profile.gates, profile.native.pairs, copied.qubits):
+        with pytest.raises(TypeError):
+            del table[next(iter(table))]
+
+
+def test_numbers_in_quotes(write):
+    text = 'version = "1"\n[topology]\nrows = "2"\ncolumns = 3\n[errors]\nt1_us = "inf"'
+    profile = tud.load_profile(write("quoted.toml", text))
+    assert [qubit.t1_us for qubit in profile.qubits.values()] == [np.inf] * 6

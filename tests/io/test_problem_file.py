@@ -210,3 +210,43 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(tud.TudError, match="limit of 64 MiB"):
         tud.load_problem(tmp_path / "huge.toml")
+
+
+@pytest.mark.parametrize(
+    "content", [",1,0,0\n1,0,0,0\n0,0,0,1\n0,0,1,0\n", ",1\n1,0\n", ",0.5,0\n0,0,0\n1,0,0.5\n"]
+)
+def test_an_empty_first_cell_among_numbers_is_ambiguous(content, write):
+    write("a.csv", content)
+    with pytest.raises(tud.TudError, match="line 1: the first cell is empty"):
+        tud.load_problem(write("problem.toml", HEAD + 'operator = "a.csv"'))
+
+
+def test_one_operator_is_a_list_of_one(write):
+    write("jump.csv", ",,0,1\n,,0,0\n")
+    for jumps in ('{X = 0.5, Y = "0.5j"}', "[[0, 1], [0, 0]]", '"jump.csv"'):
+        for observables in ("[[1, 0], [0, -1]]", "{Z = 1}"):
+            text = f'state = "1"\nobservables = {observables}\n[channel]\ntime = 1\njumps = {jumps}'
+            assert values(write("problem.toml", text)) == pytest.approx({"O1": 1 - 2 / np.e})
+
+
+def test_an_infinite_lifetime(write):
+    channel = '[channel]\nname = "thermal_relaxation"\nt2 = 2\ntime = 1\n'
+    for t1 in ("t1 = inf", 't1 = "Inf"', "[parameters]\nt1 = inf"):
+        assert values(write("problem.toml", HEAD + channel + t1))["Z"] == pytest.approx(0)
+
+
+def test_the_nearest_channel(write):
+    text = (
+        HEAD + f'[channel]\nconvention = "cirq"\nchoi = {cirq.unitary(cirq.SWAP).real.tolist()}\n'
+    )
+    with pytest.raises(tud.TudError, match="nearest = true"):
+        tud.load_problem(write("problem.toml", text))
+    problem = tud.load_problem(write("problem.toml", text + "nearest = true"))
+    assert "moved by 1.2e+00" in problem.notes[0]
+
+
+def test_a_frozen_time_is_noted_through_other_parameters(write):
+    text = HEAD + '[parameters]\nt = 2\ndrive = "sin(t)"\n[channel]\ntime = "t"\nhamiltonian.X = '
+    for weight, notes in (('"drive"', 1), ('"sin(t)"', 1), ("1", 0)):
+        problem = tud.load_problem(write("problem.toml", text + weight))
+        assert sum("held constant" in note for note in problem.notes) == notes
