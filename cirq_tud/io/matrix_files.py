@@ -16,8 +16,9 @@ from cirq_tud.model.expressions import Parameters, to_number
 
 SUFFIXES = (".npy", ".csv", ".tsv", ".txt")
 Line = tuple[int, list[str]]
-# A comment, but not a spreadsheet's #N/A or #DIV/0!; or Excel's line that names the separator.
-_REMARK = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|(?i:sep)=.\s*$)')
+# A comment, but not a spreadsheet's #N/A or #DIV/0!; Excel's line that names the separator; or a
+# Markdown fence.
+_REMARK = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|(?i:sep)=.\s*$|```\w*\s*$)')
 _NOT_A_NUMBER = re.compile(r"(?i)[-+]?(nan|inf|infinity|n/?a|null|none)|#.*")
 # MATLAB writes 0.5 + 0.5i, which white space must not split.
 _SPACED_IMAGINARY = re.compile(r"(?<=\d) ([-+]) (?=[\d.]+(?:[eE][-+]?\d+)?[ij]\b)")
@@ -84,6 +85,8 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
 def _number(cell: str, parameters: Parameters, delimiter: str | None, has_points: bool) -> complex:
     if not cell:
         raise TudError("has an empty cell; write 0 for zero")
+    if _NOT_A_NUMBER.fullmatch(cell) and cell not in parameters and not cell.startswith("#"):
+        raise TudError(f"{cell!r} marks a missing or infinite value, and a number is needed")
     if re.fullmatch(r"\([\d.,]+\)", cell):
         raise TudError(f"{cell} may be a negative in accounting form; drop the brackets")
     may_be_thousands = delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell)
@@ -134,6 +137,7 @@ def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
 
 def _are_counts(cells: list[str]) -> bool:
     """Whether they count from 0 or from 1, or are the basis states 00, 01, 10 and so on."""
+    cells = [re.sub(r"\.0*([eE][-+]?0+)?$", "", cell) for cell in cells]
     counts = range(len(cells))
     bits = [format(count, f"0{len(cells[0])}b") for count in counts]
     return cells in ([str(count) for count in counts], [str(count + 1) for count in counts], bits)

@@ -152,6 +152,7 @@ def _from_rows(value: Any, parameters: Parameters | None) -> np.ndarray:
             f"expected a list of rows or a table of Pauli words, not {brief(value)} "
             f"({type(value).__name__}); give its matrix or vector as a NumPy array"
         )
+    value = [row.tolist() if isinstance(row, np.ndarray) and not row.ndim else row for row in value]
     if not any(isinstance(row, list | tuple | np.ndarray) for row in value):
         return np.array([to_number(entry, parameters) for entry in value], dtype=complex)
     if len(value) > _MAX_DIMENSION:

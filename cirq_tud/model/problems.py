@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,26 @@ class Problem:
             self.observables, repairs = to_observables(observables, self.channel, parameters)
         self._check_subsystems()
         self.notes = (*self.channel.notes, *self.state.notes, *repairs)
+
+    @classmethod
+    def of_parts(
+        cls,
+        channel: Channel,
+        state: states.State,
+        observables: Mapping[str, Operator | Encoded],
+        *,
+        is_channel: bool,
+    ) -> Problem:
+        """For the compiler's own use: parts that fit each other, unchecked and without notes."""
+        problem = cls.__new__(cls)
+        problem.channel, problem.state, problem.observables = channel, state, dict(observables)
+        problem.is_channel, problem.notes = is_channel, ()
+        return problem
+
+    def with_kraus(self, kraus: Iterable[Operator | Encoded]) -> Problem:
+        """For the compiler's own use: other operators, which need not preserve the trace."""
+        channel = Channel(tuple(kraus), dropped_weight=self.channel.dropped_weight)
+        return Problem.of_parts(channel, self.state, self.observables, is_channel=self.is_channel)
 
     @property
     def num_qubits(self) -> int:

@@ -60,6 +60,7 @@ def saved(writer, *arguments, **settings):
         ("a.csv", "Operator A (2 x 2), measured 2024;;\n;;\n0,5;-0,25i;\n\n0,125;0,25+0,5i;\n;;\n"),
         ("a.csv", "3 May 2024\ncol 1,col 2\n0.5,-0.25j\n0.125,0.25+0.5j"),
         ("a.csv", ",0,1\n0,(0.5+0j),-0.25j\n1,(0.125+0j),(0.25+0.5j)\n"),
+        ("a.csv", "```csv\n,0.0,1.0\n0.0,0.5,-0.25j\n1.0,0.125,0.25+0.5j\n```\n"),
         ("a.csv", ",g,x\ng,0.5,-0.25j\nx,0.125,0.25+0.5j\n"),
         (
             "a.csv",
@@ -69,7 +70,7 @@ def saved(writer, *arguments, **settings):
         ("a.tsv", "0,5\t-0,25j\n0,125\t0,25+0,5j\n"),
         ("a.txt", "0,5 -0,25j\n0,125 0,25+0,5j\n"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_matrix_files(name, content, write):
     write(name, content)
@@ -165,7 +166,10 @@ BAD_FILES = {
     "accounting": (HEAD + 'operator = "brackets.csv"', "line 1: .*negative in accounting form"),
     "error cell": (HEAD + 'operator = "error.csv"', "line 1: cannot read '#DIV/0!'"),
     "thousands": (HEAD + 'operator = "thousands.csv"', "line 1: .*decimals or thousands"),
-    "nan column": ('state = "nan.csv"\nobservables = ["Z"]\noperator = "X"', "line 1: .*'nan'"),
+    "nan column": (
+        'state = "nan.csv"\nobservables = ["Z"]\noperator = "X"',
+        "line 1: 'nan' marks a missing",
+    ),
     "ragged": (HEAD + 'operator = "ragged.csv"', "ragged.csv: line 2: has 1 entries"),
     "typo in a cell": (HEAD + 'operator = "typo.csv"', "typo.csv: line 1: cannot read '0.5x'"),
     "symbols": (

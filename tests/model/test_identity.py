@@ -13,6 +13,10 @@ def stacked(channel):
     return np.array([operator.matrix for operator in channel.kraus])
 
 
+def applied(kraus, rho):
+    return sum(a @ rho @ a.conj().T for a in kraus)
+
+
 def test_compression_depends_on_the_map_alone():
     kraus = 0.7 * np.array(cirq.kraus(cirq.depolarize(0.3, 2)))
     mixed = np.tensordot(cirq.testing.random_unitary(20, random_state=0)[:, :16], kraus, 1)
@@ -48,8 +52,9 @@ def test_large_channels_compose():
     rng = np.random.default_rng(0)
     first, second = random_kraus(16, 70, rng), random_kraus(16, 70, rng)
     both = tud.Channel.from_kraus(first).then(second)
-    expected = cirq.kraus_to_superoperator(second) @ cirq.kraus_to_superoperator(first)
-    assert np.abs(cirq.kraus_to_superoperator(stacked(both)) - expected).max() < 1e-12
+    rho = cirq.testing.random_density_matrix(16, random_state=0)
+    expected = applied(second, applied(first, rho))
+    assert np.abs(applied(stacked(both), rho) - expected).max() < 1e-12
 
 
 class Turn(cirq.Gate):
