@@ -97,3 +97,28 @@ def test_a_few_shots_get_the_unbiased_variance():
     sampler = Recording(lambda circuit, repetitions: np.arange(repetitions)[:, None] % 2)
     estimate = damping_of_one().run(4, sampler=sampler, mitigation="none")["Z"]
     assert estimate.stderr**2 == pytest.approx(1 / 3 + 1 / 4**2)
+
+
+def test_discarded_shots_add_no_scatter_to_those_that_are_kept():
+    """Every other shot fails the checks, and the rest agree with each other."""
+    program = tud.compile(tud.Problem(np.array([[0.7, 0.3], [0, 0.5]]), "1", ["Z"]), "tud-direct")
+    agreeing, half = (
+        program.run(100_000, sampler=Recording(bits), mitigation="post-selection")["Z"]
+        for bits in (lambda _, shots: 0, lambda _, shots: np.arange(shots)[:, None] % 2)
+    )
+    assert half.value == pytest.approx(agreeing.value)
+    assert half.stderr == pytest.approx(2 * agreeing.stderr, rel=0.01)
+
+
+def test_a_qubit_that_always_reads_zero_is_refused():
+    with pytest.raises(tud.TudError, match="no better than a coin"):
+        damping_of_one().run(sampler=Recording(lambda _, shots: 0), mitigation="readout")
+
+
+def test_several_results_for_one_circuit_add_up():
+    program = damping_of_one()
+    results = [
+        Recording(lambda _, shots, bit=bit: bit).run(program.circuits[0], repetitions=shots)
+        for bit, shots in ((0, 30), (1, 10))
+    ]
+    assert program.combine(results)["Z"].value == pytest.approx(0.5)
