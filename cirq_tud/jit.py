@@ -25,7 +25,8 @@ def compiled(**options: Any) -> Callable[[_Function], _Function]:
         except RuntimeError:  # Numba's way to say that it can write to none of them.
             pass
         else:
-            if numba.config.DISABLE_JIT or _is_private(cached.stats.cache_path):
+            # With NUMBA_DISABLE_JIT, the function comes back as it is.
+            if cached is function or _is_private(cached.stats.cache_path):
                 return cached
         uncached: Any = numba.njit(**options)(function)
         return uncached

@@ -78,8 +78,8 @@ def test_the_crossover_is_where_the_costs_meet():
 
 
 def test_a_count_that_the_peephole_capped_says_so():
-    assert "the queries merge" in str(compiled_case("driven_qubit", "tud-direct").report())
-    assert "the queries merge" not in str(compiled_case("contraction", "tud-direct").report())
+    assert "merged" in str(compiled_case("driven_qubit", "tud-direct").report())
+    assert "merged" not in str(compiled_case("contraction", "tud-direct").report())
 
 
 def test_the_recommendation():
