@@ -9,7 +9,7 @@ import platform
 import time
 import warnings
 
-from benchmarks import accuracy, gate_counts, phase_finding, simulation, speed
+from benchmarks import accuracy, dense_studies, gate_counts, phase_finding, simulation, speed
 
 SECTIONS = {
     "workloads": gate_counts.workloads,
@@ -20,6 +20,8 @@ SECTIONS = {
     "polynomials": phase_finding.polynomial_errors,
     "phases": phase_finding.solvers,
     "simulation": simulation.density_matrices,
+    "studies": dense_studies.studies,
+    "auto": dense_studies.auto,
     "accuracy": accuracy.damping,
     "mitigation": accuracy.mitigation,
     "coverage": accuracy.coverage,

@@ -17,6 +17,8 @@ Rows = Iterator[Sequence[str | int]]
 _HERE = Path(__file__).parent
 WORKLOADS = json.loads((_HERE / "workloads.json").read_text())["workloads"]
 PUBLISHED = json.loads((_HERE.parent / "examples/paper/published_phases.json").read_text())
+STUDIES = _HERE / "studies"
+STUDY_VALUES = json.loads((STUDIES / "expected.json").read_text())
 PROFILES = {"CZ": "willow_pink", "SYC": "weber", "√iSWAP": "weber_sqrt_iswap"}
 
 

@@ -49,14 +49,18 @@ def unitary_eig(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return angles, vectors
 
 
-def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """U, decreasing values and V† with matrix = U diag(values) V†, without spare columns."""
+def svd(matrix: np.ndarray, scale: float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """U, decreasing values and V† with matrix = U diag(values) V†, without spare columns.
+
+    Args:
+        scale: The size of the numbers that the matrix came from, if it may be all rounding.
+    """
     # The default driver, divide and conquer, can fail to converge on nearly degenerate input.
     left, values, right = scipy.linalg.svd(
         matrix, full_matrices=False, lapack_driver="gesvd", check_finite=False
     )
     right = right.conj().T
-    floor = DEGENERATE * values.max(initial=0)
+    floor = DEGENERATE * values.max(initial=scale)
     rank = int(np.sum(values > floor))
     for group in _repeats(values[:rank], floor):
         turn = alignment(right[:, group])
@@ -67,8 +71,8 @@ def svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def nearest_isometry(matrix: np.ndarray) -> np.ndarray:
-    """The matrix with each of its singular values set to 1."""
-    left, _, right = svd(matrix)
+    """The contraction with each of its singular values set to 1."""
+    left, _, right = svd(matrix, scale=1)
     return left @ right
 
 
@@ -82,7 +86,10 @@ def cosine_sine(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     for group in _repeats(angles, DEGENERATE):
         turns = np.array([alignment(rights[0][:, group])] * 2)
         # Where a sine or a cosine vanishes, the two halves are not tied to each other.
-        no_sine, no_cosine = angles[group][0] < DEGENERATE, angles[group][-1] > np.pi / 2 - DEGENERATE
+        no_sine, no_cosine = (
+            angles[group][0] < DEGENERATE,
+            angles[group][-1] > np.pi / 2 - DEGENERATE,
+        )
         if no_sine or no_cosine:
             turns[1] = alignment(rights[1][:, group])
         rights[..., group] = rights[..., group] @ turns

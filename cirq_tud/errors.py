@@ -27,6 +27,20 @@ def located(place: object) -> Iterator[None]:
         raise TudError(f"{place}: {error}") from None
 
 
+@contextmanager
+def contained(work: str) -> Iterator[None]:
+    """Turns a failure of our own into a `TudError`, so that other candidates can still be tried."""
+    try:
+        yield
+    except TudError:
+        raise
+    except Exception as error:
+        raise TudError(
+            f"{work} failed on this input ({type(error).__name__}: {str(error)[:200]}). That is a "
+            "fault in cirq_tud; another method or seed may work"
+        ) from error
+
+
 def brief(value: object, limit: int = 60) -> str:
     """A `repr` short enough for a one-line message."""
     text = " ".join(repr(value).split())

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
-import itertools
+import contextlib
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-import tqdm
-
+from cirq_tud import limits
+from cirq_tud import progress as bar
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
-from cirq_tud.compiler import assessment, method_choice
+from cirq_tud.compiler import assessment, method_choice, pricing
 from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner
-from cirq_tud.errors import TudError, positive_number, whole_number
-from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
+from cirq_tud.errors import TudError, contained, positive_number, whole_number
+from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike
 from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
+from cirq_tud.model.pruning import Pruned
 from cirq_tud.reports.report import Refusal, Report
+from cirq_tud.threads import single_threaded
+
+# The two-qubit gates that a report lowers on one profile when no method is named: some minutes.
+_MAX_WORK = 150_000
 
 
+@single_threaded()
 def compare(
     problem: Problem,
     methods: str | Iterable[str] | None = None,
@@ -28,35 +35,81 @@ def compare(
     beta: float = 0.01,
     title: str = "",
     seed: int = 0,
-    progress: bool = False,
+    progress: bool | None = None,
     **settings: Any,
 ) -> Report:
     """Compiles the problem every way, and sets the costs side by side.
 
     Args:
-        methods: All of them by default. One that does not apply is listed with its reason.
+        methods: One that does not apply is listed with its reason. Left out, all of them; but a
+            problem too large for that is pruned, and the methods that take longest are only priced.
         precision: The standard error for which to give shots and processor time.
         beta: The failure probability for which to give repetitions.
+        progress: Whether to draw a bar. Left out, a long comparison does on a terminal or in a
+            notebook.
         settings: Those of `compile`, such as `epsilon`.
     """
     require_problem(problem)
     options, seed = Options.checked(**settings), whole_number(seed, "seed")
     precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
     chosen = arguments.method_list("all" if methods is None else methods)
-    combinations = list(itertools.product(arguments.profile_list(profiles), chosen))
     rows: dict[tuple[str, str], assessment.Assessment] = {}
-    refusals = []
-    for profile, method in tqdm.tqdm(combinations, "comparing", leave=False, disable=not progress):
-        try:
-            compilation = method_choice.compile_problem(
-                problem, method, profile, options, DEFAULT_SHOTS, seed
-            )
-            # The method that `auto` chooses gets one column, which has the reason for the choice.
-            key = profile.name, compilation.method
-            if key not in rows or method == "auto":
-                rows[key] = assessment.assess(compilation, Runner(compilation), precision, beta)
-        except TudError as refusal:
-            refusals.append(Refusal(method, profile.name, str(refusal)))
+    refusals: list[Refusal] = []
+    with bar.task("comparing", progress):
+        columns = []
+        for profile in arguments.profile_list(profiles):
+            own, skipped = options, dict[str, str]()
+            if methods is None:
+                own, skipped = _within_reach(problem, chosen, profile, options)
+            refusals += [Refusal(method, profile.name, why) for method, why in skipped.items()]
+            columns += [(profile, method, own) for method in chosen if method not in skipped]
+        for profile, method, own in bar.steps(columns, "methods"):
+            try:
+                with contained(f"method {method!r}"):
+                    compilation = method_choice.compile_problem(
+                        problem, method, profile, own, DEFAULT_SHOTS, seed
+                    )
+                    # The method that `auto` chooses gets one column, with the reason for it.
+                    key = profile.name, compilation.method
+                    if key not in rows or method == "auto":
+                        runner = Runner(compilation)
+                        rows[key] = assessment.assess(compilation, runner, precision, beta)
+            except TudError as refusal:
+                refusals.append(Refusal(method, profile.name, str(refusal)))
     if not rows:
         raise TudError(refusals[0].reason)
     return Report(list(rows.values()), refusals, precision, beta, title)
+
+
+def _within_reach(
+    problem: Problem, methods: list[str], profile: Profile, options: Options
+) -> tuple[Options, dict[str, str]]:
+    """The settings for a report on every method, and those methods that it leaves out, with why."""
+    prices = _prices(problem, methods, profile, options)
+    too_much = "sz-nagy" not in prices or sum(price.work for price in prices.values()) > _MAX_WORK
+    if too_much and options.prune is None and problem.num_qubits <= limits.MAX_DENSE_QUBITS:
+        options = dataclasses.replace(options, prune=True)
+        prices = _prices(problem, methods, profile, options)
+    work, skipped = 0.0, {}
+    for method, price in sorted(prices.items(), key=lambda item: item[1].work):
+        if work and work + price.work > _MAX_WORK:
+            skipped[method] = (
+                f"method {method!r} was only priced, at about {price.rounded_gates:,} two-qubit "
+                "gates a circuit, as lowering would take minutes; name it to have its counts"
+            )
+        work += price.work
+    return options, skipped
+
+
+def _prices(
+    problem: Problem, methods: list[str], profile: Profile, options: Options
+) -> dict[str, pricing.Price]:
+    """Of the methods that apply. Compiling the others will say why they do not."""
+    prices = {}
+    for method in bar.steps(methods, "pricing"):
+        with contextlib.suppress(TudError):
+            pruned = Pruned.not_at_all(problem)
+            if options.prune:
+                pruned = method_choice.pruned_for(problem, method, options)
+            prices[method] = pricing.price(pruned, method, profile, options, DEFAULT_SHOTS)
+    return prices

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import cirq
 
-from cirq_tud import files
+from cirq_tud import files, progress
 from cirq_tud.compiler import assessment, method_choice
 from cirq_tud.compiler.compilation import Compilation
 from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner, shot_budget
@@ -20,6 +20,7 @@ from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
 from cirq_tud.reports.report import Report
 from cirq_tud.reports.result import Result
+from cirq_tud.threads import single_threaded
 
 
 class Program:
@@ -56,6 +57,8 @@ class Program:
         """What was chosen, repaired or dropped, and why."""
         return list(self._compilation.notes)
 
+    @progress.task("running")
+    @single_threaded()
     def run(
         self,
         shots: int | None = None,
@@ -80,6 +83,8 @@ class Program:
             self._runner.run(shots, precision, seed, sampler, noiseless, mitigation)
         )
 
+    @progress.task("planning")
+    @single_threaded()
     def plan(
         self,
         precision: float,
@@ -90,6 +95,8 @@ class Program:
         """The shots and processor time for a standard error, and whether bias allows it."""
         return self._runner.plan(precision, noiseless, mitigation)
 
+    @progress.task("combining")
+    @single_threaded()
     def combine(
         self, results: Iterable[cirq.Result], *, mitigation: str | Iterable[str] | None = None
     ) -> Result:
@@ -103,6 +110,8 @@ class Program:
         """
         return self._result(self._runner.combine(results, mitigation))
 
+    @progress.task("reporting")
+    @single_threaded()
     def report(self, *, precision: float = 0.01, beta: float = 0.01) -> Report:
         """What the program costs. `compare` does the same for several methods and profiles."""
         precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
@@ -113,6 +122,7 @@ class Program:
             beta,
         )
 
+    @progress.task("saving")
     def save(self, folder: files.PathLike, *, overwrite: bool = False, qasm: bool = False) -> None:
         """Writes manifest.json, and circuits/*.json that `cirq.read_json` opens by itself.
 
@@ -162,6 +172,7 @@ def compile(
     solver: str = "newton",
     estimator: str = "shared",
     split_observables: bool = False,
+    prune: bool | None = None,
     shots: int = DEFAULT_SHOTS,
     seed: int = 0,
 ) -> Program:
@@ -176,6 +187,8 @@ def compile(
         estimator: "shared" for one circuit a Kraus operator, or "hadamard" for the paper's
             three-term and ten-term formulas, term by term.
         split_observables: Whether each observable is itself split into two unitaries.
+        prune: Whether to leave out levels that the state hardly reaches and Kraus operators that it
+            hardly meets, within `epsilon`. Left out, only "auto" does.
         shots: The budget for which "auto" chooses.
         seed: For lowering. The same seed gives the same circuits.
 
@@ -194,16 +207,14 @@ def compile(
         solver=solver,
         estimator=estimator,
         split_observables=split_observables,
+        prune=prune,
     )
     budget = shot_budget(shots, None)
-    compilation = method_choice.compile_problem(
-        require_problem(problem),
-        method,
-        load_profile(profile),
-        options,
-        budget,
-        whole_number(seed, "seed"),
-    )
+    problem, seed = require_problem(problem), whole_number(seed, "seed")
+    with progress.task("compiling"):
+        compilation = method_choice.compile_problem(
+            problem, method, load_profile(profile), options, budget, seed
+        )
     for warning in compilation.warnings:
         warnings.warn(warning, HardwareWarning, stacklevel=2)
     return Program(compilation)

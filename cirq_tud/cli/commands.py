@@ -69,7 +69,6 @@ def report(arguments: argparse.Namespace) -> None:
             beta=arguments.beta,
             title=Path(arguments.problem).name,
             seed=arguments.seed or 0,
-            progress=sys.stderr.isatty(),
             **settings,
         )
     if arguments.html:

@@ -143,6 +143,11 @@ def _add_compilation(
     parser.add_argument(
         "--epsilon", type=float, metavar="E", help="each unitary's error (default 0.01)"
     )
+    parser.add_argument(
+        "--prune",
+        action=argparse.BooleanOptionalAction,
+        help="leave out levels and Kraus operators that hardly matter (default: for auto)",
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same output")
     study = parser.add_argument_group("for those who study the algorithm")
     study.add_argument(

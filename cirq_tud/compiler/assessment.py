@@ -9,9 +9,8 @@ from collections.abc import Mapping
 
 import sympy
 
-from cirq_tud.compiler import prediction
 from cirq_tud.compiler.compilation import Compilation, compile_with
-from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner
+from cirq_tud.compiler.execution import Runner
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
 from cirq_tud.methods import decomposition, splitting
@@ -28,6 +27,7 @@ class Size:
         qubits, queries, state_preparations, depth, duration_us: The most that any circuit takes.
         queries_formula: The queries in terms of the polynomial's degree d.
         predicted_fidelity: The least of any circuit, from the calibration alone.
+        capped: Whether the peephole capped that circuit's count; see `lowering.Cost`.
     """
 
     qubits: int
@@ -45,6 +45,7 @@ class Size:
     duration_us: float
     predicted_fidelity: float
     engine_accepts: bool
+    capped: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Assessment(Size):
         bound: The worst observable's error with no noise, at most.
         bias: Its distance from exact after mitigation, at infinite shots.
         unmitigated_bias: The same with no mitigation.
-        predicted_error: What `auto` compares, at its default shots.
+        predicted_error: What `auto` compares: the worst observable's error in a default run.
         crossover: For a decomposition, the two-qubit gates of state preparation above which it
             applies every operator once in fewer gates than a dilation does. Infinite if never.
     """
@@ -100,6 +101,7 @@ def size_of(compilation: Compilation) -> Size:
         duration_us=max(cost.duration_ns for cost in costs) / 1000,
         predicted_fidelity=min(cost.fidelity for cost in costs),
         engine_accepts=not any(cost.refusals for cost in costs),
+        capped=largest.cost.capped,
     )
 
 
@@ -120,7 +122,7 @@ def assess(compilation: Compilation, runner: Runner, precision: float, beta: flo
         bias=plan.bias,
         unmitigated_bias=runner.plan(precision, noiseless=False, parts=(), quick=True).bias,
         bias_is_simulated=plan.simulated,
-        predicted_error=prediction.total_error(compilation, DEFAULT_SHOTS),
+        predicted_error=runner.predicted_error(),
         shots=plan.shots,
         processor_seconds=plan.seconds,
         reachable=plan.reachable,
@@ -155,7 +157,7 @@ def _dilation_cost(problem: Problem, method: str, profile: Profile) -> tuple[flo
         dilation = compile_with(problem, method, profile, Options(), seed=0)
     except TudError:
         return None
-    return None if dilation is None else _cost_of_applying(dilation)
+    return _cost_of_applying(dilation)
 
 
 def _cost_of_applying(compilation: Compilation) -> tuple[float, float] | None:

@@ -13,7 +13,9 @@ import cirq
 import numpy as np
 import sympy
 
+from cirq_tud import progress
 from cirq_tud._version import __version__
+from cirq_tud.errors import contained
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.profile import Pair
 from cirq_tud.lowering import Cost, Lowered, lower_quietly
@@ -23,8 +25,10 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.planning import Experiment
 from cirq_tud.methods.readout import Readout
 from cirq_tud.model.problems import Problem
+from cirq_tud.model.pruning import Pruned
 from cirq_tud.qsp.schedules import Schedule
 
+DEFAULT_SHOTS = 100_000
 _CURVE_POINTS = 400
 
 
@@ -37,6 +41,7 @@ class CompiledCircuit:
         experiment: Circuits with the same number differ only in their last one-qubit gates.
         query_line: (a, b) if it makes a · degree + b queries.
         success, runs: As in `methods.branches.Branch`.
+        distributions: What simulating it has given so far.
     """
 
     key: str
@@ -52,6 +57,7 @@ class CompiledCircuit:
     state_calls: int
     success: float | None
     runs: float
+    distributions: dict[Any, Any] = dataclasses.field(default_factory=dict, init=False)
 
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
@@ -74,8 +80,9 @@ class Compilation:
 
     Attributes:
         bounds: By observable, the most that the noiseless value can differ from the exact one.
-        problem: None for a program that was loaded from disk.
+        problem: What was compiled, after any pruning. None for a program that was loaded from disk.
         stored_crossover: For such a program, the one figure of a report that needs the problem.
+        shots: The budget that it was compiled for.
     """
 
     method: str
@@ -90,6 +97,7 @@ class Compilation:
     polynomial: Polynomial | None
     problem: Problem | None = None
     stored_crossover: float | None = None
+    shots: int = DEFAULT_SHOTS
 
     @property
     def names(self) -> list[str]:
@@ -124,27 +132,25 @@ def compile_with(
     method: str,
     profile: Profile,
     options: Options,
+    *,
     seed: int,
-    is_hopeless: Callable[[Sequence[CompiledCircuit]], bool] = lambda circuits: False,
-) -> Compilation | None:
-    """The compilation, or None if `is_hopeless` says so of the circuits lowered so far."""
-    plan = planning.plan(problem, method, options)
+    shots: int = DEFAULT_SHOTS,
+    pruned: Pruned | None = None,
+) -> Compilation:
+    """Plans and lowers the problem, or the pruned one that stands in for it."""
+    pruned = pruned or Pruned.not_at_all(problem)
     circuits: list[CompiledCircuit] = []
-    for number, experiment in enumerate(plan.experiments):
-        lowered = lower_quietly(experiment.circuit, profile, experiment.circuit.all_qubits(), seed)
-        circuits += _measured(number, experiment, lowered)
-        if is_hopeless(circuits):
-            return None
-    exact = problem.exact_values()
-    content = (
-        method,
-        profile.name,
-        seed,
-        options,
-        exact,
-        [(c.readout, c.measured, c.cost) for c in circuits],
-    )
-    tag = hashlib.sha256(repr(content).encode()).hexdigest()[:8]
+    digest = hashlib.sha256()
+    with contained(f"method {method!r}"):
+        plan = planning.plan(pruned.problem, method, options)
+        for number, experiment in enumerate(progress.steps(plan.experiments, f"lowering {method}")):
+            qubits = experiment.circuit.all_qubits()
+            lowered = lower_quietly(experiment.circuit, profile, qubits, seed)
+            circuits += _measured(number, experiment, lowered)
+            for reading in experiment.readings:
+                digest.update(lowered.digest(reading.rotations))
+
+    tag = digest.hexdigest()[:8]
     digits = max(3, len(str(len(circuits) - 1)))
     return Compilation(
         method,
@@ -153,14 +159,15 @@ def compile_with(
             dataclasses.replace(c, key=f"c{number:0{digits}}_{tag}")
             for number, c in enumerate(circuits)
         ],
-        exact,
-        plan.bounds,
-        [*problem.notes, *plan.notes, *_peephole_notes(circuits)],
+        problem.exact_values(),
+        {name: bound + pruned.errors[name] for name, bound in plan.bounds.items()},
+        [*problem.notes, *pruned.notes, *plan.notes, *_peephole_notes(circuits)],
         dataclasses.asdict(options),
         seed,
         _versions(),
         _polynomial(max(plan.schedules, key=lambda s: s.degree)) if plan.schedules else None,
-        problem,
+        pruned.problem,
+        shots=shots,
     )
 
 
@@ -193,10 +200,13 @@ def _measured(number: int, experiment: Experiment, lowered: Lowered) -> list[Com
 
 def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
     """So that nobody takes a tiny problem's count for the method's cost per query."""
-    cost, queries = max(((c.cost, c.queries) for c in circuits), key=lambda pair: pair[1])
-    if cost.entangled_qubits > 3 or queries < 3 or cost.two_qubit_gates > 3 * queries:
+    capped = [circuit for circuit in circuits if circuit.cost.capped and circuit.queries > 1]
+    if not capped:
         return []
-    return ["On three qubits or fewer the queries merge, so these counts do not grow with them."]
+    return [
+        f"In {len(capped)} of the {len(circuits)} circuits, queries on three qubits or fewer were "
+        "merged into one generic unitary, so those counts do not grow with the queries."
+    ]
 
 
 def _polynomial(schedule: Schedule) -> Polynomial:

@@ -79,7 +79,15 @@ def predicted(simulations: Simulations, parts: tuple[str, ...], calibrates: bool
         kept = max(variant.source.cost.fidelity**variant.noise_scale, 0.5**checks)
         return variant.factor**2 / kept
 
-    variances = prediction.shot_variances([v.source for v in chosen], compilation.names)
+    variances = np.array(
+        [
+            [
+                prediction.shot_variance(v.source, name, compilation.profile, bool(errors))
+                for name in compilation.names
+            ]
+            for v in chosen
+        ]
+    )
     guess = _GUESSED_READOUT_ERROR * estimator.reaches.sum(axis=0) ** 2
     rows = [*(variances * [[inflation(v)] for v in chosen]), *[guess] * len(calibrations)]
     return Design(parts, chosen, calibrations, estimator, np.array(rows))

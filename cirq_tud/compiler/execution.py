@@ -12,7 +12,7 @@ import numpy as np
 from cirq_tud import limits
 from cirq_tud.compiler import design as designs
 from cirq_tud.compiler import prediction, sampling
-from cirq_tud.compiler.compilation import Compilation
+from cirq_tud.compiler.compilation import DEFAULT_SHOTS, Compilation
 from cirq_tud.compiler.design import Design
 from cirq_tud.compiler.outcomes import Estimate, Outcome, ShotPlan
 from cirq_tud.compiler.simulated import Simulations, Variant, variants
@@ -21,15 +21,12 @@ from cirq_tud.estimation import allocation, mitigation
 from cirq_tud.estimation.counts import Counts
 from cirq_tud.simulation import NoisySampler, trajectories
 
-DEFAULT_SHOTS = 100_000
 Mitigation = str | Iterable[str] | None
 
 # How long a simulation may take, in estimated seconds: one that is asked for, and a mere aside.
 _PATIENCE, _ASIDE = 600, 15
 _TRAJECTORY_SECONDS = 60
 _LEAST_TRAJECTORIES = 20
-# Extrapolation needs a signal at three times the noise, and noise worth four times the shots.
-_EXTRAPOLATED_FIDELITIES = 0.25, 0.999
 
 
 class Source(enum.StrEnum):
@@ -74,6 +71,11 @@ class Runner:
         design = self._design(parts, source)
         plan = None if precision is None else self._plan(design, precision)
         shots, notes = (shots, []) if plan is None else (plan.shots, [str(plan)])
+        if source is not Source.NOISELESS and prediction.is_dead(self._compilation):
+            notes.append(
+                "These circuits are too long for this processor: their predicted fidelity is "
+                f"{prediction.typical_fidelity(self._compilation):.1g}, so they give noise."
+            )
         if source is Source.PREDICTION:
             notes.append(
                 "Too large to simulate. Prediction from the calibration: the worst circuit's "
@@ -112,6 +114,16 @@ class Runner:
         source = self._simulator(noiseless, _ASIDE if quick else _PATIENCE)
         return self._plan(self._design(parts, source), precision)
 
+    def predicted_error(self) -> float:
+        """The worst observable's root-mean-square error in a default run of the budgeted shots."""
+        source = self._simulator(noiseless=False, patience=_PATIENCE)
+        parts = self._parts(None, source)
+        quick = self._simulations.seconds(noisy=True) <= _ASIDE
+        design = self._design(parts, source if quick else Source.PREDICTION)
+        shots = np.maximum(design.shares * self._compilation.shots, 1)
+        variances = (design.variances / shots[:, None]).sum(axis=0)
+        return float(np.hypot(self._bias(design), np.sqrt(variances)).max())
+
     def _counts(
         self, design: Design, shots: int, seed: int, sampler: cirq.Sampler | None
     ) -> list[Counts]:
@@ -136,7 +148,8 @@ class Runner:
     def _affordable_trajectories(chosen: Sequence[Variant]) -> int:
         qubits = max(variant.source.cost.qubits for variant in chosen)
         gates = max(v.noise_scale * v.source.cost.two_qubit_gates for v in chosen)
-        if qubits > trajectories.MAX_QUBITS or gates > limits.MAX_UNROLLED_GATES:
+        too_large = qubits > trajectories.MAX_QUBITS or gates > limits.MAX_UNROLLED_GATES
+        if too_large or not trajectories.is_available():
             return 0
         return int(_TRAJECTORY_SECONDS / trajectories.seconds_per_shot(qubits, gates))
 
@@ -156,9 +169,10 @@ class Runner:
             return mitigation.parse(asked)
         if self._has_other_noise(source):
             return "readout", "post-selection"
-        least, most = _EXTRAPOLATED_FIDELITIES
-        extrapolates = source is Source.DENSITY_MATRIX and least < self._least_fidelity() < most
-        return "readout", "post-selection", *["zne"] * extrapolates, "compensation"
+        exact = source in (Source.DENSITY_MATRIX, Source.PREDICTION)
+        if exact and prediction.extrapolates(prediction.typical_fidelity(self._compilation)):
+            return "readout", "post-selection", "zne", "compensation"
+        return "readout", "post-selection", "compensation"
 
     def _design(self, asked: Mitigation, source: Source) -> Design:
         parts = self._parts(asked, source)
@@ -181,14 +195,18 @@ class Runner:
         shot_ns = np.pad(gates_ns, (0, len(design.calibrations)))
         shot_ns += compilation.profile.measurement_ns + compilation.profile.reset_ns
         seconds = float(allocation.allocate(design.shares, shots) @ shot_ns / 1e9)
+        bias = float(self._bias(design).max())
+        return ShotPlan(precision, shots, seconds, bias, design.limit is not None)
+
+    def _bias(self, design: Design) -> np.ndarray:
+        """By observable, the distance from exact at infinite shots."""
+        compilation = self._compilation
         bounds = np.array([compilation.bounds[name] for name in compilation.names])
         if design.limit is None:
-            bias = bounds + prediction.noise_bias(compilation.circuits, compilation.names)
-        elif None in compilation.exact.values():
-            bias = bounds + np.abs(design.limit - self._design((), Source.NOISELESS).limit)
-        else:
-            bias = np.abs(design.limit - np.array(list(compilation.exact.values())))
-        return ShotPlan(precision, shots, seconds, float(bias.max()), design.limit is not None)
+            return bounds + prediction.noise_bias(compilation, design.parts)
+        if None in compilation.exact.values():
+            return bounds + np.abs(design.limit - self._design((), Source.NOISELESS).limit)
+        return np.abs(design.limit - np.array(list(compilation.exact.values())))
 
     def _estimates(
         self,
@@ -233,7 +251,7 @@ def _bias_notes(estimates: Mapping[str, Estimate]) -> list[str]:
         centre, sigmas = (
             (estimate.value, 4) if estimate.mitigated is None else (estimate.mitigated, 1)
         )
-        if abs(centre - estimate.exact) > sigmas * estimate.stderr + 1e-6:
+        if abs(centre - estimate.exact) > sigmas * estimate.stderr + 1e-6 * abs(estimate.exact):
             biases[name] = abs(centre - estimate.exact)
     if not biases:
         return []

@@ -37,7 +37,7 @@ class ShotPlan:
         seconds: Processor time: gates, readout and reset, with no loading or queueing.
         bias: The worst observable's distance from exact at infinite shots.
         simulated: Whether simulation gave these figures. If not, they are predictions from the
-            calibration, and on the safe side.
+            calibration, and rough.
     """
 
     precision: float

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from cirq_tud import limits
+from cirq_tud import limits, progress
 from cirq_tud.compiler.compilation import Compilation, CompiledCircuit
 from cirq_tud.estimation import mitigation
 from cirq_tud.estimation.counts import Counts
@@ -49,7 +49,6 @@ class Simulations:
 
     def __init__(self, compilation: Compilation) -> None:
         self.compilation = compilation
-        self._distributions: dict[tuple[Variant, bool], Counts] = {}
 
     def circuit(self, variant: Variant) -> cirq.Circuit:
         circuit, profile = variant.source.circuit, self.compilation.profile
@@ -74,12 +73,16 @@ class Simulations:
 
     def distributions(self, wanted: Sequence[Variant], noisy: bool) -> list[Counts]:
         evolver = exact.Evolver()
-        for variant in wanted:
-            if (variant, noisy) not in self._distributions:
-                self._distributions[variant, noisy] = self._of(
-                    self.circuit(variant), noisy, evolver
-                )
-        return [self._distributions[variant, noisy] for variant in wanted]
+        found = []
+        for variant in progress.steps(wanted, "simulating"):
+            known, key = (
+                variant.source.distributions,
+                (variant.noise_scale, variant.compensated, noisy),
+            )
+            if key not in known:
+                known[key] = self._of(self.circuit(variant), noisy, evolver)
+            found.append(known[key])
+        return found
 
     @functools.cached_property
     def calibration_circuits(self) -> list[cirq.Circuit]:

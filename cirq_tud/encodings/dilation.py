@@ -13,25 +13,31 @@ import cirq
 import numpy as np
 import scipy.linalg
 
+from cirq_tud import canonical
 from cirq_tud.gates import MultiplexedRotationGate, UnitaryGate
 from cirq_tud.model.operators import Operator
 
 UNITARY_TOLERANCE = 1e-13
 """Singular values this near to 1 are 1."""
+_ROUNDING = 1e-13
 
 
 def factors(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """W, values and V with A = W diag(values) V†. If A is Hermitian, W is V."""
     matrix, identity = operator.matrix, np.eye(len(operator.matrix))
-    if np.array_equal(matrix, np.diag(np.diag(matrix))):
+    if np.abs(matrix - np.diag(np.diag(matrix))).max() <= _ROUNDING * np.abs(matrix).max():
         entries = np.diag(matrix)
         if operator.is_hermitian:
             return identity, entries.real, identity
-        return np.diag(np.exp(1j * np.angle(entries))), np.abs(entries), identity
+        return (
+            np.diag(np.exp(1j * canonical.angle(entries / np.abs(entries).max()))),
+            np.abs(entries),
+            identity,
+        )
     if operator.is_hermitian:
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = canonical.eigh(matrix)
         return vectors, values, vectors
-    left, values, right = np.linalg.svd(matrix)
+    left, values, right = canonical.svd(matrix)
     return left, values, right.conj().T
 
 

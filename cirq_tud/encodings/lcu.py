@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
+from cirq_tud import canonical
 from cirq_tud.encodings import pauli_frames
 from cirq_tud.gates import PauliSelectGate, StatePreparationGate, inverted, on_qubits
 from cirq_tud.model.operators import Operator
@@ -47,7 +48,7 @@ def query(operators: Sequence[Operator]) -> tuple[list[cirq.Operation], int]:
         prepare = StatePreparationGate(amplitudes * np.exp(1j * (np.angle(signed) - phases)))
     else:
         # Algorithm 2 controls a query, and B† · SELECT · B needs the control on SELECT alone.
-        phases = np.where(signed == 0, phases, np.angle(signed))
+        phases = np.where(signed == 0, phases, canonical.angle(np.sign(signed)))
     middle = [PauliSelectGate(table, phases).on(*index, *system)]
     if bits:
         middle = [prepare.on(*index), *middle, unprepare.inverse().on(*index)]

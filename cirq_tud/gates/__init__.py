@@ -5,7 +5,9 @@ from cirq.protocols.json_serialization import _register_resolver
 from cirq_tud.gates.base import GATE_TYPES, StructuredGate, SynthesizedGate, operations_of
 from cirq_tud.gates.controls import controlled, inverted, on_qubits
 from cirq_tud.gates.multiplexers import (
+    IsometryGate,
     MultiplexedRotationGate,
+    MultiplexerGate,
     PauliSelectGate,
     StatePreparationGate,
     UnitaryGate,
@@ -15,8 +17,10 @@ from cirq_tud.gates.projector_phase import MultiplexedPhaseGate, ProjectorPhaseG
 from cirq_tud.gates.query_sequence import QuerySequenceGate
 
 __all__ = [
+    "IsometryGate",
     "MultiplexedPhaseGate",
     "MultiplexedRotationGate",
+    "MultiplexerGate",
     "Origin",
     "PauliSelectGate",
     "ProjectorPhaseGate",

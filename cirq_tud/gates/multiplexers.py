@@ -162,3 +162,39 @@ class UnitaryGate(_MirroredGate):
 
     def _unitary_(self) -> np.ndarray:
         return self._matrix.copy()
+
+
+class IsometryGate(_MirroredGate):
+    """A unitary that acts as the tall matrix when its leading qubits start in |0>."""
+
+    def __init__(self, matrix: ArrayLike, inverted: bool = False) -> None:
+        self.matrix = frozen_array(matrix, complex)
+        self.inverted = inverted
+        inputs = index_bits(self.matrix.shape[1], "columns")
+        self._num_zeroed = index_bits(len(self.matrix), "rows") - inputs
+        self._symbols = ("0",) * self._num_zeroed + ("V",) * inputs
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"matrix": self.matrix, "inverted": self.inverted}
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        split = self._num_zeroed
+        return unitaries.isometry(self.matrix, wires[:split], wires[split:])
+
+
+class MultiplexerGate(_MirroredGate):
+    """The unitary matrices[j] on the last qubits when the leading ones hold j."""
+
+    def __init__(self, matrices: ArrayLike, inverted: bool = False) -> None:
+        self.matrices = frozen_array(matrices, complex)
+        self.inverted = inverted
+        self._num_selectors = index_bits(len(self.matrices), "matrices")
+        targets = index_bits(self.matrices.shape[1], "rows")
+        self._symbols = ("sel",) * self._num_selectors + ("U",) * targets
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"matrices": self.matrices, "inverted": self.inverted}
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        split = self._num_selectors
+        return unitaries.multiplexer(self.matrices, wires[:split], wires[split:])

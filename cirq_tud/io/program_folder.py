@@ -1,4 +1,7 @@
-"""A compiled program on disk, version 1: manifest.json, and circuits that plain Cirq opens."""
+"""A compiled program on disk: manifest.json, and circuits that plain Cirq opens.
+
+Version 2 only adds keys, each of which has a default for version 1.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +21,14 @@ import cirq
 
 from cirq_tud import files
 from cirq_tud.compiler import assessment
-from cirq_tud.compiler.compilation import Compilation, CompiledCircuit, Polynomial
+from cirq_tud.compiler.compilation import DEFAULT_SHOTS, Compilation, CompiledCircuit, Polynomial
 from cirq_tud.errors import TudError, located
 from cirq_tud.hardware import load_profile, profile_format
 from cirq_tud.io import cirq_json, qasm
 from cirq_tud.lowering import Cost
 from cirq_tud.methods.readout import Readout
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
 _MAX_BYTES = 2**30
@@ -100,6 +103,7 @@ def load(folder: files.PathLike) -> Compilation:
             manifest["versions"],
             manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
             stored_crossover=math.inf if crossover == "never" else crossover,
+            shots=manifest.get("shots", DEFAULT_SHOTS),
         )
 
 
@@ -141,6 +145,7 @@ def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[
         "versions": compilation.versions,
         "method": compilation.method,
         "seed": compilation.seed,
+        "shots": compilation.shots,
         "options": compilation.options,
         "notes": compilation.notes,
         "warnings": compilation.warnings,

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from cirq_tud import canonical
+from cirq_tud.canonical import completed
 from cirq_tud.lowering import blocks
 from cirq_tud.lowering.blocks import Block
 from cirq_tud.synthesis import states, two_qubit
@@ -19,7 +21,6 @@ from cirq_tud.synthesis.steps import (
     flipped,
     kron,
 )
-from cirq_tud.synthesis.unitaries import completed
 
 _ZERO = np.array([1, 0j])
 
@@ -56,7 +57,7 @@ def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[Step] | None:
     if second in known:
         return [*rewind, *states.prepare(matrix[:, 0], wires)]
     outputs = matrix[:, :2].reshape(2, 2, 2)
-    own, weights, rest = np.linalg.svd(outputs.reshape(2, 4), full_matrices=False)
+    own, weights, rest = canonical.svd(outputs.reshape(2, 4))
     if weights[1] < TOLERANCE:
         return [*rewind, Step((first,), own), Step((second,), rest[0].reshape(2, 2) * 2**0.5)]
     x, y, z = np.abs(two_qubit.weyl_coordinates(matrix))
@@ -70,7 +71,7 @@ def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[Step] | None:
 
 def _steer(if_zero: np.ndarray, if_one: np.ndarray, target: int, control: int) -> list[Step]:
     """One CZ that takes the target from |0> to either state: a reflection about their bisector."""
-    phase = np.exp(1j * np.angle(np.vdot(if_zero, if_one)))
+    phase = np.exp(1j * canonical.angle(np.vdot(if_zero, if_one)))
     bisector = if_zero + if_one / phase
     basis = completed(bisector[:, None] / np.linalg.norm(bisector))
     return [

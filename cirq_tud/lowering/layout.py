@@ -29,12 +29,17 @@ _BORROWING_PRICE = 0.03
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Layout:
-    """A routed circuit, and each wire's site at its start and its end."""
+    """A routed circuit, and each wire's site at its start and its end.
+
+    Attributes:
+        collapsed: Whether a long run on one pair of wires became a single block.
+    """
 
     region: Region
     segments: list[Segment]
     start: np.ndarray
     end: np.ndarray
+    collapsed: bool
 
 
 class Draft:
@@ -68,6 +73,12 @@ class Draft:
                 stretches.append([])
             else:
                 stretches[-1] += expansion.unrolled(item, phases[item.family])
+        runs = [blocks.pairs(stretch) for stretch in stretches]
+        runs += [
+            blocks.pairs(loop.family.core + phases[loop.family]) * len(loop.phases)
+            for loop in loops
+        ]
+        self.collapsed = any(map(_is_long_run_on_one_pair, runs))
         self.stretches = [blocks.consolidate(blocks.cancel_inverses(s)) for s in stretches]
         self.stretches[0] = use_known_zeros(self.stretches[0], [*zeroed, *spare])
         self.halves = {
@@ -147,6 +158,10 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
     return _finish(*best[1:], rng)
 
 
+def _is_long_run_on_one_pair(pairs: Sequence[Block]) -> bool:
+    return len(pairs) > rebasing.MAX_GATES and len({w for b in pairs for w in b.wires}) == 2
+
+
 def _stays_rolled(loop: Loop, phase: Sequence[Block]) -> bool:
     core = blocks.pairs(loop.family.core)
     period = core + blocks.pairs(phase)
@@ -176,7 +191,8 @@ def _routes(
 def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator) -> Layout:
     if not draft.loops:
         placed = router.place(draft.stretches[0], main.actions, main.start)
-        return Layout(region, [Segment(blocks.consolidate(placed))], main.start, main.end)
+        segments = [Segment(blocks.consolidate(placed))]
+        return Layout(region, segments, main.start, main.end, draft.collapsed)
     laid_out = {
         family: LaidOutLoop(
             half,
@@ -200,4 +216,4 @@ def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator)
             segments[-1].blocks += opening.blocks
             segments += [body, closing]
     merged = [Segment(blocks.consolidate(s.blocks), s.repetitions) for s in segments]
-    return Layout(region, merged, routes[0].start, routes[-1].end)
+    return Layout(region, merged, routes[0].start, routes[-1].end, draft.collapsed)

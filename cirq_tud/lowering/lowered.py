@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
 
@@ -31,6 +32,9 @@ class Cost:
         fidelity: A prediction from the calibration: the probability of no error before readout.
         refusals: Why the Quantum Engine would not take the circuit.
         warnings: Those reasons, and whether the circuit outlasts its qubits.
+        saved_by_peephole: The two-qubit gates that refitting windows of three qubits removed.
+        capped: Whether a long stretch on two or three qubits was replaced by a generic unitary,
+            so that the count would not grow if that stretch did.
     """
 
     qubits: int
@@ -43,6 +47,8 @@ class Cost:
     fidelity: float
     refusals: tuple[str, ...]
     warnings: tuple[str, ...]
+    saved_by_peephole: int = 0
+    capped: bool = False
 
 
 class Lowered:
@@ -60,7 +66,11 @@ class Lowered:
         sites: Sequence[int],
         start: Mapping[cirq.Qid, int],
         end: Mapping[cirq.Qid, int],
+        *,
+        saved: int,
+        collapsed: bool,
     ) -> None:
+        self._saved, self._capped = saved, collapsed or saved > 0
         self._schedule, self._chip, self._sites, self._end = schedule, chip, list(sites), end
         self._qubits = [chip.qubits[site] for site in sites]
         self.initial_map = {logical: self._qubits[site] for logical, site in start.items()}
@@ -85,6 +95,14 @@ class Lowered:
         readout = cirq.measure(*(self.final_map[qubit] for qubit in rotations), key=key)
         closing = self._moment(self._closing(rotations))
         return cirq.Circuit.from_moments(*self._body, *closing, cirq.Moment(readout))
+
+    def digest(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> bytes:
+        """A hash of the gates of `measured`, without building it."""
+        closing = self._closing(rotations)
+        turns = scheduling.phased_xz_exponents(np.reshape(list(closing.values()), (-1, 2, 2)))
+        qubits = self._qubits, list(closing), [self._end[qubit] for qubit in rotations]
+        text = repr((self._chip.profile.gate, qubits)).encode()
+        return hashlib.sha256(self._schedule.digest + text + scheduling.rounded(turns)).digest()
 
     def pair_counts(self) -> dict[tuple[cirq.GridQubit, cirq.GridQubit], int]:
         """Two-qubit gates by coupler."""
@@ -185,7 +203,9 @@ class Lowered:
             duration_ns=duration,
             fidelity=math.exp(-error),
             refusals=tuple(refusals),
-            warnings=(*refusals, *[decay] * (duration > 1000 * t1_us)),
+            warnings=(*refusals, decay) if duration > 1000 * t1_us else tuple(refusals),
+            saved_by_peephole=self._saved,
+            capped=self._capped,
         )
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import cirq
 import numpy as np
 
-from cirq_tud.errors import HardwareWarning, TudError, brief, whole_number
+from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
 from cirq_tud.lowering import expansion, layout, placement, windows
 from cirq_tud.lowering.blocks import Block
@@ -18,6 +18,7 @@ from cirq_tud.lowering.lowered import Lowered
 from cirq_tud.lowering.placement import Chip, Region
 from cirq_tud.lowering.scheduling import Schedule
 from cirq_tud.model.operations import require_unitary, unitary_of
+from cirq_tud.threads import single_threaded
 
 _MAX_BORROWED = 32
 
@@ -49,6 +50,8 @@ def lower(
     return lowered
 
 
+@single_threaded()
+@contained("lowering")
 def lower_quietly(
     circuit: cirq.AbstractCircuit,
     profile: Profile,
@@ -63,6 +66,9 @@ def lower_quietly(
     if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in zeroed | circuit.all_qubits()):
         raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
     operations = list(circuit.all_operations())
+    unrolled = cirq.decompose(operations, keep=lambda op: op.gate is not None, on_stuck_raise=None)
+    if any(isinstance(operation.gate, cirq.WaitGate) for operation in unrolled):
+        raise TudError("lowering would drop the circuit's wait: add it to the lowered circuit")
     # A qubit that no gate joins to another needs no routing, and would only be in the way.
     joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
     lone = sorted((circuit.all_qubits() | zeroed).difference(joined))
@@ -78,9 +84,11 @@ def lower_quietly(
         chip,
         whole_number(seed, "seed"),
     )
-    segments = [
-        Segment(windows.shorten(s.blocks, profile.gate), s.repetitions) for s in routed.segments
-    ]
+    segments, saved = [], 0
+    for segment in routed.segments:
+        shortened, fewer = windows.shorten(segment.blocks, profile.gate)
+        segments.append(Segment(shortened, segment.repetitions))
+        saved += fewer * segment.repetitions
     lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
     lone_gates = [op for op in operations if op.qubits and op.qubits[0] in lone_sites]
     require_unitary(lone_gates)
@@ -92,7 +100,8 @@ def lower_quietly(
         {qubit: int(sites[wire]) for qubit, wire in wires.items()} | lone_sites
         for sites in (routed.start, routed.end)
     )
-    return Lowered(schedule, chip, _place(schedule, routed.region, end.values(), chip), start, end)
+    sites = _place(schedule, routed.region, end.values(), chip)
+    return Lowered(schedule, chip, sites, start, end, saved=saved, collapsed=routed.collapsed)
 
 
 def _route(

@@ -23,6 +23,7 @@ MAX_GATES = 4
 # A block this near to a cheaper class is rounded onto it.
 _ROUNDING = 1e-9
 _MAX_ERROR = 1e-6
+_VANISHING, _ROUNDED_ZERO = 1e-12, 1e-15
 _QUARTER, _EIGHTH = np.pi / 4, np.pi / 8
 # Up to one-qubit gates, SYC is SWAP · exp(i a XX) with this a.
 _SYC_ANGLE = 5 * np.pi / 24
@@ -115,17 +116,23 @@ def _sqrt_iswap_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
             [s for s in itertools.product((-1, 0, 1), repeat=3) if s.count(0) == 1]
         )
         x, y, z = np.moveaxis(two_qubit.canonical(coordinates[:, None] - shifts), -1, 0)
-        shift = shifts[(x - y - np.abs(z)).argmax(axis=1)]
+        shift = shifts[_first_largest(x - y - np.abs(z))]
         inner = _sqrt_iswap_layers(two_qubit.canonical(coordinates - shift), 2)
         return _joined(native, (shift, inner[:, :0]), (coordinates - shift, inner))
     x, y, z = coordinates.T
     sines = np.sin([x + y - z, x - y + z, x + y + z, x - y - z])
-    root = 2 * np.sqrt(np.maximum(sines.prod(axis=0), 0))
-    # 1 − cos α and 1 − cos β, in a form that stays accurate near the identity.
-    base = 2 * (np.sin(x) ** 2 - np.sin(y) ** 2 + np.sin(z) ** 2)
-    alpha, beta = (np.arcsin(np.sqrt(np.clip((base + s * root) / 2, 0, 1))) for s in (-1, 1))
+    root = 2 * _root(sines).prod(axis=0)
+    sx, sy, sz = np.sin(coordinates).T ** 2
+    cx, cy, cz = _root(np.cos(2 * coordinates)).T
+    # Of sin² α and sin² β, and of the cosines, the smaller comes from their product: a difference
+    # would lose half of the digits near 0.
+    sine_beta = np.maximum(np.sin(x - y) * np.sin(x + y) + sz + root / 2, 1e-300)
+    cosine_alpha = 1 - sx + sy - sz + root / 2
+    sine_alpha = np.minimum(sine_beta, 4 * sx * (1 - sy) * sz / sine_beta)
+    cosine_beta = ((cx * cz) ** 2 + 2 * sy * (1 - 2 * sx * sz)) / cosine_alpha
+    alpha, beta = np.arctan2(np.sqrt([sine_alpha, sine_beta]), np.sqrt([cosine_alpha, cosine_beta]))
     along = 2 * np.cos(x) * np.cos(z) * np.sin(y) * np.where(z < 0, -1, 1)
-    across = np.sqrt(np.maximum(np.cos(2 * coordinates).prod(axis=1), 0))
+    across = cx * cy * cz
     turn = rotation("Z", np.arctan2(across, along) / 2)
     return _layers((turn @ rotation("X", alpha) @ turn, rotation("X", beta)))
 
@@ -179,10 +186,20 @@ def _three_xx_plan(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
     x, y, z = np.moveaxis(options, -1, 0)
     low = np.maximum(np.maximum(_SYC_ANGLE - x + y, x + y - _SYC_ANGLE), 0)
     high = np.minimum(_SYC_ANGLE + x - y, 2 * _SYC_ANGLE - z)
-    best = np.arange(len(swapped)), (high - low).argmax(axis=1)
+    best = np.arange(len(swapped)), _first_largest(high - low)
     point = options[best]
     point[:, 2] *= np.where(swapped[:, 2] < 0, -1, 1)
     return (high - low)[best], ((low + high) / 2)[best], point.T
+
+
+def _first_largest(rows: np.ndarray) -> np.ndarray:
+    """Each row's argmax, with ties going to the first whatever the rounding."""
+    return (rows > rows.max(axis=1, keepdims=True) - _VANISHING).argmax(axis=1)
+
+
+def _root(squares: np.ndarray) -> np.ndarray:
+    """The square root, but not of a rounding error, which would become an angle of 1e-8."""
+    return np.sqrt(np.where(squares < _ROUNDED_ZERO, 0, squares))
 
 
 def _outer_layers(

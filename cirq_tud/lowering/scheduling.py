@@ -7,6 +7,8 @@ the counts of a circuit too long to build are those that building it would give.
 from __future__ import annotations
 
 import dataclasses
+import functools
+import hashlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +21,7 @@ from cirq_tud.synthesis.steps import IDENTITY, adjoint
 
 _MAX_DRIFT = 1e-5
 _REBASED_AT_ONCE = 4096  # Bounds the memory of its working arrays.
+_NO_ANGLE = 1e-12  # An entry this small has no phase worth reading.
 NEGLIGIBLE = 1e-10
 """A one-qubit gate this near to the identity is left out."""
 
@@ -81,6 +84,13 @@ class Schedule:
         self._sites, self._pairs = sites, sum(self.by_origin.values())
         self.tally = self._run(0, 0)[0]
 
+    @functools.cached_property
+    def digest(self) -> bytes:
+        """A hash of the gates."""
+        spans, table, counts, layers, _ = self._program
+        turns = rounded(phased_xz_exponents(layers.reshape(-1, 2, 2)))
+        return hashlib.sha256(spans.tobytes() + table.tobytes() + counts.tobytes() + turns).digest()
+
     def write_out(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rows of (layer, site) and their matrices, and rows of (layer, site, site)."""
         return self._run(int(self.tally.one_qubit.sum()), self._pairs)[1:]
@@ -111,10 +121,23 @@ def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
     determinant = matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]
     stay, flip = (matrices[:, :, 0] / np.sqrt(determinant)[:, None]).T
     x = 2 * np.arctan2(np.abs(flip), np.abs(stay)) / np.pi
-    z = np.where(np.abs(stay) < 1e-13, 0, -2 * np.angle(stay) / np.pi)
-    axis = np.where(np.abs(flip) < 1e-13, 0, np.angle(flip) / np.pi + 0.5 - z / 2)
+    only_flips, only_stays = np.abs(stay) < _NO_ANGLE, np.abs(flip) < _NO_ANGLE
+    z = _wrapped(np.where(only_flips, 0, -2 * np.angle(stay) / np.pi), 2)
+    # From the product, which does not see the sign that the root leaves free.
+    axis = np.where(only_flips, np.angle(flip) / np.pi, np.angle(flip * stay) / np.pi) + 0.5
+    axis = np.where(only_stays, 0, _wrapped(axis, np.where(only_flips, 1, 2)))
     # Rounded so that a gate that recurs is the same gate, which the serialiser stores once.
-    return np.column_stack([x, (z + 1) % 2 - 1, (axis + 1) % 2 - 1]).round(13) + 0.0
+    return np.column_stack([x, z, axis]).round(13) + 0.0
+
+
+def rounded(exponents: np.ndarray) -> bytes:
+    """For a hash: to far finer than a processor can tell, and far coarser than rounding."""
+    return (exponents.round(7) + 0.0).tobytes()
+
+
+def _wrapped(values: np.ndarray, period: np.ndarray | int) -> np.ndarray:
+    """Into a period about 0, whose ends are moved off the values that gates often have."""
+    return values - period * np.round(values / period - 1e-7)
 
 
 @jit.compiled(inline="always")

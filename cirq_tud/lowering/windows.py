@@ -19,8 +19,12 @@ _EXTRA_GATES_TRIED = 3
 Queues = dict[int, collections.deque[Block]]
 
 
-def shorten(circuit: Sequence[Block], gate: str) -> list[Block]:
-    """The routed blocks, with every window that costs more than a generic unitary replaced."""
+def shorten(circuit: Sequence[Block], gate: str) -> tuple[list[Block], int]:
+    """Replaces every window that costs more than a generic unitary.
+
+    Returns:
+        The routed blocks after that, and the native gates that it saved.
+    """
     fixed = [block for block in blocks.pairs(circuit) if block.matrix.ndim == 2]
     costs = dict(
         zip(fixed, rebasing.count_gates([b.matrix for b in fixed], gate).tolist(), strict=True)
@@ -30,6 +34,7 @@ def shorten(circuit: Sequence[Block], gate: str) -> list[Block]:
         for wire in block.wires:
             queues[wire].append(block)
     result: list[Block] = []
+    saved = 0
     for block in circuit:
         if not queues[block.wires[0]] or queues[block.wires[0]][0] is not block:
             continue  # It went with an earlier window.
@@ -39,12 +44,13 @@ def shorten(circuit: Sequence[Block], gate: str) -> list[Block]:
             for line, window in sorted(windows, key=lambda w: -sum(costs.get(b, 0) for b in w[1])):
                 if refitted := _refit(window, line, costs, gate):
                     taken, replacement = window, refitted
+                    saved += sum(costs.get(b, 0) for b in window) - len(blocks.pairs(refitted))
                     break
         for done in taken:
             for wire in done.wires:
                 queues[wire].popleft()
         result += replacement
-    return result
+    return result, saved
 
 
 def _lines(first: Block, queues: Queues) -> list[tuple[int, int, int]]:

@@ -11,13 +11,13 @@ import numpy as np
 import sympy
 
 from cirq_tud import limits
+from cirq_tud.canonical import completed
 from cirq_tud.encodings import BlockEncoding, derived
 from cirq_tud.errors import TudError
 from cirq_tud.gates import Origin, StatePreparationGate, UnitaryGate
 from cirq_tud.model import states
 from cirq_tud.model.operators import Encoded, Operator, known_operator
 from cirq_tud.qsp.schedules import Schedule
-from cirq_tud.synthesis.unitaries import completed
 
 
 @dataclasses.dataclass(frozen=True)
@@ -152,5 +152,6 @@ def require_affordable(values: Sequence[Operator | Encoded], matrices_only: bool
     ):
         raise TudError(
             f"{len(values)} dense operator(s) on {qubits} qubits are too much to synthesise. "
-            "Give them as short Pauli sums or circuits, to 'lcu', 'tud', 'fud' or 'tud-direct'"
+            "Leave out what the state hardly meets, with prune=True (--prune) and a larger epsilon "
+            "if need be; or give short Pauli sums or circuits to 'lcu' or a QSVT method"
         )

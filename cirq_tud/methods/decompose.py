@@ -8,12 +8,15 @@ import cirq
 
 from cirq_tud.encodings import BlockEncoding
 from cirq_tud.encodings.block_encoding import ancilla_qubits, unused_like
-from cirq_tud.errors import TudError, brief, choose
+from cirq_tud.errors import TudError, brief, choose, contained
 from cirq_tud.methods import splitting
 from cirq_tud.methods.decomposition import Built, Decomposition, Term
 from cirq_tud.methods.options import Options
+from cirq_tud.threads import single_threaded
 
 
+@single_threaded()
+@contained("decompose")
 def decompose(
     encoding: BlockEncoding,
     method: str = "tud",

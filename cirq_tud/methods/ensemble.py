@@ -10,13 +10,13 @@ import scipy.linalg
 
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.errors import TudError
-from cirq_tud.gates import Origin, PauliSelectGate, StatePreparationGate, operations_of
+from cirq_tud.gates import MultiplexerGate, Origin, PauliSelectGate, StatePreparationGate
 from cirq_tud.methods import branches
 from cirq_tud.methods.branches import Branch, Implementation, Preparation
 from cirq_tud.methods.options import Options
 from cirq_tud.model.operators import Operator, encoding_error
 from cirq_tud.model.problems import Problem
-from cirq_tud.synthesis import pauli_select, unitaries
+from cirq_tud.synthesis import pauli_select
 
 _TOLERANCE = 1e-9
 
@@ -38,11 +38,7 @@ def implement(
     else:
         branches.require_affordable(values)
         gates = [_unitary_part(operator, n) for n, operator in enumerate(operators, start=1)]
-        wires = list(range(len(ancillas) + len(system)))
-        steps = unitaries.multiplexer(
-            np.array(gates + gates[-1:] * padding), wires[: len(ancillas)], wires[len(ancillas) :]
-        )
-        select = list(operations_of(steps, [*ancillas, *system]))
+        select = [MultiplexerGate(gates + gates[-1:] * padding).on(*ancillas, *system)]
     amplitudes = np.pad([operator.norm for operator in operators], (0, padding))
     total = float(np.linalg.norm(amplitudes))
     prepare = [StatePreparationGate(amplitudes / total).on(*ancillas)] if ancillas else []

@@ -27,6 +27,7 @@ class Options:
     solver: str = "newton"
     estimator: str = "shared"
     split_observables: bool = False
+    prune: bool | None = None
 
     @classmethod
     def checked(cls, delta: float | None = None, **given: Any) -> Options:

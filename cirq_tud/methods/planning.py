@@ -33,6 +33,8 @@ METHODS: dict[str, Callable[[Problem, str, Options, Sequence[Preparation]], Impl
     "stinespring": stinespring.implement,
     "ensemble": ensemble.implement,
 }
+WHOLE_CHANNEL = ("stinespring", "ensemble")
+"""The methods that make one circuit of all Kraus operators."""
 # Room for rounding in synthesis and lowering, for each unit of weight.
 _ROUNDING = 1e-7
 

@@ -6,15 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_tud import canonical
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.errors import TudError
-from cirq_tud.gates import Origin, operations_of
+from cirq_tud.gates import IsometryGate, Origin, operations_of
 from cirq_tud.methods import branches
 from cirq_tud.methods.branches import Branch, Implementation, Preparation
 from cirq_tud.methods.options import Options
+from cirq_tud.model.kraus import compressed
 from cirq_tud.model.operators import encoding_error
 from cirq_tud.model.problems import Problem
 from cirq_tud.synthesis import qubit_channels, unitaries
+
+# What is left of a dependent operator. Its square is below what `bound` allows for rounding.
+_DEPENDENT = 1e-7
 
 
 def implement(
@@ -31,14 +36,14 @@ def implement(
         -1, kraus.shape[2]
     )
     # Dropped operators and inexact encodings leave the columns a little off orthonormal.
-    left, lengths, right = np.linalg.svd(stacked, full_matrices=False)
-    isometry = left @ right
-    steps = None
+    left, lengths, right = canonical.svd(stacked)
+    isometry, qubits = left @ right, [*ancilla_qubits(count), *system]
+    unitaries.check_size((count + 1) // 2 + len(system))
+    operations = [IsometryGate(isometry).on(*qubits)]
     if len(system) == 1 and count == 2:
-        steps = qubit_channels.fit_dilation(isometry.reshape(4, 2, 2))
-    steps = steps or unitaries.isometry(isometry, range(count), range(count, count + len(system)))
-    operations = Origin.ORACLE.mark(operations_of(steps, [*ancilla_qubits(count), *system]))
-    branch = Branch("channel", operations, 1.0, queries=1)
+        fitted = qubit_channels.fit_dilation(isometry.reshape(4, 2, 2))
+        operations = list(operations_of(fitted, qubits)) if fitted else operations
+    branch = Branch("channel", Origin.ORACLE.mark(operations), 1.0, queries=1)
     result = Implementation([preparation.branch(branch) for preparation in preparations])
     result.add_error(1, np.abs(lengths - 1).max() + sum(map(encoding_error, values)))
     return result
@@ -46,8 +51,6 @@ def implement(
 
 def _fewest(kraus: np.ndarray) -> np.ndarray:
     """The same channel from linearly independent operators, if that saves an ancilla."""
-    _, weights, basis = np.linalg.svd(kraus.reshape(len(kraus), -1), full_matrices=False)
-    rank = int(np.sum(weights > 1e-7))
-    if (rank - 1).bit_length() == (len(kraus) - 1).bit_length():
-        return kraus
-    return (weights[:rank, None] * basis[:rank]).reshape(rank, *kraus.shape[1:])
+    fewest = compressed(kraus)
+    fewest = fewest[np.linalg.norm(fewest, axis=(1, 2)) > _DEPENDENT]
+    return kraus if (len(fewest) - 1).bit_length() == (len(kraus) - 1).bit_length() else fewest

@@ -22,7 +22,10 @@ def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
 
 def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Built:
     left, values, right = dilation.factors(block)
-    left, angles = left * np.where(values < 0, -1, 1), dilation.angles(np.abs(values))
+    left, angles = (
+        left * np.where(values < -dilation.UNITARY_TOLERANCE, -1, 1),
+        dilation.angles(np.abs(values)),
+    )
     if isinstance(which, int):
         unitary = left * np.exp(1j * angles * (-1) ** which) @ right.conj().T
         operations = [UnitaryGate(unitary).on(*system)]

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import cirq
 import numpy as np
-import scipy.linalg
 
+from cirq_tud import canonical
 from cirq_tud.encodings import BlockEncoding
 from cirq_tud.errors import TudError
 from cirq_tud.gates import MultiplexedPhaseGate, controlled
@@ -86,6 +86,6 @@ def _hermitian(
 def _as_signed_phase(rotations: np.ndarray) -> tuple[list[float], list[np.ndarray]]:
     """One SU(2) gate if the ancillas are |0> and another if not, as a phase between two turns."""
     if_zero, if_not = rotations
-    triangle, basis = scipy.linalg.schur(adjoint(if_not) @ if_zero, output="complex")
-    angle = np.angle(triangle[0, 0]) / 2
+    turns, basis = canonical.unitary_eig(adjoint(if_not) @ if_zero)
+    angle = turns[0] / 2
     return [angle, -angle], [adjoint(basis), if_not @ basis @ rotation("Z", angle)]

@@ -147,6 +147,7 @@ class Report:
             ),
             "state preparations": lambda row: count(row.state_preparations),
             f"two-qubit gates ({GATE_NAMES[rows[0].gate]})": lambda row: count(row.two_qubit_gates),
+            " capped by the peephole": lambda row: "yes" if row.capped else "no",
             **{f" {origin}": _from_origin(origin) for origin in origins},
             "one-qubit gates (PhasedXZ)": lambda row: count(row.one_qubit_gates),
             "measured qubits": lambda row: count(row.measured_qubits),
@@ -178,7 +179,7 @@ class Report:
         texts = ["Counts are those of each method's largest circuit."]
         if not all(row.bias_is_simulated for row in self.rows):
             texts.append(
-                "* Predicted from the calibration, on the safe side: too large to simulate quickly."
+                "* Predicted from the calibration, and rough: too large to simulate quickly."
             )
         users: dict[str, list[Assessment]] = {}
         for row in self.rows:

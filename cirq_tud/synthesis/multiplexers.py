@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from cirq_tud import canonical
 from cirq_tud.synthesis.steps import (
     CONTROLLED,
     TOLERANCE,
@@ -110,7 +111,7 @@ def diagonal_on_line(phases: np.ndarray, wires: Sequence[int]) -> list[Step]:
 
 def unwrapped_phases(entries: np.ndarray) -> np.ndarray:
     """The angles of unit numbers, with multiples of 2π chosen to involve few parities."""
-    plain = np.angle(entries)
+    plain = canonical.angle(entries)
     monomials = to_monomials(plain)
     lifted = from_monomials(monomials - 2 * np.pi * np.round(monomials / (2 * np.pi) - 1e-9))
     return min(lifted, plain, key=lambda phases: len(support(walsh(phases))))
@@ -129,16 +130,30 @@ def multiplexer_up_to_diagonal(
     if np.abs(off - on).max() < TOLERANCE:
         steps, phases = multiplexer_up_to_diagonal(off, controls[1:], target)
         return steps, np.tile(phases, (2, 1))
-    # Two phases turn off · on† into a reflection, which is Z in another basis.
+    # Two phases turn off · on† into a reflection, which is Z in another basis. Both are taken as
+    # angles: a modulus that rounding had moved off 1 would double its error at every gate.
     ratio = off @ adjoint(on)
-    first = np.exp(1j * np.angle(ratio[:, 0, 0]))
-    own = np.stack([first, -np.linalg.det(ratio) / first], axis=1)
-    basis = np.linalg.eigh(-own.conj()[:, :, None] * ratio)[1]
-    early = adjoint(basis) @ (own.conj()[:, :, None] * off)
+    first = canonical.angle(ratio[:, 0, 0])
+    second = np.angle(-np.linalg.det(ratio)) - first
+    own = np.exp(1j * np.stack([first, second], axis=1))
+    basis = _reflection_basis(own.conj()[:, :, None] * ratio)
+    early = _renormalized(adjoint(basis) @ (own.conj()[:, :, None] * off))
     before, carried = multiplexer_up_to_diagonal(early, controls[1:], target)
     after, phases = multiplexer_up_to_diagonal(basis * carried[:, None, :], controls[1:], target)
     steps = [*before, Step((controls[0], target), CONTROLLED["Z"]), *after]
     return steps, np.concatenate([own * phases, phases])
+
+
+def _reflection_basis(reflections: np.ndarray) -> np.ndarray:
+    """V with reflection = V Z V†, for reflections whose first entry is not negative."""
+    top, bottom = 1 + reflections[:, 0, 0].real, reflections[:, 1, 0]
+    basis = np.array([[top, -bottom.conj()], [bottom, top]]) / np.hypot(top, np.abs(bottom))
+    return np.moveaxis(basis, -1, 0)
+
+
+def _renormalized(gates: np.ndarray) -> np.ndarray:
+    """One Newton step toward the nearest unitary."""
+    return 1.5 * gates - 0.5 * gates @ adjoint(gates) @ gates
 
 
 def _butterfly(table: np.ndarray, kernel: np.ndarray) -> np.ndarray:

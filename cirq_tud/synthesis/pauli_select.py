@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_tud import canonical
 from cirq_tud.synthesis import multiplexers
 from cirq_tud.synthesis.projector_phases import toffoli_up_to_phases
 from cirq_tud.synthesis.steps import (
@@ -44,7 +45,8 @@ def free_phases(words: Sequence[str]) -> np.ndarray:
     """The phases that come with the multiplexed rotations. Any others cost a diagonal."""
     if len(words) > 2**_MAX_MULTIPLEXED_BITS:
         return np.zeros(len(words))
-    return np.angle(np.prod([_one_target(column)[0][1] for column in _columns(words)], axis=0))
+    left = [_one_target(column)[0][1] for column in _columns(words)]
+    return canonical.angle(np.prod(left, axis=0))
 
 
 def _columns(words: Sequence[str]) -> list[str]:

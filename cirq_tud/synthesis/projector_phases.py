@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
+from cirq_tud import canonical
 from cirq_tud.synthesis import multiplexers
 from cirq_tud.synthesis.steps import (
     CONTROLLED,
@@ -63,8 +64,8 @@ def controlled_step(step: Step, controls: Sequence[int], spare: Sequence[int] = 
                 return controlled_step(Step(order[1:], seen[2:, 2:]), [*controls, order[0]], spare)
     if len(controls) == len(wires) == 1:
         return [Step((*controls, *wires), scipy.linalg.block_diag(np.eye(2), matrix))]
-    triangle, basis = scipy.linalg.schur(matrix, output="complex")
-    halves = multiplexers.unwrapped_phases(np.diag(triangle)) / 2
+    angles, basis = canonical.unitary_eig(matrix)
+    halves = multiplexers.unwrapped_phases(np.exp(1j * angles)) / 2
     outer = [Step(wires, adjoint(basis)), *(Step((control,), X) for control in controls)]
     inner = constructions(halves, wires, controls, spare)[0]
     return conjugated(outer, [*inner, *multiplexers.diagonal(halves, wires)])

@@ -6,9 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cirq_tud import canonical
+from cirq_tud.canonical import completed
 from cirq_tud.synthesis import multiplexers, two_qubit
 from cirq_tud.synthesis.steps import CONTROLLED, TOLERANCE, Step, adjoint, inverse
-from cirq_tud.synthesis.unitaries import completed
+
+# Below this a pair of amplitudes points wherever rounding left it.
+_NO_AMPLITUDE = 1e-13
 
 
 def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[Step]:
@@ -17,13 +21,13 @@ def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[Step]:
         return [Step(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
     for position, wire in enumerate(wires):
         split = np.moveaxis(amplitudes.reshape((2,) * len(wires)), position, 0).reshape(2, -1)
-        own, weights, rest = np.linalg.svd(split, full_matrices=False)
+        own, weights, rest = canonical.svd(split)
         if weights[1] < TOLERANCE:
             return [Step((wire,), own), *prepare(rest[0], [w for w in wires if w != wire])]
     if len(wires) > 3:
         undo, rest = disentangle(amplitudes, wires[:-1], wires[-1])
         return [*prepare(rest, wires[:-1]), *inverse(undo)]
-    own, weights, rest = np.linalg.svd(amplitudes.reshape(2, -1), full_matrices=False)
+    own, weights, rest = canonical.svd(amplitudes.reshape(2, -1))
     if len(wires) == 2:
         spread = rest.T
     else:
@@ -48,7 +52,7 @@ def prepare_selected(
     for done in range(len(wires) - 1, -1, -1):
         steps, rest = disentangle(rest, [*selectors, *wires[:done]], wires[done])
         undo += steps
-    return [*multiplexers.diagonal(np.angle(rest), selectors), *inverse(undo)]
+    return [*multiplexers.diagonal(canonical.angle(rest), selectors), *inverse(undo)]
 
 
 def disentangle(
@@ -57,7 +61,7 @@ def disentangle(
     """Steps that return the last wire to |0>, and the state that they leave on the others."""
     pairs = amplitudes.reshape(-1, 2) + 0j
     norms = np.linalg.norm(pairs, axis=1)
-    pairs[norms == 0] = [1, 0]
+    pairs[norms < _NO_AMPLITUDE] = [1, 0]
     pairs /= np.linalg.norm(pairs, axis=1, keepdims=True)
     gates = adjoint(np.stack([pairs, pairs[:, ::-1].conj() * [-1, 1]], axis=2))
     steps, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target)

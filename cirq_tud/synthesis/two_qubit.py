@@ -17,6 +17,12 @@ _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]
 _SIGNS = np.array([[1, -1, 1], [1, 1, -1], [-1, -1, -1], [-1, 1, 1]])
 _ORDERS = np.array(list(itertools.permutations(range(4))))
 _YY, _ZZ = kron(Y, Y), kron(Z, Z)
+# The corners and edges of the chamber that matter to any native gate lie on multiples of this.
+_LANDMARK = np.pi / 48
+# Eigenvalues this near to each other leave their eigenvectors free.
+_DEGENERATE = 1e-9
+# Of the free choices we take the one nearest to this: no gate, disturbed so that nothing ties.
+_PREFERRED = np.eye(4) + 0.03 * np.sin(np.arange(1, 17) ** 2).reshape(4, 4)
 
 
 def interaction(coordinates: np.ndarray) -> np.ndarray:
@@ -33,17 +39,25 @@ def weyl_coordinates(unitaries: np.ndarray) -> np.ndarray:
 
 def canonical(coordinates: np.ndarray) -> np.ndarray:
     """The point of the Weyl chamber that is locally equivalent to each row."""
-    wrapped = (coordinates + np.pi / 4) % (np.pi / 2) - np.pi / 4
+    landmarks = np.round(coordinates / _LANDMARK)
+    near = np.abs(coordinates - landmarks * _LANDMARK) < TOLERANCE
+    # In these units a landmark is a whole number, and wraps the same way whatever the rounding.
+    wrapped = (np.where(near, landmarks, coordinates / _LANDMARK) + 12) % 24 - 12
     ordered = -np.sort(-np.abs(wrapped), axis=-1)
-    ordered[..., 2] *= np.where(wrapped < 0, -1, 1).prod(axis=-1)
-    return ordered
+    for axis in (1, 2):
+        repeats = ordered[..., axis - 1] - ordered[..., axis] < TOLERANCE
+        ordered[..., axis] = np.where(repeats, ordered[..., axis - 1], ordered[..., axis])
+    # On the wall x = π/4, both signs of z are the same point.
+    negative = ((wrapped < 0).sum(axis=-1) % 2 == 1) & (ordered[..., 0] < 12)
+    ordered[..., 2] *= np.where(negative, -1, 1)
+    return ordered * _LANDMARK + 0.0
 
 
 def local_equivalence(targets: np.ndarray, models: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One-qubit gates with target ∝ after · model · before, for equivalent (N, 4, 4) arrays.
 
     The eigenvalues are matched directly, so neither degenerate ones nor the chamber's walls are
-    special cases.
+    special cases. Where several answers exist, `before` is the one nearest to no gate at all.
 
     Returns:
         `before` and `after`, each of shape (N, 2, 2, 2).
@@ -51,12 +65,17 @@ def local_equivalence(targets: np.ndarray, models: np.ndarray) -> tuple[np.ndarr
     target, model = _in_magic_basis(targets), _in_magic_basis(models)
     target_values, target_basis = _real_eigenbasis(target)
     model_values, model_basis = _real_eigenbasis(model)
-    reordered = model_values[:, _ORDERS]
-    misses = [np.abs(target_values[:, None] - sign * reordered).max(axis=-1) for sign in (1, -1)]
-    order = _ORDERS[np.minimum(*misses).argmin(axis=-1)]
-    model_basis = np.take_along_axis(model_basis, order[:, None, :], axis=-1)
-    model_basis[..., 0] *= np.linalg.det(model_basis @ target_basis)[:, None]
-    before = model_basis @ target_basis.swapaxes(-1, -2)
+    # A special unitary is one only up to a factor i, which negates these eigenvalues.
+    signed = np.stack([target_values, -target_values])
+    misses = np.abs(signed[:, :, None] - model_values[:, _ORDERS]).max(axis=-1)
+    least = misses.min(axis=-1)
+    signs, rows = np.nonzero(least < least.min(axis=0) + _DEGENERATE)
+    orders = _ORDERS[misses[signs, rows].argmin(axis=-1)]
+    matched = np.take_along_axis(model_basis[rows], orders[:, None, :], axis=-1)
+    options = _nearest_rotation(matched, target_basis[rows], target_values[rows])
+    before = np.empty(target.shape)
+    ranked = np.argsort((options * _PREFERRED).sum(axis=(1, 2)))
+    before[rows[ranked]] = options[ranked]  # Of two for one row, the better is written last.
     after = target @ adjoint(model @ before)
     return factor(_MAGIC @ before @ adjoint(_MAGIC)), factor(_MAGIC @ after @ adjoint(_MAGIC))
 
@@ -88,9 +107,22 @@ def split_diagonal(unitary: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     special = unitary / np.linalg.det(unitary + 0j) ** 0.25
     mirrored = _YY @ special.T @ _YY
     plain, weighted = np.trace(special @ mirrored), np.trace(special @ _ZZ @ mirrored)
-    angle = 0 if abs(plain.imag) < TOLERANCE else np.arctan2(-plain.imag, weighted.real) / 2
+    angle = 0.0
+    if abs(plain.imag) >= TOLERANCE:
+        # Modulo π/2, since the root above is free by a factor i.
+        slope = weighted.real / plain.imag
+        angle = (np.arctan(slope) - np.pi / 2) / 2
     diagonal = np.exp(1j * angle * np.diag(_ZZ))
     return unitary * diagonal, diagonal.conj()
+
+
+def _nearest_rotation(onto: np.ndarray, basis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The rotation nearest to `_PREFERRED` that takes the eigenspaces of `basis` to `onto`."""
+    free = np.abs(values[:, :, None] - values[:, None, :]) < _DEGENERATE
+    left, _, right = np.linalg.svd(free * (onto.swapaxes(1, 2) @ _PREFERRED @ basis))
+    left, right = onto @ left, right @ basis.swapaxes(1, 2)
+    left[..., -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+    return left @ right
 
 
 def _in_magic_basis(unitaries: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 Shende, Bullock and Markov, quant-ph/0406176, with both of their savings: 20 CZ on three qubits and
 100 on four. The cosine-sine and Schur decompositions return exactly unitary factors whatever the
-spectrum, so degenerate matrices are no special case.
+spectrum, and `canonical` settles the bases that a degenerate one leaves free.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from cirq_tud import limits
+from cirq_tud import canonical, limits
 from cirq_tud.errors import TudError
 from cirq_tud.synthesis import multiplexers, two_qubit
 from cirq_tud.synthesis.steps import (
@@ -44,8 +44,10 @@ def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -
     size = matrix.shape[1]
     branches, steps = matrix[None], []
     for done, wire in enumerate(zeroed):
-        bases, triangles = np.linalg.qr(branches.reshape(2 * len(branches), -1, size))
-        splits = [_cosine_sine(completed(pair)) for pair in triangles.reshape(-1, 2 * size, size)]
+        halves = branches.reshape(2 * len(branches), -1, size)
+        bases = np.array([canonical.nearest_isometry(half) for half in halves])
+        pairs = (adjoint(bases) @ halves).reshape(-1, 2 * size, size)
+        splits = [_cosine_sine(canonical.completed(pair)) for pair in pairs]
         lefts, angles, rights = (np.array(part) for part in zip(*splits, strict=True))
         steps += _multiplexer(rights[:, 0], list(zeroed[:done]), list(inputs))
         turn = multiplexers.multiplexed_rotation(
@@ -55,12 +57,6 @@ def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -
         steps += _without_closing_cz(turn)[0][::-1]
         branches = bases @ lefts.reshape(-1, size, size)
     return _carry_diagonals(steps + _multiplexer(branches, list(zeroed), list(inputs)))
-
-
-def completed(columns: np.ndarray) -> np.ndarray:
-    """A unitary that begins with these orthonormal columns."""
-    rest = np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
-    return np.hstack([columns, rest])
 
 
 def check_size(qubits: int) -> None:
@@ -84,8 +80,8 @@ def _unitary(matrix: np.ndarray, wires: list[int]) -> list[Step]:
             matrix.reshape((2,) * 2 * len(wires)), [position, len(wires) + position], [0, 1]
         )
         blocks, others = tensor.reshape(2, 2, half, half), wires[:position] + wires[position + 1 :]
-        single, weights, rest = np.linalg.svd(blocks.reshape(4, -1), full_matrices=False)
-        if weights[1] < TOLERANCE:
+        if np.linalg.svd(blocks.reshape(4, -1), compute_uv=False)[1] < TOLERANCE:
+            single, _, rest = canonical.svd(blocks.reshape(4, -1))
             factor = Step((wire,), single[:, 0].reshape(2, 2) * 2**0.5)
             return [factor, *_unitary(rest[0].reshape(half, half) * half**0.5, others)]
         views.append((blocks, wire, others))
@@ -107,9 +103,8 @@ def _unitary(matrix: np.ndarray, wires: list[int]) -> list[Step]:
 
 def _cosine_sine(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """matrix = (L0 ⊕ L1) · exp(i angles Y) · (R0 ⊕ R1), with Y on the first wire."""
-    half = len(matrix) // 2
-    lefts, angles, rights = scipy.linalg.cossin(matrix + 0j, half, half, separate=True)
-    return np.array(lefts), -angles, np.array(rights)
+    lefts, angles, rights = canonical.cosine_sine(matrix)
+    return lefts, -angles, rights
 
 
 def _without_closing_cz(steps: list[Step]) -> tuple[list[Step], list[int]]:
@@ -126,9 +121,9 @@ def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> 
     off, on = np.split(gates, 2)
     if np.abs(off - on).max() < TOLERANCE:
         return _multiplexer(off, controls[1:], targets)
-    schur = [scipy.linalg.schur(ratio, output="complex") for ratio in off @ adjoint(on)]
-    angles = np.array([np.angle(np.diag(triangle)) / 2 for triangle, _ in schur])
-    bases = np.array([basis for _, basis in schur])
+    spectra = [canonical.unitary_eig(ratio) for ratio in off @ adjoint(on)]
+    angles = np.array([turns / 2 for turns, _ in spectra])
+    bases = np.array([basis for _, basis in spectra])
     early = np.exp(1j * angles)[:, :, None] * (adjoint(bases) @ on)
     return [
         *_multiplexer(early, controls[1:], targets),

@@ -1,0 +1,77 @@
+"""About how large a circuit will be once lowered, at a small part of the cost of lowering it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import cirq
+import numpy as np
+
+from cirq_tud.gates import IsometryGate, MultiplexerGate, UnitaryGate
+from cirq_tud.hardware import Profile
+from cirq_tud.lowering import blocks, expansion, layout, placement
+
+# A dense gate with more entries than this is not synthesised just to be counted.
+_MAX_SYNTHESIZED_ENTRIES = 1024
+_GATES_PER_ENTRY = 0.6
+# What routing adds, for each qubit past three, and at most.
+_ROUTING_PER_QUBIT, _MOST_ROUTING = 0.15, 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class RoughSize:
+    """Good to some tens of percent for generic gates.
+
+    Attributes:
+        gates: Native two-qubit gates, routing included.
+        work: The same with each loop counted once, which is what lowering's time goes by.
+        fidelity: On typical qubits of the chip's better half.
+    """
+
+    gates: float
+    work: float
+    fidelity: float
+
+
+def rough_size(circuit: cirq.AbstractCircuit, profile: Profile) -> RoughSize:
+    """Counts the gates before routing, for a circuit that starts from |0…0>."""
+    operations = [op for op in circuit.all_operations() if op.qubits]
+    joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
+    chip = placement.chip_of(profile)
+    chip.require(len(joined), len(circuit.all_qubits()) - len(joined))
+    wires = {qubit: wire for wire, qubit in enumerate(joined)}
+    guessed = _GATES_PER_ENTRY * sum(map(_entries_if_large, operations))
+    counted = [op for op in operations if op.qubits[0] in wires and not _entries_if_large(op)]
+    zeroed = [] if guessed else list(wires.values())
+    draft = layout.Draft(expansion.expand(counted, wires, zeroed, ()), 0, zeroed, (), profile.gate)
+    once = sum(block.own_cost for stretch in draft.stretches for block in blocks.pairs(stretch))
+    once += sum(half.own_cost for half in draft.halves.values())
+
+    routing = 1 + np.clip(_ROUTING_PER_QUBIT * (len(joined) - 3), 0, _MOST_ROUTING)
+    gates = float((guessed + draft.cost()) * routing)
+    error = _error_per_gate(chip, len(joined))
+    return RoughSize(gates, float((guessed + once) * routing), math.exp(-gates * error))
+
+
+def _entries_if_large(operation: cirq.Operation) -> int:
+    gate, entries = operation.gate, 0
+    if isinstance(gate, IsometryGate | UnitaryGate):
+        entries = gate.matrix.size
+    elif isinstance(gate, MultiplexerGate):
+        entries = gate.matrices.size
+    return entries if entries > _MAX_SYNTHESIZED_ENTRIES else 0
+
+
+def _error_per_gate(chip: placement.Chip, qubits: int) -> float:
+    """A two-qubit gate, its one-qubit gates, and the decay of all qubits while they run in turn."""
+
+    def typical(values: np.ndarray) -> float:
+        return float(np.quantile(values, 0.25)) if values.size else 0.0
+
+    nanoseconds = chip.profile.one_qubit_ns + chip.profile.native.decay_ns
+    return (
+        typical(chip.pair_error[chip.whole.coupled])
+        + 2 * typical(chip.gate_error)
+        + qubits * nanoseconds * typical(chip.decay_rate)
+    )
