@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from benchmarks.shared import PUBLISHED, Rows
-from cirq_tud.qsp import phases, polynomials, schedules
+from cirq_tud.qsp import phases, polynomials, sequences
 from cirq_tud.qsp.targets import Construction, Target
 
 _TIME_LIMIT = 30
@@ -31,8 +31,8 @@ def polynomial_errors() -> Rows:
             (3, 5),
         ),
     ):
-        theirs = [schedules.from_phases(target, PUBLISHED[published])] if published else []
-        ours = [schedules.for_degree(target, degree) for degree in degrees]
+        theirs = [sequences.from_phases(target, PUBLISHED[published])] if published else []
+        ours = [sequences.for_degree(target, degree) for degree in degrees]
         yield (
             label,
             *(

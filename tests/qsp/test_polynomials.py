@@ -4,7 +4,7 @@ import scipy.optimize
 from numpy.polynomial import chebyshev
 
 from cirq_tud import TudError
-from cirq_tud.qsp import phases, polynomials, schedules
+from cirq_tud.qsp import phases, polynomials, sequences
 from cirq_tud.qsp.targets import Construction, Target
 
 
@@ -76,25 +76,25 @@ def test_degree_one_thousand():
     ("low", "high", "scale", "epsilon"),
     [(0.1, 0.9, 1, 1e-2), (0.3, 1, 1.2, 1e-4), (0.5, 0.5, 1, 1e-3), (0.4, 0.6, 1, 1e-6)],
 )
-def test_schedules_reach_epsilon_at_least_degree(
+def test_sequences_reach_epsilon_at_least_degree(
     construction, hermitian, low, high, scale, epsilon
 ):
     target = Target(low, high, scale, hermitian, construction)
-    schedule = schedules.for_accuracy(target, epsilon)
+    sequence = sequences.for_accuracy(target, epsilon)
     x = np.random.default_rng(0).uniform(low, high, 2000)
     assert (
-        np.abs(target.realized(x, schedule.polynomial(x)) - target.ideal(x)).max()
-        <= schedule.error
+        np.abs(target.realized(x, sequence.polynomial(x)) - target.ideal(x)).max()
+        <= sequence.error
         <= epsilon
     )
-    lower = schedule.degree - target.degree_step
-    assert lower < target.lowest_degree or schedules.for_degree(target, lower).error > 0.9 * epsilon
-    assert schedules.for_accuracy(target, epsilon) is schedule
+    lower = sequence.degree - target.degree_step
+    assert lower < target.lowest_degree or sequences.for_degree(target, lower).error > 0.9 * epsilon
+    assert sequences.for_accuracy(target, epsilon) is sequence
 
 
 def test_failure_probability_is_first_order_only_for_the_direct_method():
     amplified, direct = (
-        schedules.for_accuracy(Target(0.2, 0.9, construction=c), 1e-3)
+        sequences.for_accuracy(Target(0.2, 0.9, construction=c), 1e-3)
         for c in (Construction.AMPLIFIED, Construction.DIRECT)
     )
     assert amplified.failure_probability < 3.2e-6
@@ -102,6 +102,6 @@ def test_failure_probability_is_first_order_only_for_the_direct_method():
 
 
 def test_the_direct_fit_converges_at_high_degree():
-    schedule = schedules.for_accuracy(Target(0.03, 0.9, construction=Construction.DIRECT), 1e-2)
-    assert schedule.degree > 120
-    assert abs(wx_polynomial(schedule.angles, 0.03) - np.exp(1j * np.arccos(0.03))) <= 1e-2
+    sequence = sequences.for_accuracy(Target(0.03, 0.9, construction=Construction.DIRECT), 1e-2)
+    assert sequence.degree > 120
+    assert abs(wx_polynomial(sequence.angles, 0.03) - np.exp(1j * np.arccos(0.03))) <= 1e-2

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cirq_tud import TudError
-from cirq_tud.qsp import phases, schedules
+from cirq_tud.qsp import phases, sequences
 from cirq_tud.qsp.targets import Construction, Target
 
 
@@ -14,18 +14,18 @@ from cirq_tud.qsp.targets import Construction, Target
 def test_angles_do_not_depend_on_a_targets_last_bits(construction, hermitian, low, high, scale):
     target = Target(low, high, scale, hermitian, construction)
     nudged = dataclasses.replace(target, low=low - 2e-15, high=high - 1e-15, scale=scale + 1e-15)
-    first, second = (schedules.for_accuracy(each, 1e-2) for each in (target, nudged))
+    first, second = (sequences.for_accuracy(each, 1e-2) for each in (target, nudged))
     assert np.abs(first.angles - second.angles).max() < 1e-6
 
 
 @pytest.mark.parametrize("hermitian", [False, True])
 @pytest.mark.parametrize("degree", [3, 5, 9])
 def test_completion_does_not_depend_on_a_polynomials_last_bits(hermitian, degree, monkeypatch):
-    target, fit = Target(0.3, 0.8, 1, hermitian, Construction.DIRECT), schedules.polynomials.fit
-    uncached, rng = schedules.for_degree.__wrapped__, np.random.default_rng(0)
+    target, fit = Target(0.3, 0.8, 1, hermitian, Construction.DIRECT), sequences.polynomials.fit
+    uncached, rng = sequences.for_degree.__wrapped__, np.random.default_rng(0)
     first = uncached(target, degree)
     monkeypatch.setattr(
-        schedules.polynomials, "fit", lambda t, d: fit(t, d) * (1 + 1e-15 * rng.normal(size=d + 1))
+        sequences.polynomials, "fit", lambda t, d: fit(t, d) * (1 + 1e-15 * rng.normal(size=d + 1))
     )
     for _ in range(4):
         assert np.abs(uncached(target, degree).angles - first.angles).max() < 1e-6
@@ -35,10 +35,10 @@ def test_completion_does_not_depend_on_a_polynomials_last_bits(hermitian, degree
 def test_a_stated_error_covers_rounding(hermitian):
     """At a single point the fit is exact, and rounding is all that is left."""
     target = Target(0.5, 0.5, 1, hermitian)
-    schedule = schedules.for_accuracy(target, 1e-3)
+    sequence = sequences.for_accuracy(target, 1e-3)
     x = 0.5 + np.spacing(0.5) * np.arange(-2, 3)
-    errors = np.abs(target.realized(x, schedule.polynomial(x)) - target.ideal(x))
-    assert errors.max() + 1e-15 < schedule.error < 1e-12
+    errors = np.abs(target.realized(x, sequence.polynomial(x)) - target.ideal(x))
+    assert errors.max() + 1e-15 < sequence.error < 1e-12
 
 
 @pytest.mark.parametrize(
@@ -50,13 +50,13 @@ def test_a_stated_error_covers_rounding(hermitian):
     ],
 )
 def test_a_needlessly_high_degree_loses_no_accuracy(target, degree):
-    schedule = schedules.for_degree(target, degree)
-    assert schedule.degree == degree and schedule.error < 1e-9
+    sequence = sequences.for_degree(target, degree)
+    assert sequence.degree == degree and sequence.error < 1e-9
 
 
 def test_a_fit_without_a_solution_states_its_error():
     target = Target(0.5, 0.5, 1e6, False, Construction.DIRECT)
-    assert 1e-2 < schedules.for_degree(target, 3).error < 2.01
+    assert 1e-2 < sequences.for_degree(target, 3).error < 2.01
 
 
 def test_a_failure_of_linear_algebra_is_a_refusal(monkeypatch):
@@ -68,4 +68,4 @@ def test_a_failure_of_linear_algebra_is_a_refusal(monkeypatch):
     with pytest.raises(TudError, match="missed a polynomial"):
         phases.find_phases(np.array([0, 0.5, 0, 0.1]))
     with pytest.raises(TudError, match="no angles were found"):
-        schedules.for_degree(Target(0.31, 0.77, 1, True, Construction.DIRECT), 5)
+        sequences.for_degree(Target(0.31, 0.77, 1, True, Construction.DIRECT), 5)

@@ -31,7 +31,7 @@ _SCALED_EDGES = (0.5, 0.56, 0.61, 0.66, 0.7, 0.74, 0.78, 0.82, 0.86, 0.9, 0.93, 
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Schedule:
+class PhaseSequence:
     """Angles that realise a target.
 
     Attributes:
@@ -64,28 +64,28 @@ class Schedule:
         return x, self.polynomial(x)
 
 
-def from_phases(target: Target, angles: Sequence[float]) -> Schedule:
-    """A schedule of given Wx phases, such as the paper's."""
-    return Schedule(target, len(angles) - 1, np.array(angles, dtype=float))
+def from_phases(target: Target, angles: Sequence[float]) -> PhaseSequence:
+    """A sequence of given Wx phases, such as the paper's."""
+    return PhaseSequence(target, len(angles) - 1, np.array(angles, dtype=float))
 
 
 @functools.lru_cache(maxsize=512)
-def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Schedule:
-    """The schedule of least degree whose error is at most epsilon."""
+def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> PhaseSequence:
+    """The sequence of least degree whose error is at most epsilon."""
     first = least_degree(target, epsilon)
     for extra in range(_EXTRA_DEGREES):
-        schedule = for_degree(target, first + extra * target.degree_step, solver)
-        if schedule.error <= epsilon:
-            return schedule
+        sequence = for_degree(target, first + extra * target.degree_step, solver)
+        if sequence.error <= epsilon:
+            return sequence
     raise TudError(
         f"epsilon = {epsilon:g} is out of reach: rounding stops the phases at an error of "
-        f"{schedule.error:.1e}. Raise epsilon" + (", or use method 'tud'" if target.direct else "")
+        f"{sequence.error:.1e}. Raise epsilon" + (", or use method 'tud'" if target.direct else "")
     )
 
 
 @functools.lru_cache(maxsize=512)
-def for_degree(target: Target, degree: int, solver: str = "newton") -> Schedule:
-    """The most accurate schedule of this degree."""
+def for_degree(target: Target, degree: int, solver: str = "newton") -> PhaseSequence:
+    """The most accurate sequence of this degree."""
     exponent = _USEFUL_DIRECT_EXPONENT if target.direct else _USEFUL_EXPONENT
     useful = max(exponent / max(target.convergence_rate, 1e-9), _LOW_DEGREE)
     spare = 2 * int(max(0, degree - useful) // 2)
@@ -163,15 +163,17 @@ def _exact_degree(target: Target, degree: int) -> int | None:
     return None
 
 
-def _fitted(target: Target, degree: int, spare: int, solver: str) -> Schedule:
-    """A schedule of this degree, for the best polynomial of `spare` degrees less."""
+def _fitted(target: Target, degree: int, spare: int, solver: str) -> PhaseSequence:
+    """A sequence of this degree, for the best polynomial of `spare` degrees less."""
     coefficients = polynomials.fit(target, degree - spare)
     if target.direct:
         return _padded(_best_completion(target, coefficients), spare)
-    return Schedule(target, degree, phases.find_phases(np.pad(coefficients, (0, spare)), solver))
+    return PhaseSequence(
+        target, degree, phases.find_phases(np.pad(coefficients, (0, spare)), solver)
+    )
 
 
-def _best_completion(target: Target, coefficients: np.ndarray) -> Schedule:
+def _best_completion(target: Target, coefficients: np.ndarray) -> PhaseSequence:
     degree = len(coefficients) - 1
     x = target.samples(degree)
     goal = 1.01 * target.error(x, chebyshev.chebval(x, coefficients)) + 1e-13
@@ -179,25 +181,25 @@ def _best_completion(target: Target, coefficients: np.ndarray) -> Schedule:
     rng = np.random.default_rng(degree)
     tried = []
     for _ in range(_COMPLETIONS):
-        schedule = _completion(target, coefficients, rng)
-        if schedule is None:
+        sequence = _completion(target, coefficients, rng)
+        if sequence is None:
             continue
-        if schedule.error <= goal:
-            return schedule
-        tried.append(schedule)
+        if sequence.error <= goal:
+            return sequence
+        tried.append(sequence)
     if not tried:
         raise TudError(
             f"no angles were found for a polynomial of degree {degree} on the spectrum "
             f"[{target.low:.3g}, {target.high:.3g}]. Change epsilon or scale, or use method 'tud'"
         )
     # Of equally good ones the first, since rounding would decide which of them is best.
-    least = min(schedule.error for schedule in tried)
-    return next(schedule for schedule in tried if schedule.error <= 1.01 * least)
+    least = min(sequence.error for sequence in tried)
+    return next(sequence for sequence in tried if sequence.error <= 1.01 * least)
 
 
 def _completion(
     target: Target, coefficients: np.ndarray, rng: np.random.Generator
-) -> Schedule | None:
+) -> PhaseSequence | None:
     """The angles from one choice of roots, or None if the arithmetic breaks down."""
     degree = len(coefficients) - 1
     try:
@@ -208,19 +210,19 @@ def _completion(
                 angles, phase = direct_phases.odd_phases(coefficients, rng), 1
     except np.linalg.LinAlgError:
         return None
-    return Schedule(target, degree, angles, phase) if np.isfinite(angles).all() else None
+    return PhaseSequence(target, degree, angles, phase) if np.isfinite(angles).all() else None
 
 
-def _padded(schedule: Schedule, spare: int) -> Schedule:
+def _padded(sequence: PhaseSequence, spare: int) -> PhaseSequence:
     """The same polynomial with an even number of further queries, which undo each other."""
     if spare == 0:
-        return schedule
-    if schedule.target.hermitian:
+        return sequence
+    if sequence.target.hermitian:
         idle = np.broadcast_to(np.eye(2), (spare, 2, 2, 2))
-        angles = np.concatenate([schedule.angles, idle])
+        angles = np.concatenate([sequence.angles, idle])
     else:
-        angles = np.concatenate([schedule.angles, np.tile([np.pi / 2, -np.pi / 2], spare // 2)])
-    return dataclasses.replace(schedule, degree=schedule.degree + spare, angles=angles)
+        angles = np.concatenate([sequence.angles, np.tile([np.pi / 2, -np.pi / 2], spare // 2)])
+    return dataclasses.replace(sequence, degree=sequence.degree + spare, angles=angles)
 
 
 def _past_degree_limit(target: Target, epsilon: float, limit: int) -> str:
