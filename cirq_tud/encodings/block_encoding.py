@@ -21,8 +21,15 @@ from cirq_tud.model.operators import Operator
 from cirq_tud.model.precision import SOLVER_TOLERANCE
 from cirq_tud.threads import single_threaded
 
+# A norm that passes alpha by less than this share of it is rounding, and needs no repair.
+_ROUNDING = 1e-9
+# Entries of a simulated block that are smaller than this are zeros, up to rounding.
+_NULL_ENTRY = 1e-14
 
-class Source(enum.Enum):
+
+class Form(enum.Enum):
+    """What an encoding was made from, which decides how others are derived from it."""
+
     PAULIS = "LCU"
     MATRIX = "Sz.-Nagy"
     CIRCUIT = "circuit"
@@ -42,7 +49,7 @@ class BlockEncoding:
     ancillas: tuple[cirq.Qid, ...]
     query: tuple[cirq.Operation, ...]
     """On line qubits that number the ancillas and then the system."""
-    source: Source
+    source: Form
     find_operator: Callable[[], Operator | None]
     declared_hermitian: bool = False
     calls: int = 1
@@ -66,9 +73,7 @@ class BlockEncoding:
             TudError: If the terms are not an operator.
         """
         terms = foreign.native(terms)
-        operator = conversions.to_operator(terms)
-        alpha = float(sum(map(abs, operator.paulis.values())))
-        encoding = assemble(*lcu.query([operator]), Source.PAULIS, operator, alpha, error)
+        encoding = encode_paulis(conversions.to_operator(terms), real_number(error, "error", 0))
         return _on_own_qubits(encoding, terms)
 
     @classmethod
@@ -90,19 +95,8 @@ class BlockEncoding:
         """
         matrix = foreign.native(matrix)
         operator, alpha = conversions.to_operator(matrix), positive_number(alpha, "alpha")
-        excess = operator.singular_values[0] / alpha - 1
-        if excess > SOLVER_TOLERANCE:
-            raise TudError(
-                f"the matrix is not a contraction: its norm is {operator.norm:.10g}, above alpha = "
-                f"{alpha:g}. Divide it by its norm, or pass an alpha at least that large"
-            )
-        notes = []
-        if excess > 1e-9:
-            operator = operator.times(1 / (1 + excess))
-            notes.append(f"The matrix's norm passed alpha by {excess:.1e} of it; scaled down.")
-        query = dilation.query([operator.times(1 / alpha)])
-        encoding = assemble(*query, Source.MATRIX, operator, alpha, error)
-        return _on_own_qubits(dataclasses.replace(encoding, notes=tuple(notes)), matrix)
+        encoding = encode_matrix(operator, alpha, real_number(error, "error", 0))
+        return _on_own_qubits(encoding, matrix)
 
     @classmethod
     def from_circuit(
@@ -118,7 +112,19 @@ class BlockEncoding:
         """A unitary circuit as a black box. Its global phase is part of the operator.
 
         Args:
+            circuit: The unitary U.
+            system: The qubits that the operator acts on, most significant first.
+            ancillas: The qubits that start in |0> and select the block.
+            alpha: The factor from the block to the operator.
+            error: How far the operator that is meant may be from alpha times the block.
             hermitian: A promise that the block is Hermitian, for a circuit too large to tell.
+
+        Returns:
+            The encoding, on the qubits given.
+
+        Raises:
+            TudError: If the circuit is not unitary, acts on qubits that are not listed, or is
+                seen to break the promise.
         """
         if not isinstance(circuit, cirq.AbstractCircuit):
             raise TudError(f"expected a cirq.Circuit, not {brief(circuit)}")
@@ -141,7 +147,7 @@ class BlockEncoding:
             system,
             ancillas,
             query,
-            Source.CIRCUIT,
+            Form.CIRCUIT,
             find,
             hermitian,
         )
@@ -156,20 +162,33 @@ class BlockEncoding:
 
     @property
     def circuit(self) -> cirq.Circuit:
+        """U, on the ancillas and the system."""
         qubits = self.ancillas + self.system
         return cirq.Circuit(cirq.I.on_each(qubits), self.operations(qubits))
 
     @property
     def is_hermitian(self) -> bool:
+        """Whether the block is Hermitian: as computed, or else as promised."""
         operator = self.to_operator()
         return self.declared_hermitian if operator is None else operator.is_hermitian
 
     def operations(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
-        """One query, on these ancillas and system qubits in that order."""
+        """One query.
+
+        Args:
+            qubits: The ancillas, and then the system.
+
+        Returns:
+            The operations of U on them, marked as the oracle's.
+        """
         return Origin.ORACLE.mark(on_qubits(self.query, qubits))
 
     def to_operator(self) -> Operator | None:
-        """alpha times the block, or None if the circuit is too large to simulate."""
+        """The operator that is encoded.
+
+        Returns:
+            alpha times the block, or None if the circuit is too large to simulate.
+        """
         return self._operator
 
     @functools.cached_property
@@ -181,6 +200,51 @@ class BlockEncoding:
             f"<BlockEncoding ({self.source.value}): {self.num_qubits} qubit(s), "
             f"{len(self.ancillas)} ancilla(s), alpha={self.alpha:.6g}>"
         )
+
+
+@single_threaded()
+def encode_paulis(operator: Operator, error: float = 0.0) -> BlockEncoding:
+    """The LCU encoding of an operator's Pauli sum.
+
+    Args:
+        operator: What to encode.
+        error: How far the operator that is meant may be from this one.
+
+    Returns:
+        The encoding, on line qubits, with alpha the sum of the weights' magnitudes.
+    """
+    alpha = float(sum(map(abs, operator.paulis.values())))
+    return assemble(*lcu.query([operator]), Form.PAULIS, operator, alpha, error)
+
+
+@single_threaded()
+def encode_matrix(operator: Operator, alpha: float = 1.0, error: float = 0.0) -> BlockEncoding:
+    """The Sz.-Nagy encoding of operator / alpha.
+
+    Args:
+        operator: What to encode. If its norm passes alpha by a solver's error, it is scaled down.
+        alpha: A positive bound on its norm.
+        error: How far the operator that is meant may be from this one.
+
+    Returns:
+        The encoding, on line qubits, with one ancilla.
+
+    Raises:
+        TudError: If the norm is above alpha, or the operator is too large to have a matrix.
+    """
+    excess = operator.singular_values[0] / alpha - 1
+    if excess > SOLVER_TOLERANCE:
+        raise TudError(
+            f"the matrix is not a contraction: its norm is {operator.norm:.10g}, above alpha = "
+            f"{alpha:g}. Divide it by its norm, or pass an alpha at least that large"
+        )
+    notes = []
+    if excess > _ROUNDING:
+        operator = operator.times(1 / (1 + excess))
+        notes.append(f"The matrix's norm passed alpha by {excess:.1e} of it; scaled down.")
+    query = dilation.query([operator.times(1 / alpha)])
+    encoding = assemble(*query, Form.MATRIX, operator, float(alpha), error)
+    return dataclasses.replace(encoding, notes=tuple(notes))
 
 
 def ancilla_qubits(count: int) -> tuple[cirq.Qid, ...]:
@@ -196,14 +260,14 @@ def unused_like(qubit: cirq.Qid, taken: Collection[cirq.Qid]) -> cirq.Qid:
 def assemble(
     query: Iterable[cirq.Operation],
     num_ancillas: int,
-    source: Source,
+    source: Form,
     operator: Operator,
     alpha: float,
     error: float,
 ) -> BlockEncoding:
     return BlockEncoding(
         alpha,
-        real_number(error, "error", 0),
+        error,
         tuple(cirq.LineQubit.range(operator.num_qubits)),
         ancilla_qubits(num_ancillas),
         tuple(query),
@@ -242,4 +306,4 @@ def _simulated_block(
     args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(ancillas + width))
     result = cirq.apply_unitaries(query, cirq.LineQubit.range(ancillas + width), args)
     block = np.asarray(result).reshape((-1, 2**width))[: 2**width]
-    return Operator(alpha * block * (np.abs(block) > 1e-14))
+    return Operator(alpha * block * (np.abs(block) > _NULL_ENTRY))

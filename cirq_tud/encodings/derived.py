@@ -13,7 +13,15 @@ import cirq
 import numpy as np
 
 from cirq_tud.encodings import dilation, lcu
-from cirq_tud.encodings.block_encoding import BlockEncoding, Source, ancilla_qubits, assemble, given
+from cirq_tud.encodings.block_encoding import (
+    BlockEncoding,
+    Form,
+    ancilla_qubits,
+    assemble,
+    encode_matrix,
+    encode_paulis,
+    given,
+)
 from cirq_tud.errors import TudError
 from cirq_tud.gates import MultiplexedRotationGate, controlled, inverted, on_qubits
 from cirq_tud.model.operators import Operator
@@ -46,8 +54,8 @@ def explicit_operator(encoding: BlockEncoding) -> Operator:
 def tightest_dilation(operator: Operator, error: float = 0.0) -> BlockEncoding:
     """The Sz.-Nagy encoding whose alpha is the operator's norm."""
     if not operator.matrix.any():
-        return BlockEncoding.from_paulis(Operator({}, operator.num_qubits), error=error)
-    return BlockEncoding.from_matrix(operator, alpha=operator.norm, error=error)
+        return encode_paulis(Operator({}, operator.num_qubits), error=error)
+    return encode_matrix(operator, alpha=operator.norm, error=error)
 
 
 def hermitian_parts(encoding: BlockEncoding, tight: bool) -> HermitianParts:
@@ -58,22 +66,22 @@ def hermitian_parts(encoding: BlockEncoding, tight: bool) -> HermitianParts:
     """
     if encoding.is_hermitian:
         return HermitianParts((1,), (encoding,))
-    if encoding.source is Source.CIRCUIT:
+    if encoding.source is Form.CIRCUIT:
         return _parts_by_queries(encoding)
     both = explicit_operator(encoding).hermitian_parts()
     factors, operators = zip(
         *((f, h) for f, h in zip((1, 1j), both, strict=True) if h.norm), strict=True
     )
-    if encoding.source is Source.PAULIS:
-        parts = tuple(map(BlockEncoding.from_paulis, operators))
+    if encoding.source is Form.PAULIS:
+        parts = tuple(map(encode_paulis, operators))
     elif tight:
         parts = tuple(map(tightest_dilation, operators))
     else:
-        parts = tuple(BlockEncoding.from_matrix(h, alpha=encoding.alpha) for h in operators)
+        parts = tuple(encode_matrix(h, alpha=encoding.alpha) for h in operators)
     if len(parts) == 1:
         return HermitianParts(factors, parts)
     blocks = [h.times(1 / part.alpha) for h, part in zip(operators, parts, strict=True)]
-    query, ancillas = (lcu.query if encoding.source is Source.PAULIS else dilation.query)(blocks)
+    query, ancillas = (lcu.query if encoding.source is Form.PAULIS else dilation.query)(blocks)
     joint = assemble(query, ancillas, encoding.source, _direct_sum(blocks), 1.0, 0.0)
     return HermitianParts(factors, parts, joint)
 
@@ -82,9 +90,9 @@ def shifted(encoding: BlockEncoding, shift: float) -> BlockEncoding:
     """An encoding of A − shift · I."""
     known = encoding.to_operator()
     moved = None if known is None else known.plus_identity(-shift)
-    if moved is not None and encoding.source is Source.PAULIS:
-        return BlockEncoding.from_paulis(moved, error=encoding.error)
-    if moved is not None and encoding.source is Source.MATRIX:
+    if moved is not None and encoding.source is Form.PAULIS:
+        return encode_paulis(moved, error=encoding.error)
+    if moved is not None and encoding.source is Form.MATRIX:
         return tightest_dilation(moved, encoding.error)
     arm, query = _beside_new_ancilla(encoding)
     alpha = encoding.alpha + abs(shift)
@@ -98,8 +106,8 @@ def scaled(encoding: BlockEncoding, scale: float) -> BlockEncoding:
     if scale == 1:
         return encoding
     alpha = encoding.alpha * scale
-    if encoding.source is Source.MATRIX:
-        return BlockEncoding.from_matrix(encoding.to_operator(), alpha=alpha, error=encoding.error)
+    if encoding.source is Form.MATRIX:
+        return encode_matrix(explicit_operator(encoding), alpha=alpha, error=encoding.error)
     leak, query = _beside_new_ancilla(encoding)
     damp = MultiplexedRotationGate("Y", [np.arccos(1 / scale)]).on(leak)
     middle = len(query) // 2  # Where it leaves the query's outer layers uncontrolled.
@@ -116,7 +124,7 @@ def _parts_by_queries(encoding: BlockEncoding) -> HermitianParts:
     def average(angles: Sequence[float], operator: Operator | None) -> BlockEncoding:
         extra = len(angles) - 1
         arm, query = _beside_new_ancilla(encoding, gap=extra)
-        selector = [arm + 1] * extra
+        selector = [arm + 1] if extra else []
         operations = [
             cirq.H(arm),
             MultiplexedRotationGate("Z", angles).on(*selector, arm),
@@ -152,7 +160,7 @@ def _with_query(
         alpha=alpha,
         ancillas=ancilla_qubits(len(encoding.ancillas) + 1),
         query=tuple(query),
-        source=Source.CIRCUIT,
+        source=Form.CIRCUIT,
         find_operator=functools.partial(given, operator),
     )
 

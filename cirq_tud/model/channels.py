@@ -70,6 +70,13 @@ class Channel:
         return levels(self.kraus[0])
 
     @classmethod
+    def of_kraus(
+        cls, operators: Iterable[Operator | Encoded], dropped_weight: float = 0.0
+    ) -> Channel:
+        """For the compiler's own use: these operators, unchecked."""
+        return cls(tuple(operators), dropped_weight=dropped_weight)
+
+    @classmethod
     @single_threaded()
     def from_kraus(cls, operators: Any, *, parameters: Parameters | None = None) -> Channel:
         """The channel of these Kraus operators.

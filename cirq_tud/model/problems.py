@@ -84,7 +84,7 @@ class Problem:
 
     def with_kraus(self, kraus: Iterable[Operator | Encoded]) -> Problem:
         """For the compiler's own use: other operators, which need not preserve the trace."""
-        channel = Channel(tuple(kraus), dropped_weight=self.channel.dropped_weight)
+        channel = Channel.of_kraus(kraus, self.channel.dropped_weight)
         return Problem.of_parts(channel, self.state, self.observables, is_channel=self.is_channel)
 
     @property

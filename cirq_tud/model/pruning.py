@@ -164,7 +164,7 @@ def _on_levels(problem: Problem, levels: np.ndarray) -> Problem:
     columns = _columns(problem)[levels]
     rho = columns @ columns.conj().T
     return Problem.of_parts(
-        Channel(tuple(map(Operator, kraus)), dropped_weight=problem.channel.dropped_weight),
+        Channel.of_kraus(map(Operator, kraus), problem.channel.dropped_weight),
         states.to_state(rho / np.trace(rho), len(levels)),
         {name: Operator(block(value)) for name, value in problem.observables.items()},
         is_channel=problem.is_channel,
