@@ -15,10 +15,10 @@ from cirq_tud import limits
 from cirq_tud.encodings import dilation, lcu
 from cirq_tud.errors import TudError, brief, positive_number, real_number
 from cirq_tud.gates import Origin, on_qubits
-from cirq_tud.model import conversions, foreign, registers
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
 from cirq_tud.model.precision import SOLVER_TOLERANCE
+from cirq_tud.model.reading import conversions, foreign, registers
 from cirq_tud.threads import single_threaded
 
 # A norm that passes alpha by less than this share of it is rounding, and needs no repair.

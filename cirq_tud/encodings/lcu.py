@@ -29,7 +29,7 @@ def query(operators: Sequence[Operator]) -> tuple[list[cirq.Operation], int]:
         rows[0] = rows[0] + rows[0][-1:] * (2**bits - len(rows[0]))
     words = [word for row in rows for word in row]
     weights = [
-        terms.get(word, 0) * (row.index(word) == position if len(rows) > 1 else 1)
+        terms.get(word, 0) if len(rows) == 1 or row.index(word) == position else 0
         for terms, row in zip(sums, rows, strict=True)
         for position, word in enumerate(row)
     ]

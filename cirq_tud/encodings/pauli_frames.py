@@ -17,6 +17,8 @@ import cirq
 
 _MAX_INDEX_BITS, _MAX_QUBITS = 5, 10
 _STEPS_PER_BIT_AND_QUBIT = 350
+# Costs this close are equal, so that rounding does not choose between frames.
+_TIE = 1e-9
 # What a frame gate costs, beside a gate of SELECT that every query repeats.
 _FRAME_GATE_PRICE = 0.15
 _LETTERS = "IXZY"  # By X bit + 2 · Z bit.
@@ -108,7 +110,7 @@ def _anneal(
         proposed = cost(candidate) + _FRAME_GATE_PRICE * len(next_frame)
         if rng.random() < math.exp(min(0, (current - proposed) / 0.12)):
             current, tables, order, frame = proposed, candidate, next_order, next_frame
-            if current < best[0] - 1e-9:
+            if current < best[0] - _TIE:
                 best = current, tables, order, frame
     return best[1:]
 

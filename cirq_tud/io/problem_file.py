@@ -10,11 +10,11 @@ from typing import Any
 from cirq_tud import files, limits
 from cirq_tud.errors import TudError, brief, choose, located
 from cirq_tud.io import cirq_json, matrix_files
-from cirq_tud.model import conversions, lindbladians, named_channels
 from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import normal_form, to_lifetime, to_number
-from cirq_tud.model.observables import is_one_sum
 from cirq_tud.model.problems import Problem
+from cirq_tud.model.reading import conversions, lindbladians, named_channels
+from cirq_tud.model.reading.observables import is_one_sum
 
 VERSION = 1
 _KEYS = ("version", "state", "observables", "operator", "channel", "parameters", "description")

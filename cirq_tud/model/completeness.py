@@ -16,6 +16,9 @@ from cirq_tud.model.precision import TYPED_TOLERANCE
 # Short Pauli sums on more levels than this are multiplied term by term, and get no matrices.
 _FEW_LEVELS = 32
 _FEW_PRODUCTS = 10_000
+# What rounding leaves in Σ A†A, and the distance from I below which a set is kept as it is.
+_ROUNDING = 1e-12
+_COMPLETE = 1e-10
 
 
 def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
@@ -33,7 +36,7 @@ def unpadded(operator: Operator) -> np.ndarray:
 
 
 def nearest_unitary(operator: Operator) -> Operator:
-    if not operator.is_small or incompleteness([operator])[0] < 1e-12:
+    if not operator.is_small or incompleteness([operator])[0] < _ROUNDING:
         return operator
     matrix = unpadded(operator)
     return Operator(matrix @ inverse_root(matrix.conj().T @ matrix))
@@ -45,7 +48,7 @@ def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | N
     if not first.is_small or _are_short_sums(operators):
         excess = _excess(operators)
         bound = sum(map(abs, excess.values()))
-        if not first.is_small or bound < 1e-12:
+        if not first.is_small or bound < _ROUNDING:
             return bound, None
         identity = np.eye(first.dimension)
         total = identity + paulis.apply_sum(excess, identity)
@@ -91,13 +94,13 @@ def trace_preserving(
             "the identity. Add the missing operator or correct the entries; a single "
             "contraction is given as an operator, not as a channel"
         )
-    if distance < 1e-10:
+    if distance < _COMPLETE:
         return kraus, []
     found = f"Σ A†A was {distance:.1e} away from the identity"
     if total is None or not all(isinstance(operator, Operator) for operator in kraus):
         return kraus, [f"{found}; the operators are used as they are."]
     weights = np.linalg.eigvalsh(total)
-    if np.ptp(weights) < 1e-12:
+    if np.ptp(weights) < _ROUNDING:
         repaired = [operator.times(weights[0] ** -0.5) for operator in operators]
     else:
         require_room(len(operators), len(total))

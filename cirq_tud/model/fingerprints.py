@@ -15,8 +15,39 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief
+from cirq_tud.model.composition import Composition
+from cirq_tud.model.kraus_set import KrausSet
+from cirq_tud.model.lindbladian import Lindbladian
 from cirq_tud.model.operations import unitary_of
 from cirq_tud.model.operators import Encoded, Operator
+from cirq_tud.model.tensor_product import TensorProduct
+
+# Few enough that the last bits, which differ between machines, seldom change a hash.
+DIGITS = 12
+
+
+def form_content(form: KrausSet | Lindbladian | Composition | TensorProduct) -> Any:
+    """What a channel holds, from its terms alone."""
+    if isinstance(form, KrausSet):
+        return content(form.operators)
+    terms: Any
+    if isinstance(form, Lindbladian):
+        # Every digit counts: a term twelve decades below the largest can still have time to act.
+        energy = None if form.hamiltonian is None else _exact(form.hamiltonian)
+        jumps, whole = list(map(_exact, form.jumps)), list(map(_exact, form.liouvillians))
+        terms = form.dimension, form.time, energy, jumps, whole
+    else:
+        # A padded matrix does not tell its levels, and in a product they move the other parts'.
+        terms = [(part.dimension, part.content) for part in form.parts]
+    return type(form).__name__, hashlib.sha256(repr(terms).encode()).hexdigest()
+
+
+def _exact(value: Operator | np.ndarray) -> Any:
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256((value + 0j).tobytes()).hexdigest()  # Adding 0 turns −0 into 0.
+    if value.is_pauli_sum:
+        return list(value.paulis), _exact(np.array(list(value.paulis.values())))
+    return _exact(value.matrix)
 
 
 def content(value: Any) -> Any:
@@ -26,7 +57,7 @@ def content(value: Any) -> Any:
         return content(value.matrix)
     if isinstance(value, np.ndarray):
         size = np.abs(value).max(initial=0) or 1.0
-        digits = hashlib.sha256(((value / size).round(12) + 0j).tobytes()).hexdigest()
+        digits = hashlib.sha256(((value / size).round(DIGITS) + 0j).tobytes()).hexdigest()
         return f"{size:.11e}", digits
     if isinstance(value, Encoded):
         return value.alpha, value.error, value.num_qubits, _operations(value.query, {})

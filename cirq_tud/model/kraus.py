@@ -16,6 +16,12 @@ _MAX_ENTRIES = 2**26
 _SPLITTING = 1e-13
 # Relative to the heaviest operator's norm, so what is dropped changes the map by 1e-18.
 _NULL_NORM = 1e-9
+# A Gram matrix's least eigenvalue is clear of rounding above this share of its largest.
+_INDEPENDENT = 1e-12
+
+
+class OutOfReachError(TudError):
+    """A valid channel whose Kraus operators are too many or too large to compute."""
 
 
 @single_threaded()
@@ -38,6 +44,18 @@ def compressed(kraus: np.ndarray) -> np.ndarray:
     result = np.zeros((kept.sum(), rows.shape[1]), complex)
     result[:, used] = aligned(norms[kept], directions[kept], norms[kept])
     return result.reshape(-1, *kraus.shape[1:])
+
+
+def independent(operators: np.ndarray) -> np.ndarray:
+    """The operators as they are, unless fewer will do."""
+    rows = operators.reshape(len(operators), -1)
+    if len(rows) <= rows.shape[1]:
+        # Far quicker than compressing, and it settles all but the nearly dependent sets.
+        overlaps = np.linalg.eigvalsh(rows @ rows.conj().T)
+        if overlaps[0] > _INDEPENDENT * overlaps[-1]:
+            return operators
+    fewer = compressed(operators)
+    return fewer if len(fewer) < len(operators) else operators
 
 
 def aligned(norms: np.ndarray, directions: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
@@ -70,10 +88,27 @@ def inverse_root(positive: np.ndarray) -> np.ndarray:
 def require_room(count: int, dimension: int) -> None:
     """Refuses a set of matrices before the memory for it is taken."""
     if count * dimension**2 > _MAX_ENTRIES:
-        raise TudError(
+        raise OutOfReachError(
             f"{count:,} operators of dimension {dimension} are past the limit of {_MAX_ENTRIES:,} "
             "matrix entries: give them as Pauli sums, or state independent parts as separate "
             "problems"
+        )
+
+
+def require_few(count: int, what: str) -> None:
+    """Refuses a product of channels that has too many operators."""
+    if count > MAX_OPERATORS:
+        raise OutOfReachError(
+            f"the {what} has {count:,} Kraus operators, and the limit is {MAX_OPERATORS:,}"
+        )
+
+
+def require_dense(num_qubits: int, what: str) -> None:
+    """Refuses a product of channels that is too wide for matrices."""
+    if num_qubits > limits.MAX_DENSE_QUBITS:
+        raise OutOfReachError(
+            f"this needs the Kraus operators of a {what}, which may have "
+            f"{limits.MAX_DENSE_QUBITS} qubits at most, not {num_qubits}"
         )
 
 

@@ -14,7 +14,11 @@ from cirq_tud.errors import TudError
 from cirq_tud.model import paulis
 from cirq_tud.model.factors import Factors
 
+# Relative to the largest entry, differences below these are rounding.
 _HERMITIAN_TOLERANCE = 1e-12
+_NULL_ENTRY = 1e-12
+# Below this share of Tr A†A, the phase of Tr A² is rounding.
+_NO_PHASE = 1e-9
 
 
 def qubits_for(dimension: int) -> int:
@@ -115,7 +119,7 @@ class Operator:
         """The multiple e^{iθ} A with the least anti-Hermitian part; A†OA is the same for it."""
         entries = self._entries()
         trace_of_square = np.sum(entries * entries.T)
-        if abs(trace_of_square) <= 1e-9 * np.sum(np.abs(entries) ** 2):
+        if abs(trace_of_square) <= _NO_PHASE * np.sum(np.abs(entries) ** 2):
             return self
         return self.times(np.exp(-0.5j * np.angle(trace_of_square)))
 
@@ -135,7 +139,7 @@ class Operator:
         """The qubits on which it is not the identity."""
         if self.is_pauli_sum:
             return {q for word in self.paulis for q, letter in enumerate(word) if letter != "I"}
-        floor = 1e-12 * np.abs(self.matrix).max()
+        floor = _NULL_ENTRY * np.abs(self.matrix).max()
         qubits = set()
         for qubit in range(self.num_qubits):
             shape = (2**qubit, 2, len(self.matrix) >> qubit + 1)

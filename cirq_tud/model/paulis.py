@@ -10,6 +10,8 @@ from cirq_tud.errors import TudError, brief
 
 LETTERS = "IXYZ"
 MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# Relative to the heaviest term, a weight below this is rounding.
+_NULL_TERM = 1e-14
 
 PauliSum = Mapping[str, complex]
 
@@ -41,9 +43,9 @@ def expand(matrix: np.ndarray) -> dict[str, complex]:
     for _ in range(n):
         weights = weights.reshape(4, -1).T @ MATRICES.reshape(4, 4).conj().T / 2
     weights = weights.reshape((4,) * n)
-    kept = np.argwhere(np.abs(weights) > 1e-14 * np.abs(weights).max())
+    kept = np.argwhere(np.abs(weights) > _NULL_TERM * np.abs(weights).max())
     return {"".join(LETTERS[i] for i in index): complex(weights[tuple(index)]) for index in kept}
 
 
 def _mask(word: str, letters: str) -> int:
-    return int("".join("01"[letter in letters] for letter in word), 2)
+    return int("".join("1" if letter in letters else "0" for letter in word), 2)

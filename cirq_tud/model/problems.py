@@ -11,22 +11,21 @@ from typing import Any
 import numpy as np
 
 from cirq_tud import limits
-from cirq_tud.errors import TudError, located
-from cirq_tud.model import conversions, factors, foreign, registers, states, superoperators
+from cirq_tud.errors import located
+from cirq_tud.model import factors, states
 from cirq_tud.model.channels import Channel, recognize_channel
-from cirq_tud.model.completeness import unpadded
 from cirq_tud.model.expressions import Parameters
-from cirq_tud.model.fingerprints import content
-from cirq_tud.model.observables import to_observables
+from cirq_tud.model.fingerprints import DIGITS, content
+from cirq_tud.model.kraus import OutOfReachError
 from cirq_tud.model.operators import (
     Encoded,
     Operator,
-    encoding_error,
     factors_of,
     known_operator,
     levels,
 )
-from cirq_tud.model.precision import SOLVER_TOLERANCE
+from cirq_tud.model.reading import contractions, initial_states
+from cirq_tud.model.reading.observables import to_observables
 from cirq_tud.threads import single_threaded
 
 
@@ -43,7 +42,7 @@ class Problem:
         parameters: Values for the names in text and SymPy expressions.
 
     Attributes:
-        notes: What was repaired or dropped on the way in.
+        notes: What was repaired or dropped on the way in. See also `Channel.kraus_notes`.
 
     Raises:
         TudError: If a part is not valid, is too large, or does not fit the others.
@@ -57,9 +56,9 @@ class Problem:
             recognized = recognize_channel(channel, parameters)
         self.is_channel = recognized is not None
         with located("operator"):
-            self.channel = recognized or _single_operator(channel, parameters)
+            self.channel = recognized or Channel(*contractions.from_operator(channel, parameters))
         with located("state"):
-            self.state = states.to_state(
+            self.state = initial_states.to_state(
                 state, self.channel.dimension, parameters, self.channel.register
             )
         with located("observables"):
@@ -76,29 +75,60 @@ class Problem:
         *,
         is_channel: bool,
     ) -> Problem:
-        """For the compiler's own use: parts that fit each other, unchecked and without notes."""
+        """For the compiler's own use: parts that fit each other, unchecked.
+
+        Args:
+            channel: The process.
+            state: What it acts on.
+            observables: By name.
+            is_channel: False if the process is one contraction.
+
+        Returns:
+            The problem, without notes.
+        """
         problem = cls.__new__(cls)
         problem.channel, problem.state, problem.observables = channel, state, dict(observables)
         problem.is_channel, problem.notes = is_channel, ()
         return problem
 
     def with_kraus(self, kraus: Iterable[Operator | Encoded]) -> Problem:
-        """For the compiler's own use: other operators, which need not preserve the trace."""
+        """For the compiler's own use: the same question of other operators.
+
+        Args:
+            kraus: The operators, which need not preserve the trace.
+
+        Returns:
+            The problem, with this one's dropped weight and without notes.
+
+        Raises:
+            TudError: If this problem's own Kraus operators are out of reach.
+        """
         channel = Channel.of_kraus(kraus, self.channel.dropped_weight)
         return Problem.of_parts(channel, self.state, self.observables, is_channel=self.is_channel)
 
     @property
     def num_qubits(self) -> int:
+        """The qubits that hold the system."""
         return self.channel.num_qubits
 
     def exact_values(self) -> dict[str, float | None]:
-        """Each observable's value by linear algebra; None where the system is too large."""
+        """Each observable's value by linear algebra.
+
+        Returns:
+            The values by name; None where the system or its Kraus operators are too large.
+
+        Raises:
+            TudError: If a Liouvillian that was given whole does not generate a channel.
+        """
         return dict(self._exact_values)
 
     @functools.cached_property
     @single_threaded()
     def _exact_values(self) -> dict[str, float | None]:
-        kraus = [known_operator(operator) for operator in self.channel.kraus]
+        try:
+            kraus = [known_operator(operator) for operator in self.channel.kraus]
+        except OutOfReachError:
+            return dict.fromkeys(self.observables)
         if self.num_qubits > limits.MAX_STATE_QUBITS or None in kraus:
             return dict.fromkeys(self.observables)
         observables = {name: known_operator(value) for name, value in self.observables.items()}
@@ -116,14 +146,14 @@ class Problem:
     @functools.cached_property
     @single_threaded()
     def fingerprint(self) -> str:
-        """A hash of the content, to twelve digits."""
-        state = [(round(p, 12), content(pure)) for p, pure in self.state.hashed_components()]
+        """A hash of the content, which computes no Kraus operators."""
+        state = [(round(p, DIGITS), content(pure)) for p, pure in self.state.hashed_components()]
         observables = [(name, content(value)) for name, value in self.observables.items()]
-        parts = self.is_channel, list(map(content, self.channel.kraus)), state, observables
+        parts = self.is_channel, self.channel.content, state, observables
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def __repr__(self) -> str:
-        what = f"{len(self.channel.kraus)} Kraus operator(s)" if self.is_channel else "one operator"
+        what = self.channel.form if self.is_channel else "one operator"
         return f"<Problem: {what} on {self.num_qubits} qubit(s); {', '.join(self.observables)}>"
 
     def _check_subsystems(self) -> None:
@@ -155,40 +185,3 @@ def _is_on_qubits(observable: Operator | Encoded, dimension: int, used_levels: i
     return bool(observable.support()) and (
         observable.is_pauli_sum or levels(observable) != dimension
     )
-
-
-def _is_liouvillian(operator: Operator) -> bool:
-    if operator.is_pauli_sum or math.isqrt(operator.dimension) ** 2 != operator.dimension:
-        return False
-    return superoperators.is_generator(
-        superoperators.from_superoperator(unpadded(operator), "cirq")
-    )
-
-
-def _single_operator(value: Any, parameters: Parameters | None) -> Channel:
-    value = foreign.native(value)
-    register = registers.common([value])
-    if not isinstance(value, Encoded):
-        value = conversions.to_operator(value, parameters, register)
-    known = known_operator(value)
-    least = 0.0
-    if known is not None:
-        least = known.norm if known.is_small else known.root_mean_square
-    notes = value.notes if isinstance(value, Encoded) else ()
-    if least > 1 + SOLVER_TOLERANCE + encoding_error(value):
-        if known is not None and _is_liouvillian(known):
-            raise TudError(
-                "is not a contraction, and looks like a Liouvillian L: give expm(time * L) to "
-                "Channel.from_superoperator"
-            )
-        raise TudError(
-            f"is not a contraction: its norm is at least {least:.10g}. Divide it by its norm, "
-            "and multiply the results by the square"
-        )
-    if least > 1 + 1e-9 + encoding_error(value):
-        found = f"The operator's norm was {least - 1:.1e} above 1"
-        if isinstance(value, Encoded):
-            notes = (*notes, f"{found}; its block encoding is used as it is.")
-        else:
-            value, notes = value.times(1 / least), (f"{found}; it was divided by its norm.",)
-    return Channel((value,), notes, register=register, factors=factors_of(value))

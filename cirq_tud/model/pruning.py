@@ -21,7 +21,13 @@ from cirq_tud.model.problems import Problem
 
 # One light operator saves one light circuit, which is seldom worth more of epsilon than this.
 _OPERATORS_SHARE = 0.1
+# A population this small is rounding.
 _UNREACHED = 1e-14
+# Rounded before they are ranked, so that the last bits do not decide between equal values.
+_POPULATION_DIGITS = 12
+_WEIGHT_DIGITS = 14
+# A note names the levels that were kept while they fit on a line.
+_MOST_LISTED = 16
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,7 +53,7 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
     if not _has_plain_levels(problem):
         return Pruned.not_at_all(problem)
     populations = _populations(problem)
-    ranked = np.argsort(-populations.max(axis=0).round(12), kind="stable")
+    ranked = np.argsort(-populations.max(axis=0).round(_POPULATION_DIGITS), kind="stable")
     for width in range(1, problem.num_qubits):
         kept, left_out = ranked[: 2**width], ranked[2**width :]
         lost = float(populations[:, left_out].sum(axis=1).max())
@@ -58,7 +64,7 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
         smaller = _on_levels(problem, levels)
         errors = _errors(problem, smaller, lost)
         if _share(problem, errors) <= epsilon:
-            listed = f" ({', '.join(map(str, levels))})" if len(levels) <= 16 else ""
+            listed = f" ({', '.join(map(str, levels))})" if len(levels) <= _MOST_LISTED else ""
             note = (
                 f"Kept {len(levels)} of the {problem.channel.dimension} levels{listed}, on {width} "
                 f"qubit(s). The others hold {_weight(lost)} of the state, before or after."
@@ -72,7 +78,7 @@ def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -
     problem, kraus = pruned.problem, pruned.problem.channel.kraus
     allowed = min(_OPERATORS_SHARE * epsilon, epsilon - _share(original, pruned.errors))
     weights = _weights(problem)
-    lightest = np.argsort(weights.round(14), kind="stable")[:-1]
+    lightest = np.argsort(weights.round(_WEIGHT_DIGITS), kind="stable")[:-1]
     dropped = lightest[np.cumsum(weights[lightest]) <= allowed]
     if not dropped.size:
         return pruned
@@ -93,7 +99,7 @@ def with_fewer_ancillas(pruned: Pruned, original: Problem, epsilon: float) -> Pr
     size = problem.channel.dimension
     kraus = np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
     weights = _weights(problem)
-    heaviest = np.argsort(-weights.round(14), kind="stable")
+    heaviest = np.argsort(-weights.round(_WEIGHT_DIGITS), kind="stable")
     fewer = [2**bits for bits in range((len(kraus) - 1).bit_length())]
     for count in [*fewer, len(kraus)] if pruned.notes else fewer:
         lost = float(weights[heaviest[count:]].sum())
@@ -165,7 +171,7 @@ def _on_levels(problem: Problem, levels: np.ndarray) -> Problem:
     rho = columns @ columns.conj().T
     return Problem.of_parts(
         Channel.of_kraus(map(Operator, kraus), problem.channel.dropped_weight),
-        states.to_state(rho / np.trace(rho), len(levels)),
+        states.of_array(rho / np.trace(rho), len(levels)),
         {name: Operator(block(value)) for name, value in problem.observables.items()},
         is_channel=problem.is_channel,
     )

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import numbers
-from typing import Any
 
 import cirq
 import numpy as np
 
-from cirq_tud import canonical, limits
-from cirq_tud.errors import TudError, brief
-from cirq_tud.model import conversions, foreign, precision, registers
-from cirq_tud.model.expressions import Parameters
+from cirq_tud import canonical
+from cirq_tud.errors import TudError
+from cirq_tud.model import precision
 from cirq_tud.model.factors import Factors
-from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import qubits_for
 from cirq_tud.model.precision import TYPED_TOLERANCE
 
@@ -28,15 +24,8 @@ LETTERS = {
     "r": np.array([_HALF, 1j * _HALF]),
     "l": np.array([_HALF, -1j * _HALF]),
 }
-_DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("|>\u27e9"))
-_CIRQ_LETTERS: dict[Any, str] = {
-    cirq.KET_ZERO: "0",
-    cirq.KET_ONE: "1",
-    cirq.KET_PLUS: "+",
-    cirq.KET_MINUS: "-",
-    cirq.KET_IMAG: "r",
-    cirq.KET_MINUS_IMAG: "l",
-}
+# Below these, an amplitude or a probability is rounding.
+_NULL_AMPLITUDE = 1e-9
 _NULL_PROBABILITY = 1e-12
 # Mixing eigenvectors whose probabilities differ by this much changes the state by as much.
 _EQUAL_PROBABILITY = 1e-13
@@ -67,38 +56,6 @@ class State:
         return _components(weights, vectors, weights > _NULL_PROBABILITY)
 
 
-def spell_word(text: str) -> str:
-    """The text as a state word, if it is one: no spaces, capitals or ket brackets."""
-    return "".join(text.translate(_DECORATION).split()).lower()
-
-
-def to_state(
-    value: Any,
-    dimension: int,
-    parameters: Parameters | None = None,
-    register: registers.Register | None = None,
-) -> State:
-    """A state of this many levels from a word, a vector, a density matrix or a circuit."""
-    width = qubits_for(dimension)
-    if isinstance(value, cirq.Operation | cirq.Moment):
-        value = cirq.Circuit(value)
-    if isinstance(value, str):
-        pure: PureState = _from_word(value, width)
-    elif isinstance(value, cirq.ProductState):
-        pure = _from_product(value, width, register)
-    elif isinstance(value, cirq.AbstractCircuit):
-        pure = _from_circuit(value, width, register)
-    else:
-        array = _array_of(value)
-        state = _from_array(
-            conversions.to_array(array, parameters), dimension, precision.rounding_of(array)
-        )
-        return dataclasses.replace(state, factors=foreign.factors_of(value))
-    if dimension < 2**width and reaches_past(pure, width, dimension):
-        raise TudError(f"reaches past the system's {dimension} levels; give it as a vector")
-    return State(((1.0, pure),))
-
-
 def to_vector(pure: PureState, width: int) -> np.ndarray:
     if isinstance(pure, str):
         return functools.reduce(np.kron, [LETTERS[letter] for letter in pure])
@@ -108,57 +65,11 @@ def to_vector(pure: PureState, width: int) -> np.ndarray:
 
 
 def reaches_past(pure: PureState, width: int, levels: int) -> bool:
-    return bool(np.abs(to_vector(pure, width)[levels:]).max() > 1e-9)
+    return bool(np.abs(to_vector(pure, width)[levels:]).max() > _NULL_AMPLITUDE)
 
 
-def _array_of(value: Any) -> Any:
-    """The amplitudes or density matrix of those objects that an operator could not be."""
-    if isinstance(value, cirq.QuantumState):
-        return value.state_vector_or_density_matrix()
-    if foreign.is_a(value, "qiskit", "QuantumCircuit"):
-        if value.num_qubits > limits.MAX_DENSE_QUBITS:
-            raise TudError("give so wide a QuantumCircuit as its qiskit.quantum_info.Statevector")
-        return foreign.dense(value)[:, 0]
-    if isinstance(value, cirq.StabilizerStateChForm):
-        foreign.require_width(value.n, limits.MAX_STATE_QUBITS)
-        return value.state_vector()
-    if foreign.is_a(value, "cirq", "_NamedOneQubitState"):
-        return LETTERS[_CIRQ_LETTERS[value]]
-    is_gate = isinstance(value, cirq.Gate) or foreign.is_a(value, "qiskit", "Operation")
-    if isinstance(value, numbers.Number) or (is_gate and not hasattr(value, "data")):
-        raise TudError(
-            f"{brief(value)} is not a state: give a word such as '01', a vector, a density matrix, "
-            "or a circuit that prepares it"
-        )
-    return value
-
-
-def _from_product(state: cirq.ProductState, width: int, register: registers.Register | None) -> str:
-    qubits = registers.containing(state.qubits, width, register)
-    if missing := [qubit for qubit in qubits if qubit not in state.states]:
-        raise TudError(f"the product state leaves out {brief(missing)}")
-    return "".join(_CIRQ_LETTERS[state[qubit]] for qubit in qubits)
-
-
-def _from_word(text: str, width: int) -> str:
-    word = spell_word(text)
-    if not word or set(word) - set(LETTERS):
-        raise TudError(f"{brief(text)} is not a word over the letters {' '.join(LETTERS)}")
-    if len(word) != width:
-        raise TudError(f"{brief(text)} has {len(word)} qubit(s), but the system has {width}")
-    return word
-
-
-def _from_circuit(
-    circuit: cirq.AbstractCircuit, width: int, register: registers.Register | None
-) -> cirq.FrozenCircuit:
-    require_unitary(circuit.all_operations())
-    qubits = registers.containing(circuit.all_qubits(), width, register)
-    renamed = dict(zip(qubits, cirq.LineQubit.range(width), strict=True))
-    return circuit.unfreeze().transform_qubits(lambda qubit: renamed[qubit]).freeze()
-
-
-def _from_array(array: np.ndarray, dimension: int, rounding: float) -> State:
+def of_array(array: np.ndarray, dimension: int, rounding: float = precision.DOUBLE) -> State:
+    """The state of a complex vector or density matrix, whose entries have this relative error."""
     if 1 in array.shape:
         array = array.ravel()
     if set(array.shape) != {dimension}:
@@ -179,7 +90,7 @@ def _from_array(array: np.ndarray, dimension: int, rounding: float) -> State:
     repair = abs(total - 1) + np.abs(weights[~kept]).sum()
     notes = [f"The state was {repair:.1e} away from a valid one and was repaired."]
     components = _components(weights, vectors, kept)
-    return State(components, tuple(notes if repair > 1e-9 else ()), density=density)
+    return State(components, tuple(notes if repair > precision.NOTEWORTHY else ()), density=density)
 
 
 def _components(

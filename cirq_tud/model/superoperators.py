@@ -19,8 +19,6 @@ from cirq_tud.model.precision import TYPED_TOLERANCE
 
 CONVENTIONS = ("cirq", "qiskit", "qutip")
 
-# Beyond this, rounding in the matrix exponential would pass 1e-7.
-_MAX_GENERATOR_NORM = 1e9
 # A miss in the trace that the shot noise of tomography does not explain.
 _GROSS_MISS = 0.1
 _NEAREST = (
@@ -75,11 +73,6 @@ def lindbladian(hamiltonian: np.ndarray, jumps: Sequence[np.ndarray]) -> np.ndar
 
 def evolved(generator: np.ndarray, time: float) -> np.ndarray:
     """The Choi tensor of exp(time · generator)."""
-    if not time * np.linalg.norm(generator, 1) <= _MAX_GENERATOR_NORM:
-        raise TudError(
-            f"rates times time pass {_MAX_GENERATOR_NORM:g}, where the evolution is lost to "
-            "rounding: check the units"
-        )
     return from_superoperator(scipy.linalg.expm(time * generator), "cirq")
 
 
@@ -92,8 +85,8 @@ def is_generator(tensor: np.ndarray) -> bool:
 def check_dimension(dimension: int) -> None:
     if dimension > 2**limits.MAX_SUPEROPERATOR_QUBITS:
         raise TudError(
-            f"a Lindbladian or Choi matrix may act on {2**limits.MAX_SUPEROPERATOR_QUBITS} levels "
-            f"at most, not {dimension}; give Kraus operators for a larger system"
+            f"a Choi matrix or superoperator may act on {2**limits.MAX_SUPEROPERATOR_QUBITS} "
+            f"levels at most, not {dimension}; give Kraus operators for a larger system"
         )
 
 
@@ -125,7 +118,7 @@ def to_kraus(
     skew = np.abs(choi - choi.conj().T).max()
     _require_channel(skew, weights[0], _trace_miss(_four_indices(choi)))
     kept = weights > precision.noise_floor(weights, rounding)
-    if (noise := np.abs(weights[~kept]).sum() + skew) > 1e-9:
+    if (noise := np.abs(weights[~kept]).sum() + skew) > precision.NOTEWORTHY:
         notes.append(f"The Choi matrix held noise of weight {noise:.1e}, which was removed.")
     weights, directions = weights[kept][::-1], vectors.T[kept][::-1]
     rows = kraus.aligned(np.sqrt(weights), directions, weights)

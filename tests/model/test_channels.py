@@ -157,7 +157,7 @@ def test_four_digits_are_repaired_with_a_note():
         ),
         (lambda: tud.Channel.from_lindbladian({"X": 1j}, time=1), "must be Hermitian"),
         (lambda: tud.Channel.from_lindbladian({"X": 1}, time=-1), "time must be at least 0"),
-        (lambda: tud.Channel.from_lindbladian({"X" * 8: 1}, time=1), "32 levels"),
+        (lambda: tud.Channel.from_lindbladian({"X" * 8: 1}, time=1).kraus, "32 levels"),
         (lambda: tud.Channel.from_unitaries(DAMPING, [0.5, 0.5]), "unitary 1 is not unitary"),
         (lambda: tud.Channel.from_unitaries(["X", "Z"], [0.5, 0.6]), "sum to 1"),
         (lambda: tud.Channel.named("amplitude_damping", gamma=1.2), "between 0 and 1"),

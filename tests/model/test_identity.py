@@ -115,7 +115,7 @@ def test_fingerprints_in_stored_tables_still_hold():
     pair = tud.Channel.named("amplitude_damping", gamma=0.3).tensor(cirq.bit_flip(0.1))
     problems = [
         tud.Problem({"X": 0.5, "Z": 0.25j}, [0.6, 0.8], {"o": [[1, 2], [2, 3]]}),
-        tud.Problem(pair, "+r", ["ZX"]),
+        tud.Problem(tud.Channel.from_kraus(pair.kraus), "+r", ["ZX"]),
         tud.Problem(cirq.amplitude_damp(0.3), [[0.5, 0.2], [0.2, 0.5]], ["Z"]),
     ]
     assert [problem.fingerprint[:12] for problem in problems] == [

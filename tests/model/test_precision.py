@@ -114,7 +114,7 @@ def test_sizes_are_checked_before_memory_is_taken():
     tracemalloc.start()
     try:
         for build in [
-            lambda: five.tensor(five),
+            lambda: five.tensor(five).kraus,
             lambda: tud.Channel.from_kraus(cirq.MeasurementGate(10, "m")),
             lambda: tud.Problem(quantum_info.Clifford.from_label("H" * 14), "0", "Z"),
         ]:

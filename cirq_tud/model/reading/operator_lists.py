@@ -11,9 +11,10 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError, located
-from cirq_tud.model import conversions, foreign, kraus, registers
+from cirq_tud.model import kraus
 from cirq_tud.model.expressions import Parameters
 from cirq_tud.model.operators import Encoded, Operator, levels
+from cirq_tud.model.reading import conversions, foreign, registers
 
 _LIBRARIES = ("cirq", "qutip", "qiskit", "qiskit_aer", "openfermion", "pennylane")
 

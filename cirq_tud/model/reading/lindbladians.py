@@ -1,38 +1,34 @@
-"""The generator of a master equation, from its Hamiltonian and jumps as users give them."""
+"""A master equation, from its Hamiltonian and jumps as users give them."""
 
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cirq_tud.errors import TudError, located
-from cirq_tud.model import (
-    completeness,
+from cirq_tud.model import completeness, factors, precision, superoperators
+from cirq_tud.model.expressions import TIME_NAMES, Parameters
+from cirq_tud.model.lindbladian import Lindbladian
+from cirq_tud.model.operators import Operator
+from cirq_tud.model.reading import (
     conversions,
-    factors,
     foreign,
     foreign_channels,
+    number_types,
     operator_lists,
-    precision,
     registers,
-    superoperators,
 )
-from cirq_tud.model.expressions import TIME_NAMES, Parameters
-from cirq_tud.model.operators import Operator
+from cirq_tud.model.reading.channel_input import ChannelInput
+
+# The most that a non-Hermitian part, times the time, may be and still be taken for rounding.
+_NEGLIGIBLE_LOSS = 10 * precision.SOLVER_TOLERANCE
 
 
-class Generator(NamedTuple):
-    superoperator: np.ndarray
-    register: registers.Register | None
-    factors: factors.Factors
-    notes: list[str]
-
-
-def to_generator(
+def from_terms(
     hamiltonian: Any, jumps: Any, time: float, parameters: Parameters | None
-) -> Generator:
+) -> ChannelInput:
     """As in QuTiP's `mesolve`, a superoperator in either place is added as it is."""
     given = operator_lists.as_list(() if jumps is None else jumps, "jumps", allow_empty=True)
     if hamiltonian is None and not given:
@@ -49,7 +45,7 @@ def to_generator(
     notes: list[str] = []
     if hamiltonian is not None and not foreign.is_superoperator(hamiltonian):
         with located("hamiltonian"):
-            if precision.rounding_of(hamiltonian) == precision.SINGLE:
+            if number_types.rounding_of(hamiltonian) == precision.SINGLE:
                 # As doubles, so that a weak loss is judged below and not taken for rounding.
                 hamiltonian = conversions.to_array(hamiltonian)
             energy = conversions.to_operator(hamiltonian, parameters, register)
@@ -58,19 +54,10 @@ def to_generator(
                 raise TudError(
                     f"has dimension {energy.dimension}, but the jumps {operators[0].dimension}"
                 )
-    elif operators:
-        energy = operators[0].times(0)
 
-    parts = list(map(_liouvillian, whole))
-    stated = [*map(foreign.factors_of, whole), *(operator.factors for operator in operators)]
-    if energy is not None:
-        superoperators.check_dimension(energy.dimension)
-        matrices = list(map(completeness.unpadded, operators))
-        parts.append(superoperators.lindbladian(completeness.unpadded(energy), matrices))
-        stated.append(energy.factors)
-    if len({part.shape for part in parts}) > 1:
-        raise TudError("the Liouvillian and the operators beside it differ in dimension")
-    return Generator(np.sum(parts, axis=0), register, factors.common(stated), notes)
+    form = Lindbladian(energy, tuple(operators), time, tuple(map(_liouvillian, whole)))
+    stated = [*map(foreign.factors_of, whole), *(operator.factors for operator in form.operators)]
+    return ChannelInput(form, tuple(notes), register, factors.common(stated))
 
 
 def held_constant(in_operators: Collection[str], time: Any) -> list[str]:
@@ -96,13 +83,12 @@ def _has_function_of_time(value: Any) -> bool:
 
 
 def _hermitian(energy: Operator, time: float) -> tuple[Operator, list[str]]:
-    superoperators.check_dimension(energy.dimension)
     if energy.is_hermitian:
         return energy, []
     real, imaginary = energy.hermitian_parts()
     # A kilohertz loss is small beside gigahertz levels, but is no rounding if it has time to act.
     is_small = imaginary.norm <= precision.SOLVER_TOLERANCE * real.norm
-    if not is_small or imaginary.norm * time > 10 * precision.SOLVER_TOLERANCE:
+    if not is_small or imaginary.norm * time > _NEGLIGIBLE_LOSS:
         raise TudError(
             "must be Hermitian; put losses in the jumps. If it is the matrix of a Liouvillian L, "
             "give expm(time * L) as a superoperator"
@@ -117,4 +103,5 @@ def _liouvillian(value: Any) -> np.ndarray:
             "this superoperator is no Liouvillian, as it changes the trace; "
             "a finished channel is given to Problem as it is"
         )
-    return superoperators.to_superoperator(tensor)
+    # A copy, as it is used later and the caller may change their own by then.
+    return superoperators.to_superoperator(tensor).copy()

@@ -9,7 +9,8 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError, brief
-from cirq_tud.model import conversions, foreign, kraus, operations, superoperators
+from cirq_tud.model import kraus, operations, superoperators
+from cirq_tud.model.reading import conversions, foreign
 
 
 def cirq_kraus(operation: cirq.Operation) -> list[np.ndarray]:

@@ -9,11 +9,12 @@ from typing import Any
 import cirq
 
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import conversions, foreign, operator_lists, paulis, registers
+from cirq_tud.model import paulis
 from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import Parameters
 from cirq_tud.model.operators import Encoded, Operator, known_operator, levels
 from cirq_tud.model.precision import TYPED_TOLERANCE
+from cirq_tud.model.reading import conversions, foreign, operator_lists, registers
 
 
 def to_observables(

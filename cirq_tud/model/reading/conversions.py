@@ -12,19 +12,22 @@ import sympy
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import foreign, paulis, precision
+from cirq_tud.model import paulis, precision
 from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
-from cirq_tud.model.registers import Register, named_qubits
+from cirq_tud.model.reading import foreign, number_types
+from cirq_tud.model.reading.registers import Register, named_qubits
 
 _MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
+# A larger array is refused by its shape, before a sparse one is made dense.
+_MAX_ENTRIES = 2**24
 
 
 def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
     """A finite complex array of one or two axes."""
     shape = getattr(value, "shape", ())
-    if isinstance(shape, tuple) and len(shape) >= 2 and np.prod(shape, dtype=float) > 2**24:
+    if isinstance(shape, tuple) and len(shape) >= 2 and np.prod(shape, dtype=float) > _MAX_ENTRIES:
         raise TudError(_too_large(max(shape)))
     if scipy.sparse.issparse(value):
         value = value.toarray()
@@ -83,8 +86,8 @@ def to_operator(
         terms = value.to_list()
     else:
         matrix = to_square(value, parameters)
-        if precision.rounding_of(value) == precision.SINGLE:
-            matrix = precision.without_rounding(matrix)
+        if number_types.rounding_of(value) == precision.SINGLE:
+            matrix = number_types.without_rounding(matrix)
         return Operator(matrix, factors=foreign.factors_of(value))
     return _from_terms(list(terms), parameters)
 

@@ -1,0 +1,1 @@
+"""The edge: whatever users hold, checked and converted into the model's types."""
