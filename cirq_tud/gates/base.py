@@ -93,7 +93,15 @@ class SynthesizedGate(StructuredGate):
 
 
 def operations_of(steps: Iterable[Step], qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
-    """Cirq operations with the steps' unitary, global phase included."""
+    """Turns the steps of a synthesis into Cirq operations.
+
+    Args:
+        steps: Matrices on numbered wires. One on no wire is a global phase.
+        qubits: The qubit of each wire.
+
+    Yields:
+        Operations with the steps' unitary, global phase included.
+    """
     phase = 1 + 0j
     for wires, matrix in steps:
         if not wires:
@@ -118,7 +126,11 @@ def frozen_array(values: Any, dtype: type) -> np.ndarray:
 
 
 def index_bits(size: int, what: str) -> int:
-    """log2 of a table's size."""
+    """The number of qubits that index a table: log2 of its size.
+
+    Raises:
+        ValueError: If the size is no power of two. The message calls the entries `what`.
+    """
     if size < 1 or size & (size - 1):
         raise ValueError(f"the number of {what} must be a power of two, not {size}")
     return size.bit_length() - 1

@@ -10,16 +10,31 @@ from cirq_tud.gates.base import StructuredGate
 
 
 def inverted(operations: Iterable[cirq.Operation]) -> list[cirq.Operation]:
-    """The inverse, even of operations that have a unitary but no power."""
+    """Inverts a circuit, even if some operations have a unitary but no power.
+
+    Args:
+        operations: Unitary operations, in the order in which they run.
+
+    Returns:
+        Their inverses, last first, with the same tags.
+    """
     return [_inverse(operation) for operation in reversed(list(operations))]
 
 
 def controlled(
     operations: Sequence[cirq.Operation], control: cirq.Qid, value: int = 1
 ) -> list[cirq.Operation]:
-    """The operations, applied only if the control has the value.
+    """Makes a circuit depend on a control qubit.
 
-    In V · W · V† only W takes the control.
+    In V · W · V† only W takes the control, since without W the rest cancels.
+
+    Args:
+        operations: Unitary operations, in the order in which they run.
+        control: A qubit on which none of them acts.
+        value: The control's value, 0 or 1, at which they apply.
+
+    Returns:
+        Operations that act as the given ones if the control has the value, and else do nothing.
     """
     outer = 0
     while 2 * outer + 1 < len(operations) and _inverse(operations[outer]) == operations[-1 - outer]:

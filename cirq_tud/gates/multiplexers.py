@@ -17,6 +17,7 @@ from cirq_tud.model import paulis
 from cirq_tud.synthesis import multiplexers, pauli_select, states, steps, unitaries
 from cirq_tud.synthesis.steps import Step
 
+# A gate keeps its matrix, which takes 1 MB at this width. Wider ones are left to decompose.
 _MAX_CACHED_QUBITS = 8
 
 
@@ -135,9 +136,8 @@ class MultiplexedRotationGate(_MirroredGate):
 
     def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
         # Backwards it is the same gate, and opens with a CZ that a target in |0> makes free.
-        return multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])[
-            ::-1
-        ]
+        rotation = multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])
+        return rotation[::-1]
 
     def _forward_unitary(self) -> np.ndarray:
         return scipy.linalg.block_diag(*steps.rotation(self.axis, self.angles))

@@ -80,9 +80,26 @@ class MultiplexedPhaseGate(SynthesizedGate):
 
 
 class ProjectorPhaseGate(MultiplexedPhaseGate):
-    """exp(iφ (2Π − I)), with Π = |0…0><0…0| on `num_controls` qubits.
+    """The phase exp(iφ (2Π − I)), where Π = |0…0><0…0| projects the control qubits onto zero.
 
-    If signed, exp(iφ Z ⊗ (2Π − I)), with the sign qubit first: the flip, rotate, flip of QSVT.
+    It multiplies |0…0> by e^{iφ} and every other basis state by e^{−iφ}. QSVT puts one between
+    each two queries of a block encoding, with the encoding's ancillas as the controls.
+
+    The signed gate is exp(iφ Z ⊗ (2Π − I)). It has one more qubit, which comes first and negates φ
+    when it is 1. That is the usual circuit of QSVT: flip this qubit if the controls are all 0,
+    rotate it about Z, and flip it again.
+
+    Args:
+        num_controls: The number of qubits on which Π acts. At least 1, or 0 if signed.
+        phi: The angle φ in radians: a real number, or a SymPy expression to be resolved later.
+        signed: Whether the gate has the sign qubit.
+
+    Returns:
+        A `cirq.Gate` on `num_controls` qubits, or on one more if signed.
+
+    Raises:
+        TudError: If `num_controls` is too small or no whole number, or if `phi` is neither symbolic
+            nor a finite real number.
     """
 
     def __init__(self, num_controls: int, phi: cirq.TParamVal, signed: bool = False) -> None:
@@ -113,6 +130,7 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
     def _decompose_(self, qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         if not cirq.is_parameterized(self):
             return super()._decompose_(qubits)
+        # The phase outside Π goes on every state, and the difference on those inside it.
         first, *rest = qubits
         turns, zeros = self.phi / np.pi, [0] * len(rest)
         if self.signed:
@@ -140,7 +158,9 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
         return self._replace(phi=resolver.value_of(self.phi, recursive))
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:
-        symbols = ["±"] * self.signed + ["Π"] * self.num_controls
+        symbols = ["Π"] * self.num_controls
+        if self.signed:
+            symbols.insert(0, "±")
         return (f"{symbols[0]}({args.format_radians(self.phi)})", *symbols[1:])
 
     def __repr__(self) -> str:

@@ -22,9 +22,14 @@ class QuerySequenceGate(StructuredGate):
 
     Args:
         query: U, on `cirq.LineQubit`s that number the ancillas and then the system.
+        num_ancillas: The qubits of U on which the projector acts.
+        num_system: The other qubits of U.
         angles: One row a phase, as `MultiplexedPhaseGate` takes it.
         turns: For each phase, one-qubit gates on the last selector before it and after it.
         starts_inverted: Whether the first query is U†.
+
+    Raises:
+        ValueError: If the angles are no table, or the length of a row is no power of two.
     """
 
     def __init__(

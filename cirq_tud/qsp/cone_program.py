@@ -10,10 +10,14 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
+# The optimum is a fit's error, of which three digits are enough, down to the size of rounding.
 _RELATIVE_GAP = 1e-3
 _ABSOLUTE_GAP = 2e-14
+# These two only stop a solve that has gone wrong.
 _MAX_ITERATIONS = 60
 _DIVERGED = 1e50
+# A step stops short of the cones' boundary, where the scaling is singular.
+_STEP_SHARE = 0.98
 # Normal equations square the condition number; below this optimum they need QR instead.
 _CHOLESKY_FLOOR = 1e-5
 
@@ -25,6 +29,9 @@ def minimize_last(matrix: np.ndarray, offset: np.ndarray, gap: float = _ABSOLUTE
         matrix: Shape (cones, cone dimension, variables).
         offset: Shape (cones, cone dimension).
         gap: How near to its least value x[-1] has to come, if that is about 0.
+
+    Returns:
+        The last iterate, even if rounding or an empty feasible set stopped the solver early.
     """
     cones, _, variables = matrix.shape
     x = np.zeros(variables)
@@ -73,7 +80,7 @@ def _newton_step(
     reach = min(1, _longest_step(point, d_slack), _longest_step(point, d_dual))
     centre = (1 - reach) ** 3 * np.vdot(slack, dual) / len(slack) * _unit(slack)
     dx, d_slack, d_dual = direction(_divide(point, centre - _multiply(d_slack, d_dual)) - point)
-    step = min(1, 0.98 * _longest_step(point, d_slack), 0.98 * _longest_step(point, d_dual))
+    step = min(1, _STEP_SHARE * min(_longest_step(point, d_slack), _longest_step(point, d_dual)))
     return (
         step * dx,
         step * (matrix @ dx - residual),

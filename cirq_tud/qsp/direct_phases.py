@@ -15,11 +15,21 @@ from numpy.polynomial import chebyshev
 from cirq_tud import canonical
 
 _Z = np.diag([1.0, -1.0])
+# Rounding leaves a double root about half of its digits, so only these may decide the order.
 _ROOT_DIGITS = 7
 
 
 def odd_phases(coefficients: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Phases in the Wx convention with <0|U|0> = P, for a complex odd P with |P(1)| = 1."""
+    """Finds phases for which <0|U|0> is a given complex polynomial, and not only its real part.
+
+    Args:
+        coefficients: The Chebyshev series of an odd P, with |P| ≤ 1 on [−1, 1], |P(1)| = 1 and
+            |P| ≥ 1 beyond.
+        rng: Chooses among the completions.
+
+    Returns:
+        The phases φ_0 … φ_n in the Wx convention, where n is the degree.
+    """
     degree = len(coefficients) - 1
     angle = _circle(degree)
     x, sine = np.cos(angle), np.sin(angle)
@@ -49,6 +59,10 @@ def signal_rotations(
     query. The two controlled queries give the signal's two branches opposite parities, as in
     Berry, Motlagh, Pantaleoni and Wiebe's doubling of generalized QSP. Neither they nor the others
     need a self-inverse encoding.
+
+    Args:
+        coefficients: The Chebyshev series of p, with |p| ≤ 1 on [−1, 1].
+        rng: Chooses among the completions.
 
     Returns:
         Gates of shape (degree, 2, 2, 2), by position and then by "ancillas are not |0>"; and the

@@ -15,12 +15,23 @@ from numpy.polynomial import chebyshev
 
 from cirq_tud.errors import TudError
 
+# Phases that miss their polynomial by more than this have not converged.
 MAX_RESIDUAL = 1e-10
+# Newton's method converges quadratically, except where |p| all but reaches 1.
 _NEWTON_ITERATIONS = 60
+# A miss this small is rounding, which no further step removes.
+_CONVERGED = 1e-14
 
 
 def find_phases(coefficients: np.ndarray, solver: str = "newton") -> np.ndarray:
-    """Phases with Re <0|U|0> equal to a real Chebyshev series of definite parity.
+    """Finds phases for which Re <0|U|0> is a given polynomial.
+
+    Args:
+        coefficients: A real Chebyshev series p, even or odd, with |p| < 1 on [−1, 1].
+        solver: A name in `SOLVERS`.
+
+    Returns:
+        The phases φ_0 … φ_n in the Wx convention, where n is the degree.
 
     Raises:
         TudError: If the phases miss the polynomial. Solvers do not say so themselves.
@@ -51,16 +62,24 @@ def residual(phases: np.ndarray, coefficients: np.ndarray) -> float:
 
 
 def response(phases: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """<0|U|0> at each x."""
+    """The complex polynomial P(x) = <0|U|0> that Wx phases realise, at each x in [−1, 1]."""
     for corner, _ in _first_rows(phases, x):
         last = corner
     return last
 
 
 def to_reflection(phases: np.ndarray) -> tuple[float, np.ndarray]:
-    """The same polynomial as e^{i outer} <0|R e^{i inner_1 Z} R … R|0>, R a reflection.
+    """Turns Wx phases into those of a circuit, whose query acts as a reflection R and not as W.
 
-    The first and last phase act on ancillas in |0>, so they fold into one number.
+    With R = [[x, √(1 − x²)], [√(1 − x²), −x]], the same polynomial is
+    e^{i outer} <0|R e^{i inner_1 Z} R … R|0>. The first and last phase act on ancillas in |0>, so
+    they fold into one number.
+
+    Args:
+        phases: φ_0 … φ_n in the Wx convention.
+
+    Returns:
+        The global phase `outer`, and the n − 1 angles `inner` that go between the queries.
     """
     degree = len(phases) - 1
     if degree == 0:
@@ -96,7 +115,7 @@ def _newton(coefficients: np.ndarray) -> np.ndarray:
         stalled = least < MAX_RESIDUAL / 100 and size > least / 2
         if size < least:
             best, least = half, size
-        if stalled or size < 1e-14:
+        if stalled or size < _CONVERGED:
             break
         a, b, corner, edge = a[:free], b[:free], a[-1], b[-1]
         slope = ((np.abs(a) ** 2 - np.abs(b) ** 2) * corner + 2 * a * b * edge.conj()).real

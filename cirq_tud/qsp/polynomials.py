@@ -11,13 +11,29 @@ from numpy.polynomial import chebyshev
 from cirq_tud.qsp import cone_program
 from cirq_tud.qsp.targets import FINE_SAMPLING, Construction, Target, sample_points
 
+# Refits that push |p| back below 1 between grid points. Scaling p down removes what is left.
 _TIGHTENING_ROUNDS = 6
 # The share of the error given up so that |p| < 1 strictly, which phase finding needs.
 _MARGIN = 0.02
 # A point that came twice would weigh twice in the fit.
 _SAME_POINT = 1e-14
+# Where the solver stops if an exact fit is expected: before rounding steers its steps.
 _ROUGH_GAP = 1e-4
+# The error that is recorded for an exact fit.
 _EXACT = 1e-14
+# How far rounding alone moves the value of a Chebyshev series.
+_ROUNDING = 1e-13
+# Grid points for each ripple of the error. A long real polynomial takes fewer, since the solver's
+# time grows with points × degree², and tightening catches what passes between them.
+_SAMPLING, _SPARSE_SAMPLING = 8, 4
+_SPARSE_FROM_DEGREE = 200
+# The least bound on |p| past the interval. A lower one would cost accuracy inside it.
+_LEAST_BOUND = 0.9
+# A pinned |p| is 1 at x = 1, and can keep no margin within this distance / degree² of it.
+_PINNED_ZONE = 1e-4
+# A peak lowers the bound at this many grid points on each side, by this multiple of its excess,
+# so that the next fit does not just move it aside.
+_CUT_POINTS, _CUT_DEPTH = 3, 3
 
 
 @functools.lru_cache(maxsize=1024)
@@ -27,7 +43,18 @@ def least_error(target: Target, degree: int) -> float:
 
 
 def fit(target: Target, degree: int) -> np.ndarray:
-    """Chebyshev coefficients of the best polynomial of this degree with |p| ≤ 1."""
+    """Finds the polynomial p with |p| ≤ 1 on [−1, 1] whose largest error on the target is least.
+
+    With y = x / scale, a real p approximates √(1 − y²), and a direct target's complex p
+    approximates y + i√(1 − y²).
+
+    Args:
+        target: The function and its interval.
+        degree: The degree of p. A real p has only terms of this parity.
+
+    Returns:
+        The degree + 1 coefficients c of p = Σ_k c_k T_k, with T_k the Chebyshev polynomials.
+    """
     target = target.rounded()
     coefficients, error = _coarse_fit(target, degree)
     points, bound = _bounds(target, degree)
@@ -35,7 +62,7 @@ def fit(target: Target, degree: int) -> np.ndarray:
     excess = np.abs(chebyshev.chebval(fine, coefficients)) - 1
     pinned = _is_pinned(target)
     # A pinned polynomial cannot be scaled down afterwards.
-    allowed = 1e-13 + (0 if pinned else _MARGIN * error)
+    allowed = _ROUNDING + (0 if pinned else _MARGIN * error)
     beyond = None
     for _ in range(_TIGHTENING_ROUNDS):
         if (
@@ -50,7 +77,7 @@ def fit(target: Target, degree: int) -> np.ndarray:
         excess = np.abs(chebyshev.chebval(fine, coefficients)) - 1
     if pinned:
         return coefficients
-    return coefficients / max(1, 1 + excess.max() + max(_MARGIN * error / 10, 1e-13))
+    return coefficients / max(1, 1 + excess.max() + max(_MARGIN * error / 10, _ROUNDING))
 
 
 @functools.lru_cache(maxsize=256)
@@ -69,7 +96,7 @@ def _beyond(degree: int) -> np.ndarray:
 
 
 def _sampling(target: Target, degree: int) -> int:
-    return 8 if target.direct or degree < 200 else 4
+    return _SAMPLING if target.direct or degree < _SPARSE_FROM_DEGREE else _SPARSE_SAMPLING
 
 
 def _cover(target: Target, degree: int, per_ripple: int) -> np.ndarray:
@@ -81,11 +108,11 @@ def _cover(target: Target, degree: int, per_ripple: int) -> np.ndarray:
 def _bounds(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
     points = _cover(target, degree, _sampling(target, degree))
     if _is_pinned(target):
-        points = points[points < 1 - 1e-4 / degree**2]
+        points = points[points < 1 - _PINNED_ZONE / degree**2]
     if target.direct:
         return points, np.ones_like(points)
     # Past the interval p swings freely. Headroom there spares most tightening rounds.
-    headroom = np.maximum(0.9, (1 + target.ideal(points).imag) / 2)
+    headroom = np.maximum(_LEAST_BOUND, (1 + target.ideal(points).imag) / 2)
     return points, np.where(points > target.high, headroom, 1.0)
 
 
@@ -97,8 +124,8 @@ def _tightened(
     cut = np.zeros_like(bound)
     for peak in peaks - 1:
         index = int(np.searchsorted(points, fine[peak]))
-        around = slice(max(0, index - 3), index + 3)
-        cut[around] = np.maximum(cut[around], 3 * excess[peak])
+        around = slice(max(0, index - _CUT_POINTS), index + _CUT_POINTS)
+        cut[around] = np.maximum(cut[around], _CUT_DEPTH * excess[peak])
     return bound - cut
 
 
@@ -137,7 +164,10 @@ def _solve(
         # An error in p splits into a part along the unit circle, which is the unitary's error,
         # and a part across it, whose square is the failure probability. Both are held to ε.
         tolerance /= np.maximum(ideal.real, ideal.imag)
-    margin = -2 * _MARGIN * (1 - points**2) * _is_pinned(target)
+    margin = np.zeros_like(points)
+    if _is_pinned(target):
+        # It cannot be scaled down afterwards, so the fit itself has to keep |p| below 1.
+        margin = -2 * _MARGIN * (1 - points**2)
 
     fixed, basis = _basis(target, degree)
     values = chebyshev.chebvander(np.concatenate([inside, points]), degree)

@@ -16,16 +16,33 @@ from cirq_tud.errors import TudError
 from cirq_tud.qsp import direct_phases, phases, polynomials
 from cirq_tud.qsp.targets import Construction, Target, rounding_allowance
 
+# Angles in double precision are not reliable beyond this.
 LEAST_EPSILON = 1e-10
+# Completing a complex polynomial needs all its roots, which grow slow and inexact with the degree.
 MAX_DIRECT_DEGREE = 1_001
+# Random choices of roots to try, since some lose more digits than others.
 _COMPLETIONS = 24
+# Errors within this factor of each other count as equal.
+_AS_GOOD = 1.01
+# The least degree comes from a coarse grid, so the checked error may need a slightly higher one.
 _EXTRA_DEGREES = 4
 # The error falls as exp(−rate · degree). Past these exponents a fit would chase rounding errors,
 # and sooner for a complex polynomial, whose completion loses digits.
 _USEFUL_EXPONENT, _USEFUL_DIRECT_EXPONENT = 25, 14
 # Below this degree, the rate is too rough a guide.
 _LOW_DEGREE = 24
+# A fit with less error than this is exact but for rounding.
 _EXACT_FIT = 1e-12
+# The degree is extrapolated from lower ones, so it grows by at most this factor in one step.
+_MOST_GROWTH = 4
+# From this degree on, a guess that passes the limit by this factor is trusted, which spares the
+# slowest fits.
+_TRUSTED_DEGREE, _HOPELESS = 64, 1.5
+# The cost has one minimum over the scales. This far above the least so far, it has been passed.
+_PAST_MINIMUM = 1.4
+# Bounds on the largest scaled singular value. Lower, the scale costs more shots than the degree
+# saves; higher, the branch point at 1 drives the degree up.
+_LEAST_EDGE, _MOST_EDGE = 0.7, 0.98
 # Candidates for the largest scaled eigenvalue, when the scale is ours to choose.
 _SCALED_EDGES = (0.5, 0.56, 0.61, 0.66, 0.7, 0.74, 0.78, 0.82, 0.86, 0.9, 0.93, 0.96, 0.98)
 
@@ -35,6 +52,8 @@ class PhaseSequence:
     """Angles that realise a target.
 
     Attributes:
+        target: What the polynomial approximates.
+        degree: The polynomial's degree.
         angles: Wx phases; for a direct Hermitian target, `direct_phases.signal_rotations`.
         phase: The factor that turns the response of signal rotations into the polynomial.
     """
@@ -45,6 +64,7 @@ class PhaseSequence:
     phase: complex = 1
 
     def polynomial(self, x: np.ndarray) -> np.ndarray:
+        """The polynomial's values at x, found by running the angles."""
         if self.angles.ndim > 1:
             return self.phase * direct_phases.signal_response(self.angles, x)
         return phases.response(self.angles, x)
@@ -65,13 +85,33 @@ class PhaseSequence:
 
 
 def from_phases(target: Target, angles: Sequence[float]) -> PhaseSequence:
-    """A sequence of given Wx phases, such as the paper's."""
+    """Wraps angles that were found elsewhere, such as the paper's.
+
+    Args:
+        target: The function and its interval.
+        angles: Phases in the Wx convention, one more than the degree.
+
+    Returns:
+        The sequence, whose `error` says how well it meets the target.
+    """
     return PhaseSequence(target, len(angles) - 1, np.array(angles, dtype=float))
 
 
 @functools.lru_cache(maxsize=512)
 def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> PhaseSequence:
-    """The sequence of least degree whose error is at most epsilon."""
+    """Finds the shortest sequence that is accurate enough.
+
+    Args:
+        target: The function and its interval.
+        epsilon: The error allowed in the unitary, in operator norm.
+        solver: The name in `phases.SOLVERS` of what finds the angles of a real polynomial.
+
+    Returns:
+        The sequence of least degree whose error, checked by running it, is at most epsilon.
+
+    Raises:
+        TudError: If rounding or the limit on the degree puts epsilon out of reach.
+    """
     first = least_degree(target, epsilon)
     for extra in range(_EXTRA_DEGREES):
         sequence = for_degree(target, first + extra * target.degree_step, solver)
@@ -85,7 +125,20 @@ def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Phas
 
 @functools.lru_cache(maxsize=512)
 def for_degree(target: Target, degree: int, solver: str = "newton") -> PhaseSequence:
-    """The most accurate sequence of this degree."""
+    """Finds the most accurate sequence of a given length.
+
+    Args:
+        target: The function and its interval.
+        degree: The polynomial's degree.
+        solver: The name in `phases.SOLVERS` of what finds the angles of a real polynomial.
+
+    Returns:
+        A sequence of exactly this degree. If a lower one already leaves only rounding errors, the
+        polynomial is that one's, padded to this length.
+
+    Raises:
+        TudError: If no angles are found for the polynomial.
+    """
     exponent = _USEFUL_DIRECT_EXPONENT if target.direct else _USEFUL_EXPONENT
     useful = max(exponent / max(target.convergence_rate, 1e-9), _LOW_DEGREE)
     spare = 2 * int(max(0, degree - useful) // 2)
@@ -103,7 +156,18 @@ def for_degree(target: Target, degree: int, solver: str = "newton") -> PhaseSequ
 
 
 def least_degree(target: Target, epsilon: float) -> int:
-    """The least degree whose minimax error is at most epsilon."""
+    """Finds the degree that an accuracy needs, without finding angles.
+
+    Args:
+        target: The function and its interval.
+        epsilon: The error allowed in the unitary, in operator norm.
+
+    Returns:
+        The least degree whose minimax error, on a coarse grid, is at most epsilon.
+
+    Raises:
+        TudError: If epsilon is below `LEAST_EPSILON`, or needs a degree above the limit.
+    """
     if epsilon < LEAST_EPSILON:
         raise TudError(
             f"epsilon = {epsilon:g} is out of reach of double-precision phases. Use at least "
@@ -130,9 +194,9 @@ def least_degree(target: Target, epsilon: float) -> int:
         if target.convergence_rate * limit < 1 and target.hermitian:
             # At the branch point the error falls as 1 / degree only.
             guess = max(guess, above * math.exp(shortfall(above)))
-        if above >= limit or (above > 64 and guess > 1.5 * limit):
+        if above >= limit or (above > _TRUSTED_DEGREE and guess > _HOPELESS * limit):
             raise TudError(_past_degree_limit(target, epsilon, limit))
-        below, above = above, allowed(min(max(guess, above + 2), 4 * above, limit))
+        below, above = above, allowed(min(max(guess, above + 2), _MOST_GROWTH * above, limit))
     while above - below > step:
         middle = min(max(allowed(crossing(below, above)), below + step), above - step)
         below, above = (middle, above) if shortfall(middle) > 0 else (below, middle)
@@ -140,17 +204,32 @@ def least_degree(target: Target, epsilon: float) -> int:
 
 
 def choose_scale(target: Target, epsilon: float) -> float:
-    """The scale with least scale² × queries, to which the noise bias is proportional."""
+    """Chooses the scale α by which the operator is divided before it is decomposed.
+
+    A larger α keeps x / α away from the branch point of √(1 − y²) at 1, which lowers the degree,
+    but it multiplies every measured value, and its error, by α².
+
+    Args:
+        target: The function and its interval. Its own scale is ignored.
+        epsilon: The error allowed in the unitary, in operator norm.
+
+    Returns:
+        An α ≥ 1 with about the least α² × queries, to which the bias from noise is proportional.
+
+    Raises:
+        TudError: If epsilon is out of reach for a Hermitian target.
+    """
     if not target.hermitian:
         # The gap at 0 sets the degree. Keep the branch point at 1 no nearer than that.
-        return max(1.0, target.high / min(0.98, max(0.7, 1 - 2 * target.low**2)))
+        edge = min(_MOST_EDGE, max(_LEAST_EDGE, 1 - 2 * target.low**2))
+        return max(1.0, target.high / edge)
     best, least = 1.0, math.inf
     for scale in sorted({max(1.0, target.high / edge) for edge in _SCALED_EDGES}, reverse=True):
         degree = least_degree(dataclasses.replace(target, scale=scale), epsilon)
         cost = scale**2 * (degree + 2)
         if cost < least:
             best, least = scale, cost
-        elif cost > 1.4 * least:
+        elif cost > _PAST_MINIMUM * least:
             break
     return best
 
@@ -176,7 +255,7 @@ def _fitted(target: Target, degree: int, spare: int, solver: str) -> PhaseSequen
 def _best_completion(target: Target, coefficients: np.ndarray) -> PhaseSequence:
     degree = len(coefficients) - 1
     x = target.samples(degree)
-    goal = 1.01 * target.error(x, chebyshev.chebval(x, coefficients)) + 1e-13
+    goal = _AS_GOOD * target.error(x, chebyshev.chebval(x, coefficients)) + 1e-13
     goal += rounding_allowance(degree)
     rng = np.random.default_rng(degree)
     tried = []
@@ -194,7 +273,7 @@ def _best_completion(target: Target, coefficients: np.ndarray) -> PhaseSequence:
         )
     # Of equally good ones the first, since rounding would decide which of them is best.
     least = min(sequence.error for sequence in tried)
-    return next(sequence for sequence in tried if sequence.error <= 1.01 * least)
+    return next(sequence for sequence in tried if sequence.error <= _AS_GOOD * least)
 
 
 def _completion(

@@ -17,6 +17,7 @@ _ROUNDING_PER_QUERY = 16 * float(np.finfo(float).eps)
 _DIGITS = 12
 # Nearer than this to the branch point, the square root makes even those last digits matter.
 _NEAR_BRANCH_POINT = 1e-4
+# An interval narrower than this is fitted as if it were one point.
 _NARROW = 1e-6
 
 
@@ -35,8 +36,12 @@ class Target:
     The scale lives in the polynomial, so it costs no ancilla.
 
     Attributes:
+        low: The least magnitude of x.
+        high: The greatest magnitude of x.
+        scale: The paper's α, by which x is divided.
         hermitian: Whether x is an eigenvalue of either sign (Algorithm 2) and not a singular
             value (Algorithm 1).
+        construction: How the circuit turns the polynomial into a unitary.
     """
 
     low: float
