@@ -22,6 +22,7 @@ from qiskit.circuit import library
 
 import cirq_tud as tud
 from cirq_tud.lowering.expansion import count_native
+from cirq_tud.native_gates import NATIVE_GATES
 from cirq_tud.synthesis.steps import Step
 
 _NAMES: dict[cirq.Gate, str] = {cirq.X: "X", cirq.Y: "Y", cirq.Z: "Z", cirq.H: "H"}
@@ -167,4 +168,4 @@ def _count(steps: Iterable[Step], profile: str) -> int:
     gate = tud.load_profile(profile).gate
     if gate == "cz":
         return sum(len(step.wires) == 2 for step in steps)
-    return count_native(steps, gate)
+    return count_native(steps, NATIVE_GATES[gate])

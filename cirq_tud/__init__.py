@@ -14,6 +14,7 @@ from cirq_tud.errors import HardwareWarning, TudError
 
 if TYPE_CHECKING:
     from cirq_tud.api.comparison import compare
+    from cirq_tud.api.decompose import decompose
     from cirq_tud.api.program import Program, compile, load_program
     from cirq_tud.api.sweeps import sweep
     from cirq_tud.encodings import BlockEncoding
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from cirq_tud.hardware import Profile, load_profile
     from cirq_tud.io.problem_file import load_problem
     from cirq_tud.lowering import lower, lower_to_profile
-    from cirq_tud.methods.decompose import decompose
     from cirq_tud.model.channels import Channel
     from cirq_tud.model.problems import Problem
     from cirq_tud.simulation import NoisySampler, final_density_matrix
@@ -58,7 +58,7 @@ _HOMES = {
     "hardware": ("Profile", "load_profile"),
     "io.problem_file": ("load_problem",),
     "lowering": ("lower", "lower_to_profile"),
-    "methods.decompose": ("decompose",),
+    "api.decompose": ("decompose",),
     "model.channels": ("Channel",),
     "model.problems": ("Problem",),
     "simulation": ("NoisySampler", "final_density_matrix"),

@@ -1,4 +1,4 @@
-"""Arguments that take one value or several."""
+"""Arguments that several calls share, checked and converted once."""
 
 from __future__ import annotations
 
@@ -7,18 +7,20 @@ import itertools
 import os
 from collections.abc import Iterable
 
-from cirq_tud.compiler import method_choice
-from cirq_tud.errors import TudError, choose
+from cirq_tud import limits
+from cirq_tud.choosing import auto
+from cirq_tud.errors import TudError, choose, whole_number
 from cirq_tud.hardware import Profile, ProfileLike, load_profile
-from cirq_tud.methods import planning
+from cirq_tud.methods import METHODS
+from cirq_tud.planning.options import DEFAULT_SHOTS
 
 
 def method_list(methods: str | Iterable[str]) -> list[str]:
     names = [methods] if isinstance(methods, str) else list(methods)
     if not names:
         raise TudError("give at least one method")
-    chosen = [choose(name, (*method_choice.METHODS, "all"), "method") for name in names]
-    expanded = (planning.METHODS if name == "all" else [name] for name in chosen)
+    chosen = [choose(name, (*auto.NAMES, "all"), "method") for name in names]
+    expanded = (METHODS if name == "all" else [name] for name in chosen)
     return list(dict.fromkeys(itertools.chain(*expanded)))
 
 
@@ -33,3 +35,9 @@ def profile_list(profiles: ProfileLike | Iterable[ProfileLike]) -> list[Profile]
             profile = dataclasses.replace(profile, name=f"{profile.name} ({len(named) + 1})")
         named[profile.name] = profile
     return list(named.values())
+
+
+def shot_budget(shots: int | None, precision: float | None) -> int:
+    if shots is not None and precision is not None:
+        raise TudError("give shots or precision, not both")
+    return whole_number(DEFAULT_SHOTS if shots is None else shots, "shots", 1, limits.MAX_SHOTS)

@@ -11,18 +11,19 @@ from cirq_tud import limits
 from cirq_tud import progress as bar
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
-from cirq_tud.compiler import assessment, method_choice, pricing
-from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner
+from cirq_tud.choosing import auto, pricing
+from cirq_tud.compiling import compiler
 from cirq_tud.errors import TudError, contained, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike
-from cirq_tud.methods.options import Options
+from cirq_tud.methods import METHODS
 from cirq_tud.model.problems import Problem
-from cirq_tud.model.pruning import Pruned
+from cirq_tud.planning.options import Options
 from cirq_tud.reports.report import Refusal, Report
+from cirq_tud.reports.rows import Row, row_of
 from cirq_tud.threads import single_threaded
 
 # The two-qubit gates that a report lowers on one profile when no method is named: some minutes.
-_MAX_WORK = 150_000
+_MAX_WORK = 100_000
 
 
 @single_threaded()
@@ -41,19 +42,29 @@ def compare(
     """Compiles the problem every way, and sets the costs side by side.
 
     Args:
+        problem: What to compile.
         methods: One that does not apply is listed with its reason. Left out, all of them; but a
             problem too large for that is pruned, and the methods that take longest are only priced.
+        profiles: One processor or several.
         precision: The standard error for which to give shots and processor time.
         beta: The failure probability for which to give repetitions.
+        title: For the HTML page.
+        seed: For lowering.
         progress: Whether to draw a bar. Left out, a long comparison does on a terminal or in a
             notebook.
         settings: Those of `compile`, such as `epsilon`.
+
+    Returns:
+        The report, with a row for each method and profile that applies.
+
+    Raises:
+        TudError: If a setting is not valid, or no method applies.
     """
     require_problem(problem)
     options, seed = Options.checked(**settings), whole_number(seed, "seed")
     precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
     chosen = arguments.method_list("all" if methods is None else methods)
-    rows: dict[tuple[str, str], assessment.Assessment] = {}
+    rows: dict[tuple[str, str], Row] = {}
     refusals: list[Refusal] = []
     with bar.task("comparing", progress):
         columns = []
@@ -66,14 +77,11 @@ def compare(
         for profile, method, own in bar.steps(columns, "methods"):
             try:
                 with contained(f"method {method!r}"):
-                    compilation = method_choice.compile_problem(
-                        problem, method, profile, own, DEFAULT_SHOTS, seed
-                    )
+                    program = auto.compile_problem(problem, method, profile, own, seed)
                     # The method that `auto` chooses gets one column, with the reason for it.
-                    key = profile.name, compilation.method
+                    key = profile.name, program.method
                     if key not in rows or method == "auto":
-                        runner = Runner(compilation)
-                        rows[key] = assessment.assess(compilation, runner, precision, beta)
+                        rows[key] = row_of(program, precision, beta)
             except TudError as refusal:
                 refusals.append(Refusal(method, profile.name, str(refusal)))
     if not rows:
@@ -107,9 +115,7 @@ def _prices(
     """Of the methods that apply. Compiling the others will say why they do not."""
     prices = {}
     for method in bar.steps(methods, "pricing"):
-        with contextlib.suppress(TudError):
-            pruned = Pruned.not_at_all(problem)
-            if options.prune:
-                pruned = method_choice.pruned_for(problem, method, options)
-            prices[method] = pricing.price(pruned, method, profile, options, DEFAULT_SHOTS)
+        with contextlib.suppress(TudError), contained("pricing"):
+            pruned = compiler.prune(problem, METHODS[method], options)
+            prices[method] = pricing.price(pruned, METHODS[method], profile, options)
     return prices

@@ -9,56 +9,39 @@ from collections.abc import Iterable, Sequence
 import cirq
 
 from cirq_tud import files, progress
-from cirq_tud.compiler import assessment, method_choice
-from cirq_tud.compiler.compilation import Compilation
-from cirq_tud.compiler.execution import DEFAULT_SHOTS, Runner, shot_budget
-from cirq_tud.compiler.outcomes import Outcome, ShotPlan
+from cirq_tud.api import arguments
+from cirq_tud.choosing import auto
+from cirq_tud.compiling.program import BareProgram
 from cirq_tud.errors import HardwareWarning, TudError, brief, positive_number, whole_number
-from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
+from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike, load_profile
 from cirq_tud.io import program_folder, qasm
-from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
+from cirq_tud.planning.options import DEFAULT_SHOTS, Options
 from cirq_tud.reports.report import Report
-from cirq_tud.reports.result import Result
+from cirq_tud.reports.rows import row_of
+from cirq_tud.running import runs
+from cirq_tud.running.result import Result, ShotPlan
 from cirq_tud.threads import single_threaded
 
 
-class Program:
-    """Native circuits for a problem, and the estimator that combines their results.
+class Program(BareProgram):
+    """Native circuits for a problem, and the rule that combines their results.
 
     Get one from `compile` or `load_program`.
+
+    Attributes:
+        method: The method that was used; never "auto".
+        profile: The processor that it was compiled for.
+        bounds: By observable, the most that the noiseless value can differ from the exact one.
+        notes: What was chosen, repaired or dropped, and why.
     """
-
-    def __init__(self, compilation: Compilation) -> None:
-        self._compilation = compilation
-        self._runner = Runner(compilation)
-
-    @property
-    def method(self) -> str:
-        """The method that was used; never "auto"."""
-        return self._compilation.method
-
-    @property
-    def profile(self) -> Profile:
-        return self._compilation.profile
 
     @property
     def circuits(self) -> list[cirq.Circuit]:
         """Flat circuits of native gates, each with one final measurement under a key of its own."""
-        return [circuit.circuit.copy() for circuit in self._compilation.circuits]
-
-    @property
-    def bounds(self) -> dict[str, float]:
-        """By observable, the most that the noiseless value can differ from the exact one."""
-        return dict(self._compilation.bounds)
-
-    @property
-    def notes(self) -> list[str]:
-        """What was chosen, repaired or dropped, and why."""
-        return list(self._compilation.notes)
+        return [compiled.circuit.copy() for compiled in self.compiled]
 
     @progress.task("running")
-    @single_threaded()
     def run(
         self,
         shots: int | None = None,
@@ -76,15 +59,31 @@ class Program:
             precision: In place of shots, the standard error to reach.
             seed: For the built-in simulator. Left out, one is drawn and recorded in the result.
             sampler: Any `cirq.Sampler`, in place of the built-in simulator.
-            mitigation: Any of "readout", "post-selection", "zne" and "compensation"; or "all" or
-                "none". Left out, those that suit the circuits and the source of the shots.
+            noiseless: Whether the built-in simulator leaves the noise out.
+            mitigation: Names from docs/running.md, or "all" or "none". Left out, those that suit
+                the circuits.
+
+        Returns:
+            Each observable's estimate, with its error bar.
+
+        Raises:
+            TudError: If the arguments conflict, or the shots are too few for the circuits.
         """
-        return self._result(
-            self._runner.run(shots, precision, seed, sampler, noiseless, mitigation)
+        if sampler is not None and (noiseless or not hasattr(sampler, "run_batch")):
+            raise TudError(
+                f"sampler must be a cirq.Sampler, without noiseless; got {brief(sampler)}"
+            )
+        return runs.run(
+            self,
+            shots=arguments.shot_budget(shots, precision),
+            precision=None if precision is None else positive_number(precision, "precision"),
+            seed=None if seed is None else whole_number(seed, "seed"),
+            sampler=sampler,
+            noiseless=bool(noiseless),
+            mitigation=mitigation,
         )
 
     @progress.task("planning")
-    @single_threaded()
     def plan(
         self,
         precision: float,
@@ -92,64 +91,77 @@ class Program:
         noiseless: bool = False,
         mitigation: str | Iterable[str] | None = None,
     ) -> ShotPlan:
-        """The shots and processor time for a standard error, and whether bias allows it."""
-        return self._runner.plan(precision, noiseless, mitigation)
+        """What a standard error would take, without sampling.
+
+        Args:
+            precision: The standard error to reach.
+            noiseless, mitigation: As for `run`.
+
+        Returns:
+            The shots and the processor time, and whether bias allows that precision.
+
+        Raises:
+            TudError: If no number of shots that can be run reaches it.
+        """
+        return runs.plan(self, precision, noiseless=bool(noiseless), mitigation=mitigation)
 
     @progress.task("combining")
-    @single_threaded()
     def combine(
         self, results: Iterable[cirq.Result], *, mitigation: str | Iterable[str] | None = None
     ) -> Result:
         """Estimates from results of `circuits` that were obtained elsewhere.
 
-        They may come in any order, and several for one circuit add up.
-
         Args:
+            results: In any order. Several for one circuit add up.
             mitigation: "post-selection" by default. Add "readout" if the profile's calibration is
                 that of the machine which ran them.
+
+        Returns:
+            What `run` would.
+
+        Raises:
+            TudError: If a circuit has no results, or a result belongs to another program.
         """
-        return self._result(self._runner.combine(results, mitigation))
+        return runs.combine(self, results, mitigation)
 
     @progress.task("reporting")
     @single_threaded()
     def report(self, *, precision: float = 0.01, beta: float = 0.01) -> Report:
-        """What the program costs. `compare` does the same for several methods and profiles."""
+        """What the program costs. `compare` does the same for several methods and profiles.
+
+        Args:
+            precision: The standard error for which to give shots and processor time.
+            beta: The failure probability for which to give repetitions.
+
+        Returns:
+            A report with one row.
+
+        Raises:
+            TudError: If either is out of range.
+        """
         precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
-        return Report(
-            [assessment.assess(self._compilation, self._runner, precision, beta)],
-            [],
-            precision,
-            beta,
-        )
+        return Report([row_of(self, precision, beta)], [], precision, beta)
 
     @progress.task("saving")
     def save(self, folder: files.PathLike, *, overwrite: bool = False, qasm: bool = False) -> None:
         """Writes manifest.json, and circuits/*.json that `cirq.read_json` opens by itself.
 
         Args:
+            folder: Where to write. It is made if need be.
             overwrite: Whether a program that is already in the folder may be replaced.
             qasm: Whether to write qasm/*.qasm too.
+
+        Raises:
+            TudError: If the folder holds a program already, or cannot be written.
         """
-        program_folder.save(self._compilation, folder, overwrite, qasm)
+        program_folder.save(self, folder, overwrite, qasm)
 
     def to_qasm(self) -> list[str]:
         """Each circuit as OpenQASM 2, gate for gate."""
-        return [qasm.to_qasm(circuit.circuit) for circuit in self._compilation.circuits]
-
-    def _result(self, outcome: Outcome) -> Result:
-        compilation = self._compilation
-        outcome = dataclasses.replace(outcome, notes=(*compilation.notes, *outcome.notes))
-        return Result(
-            **vars(outcome),
-            method=compilation.method,
-            profile=compilation.profile.name,
-            gate=compilation.profile.gate,
-            resources=assessment.size_of(compilation),
-            warnings=tuple(compilation.warnings),
-        )
+        return [qasm.to_qasm(c.circuit, self.profile.native_gate) for c in self.compiled]
 
     def __repr__(self) -> str:
-        size = assessment.size_of(self._compilation)
+        size = self.resources
         return (
             f"<Program by {self.method} on {self.profile.name}: {size.circuits} circuit(s) of "
             f"up to {size.qubits} qubits and {size.two_qubit_gates:,} two-qubit gates>"
@@ -181,8 +193,10 @@ def compile(
     The settings that `decompose` has too apply to each Kraus operator.
 
     Args:
+        problem: The process, the state and the observables.
         method: "auto", "tud", "fud", "tud-direct", "fud-sz-nagy", "svd", "sz-nagy", "lcu",
             "stinespring" or "ensemble".
+        profile: The processor, or its name or file.
         amplify: Left out, `tud` and `fud` amplify, and `sz-nagy` and `lcu` do not.
         estimator: "shared" for one circuit a Kraus operator, or "hadamard" for the paper's
             three-term and ten-term formulas, term by term.
@@ -191,6 +205,13 @@ def compile(
             hardly meets, within `epsilon`. Left out, only "auto" does.
         shots: The budget for which "auto" chooses.
         seed: For lowering. The same seed gives the same circuits.
+
+    Returns:
+        The program.
+
+    Raises:
+        TudError: If the method does not apply, a setting does not fit it, or the processor is too
+            small.
 
     Warns:
         HardwareWarning: If a circuit is past the Quantum Engine's limits or outlasts T1.
@@ -208,21 +229,33 @@ def compile(
         estimator=estimator,
         split_observables=split_observables,
         prune=prune,
+        shots=shots,
     )
-    budget = shot_budget(shots, None)
     problem, seed = require_problem(problem), whole_number(seed, "seed")
     with progress.task("compiling"):
-        compilation = method_choice.compile_problem(
-            problem, method, load_profile(profile), options, budget, seed
-        )
-    for warning in compilation.warnings:
+        program = auto.compile_problem(problem, method, load_profile(profile), options, seed)
+    for warning in program.warnings:
         warnings.warn(warning, HardwareWarning, stacklevel=2)
-    return Program(compilation)
+    return _with_methods(program)
 
 
 def load_program(folder: files.PathLike) -> Program:
-    """The program that `Program.save` or `cirq-tud compile` wrote."""
-    return Program(program_folder.load(folder))
+    """Opens what `Program.save` or `cirq-tud compile` wrote.
+
+    Args:
+        folder: The folder, or its manifest.json.
+
+    Returns:
+        The program.
+
+    Raises:
+        TudError: If a file is missing, was edited, or is of a later release.
+    """
+    return _with_methods(program_folder.load(folder))
+
+
+def _with_methods(program: BareProgram) -> Program:
+    return Program(**{f.name: getattr(program, f.name) for f in dataclasses.fields(program)})
 
 
 def require_problem(value: object) -> Problem:

@@ -16,17 +16,16 @@ import loky
 import tqdm
 
 from cirq_tud import files
+from cirq_tud import mitigation as mitigations
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
-from cirq_tud.compiler import sweeping
-from cirq_tud.compiler.execution import shot_budget
 from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
-from cirq_tud.estimation import mitigation as mitigations
 from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
 from cirq_tud.io.problem_file import ProblemFile
-from cirq_tud.io.sweep_table import SweepTable
-from cirq_tud.methods.options import Options
 from cirq_tud.model.problems import Problem
+from cirq_tud.planning.options import Options
+from cirq_tud.sweeps import points as sweeping
+from cirq_tud.sweeps.table import SweepTable
 
 _WATCH_SECONDS = 0.5
 
@@ -57,19 +56,27 @@ def sweep(
     Args:
         problem: A problem file, or a function from the variables to a `Problem`.
         vary: Each variable's values.
+        methods, profiles: One or several of each.
+        shots, precision, noiseless, mitigation: As for `Program.run`, at each point.
+        seed: With a point's content, it fixes that point's shots.
         out: A CSV file that gets each row as it finishes. Rows that it has are not run again.
         plot: A .png, .svg or .pdf file for the estimates along the first variable.
         overwrite: Whether `plot` may replace a file other than the plot of this same table.
         executor: Where to run, such as a Dask client's `get_executor()`. By default, `jobs` local
             processes, one for each core.
+        progress: Whether to draw a bar.
         settings: Those of `compile`, such as `epsilon`.
 
     Returns:
         One row for each point and observable, with the columns of the CSV file.
+
+    Raises:
+        TudError: If a problem or a setting is not valid, or `out` or `plot` holds something else.
+            A method that does not apply only leaves its rows without a value.
     """
-    shared = sweeping.Settings(
+    shared = sweeping.SweepSettings(
         Options.checked(**settings),
-        shot_budget(shots, precision),
+        arguments.shot_budget(shots, precision),
         None if precision is None else positive_number(precision, "precision"),
         bool(noiseless),
         None if mitigation is None else mitigations.parse(mitigation),

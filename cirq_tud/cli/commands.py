@@ -18,16 +18,17 @@ import numpy as np
 
 from cirq_tud import files, limits
 from cirq_tud.api import comparison, program, sweeps
-from cirq_tud.compiler.execution import shot_budget
+from cirq_tud.api.arguments import shot_budget
 from cirq_tud.errors import TudError, brief, located, real_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
 from cirq_tud.io import program_folder, result_files
 from cirq_tud.io.problem_file import ProblemFile
-from cirq_tud.methods.options import Options
 from cirq_tud.model.expressions import to_number
 from cirq_tud.model.problems import Problem
-from cirq_tud.reports import tables
-from cirq_tud.reports.result import GATE_NAMES, Result
+from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.planning.options import Options
+from cirq_tud.running.result import Result
+from cirq_tud.text import tables
 
 _CONNECTION_SECONDS = 10
 
@@ -126,7 +127,7 @@ def profiles(arguments: argparse.Namespace) -> None:
     ]
     rows = [
         [
-            *(s["name"], GATE_NAMES[s["gate"]], str(s["qubits"])),
+            *(s["name"], NATIVE_GATES[s["gate"]].label, str(s["qubits"])),
             *(f"{s[key]:.2%}" for key in ("two_qubit_error", "one_qubit_error", "readout_error")),
             f"{s['t1_us']:.0f}",
         ]
@@ -173,6 +174,7 @@ def _profiles(arguments: argparse.Namespace) -> list[Profile]:
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     names = ["delta", *(field.name for field in dataclasses.fields(Options))]
+    names.remove("shots")  # The flag is for running, and each command passes it on as it needs.
     settings = {
         name: value for name in names if (value := getattr(arguments, name, None)) is not None
     }

@@ -1,4 +1,4 @@
-"""The command's arguments. This module imports nothing heavy."""
+"""The command's arguments. This module imports nothing heavy, unless a table is to be shown."""
 
 from __future__ import annotations
 
@@ -8,16 +8,31 @@ from typing import Any, NoReturn
 from cirq_tud._version import __version__
 from cirq_tud.errors import TudError
 
-METHODS = "auto, tud, fud, tud-direct, fud-sz-nagy, svd, sz-nagy, lcu, stinespring, ensemble"
-
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation that works today would break with the next new option.
         super().__init__(allow_abbrev=False, **settings)
 
+    def format_help(self) -> str:
+        for action in self._actions:
+            if action.help and "{" in action.help:
+                action.help = action.help.format_map(_tables())
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         raise TudError(f"{message}; see {self.prog} --help")
+
+
+def _tables() -> dict[str, str]:
+    """What help texts have in braces."""
+    from cirq_tud.choosing import auto
+    from cirq_tud.mitigation import MITIGATIONS
+    from cirq_tud.native_gates import NATIVE_GATES
+
+    plain = [name for name, mitigation in MITIGATIONS.items() if not mitigation.needs_own_jobs]
+    tables = {"methods": auto.NAMES, "gates": NATIVE_GATES, "parts": MITIGATIONS, "plain": plain}
+    return {name: ", ".join(entries) for name, entries in tables.items()}
 
 
 def number(text: str) -> float:
@@ -59,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="files of cirq.to_json(result), or folders of them",
     )
     combine.add_argument(
-        "--mitigation", metavar="PARTS", help="post-selection (default), readout, or none"
+        "--mitigation", metavar="PARTS", help="any of {plain}, or none (default: post-selection)"
     )
     _add_json(combine)
 
@@ -116,12 +131,12 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_compilation(
     parser: argparse.ArgumentParser, several: bool, default_method: str = "auto"
 ) -> None:
-    again = "; may be repeated" * several
+    again = "; may be repeated" if several else ""
     parser.add_argument("problem", metavar="PROBLEM", help="a TOML or JSON problem file")
     parser.add_argument(
         "--method",
         metavar="M",
-        help=f"{METHODS} (default: {default_method}){again}",
+        help=f"{{methods}} (default: {default_method}){again}",
         action="append",
     )
     parser.add_argument(
@@ -130,9 +145,7 @@ def _add_compilation(
         help=f"a name or a TOML file (default: willow_pink){again}",
         action="append",
     )
-    parser.add_argument(
-        "--gate", metavar="G", help="cz, syc or sqrt_iswap, in place of the profile's own"
-    )
+    parser.add_argument("--gate", metavar="G", help="any of {gates}, in place of the profile's own")
     parser.add_argument(
         "--set",
         action="append",
@@ -191,7 +204,7 @@ def _add_sampling(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mitigation",
         metavar="PARTS",
-        help="any of readout,post-selection,zne,compensation; all; none (default: chosen)",
+        help="any of {parts}, with commas; all; none (default: chosen)",
     )
 
 

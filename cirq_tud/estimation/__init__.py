@@ -1,1 +1,1 @@
-"""From counts to values with error bars: estimators, mitigation and shot allocation."""
+"""Jobs and their counts, and from those the values with their error bars."""

@@ -18,6 +18,10 @@ class Counts:
     def of(cls, bits: np.ndarray) -> Counts:
         """From one row of bits a shot."""
         packed = np.ascontiguousarray(np.packbits(bits.astype(bool), axis=1))
+        if packed.shape[1] <= 8:  # Whole numbers sort many times quicker than bytes.
+            rows = np.pad(packed, ((0, 0), (0, 8 - packed.shape[1]))).view(np.uint64).ravel()
+            distinct, weights = np.unique(rows, return_counts=True)
+            return cls(np.unpackbits(distinct[:, None].view(np.uint8), 1, bits.shape[1]), weights)
         rows = packed.view(f"V{packed.shape[1]}").ravel()
         _, first, weights = np.unique(rows, return_index=True, return_counts=True)
         return cls(bits[first].astype(np.uint8), weights)

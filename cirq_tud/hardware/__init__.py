@@ -1,11 +1,10 @@
 """Processors: topology, native gates, durations and calibration."""
 
 from cirq_tud.hardware.catalog import DEFAULT_PROFILE, ProfileLike, built_in_names, load_profile
-from cirq_tud.hardware.profile import NATIVE_GATES, Profile
+from cirq_tud.hardware.profile import Profile
 
 __all__ = [
     "DEFAULT_PROFILE",
-    "NATIVE_GATES",
     "Profile",
     "ProfileLike",
     "built_in_names",

@@ -33,7 +33,15 @@ def load_profile(profile: ProfileLike = DEFAULT_PROFILE, *, gate: str | None = N
     """A built-in profile by name, or a user's from a TOML or JSON file.
 
     Args:
+        profile: A built-in name, the path of a file, or a `Profile`.
         gate: "cz", "syc" or "sqrt_iswap", in place of the profile's own choice.
+
+    Returns:
+        The profile.
+
+    Raises:
+        TudError: If the name is unknown, the file is not a valid profile, or the processor has no
+            calibration for the gate.
     """
     loaded = profile if isinstance(profile, Profile) else _load(profile, gate, Path(), _MAX_BASES)
     return loaded if gate is None else loaded.with_gate(gate)

@@ -2,45 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 import math
+from typing import Any
 
 import cirq
 import cirq_google
 from cirq_google.engine import virtual_engine_factory
 
-from cirq_tud.errors import TudError, choose
-from cirq_tud.hardware.profile import (
-    NATIVE_GATES,
-    GateCalibration,
-    PairCalibration,
-    Profile,
-    QubitCalibration,
-)
-
-_GATE_TYPES = {
-    "cz": cirq.CZPowGate,
-    "syc": cirq_google.SycamoreGate,
-    "sqrt_iswap": cirq.ISwapPowGate,
-}
+from cirq_tud.errors import TudError
+from cirq_tud.hardware.calibration import GateCalibration, PairCalibration, QubitCalibration
+from cirq_tud.native_gates import NATIVE_GATES
 
 
-@functools.cache
-def packaged_processor(name: str) -> Profile:
-    """One of the processors that ship with cirq-google, with its median calibration."""
-    name = choose(name, virtual_engine_factory.list_virtual_processors(), "processor")
-    return read_calibration(
-        virtual_engine_factory.create_device_from_processor_id(name),
-        virtual_engine_factory.load_device_noise_properties(name),
-        name,
-    )
-
-
-def read_calibration(
+def profile_fields(
     device: cirq_google.GridDevice,
     calibration: cirq_google.Calibration | cirq_google.GoogleNoiseProperties,
-    name: str,
-) -> Profile:
+) -> dict[str, Any]:
+    """The arguments of `Profile`, but for its name."""
     noise = calibration
     if isinstance(noise, cirq_google.Calibration):
         noise = cirq_google.noise_properties_from_calibration(noise, gate_times_ns=_times(device))
@@ -60,27 +38,29 @@ def read_calibration(
     }
     gates = {}
     times = noise.gate_times_ns
-    for gate, kind in _GATE_TYPES.items():
+    for gate, native in NATIVE_GATES.items():
+        kind = native.calibrated_as
         pairs = {}
         for a, b in sorted(map(sorted, device.metadata.qubit_pairs)):
             if (kind, a, b) in errors and a in qubits and b in qubits:
                 miss = angles.get((kind, a, b), cirq.PhasedFSimGate(0))
                 coherent = map(float, (miss.theta, miss.phi, miss.zeta, miss.gamma))
                 pairs[a, b] = PairCalibration(errors[kind, a, b], *coherent)
-        if pairs and NATIVE_GATES[gate] in device.metadata.gateset:
+        if pairs and native.gate in device.metadata.gateset:
             decay = next(time for key, time in times.items() if issubclass(kind, key))
             gates[gate] = GateCalibration(times[kind], decay, pairs)
     if not gates:
-        raise TudError("the calibration covers none of CZ, SYC and √iSWAP on this device")
-    return Profile(
-        name,
-        next(iter(gates)),
-        qubits,
-        gates,
-        one_qubit_ns=times[cirq.PhasedXZGate],
-        measurement_ns=times[cirq.MeasurementGate],
-        reset_ns=times.get(cirq.ResetChannel, 0.0),
-    )
+        labels = ", ".join(native.label for native in NATIVE_GATES.values())
+        raise TudError(f"the calibration covers none of {labels} on this device")
+    return {
+        "gate": next(iter(gates)),
+        "qubits": qubits,
+        "gates": gates,
+        "one_qubit_ns": times[cirq.PhasedXZGate],
+        "measurement_ns": times[cirq.MeasurementGate],
+        "reset_ns": times.get(cirq.ResetChannel, 0.0),
+        "resets": cirq.ResetChannel() in device.metadata.gateset,
+    }
 
 
 def _times(device: cirq_google.GridDevice) -> dict[type[cirq.Gate], float]:

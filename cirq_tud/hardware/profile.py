@@ -1,88 +1,18 @@
-"""A processor and its calibration, in the terms of Google's noise model."""
+"""A processor: its qubits, gates, durations and calibration."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
-import math
 from collections.abc import Mapping
 
 import cirq
 import cirq_google
-import numpy as np
 
 from cirq_tud.errors import TudError, choose
+from cirq_tud.hardware import google
+from cirq_tud.hardware.calibration import GateCalibration, PairCalibration, QubitCalibration
 from cirq_tud.hardware.tables import FrozenTable
-
-NATIVE_GATES: dict[str, cirq.Gate] = {
-    "cz": cirq.CZ,
-    "syc": cirq_google.SYC,
-    "sqrt_iswap": cirq.SQRT_ISWAP,
-}
-
-Pair = tuple[cirq.GridQubit, cirq.GridQubit]
-
-
-@dataclasses.dataclass(frozen=True)
-class QubitCalibration:
-    """One qubit.
-
-    Attributes:
-        one_qubit: The Pauli error of a one-qubit gate, decoherence included.
-        readout: The probabilities of reading 0 as 1, and 1 as 0.
-    """
-
-    one_qubit: float = 0.0
-    readout: tuple[float, float] = (0.0, 0.0)
-    t1_us: float = math.inf
-    tphi_us: float = math.inf
-
-    def decoherence(self, nanoseconds: float) -> float:
-        """The Pauli error of waiting this long."""
-        t1_ns, tphi_ns = 1000 * self.t1_us, 1000 * self.tphi_us
-        return cirq.qis.decoherence_pauli_error(t1_ns, tphi_ns, nanoseconds)
-
-
-@dataclasses.dataclass(frozen=True)
-class PairCalibration:
-    """One gate on one coupler.
-
-    Attributes:
-        two_qubit: The gate's Pauli error, decoherence and the coherent error included.
-        theta, phi, zeta, gamma: The `cirq.PhasedFSimGate` that follows the gate by mistake.
-    """
-
-    two_qubit: float = 0.0
-    theta: float = 0.0
-    phi: float = 0.0
-    zeta: float = 0.0
-    gamma: float = 0.0
-
-    @property
-    def coherent_error(self) -> cirq.PhasedFSimGate:
-        return cirq.PhasedFSimGate(self.theta, zeta=self.zeta, gamma=self.gamma, phi=self.phi)
-
-    @functools.cached_property
-    def coherent_infidelity(self) -> float:
-        return float(1 - abs(np.trace(cirq.unitary(self.coherent_error)) / 4) ** 2)
-
-
-@dataclasses.dataclass(frozen=True)
-class GateCalibration:
-    """One two-qubit gate across the chip.
-
-    Attributes:
-        decay_ns: The time for which the noise model lets qubits decay. Google's charges SYC the
-            32 ns of an `FSimGate`, not its own 12.
-        pairs: By sorted pair of qubits.
-    """
-
-    duration_ns: float
-    decay_ns: float
-    pairs: Mapping[Pair, PairCalibration]
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "pairs", FrozenTable(self.pairs))
+from cirq_tud.native_gates import NATIVE_GATES, NativeGate
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -92,8 +22,9 @@ class Profile:
     Attributes:
         gate: The two-qubit gate to lower to: "cz", "syc" or "sqrt_iswap".
         gates: Every calibrated two-qubit gate.
-        reset_ns: The time between one shot's measurement and the next shot.
+        reset_ns: How long a reset takes, within a circuit or between two shots.
         noise_model: If set, what simulation applies in place of the calibration's noise.
+        resets: Whether a circuit may reset a qubit.
     """
 
     name: str
@@ -105,6 +36,7 @@ class Profile:
     reset_ns: float = 160.0
     description: str = ""
     noise_model: cirq.NoiseModel | None = None
+    resets: bool = True
 
     def __post_init__(self) -> None:
         # Built-in profiles are shared, and what is compiled for a profile is cached by identity.
@@ -120,18 +52,47 @@ class Profile:
         gate: str | None = None,
         name: str = "google",
     ) -> Profile:
-        """A profile of the qubits and pairs that the device has and the calibration covers."""
-        from cirq_tud.hardware import google  # That module builds on this one.
+        """A profile of the qubits and pairs that the device has and the calibration covers.
 
-        profile = google.read_calibration(device, calibration, name)
+        Args:
+            device: Gives the topology, the gates and their durations.
+            calibration: Gives the errors.
+            gate: The two-qubit gate to lower to. By default, the first that is calibrated.
+            name: For results and reports.
+
+        Returns:
+            The profile.
+
+        Raises:
+            TudError: If the calibration covers no native gate, or not the one asked for.
+        """
+        profile = cls(name, **google.profile_fields(device, calibration))
         return profile.with_gate(gate or profile.gate)
 
     @property
     def native(self) -> GateCalibration:
         return self.gates[self.gate]
 
+    @property
+    def native_gate(self) -> NativeGate:
+        return NATIVE_GATES[self.gate]
+
+    def require_resets(self) -> None:
+        if not self.resets:
+            raise TudError(f"{self.name} cannot reset a qubit within a circuit: use a fresh qubit")
+
     def with_gate(self, gate: str) -> Profile:
-        """The same processor, lowered to another of its calibrated gates."""
+        """The same processor, lowered to another of its calibrated gates.
+
+        Args:
+            gate: That gate's name, such as "sqrt_iswap".
+
+        Returns:
+            The profile with that gate.
+
+        Raises:
+            TudError: If the processor has no calibration for it.
+        """
         chosen = choose(gate, NATIVE_GATES, "gate")
         if chosen not in self.gates:
             raise TudError(f"{self.name} has no calibrated {chosen}, only {', '.join(self.gates)}")
@@ -140,7 +101,11 @@ class Profile:
     def with_noise_model(self, noise_model: cirq.NOISE_MODEL_LIKE) -> Profile:
         """The same processor, simulated under any Cirq noise model.
 
-        The calibration still guides placement and predictions.
+        Args:
+            noise_model: Of channels on one or two qubits.
+
+        Returns:
+            The profile with that noise. Its calibration still guides placement and predictions.
         """
         model = cirq.NoiseModel.from_noise_model_like(noise_model)
         return dataclasses.replace(self, noise_model=model)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import cirq
+from cirq_google.engine import virtual_engine_factory
 
 from cirq_tud import files, limits
 from cirq_tud.errors import (
@@ -20,29 +22,23 @@ from cirq_tud.errors import (
     real_number,
     whole_number,
 )
-from cirq_tud.hardware import google
-from cirq_tud.hardware.profile import (
-    NATIVE_GATES,
-    GateCalibration,
-    Pair,
-    PairCalibration,
-    Profile,
-    QubitCalibration,
-)
+from cirq_tud.hardware.calibration import GateCalibration, Pair, PairCalibration, QubitCalibration
+from cirq_tud.hardware.profile import Profile
 from cirq_tud.model.expressions import to_lifetime, to_number
+from cirq_tud.native_gates import NATIVE_GATES
 
 VERSION = 1
 _SOURCES = ("processor", "base", "topology")
 _KEYS = (
     *("version", "name", "description", "gate", *_SOURCES),
     *("durations", "errors", "qubits", "pairs", "dead_qubits", "dead_pairs", "noise_scale"),
+    "resets",
 )
 _QUBIT_KEYS = tuple(field.name for field in dataclasses.fields(QubitCalibration))
 _PAIR_KEYS = tuple(field.name for field in dataclasses.fields(PairCalibration))
 _DURATIONS = ("one_qubit_ns", "two_qubit_ns", "two_qubit_decay_ns", "measurement_ns", "reset_ns")
-_DEFAULT_GATE_NS = {"cz": 42.0, "syc": 12.0, "sqrt_iswap": 32.0}
-# The Pauli errors of gates that depolarise completely.
-_LARGEST_ERROR = {"one_qubit": 3 / 4, "two_qubit": 15 / 16}
+# The Pauli errors of operations that depolarise completely.
+_LARGEST_ERROR = {"one_qubit": 3 / 4, "two_qubit": 15 / 16, "reset": 1 / 2}
 
 
 def parse(
@@ -56,6 +52,7 @@ def parse(
     files.check_version(to_number(table.get("version", 1)), VERSION, "a profile")
     profile = _starting_point(table, load_base)
     for key, revise in (
+        ("resets", _with_resets),
         ("durations", _with_durations),
         ("errors", _with_overall_errors),
         ("qubits", _with_qubit_errors),
@@ -78,7 +75,9 @@ def describe(profile: Profile) -> dict[str, Any]:
         return f"{qubit.row},{qubit.col}"
 
     def finite(calibration: Any) -> dict[str, Any]:
-        return {k: v for k, v in dataclasses.asdict(calibration).items() if v != math.inf}
+        # Stored sweeps are keyed by this document, so a perfect reset is left unsaid.
+        errors = dataclasses.asdict(calibration).items()
+        return {k: v for k, v in errors if v != math.inf and (k, v) != ("reset", 0)}
 
     native = profile.native
     qubits = {label(qubit): finite(value) for qubit, value in profile.qubits.items()}
@@ -89,6 +88,7 @@ def describe(profile: Profile) -> dict[str, Any]:
         "name": profile.name,
         "description": profile.description,
         "gate": profile.gate,
+        "resets": profile.resets,
         "topology": {"qubits": list(qubits), "pairs": list(pairs)},
         "durations": dict(zip(_DURATIONS, (*durations, profile.reset_ns), strict=True)),
         "qubits": qubits,
@@ -111,9 +111,20 @@ def _starting_point(
         if "base" in table:
             profile = load_base(source, table.get("gate"))
         else:
-            profile = google.packaged_processor(source)
+            profile = _packaged_processor(source)
     with located("gate"):
         return profile.with_gate(table.get("gate", profile.gate))
+
+
+@functools.cache
+def _packaged_processor(name: str) -> Profile:
+    """One of the processors that ship with cirq-google, with its median calibration."""
+    name = choose(name, virtual_engine_factory.list_virtual_processors(), "processor")
+    return Profile.from_google(
+        virtual_engine_factory.create_device_from_processor_id(name),
+        virtual_engine_factory.load_device_noise_properties(name),
+        name=name,
+    )
 
 
 def _noiseless(topology: Any, gate: str) -> Profile:
@@ -131,9 +142,15 @@ def _noiseless(topology: Any, gate: str) -> Profile:
     pairs = [(a, b) for a in qubits for b in (a + (0, 1), a + (1, 0)) if b in qubits]
     if "pairs" in table:
         pairs = [_pair(entry, set(pairs)) for entry in _list(table["pairs"])]
-    duration = _DEFAULT_GATE_NS[gate]
+    duration = NATIVE_GATES[gate].duration_ns
     native = GateCalibration(duration, duration, dict.fromkeys(sorted(pairs), PairCalibration()))
     return Profile("", gate, dict.fromkeys(sorted(qubits), QubitCalibration()), {gate: native})
+
+
+def _with_resets(profile: Profile, value: Any) -> Profile:
+    if not isinstance(value, bool):
+        raise TudError(f"must be true or false, not {brief(value)}")
+    return dataclasses.replace(profile, resets=value)
 
 
 def _with_durations(profile: Profile, values: Any) -> Profile:
@@ -196,6 +213,7 @@ def _with_scaled_noise(profile: Profile, value: Any) -> Profile:
         qubit: {
             "one_qubit": min(scale * old.one_qubit, _LARGEST_ERROR["one_qubit"]),
             "readout": tuple(p * min(scale, 0.99 / (sum(old.readout) or 1)) for p in old.readout),
+            "reset": min(scale * old.reset, _LARGEST_ERROR["reset"]),
             "t1_us": old.t1_us / scale if scale else math.inf,
             "tphi_us": old.tphi_us / scale if scale else math.inf,
         }

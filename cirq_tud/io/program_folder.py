@@ -20,13 +20,16 @@ from typing import Any
 import cirq
 
 from cirq_tud import files
-from cirq_tud.compiler import assessment
-from cirq_tud.compiler.compilation import DEFAULT_SHOTS, Compilation, CompiledCircuit, Polynomial
+from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
 from cirq_tud.errors import TudError, located
-from cirq_tud.hardware import load_profile, profile_format
+from cirq_tud.hardware import Profile, load_profile, profile_format
+from cirq_tud.hardware.native_circuit import NativeCircuit
 from cirq_tud.io import cirq_json, qasm
 from cirq_tud.lowering import Cost
-from cirq_tud.methods.readout import Readout
+from cirq_tud.native_gates import NativeGate
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.score import Score
+from cirq_tud.reports import rows
 
 VERSION = 2
 _FORMAT = "cirq_tud program"
@@ -35,19 +38,16 @@ _MAX_BYTES = 2**30
 _FOREIGN = "is not the manifest of a cirq_tud program, and is left alone"
 
 
-def save(
-    compilation: Compilation, folder: files.PathLike, overwrite: bool, with_qasm: bool
-) -> None:
+def save(program: BareProgram, folder: files.PathLike, overwrite: bool, with_qasm: bool) -> None:
     """Writes all of the program or none. It replaces only files that an earlier program wrote."""
     target = Path(os.path.realpath(folder))
     stale = files_to_replace(folder, overwrite)
     draft = target / f".{secrets.token_hex(8)}.tmp"
+    qasm_gate = program.profile.native_gate if with_qasm else None
     existed = target.exists()
     try:
-        entries = [_write_circuit(circuit, draft, with_qasm) for circuit in compilation.circuits]
-        files.write_atomically(
-            draft / _MANIFEST, json.dumps(_manifest(compilation, entries), indent=1)
-        )
+        entries = [_write_circuit(circuit, draft, qasm_gate) for circuit in program.compiled]
+        files.write_atomically(draft / _MANIFEST, json.dumps(_manifest(program, entries), indent=1))
         written = [entry[kind] for entry in entries for kind in ("file", "qasm") if kind in entry]
         for name in set(written) - set(stale):
             files.require_free(target / name, overwrite)
@@ -83,7 +83,7 @@ def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
         return [_inside(e[kind]) for e in entries for kind in ("file", "qasm") if kind in e]
 
 
-def load(folder: files.PathLike) -> Compilation:
+def load(folder: files.PathLike) -> BareProgram:
     path = Path(folder) if Path(folder).name == _MANIFEST else Path(folder, _MANIFEST)
     with located(path):
         manifest = _read_manifest(path)
@@ -91,19 +91,18 @@ def load(folder: files.PathLike) -> Compilation:
         if manifest["noise_model"] is not None:
             profile = profile.with_noise_model(cirq_json.parse(json.dumps(manifest["noise_model"])))
         observables, crossover = manifest["observables"], manifest["crossover"]
-        return Compilation(
-            manifest["method"],
-            profile,
-            [_read_circuit(entry, path.parent) for entry in manifest["circuits"]],
-            {name: entry["exact"] for name, entry in observables.items()},
-            {name: entry["bound"] for name, entry in observables.items()},
-            manifest["notes"],
-            manifest["options"],
-            manifest["seed"],
-            manifest["versions"],
-            manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
+        return BareProgram(
+            method=manifest["method"],
+            profile=profile,
+            compiled=[_read_circuit(entry, path.parent, profile) for entry in manifest["circuits"]],
+            exact={name: entry["exact"] for name, entry in observables.items()},
+            bounds={name: entry["bound"] for name, entry in observables.items()},
+            notes=manifest["notes"],
+            options=Options.checked(**manifest["options"]),
+            seed=manifest["seed"],
+            versions=manifest["versions"],
+            polynomial=manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
             stored_crossover=math.inf if crossover == "never" else crossover,
-            shots=manifest.get("shots", DEFAULT_SHOTS),
         )
 
 
@@ -131,8 +130,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[str, Any]:
-    model, crossover = compilation.profile.noise_model, assessment.crossover(compilation)
+def _manifest(program: BareProgram, circuits: list[dict[str, Any]]) -> dict[str, Any]:
+    model, crossover = program.profile.noise_model, rows.crossover(program)
     try:
         stored_model = None if model is None else json.loads(cirq.to_json(model))
     except (TypeError, ValueError):
@@ -142,34 +141,36 @@ def _manifest(compilation: Compilation, circuits: list[dict[str, Any]]) -> dict[
     manifest = {
         "format": _FORMAT,
         "schema": VERSION,
-        "versions": compilation.versions,
-        "method": compilation.method,
-        "seed": compilation.seed,
-        "shots": compilation.shots,
-        "options": compilation.options,
-        "notes": compilation.notes,
-        "warnings": compilation.warnings,
+        "versions": program.versions,
+        "method": program.method,
+        "seed": program.seed,
+        "options": dataclasses.asdict(program.options),
+        "notes": program.notes,
+        "warnings": program.warnings,
         "observables": {
-            name: {"exact": value, "bound": compilation.bounds[name]}
-            for name, value in compilation.exact.items()
+            name: {"exact": value, "bound": program.bounds[name]}
+            for name, value in program.exact.items()
         },
         "circuits": circuits,
-        "polynomial": compilation.polynomial and dataclasses.asdict(compilation.polynomial),
+        "polynomial": program.polynomial and dataclasses.asdict(program.polynomial),
         "crossover": "never" if crossover == math.inf else crossover,
-        "profile": profile_format.describe(compilation.profile),
+        "profile": profile_format.describe(program.profile),
         "noise_model": stored_model,
     }
     return manifest | {"checksum": checksum(manifest)}
 
 
-_PLAIN_FIELDS = ("key", "label", "experiment", "queries", "state_calls", "success", "runs")
+_PLAIN_FIELDS = ("key", "label", "queries", "state_calls", "success", "runs")
 
 
-def _write_circuit(circuit: CompiledCircuit, folder: Path, with_qasm: bool) -> dict[str, Any]:
+def _write_circuit(
+    circuit: CompiledCircuit, folder: Path, qasm_gate: NativeGate | None
+) -> dict[str, Any]:
     entry: dict[str, Any] = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
+        "experiment": circuit.branch,
         "file": f"circuits/{circuit.key}.json",
         "measured": [[qubit.row, qubit.col] for qubit in circuit.measured],
-        "readout": dataclasses.asdict(circuit.readout),
+        "readout": dataclasses.asdict(circuit.score),
         "cost": dataclasses.asdict(circuit.cost),
         "pair_counts": [
             [a.row, a.col, b.row, b.col, n] for (a, b), n in circuit.pair_counts.items()
@@ -177,13 +178,13 @@ def _write_circuit(circuit: CompiledCircuit, folder: Path, with_qasm: bool) -> d
         "query_line": circuit.query_line,
     }
     files.write_atomically(folder / entry["file"], cirq.to_json(circuit.circuit, indent=None))
-    if with_qasm:
+    if qasm_gate:
         entry["qasm"] = f"qasm/{circuit.key}.qasm"
-        files.write_atomically(folder / entry["qasm"], qasm.to_qasm(circuit.circuit))
+        files.write_atomically(folder / entry["qasm"], qasm.to_qasm(circuit.circuit, qasm_gate))
     return entry
 
 
-def _read_circuit(entry: Mapping[str, Any], folder: Path) -> CompiledCircuit:
+def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> CompiledCircuit:
     readout, cost, path = entry["readout"], entry["cost"], folder / _inside(entry["file"])
     if not path.is_file():
         raise TudError(f"its circuit {entry['file']} is missing")
@@ -191,13 +192,14 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path) -> CompiledCircuit:
         name: tuple((float(weight), tuple(bits)) for weight, bits in terms)
         for name, terms in readout["parities"].items()
     }
+    stored = functools.partial(_stored_circuit, path.resolve(), entry["key"])
     return CompiledCircuit(
         **{name: entry[name] for name in _PLAIN_FIELDS},
-        build=functools.partial(_stored_circuit, path.resolve()),
+        branch=entry["experiment"],
+        build=functools.partial(_stored_arrays, path.resolve(), entry["key"], profile),
+        read_stored=stored,
         measured=tuple(cirq.GridQubit(*place) for place in entry["measured"]),
-        readout=Readout(
-            readout["bits"], tuple(readout["heralds"]), tuple(readout["checks"]), parities
-        ),
+        score=Score(readout["bits"], tuple(readout["heralds"]), tuple(readout["checks"]), parities),
         cost=Cost(**cost | {name: tuple(cost[name]) for name in ("refusals", "warnings")}),
         pair_counts={
             (cirq.GridQubit(a, b), cirq.GridQubit(c, d)): n
@@ -212,6 +214,13 @@ def _stored_circuit(path: Path, key: str) -> cirq.Circuit:
     if circuit.all_measurement_key_names() != {key}:
         raise TudError(f"{path}: is not the circuit that the manifest lists as {key}")
     return circuit
+
+
+@functools.lru_cache(maxsize=256)  # Mitigation makes many jobs of each circuit.
+def _stored_arrays(path: Path, key: str, profile: Profile) -> NativeCircuit:
+    circuit = _stored_circuit(path, key)
+    with located(path):
+        return NativeCircuit.from_cirq(circuit, profile.native_gate)
 
 
 def _inside(name: str) -> str:

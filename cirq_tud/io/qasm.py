@@ -5,20 +5,11 @@ from __future__ import annotations
 import math
 
 import cirq
-import cirq_google
 
-# Both are exp(iθ (XX + YY) / 2) and then a controlled phase, in the gates of qelib1.inc.
-_EXCHANGE = (
-    "rx(pi/2) a; rx(pi/2) b; cx a,b; rx({0}) a; rz({0}) b; cx a,b; rx(-pi/2) a; rx(-pi/2) b;"
-)
-_TWO_QUBIT_GATES: dict[cirq.Gate, tuple[str, str | None]] = {
-    cirq.CZ: ("cz", None),
-    cirq.SQRT_ISWAP: ("sqrt_iswap", _EXCHANGE.format("-pi/4")),
-    cirq_google.SYC: ("syc", _EXCHANGE.format("pi/2") + " cu1(-pi/6) a,b;"),
-}
+from cirq_tud.native_gates import NativeGate
 
 
-def to_qasm(circuit: cirq.AbstractCircuit) -> str:
+def to_qasm(circuit: cirq.AbstractCircuit, native: NativeGate) -> str:
     """Cirq's own export would spell each of those gates out, and the counts would be lost."""
     qubits = sorted(circuit.all_qubits())
     names = {qubit: f"q[{number}]" for number, qubit in enumerate(qubits)}
@@ -34,10 +25,12 @@ def to_qasm(circuit: cirq.AbstractCircuit) -> str:
             body += [
                 f"measure {target} -> {gate.key}[{bit}];" for bit, target in enumerate(targets)
             ]
+        elif isinstance(gate, cirq.ResetChannel):
+            body.append(f"reset {targets[0]};")
         else:
-            name, definition = _TWO_QUBIT_GATES[gate]  # type: ignore[index]
-            if definition:
-                declarations[f"gate {name} a,b {{ {definition} }}"] = None
-            body.append(f"{name} {','.join(targets)};")
+            assert gate == native.gate
+            if native.qasm_definition:
+                declarations[f"gate {native.name} a,b {{ {native.qasm_definition} }}"] = None
+            body.append(f"{native.name} {','.join(targets)};")
     legend = "// " + ", ".join(f"{name} = ({q.row}, {q.col})" for q, name in names.items())  # type: ignore[attr-defined]
     return "\n".join(["OPENQASM 2.0;", 'include "qelib1.inc";', legend, *declarations, *body, ""])

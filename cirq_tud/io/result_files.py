@@ -8,9 +8,9 @@ from pathlib import Path
 import cirq
 
 from cirq_tud import files
-from cirq_tud.compiler import sampling
 from cirq_tud.errors import located
 from cirq_tud.io import cirq_json
+from cirq_tud.running import sources
 
 
 def read_results(paths: Iterable[files.PathLike]) -> list[cirq.Result]:
@@ -23,5 +23,5 @@ def read_results(paths: Iterable[files.PathLike]) -> list[cirq.Result]:
     for file in found.values():
         content = cirq_json.read(file)
         with located(file):
-            results += sampling.flattened(content)
+            results += sources.flattened(content)
     return results

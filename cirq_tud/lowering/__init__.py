@@ -1,7 +1,7 @@
-"""From any unitary circuit to moments of native gates on a processor's qubits.
+"""From unitary gates, resets and waits to moments of native gates on a processor's qubits.
 
-`expansion` → `blocks` → `layout` (with `router` and `loops`) → `windows` → `rebasing` →
-`scheduling` → `placement`. `pipeline.lower` joins them.
+`segments` → `expansion` → `drafts` (with `blocks`) → `layout` (with `router` and `loops`) →
+`windows` → `scheduling` (with `rebasing`) → `placement`. `pipeline.lower` joins them.
 """
 
 from cirq_tud.lowering.lowered import Cost, Lowered

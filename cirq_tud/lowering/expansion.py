@@ -13,7 +13,9 @@ from cirq_tud import limits
 from cirq_tud.gates import MultiplexedPhaseGate, Origin, QuerySequenceGate, SynthesizedGate
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
+from cirq_tud.lowering.segments import Pause
 from cirq_tud.model.operations import in_order, require_unitary, unitary_of
+from cirq_tud.native_gates import NATIVE_GATES, NativeGate
 from cirq_tud.synthesis import projector_phases, states, steps, unitaries
 from cirq_tud.synthesis.steps import Step
 
@@ -76,15 +78,23 @@ class Loop:
     starts_inverted: bool
 
 
-Item = Block | Choice | Loop
+Item = Block | Choice | Loop | Pause
+Stretches = Sequence[tuple[Sequence[cirq.Operation], Pause | None]]
 
 
 def expand(
-    operations: Iterable[cirq.Operation], wires: Wires, zeroed: Iterable[int], spare: Sequence[int]
+    stretches: Stretches, wires: Wires, zeroed: Iterable[int], spare: Sequence[int]
 ) -> list[Item]:
     """The circuit up to global phase. Gates may borrow the `spare` wires."""
-    expander = _Expander(spare, set(zeroed))
-    return list(expander.items(operations, wires, None))
+    fresh = set(zeroed)
+    expander = _Expander(spare, fresh)
+    items: list[Item] = []
+    for operations, pause in stretches:
+        items += expander.items(operations, wires, None)
+        if pause:
+            items.append(pause)
+            fresh.update(pause.resets)
+    return items
 
 
 def unrolled(loop: Loop, phases: Sequence[Block]) -> Iterator[Block]:
@@ -220,7 +230,7 @@ def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) 
     return [steps.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
 
 
-def count_native(found: Iterable[Step], gate: str = "cz") -> int:
+def count_native(found: Iterable[Step], gate: NativeGate = NATIVE_GATES["cz"]) -> int:
     """The two-qubit gates that the steps take once merged, before any routing."""
     merged = blocks.pairs(blocks.consolidate(blocks.from_steps(found, Origin.OTHER)))
     return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())

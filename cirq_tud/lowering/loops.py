@@ -7,7 +7,6 @@ each phase undoes its own, and nothing is ever swapped back.
 
 from __future__ import annotations
 
-import dataclasses
 import difflib
 from collections.abc import Callable, Sequence
 
@@ -18,18 +17,11 @@ from cirq_tud.lowering.beam_search import SWAP_COST
 from cirq_tud.lowering.blocks import Block
 from cirq_tud.lowering.expansion import Loop
 from cirq_tud.lowering.router import SWAPPING, Action, Demand, Route
+from cirq_tud.lowering.segments import Segment
 
 # A place in the path for one gate of the phase on the way in, one on the way out, or both.
 Slot = tuple[int | None, int | None]
 _FOLDS_TRIED = 3
-
-
-@dataclasses.dataclass(eq=False)
-class Segment:
-    """Blocks on sites, run this many times. Matrices with a leading axis differ each time."""
-
-    blocks: list[Block]
-    repetitions: int = 1
 
 
 class HalfPeriod:

@@ -14,10 +14,11 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError
-from cirq_tud.hardware import NATIVE_GATES, engine_limits
-from cirq_tud.lowering import scheduling
+from cirq_tud.hardware import engine_limits, turns
+from cirq_tud.hardware.native_circuit import Events, NativeCircuit
 from cirq_tud.lowering.placement import Chip
 from cirq_tud.lowering.scheduling import Schedule
+from cirq_tud.synthesis.steps import IDENTITY
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,8 +34,8 @@ class Cost:
         refusals: Why the Quantum Engine would not take the circuit.
         warnings: Those reasons, and whether the circuit outlasts its qubits.
         saved_by_peephole: The two-qubit gates that refitting windows of three qubits removed.
-        capped: Whether a long stretch on two or three qubits was replaced by a generic unitary,
-            so that the count would not grow if that stretch did.
+        capped: Whether most of the circuit was on two or three qubits and was replaced by a generic
+            unitary, so that the count would not grow if the circuit did.
     """
 
     qubits: int
@@ -49,6 +50,7 @@ class Cost:
     warnings: tuple[str, ...]
     saved_by_peephole: int = 0
     capped: bool = False
+    resets: int = 0
 
 
 class Lowered:
@@ -70,39 +72,40 @@ class Lowered:
         saved: int,
         collapsed: bool,
     ) -> None:
-        self._saved, self._capped = saved, collapsed or saved > 0
+        self._saved, self._collapsed = saved, collapsed
         self._schedule, self._chip, self._sites, self._end = schedule, chip, list(sites), end
-        self._qubits = [chip.qubits[site] for site in sites]
+        self._qubits = tuple(chip.qubits[site] for site in sites)
         self.initial_map = {logical: self._qubits[site] for logical, site in start.items()}
         self.final_map = {logical: self._qubits[site] for logical, site in end.items()}
 
     @functools.cached_property
     def cost(self) -> Cost:
         """The counts of `circuit`, without building it."""
-        return self._cost(self._closing(), measured=())
+        tally = self._schedule.tally
+        acting = tally.two_qubit.sum(axis=1) + tally.one_qubit + tally.resets > 0
+        acting[[site for pause in tally.pauses for site in pause.waits]] = True
+        # An identity keeps a qubit that has no other operation in the circuit.
+        return self._cost(~turns.is_identity(tally.closing) | ~acting, measured=())
 
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
-        """Alternating moments of `cirq.PhasedXZGate`s and of the profile's two-qubit gate."""
-        return cirq.Circuit.from_moments(*self._body, *self._moment(self._closing()))
+        """Moments of `cirq.PhasedXZGate`s, between those of two-qubit gates, resets or waits."""
+        return self._native(self._schedule.tally.closing, ()).to_cirq()
+
+    def measured(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> NativeCircuit:
+        """The circuit, a one-qubit gate on each of these logical qubits, and their readout."""
+        return self._native(self._closing(rotations), [self._end[qubit] for qubit in rotations])
 
     def measured_cost(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> Cost:
         """The counts of `measured`, without building it."""
-        return self._cost(self._closing(rotations), [self._end[qubit] for qubit in rotations])
-
-    def measured(self, rotations: Mapping[cirq.Qid, np.ndarray], key: str) -> cirq.Circuit:
-        """The circuit, a one-qubit gate on each of these logical qubits, and their readout."""
-        readout = cirq.measure(*(self.final_map[qubit] for qubit in rotations), key=key)
-        closing = self._moment(self._closing(rotations))
-        return cirq.Circuit.from_moments(*self._body, *closing, cirq.Moment(readout))
+        closes = ~turns.is_identity(self._closing(rotations))
+        return self._cost(closes, [self._end[qubit] for qubit in rotations])
 
     def digest(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> bytes:
         """A hash of the gates of `measured`, without building it."""
-        closing = self._closing(rotations)
-        turns = scheduling.phased_xz_exponents(np.reshape(list(closing.values()), (-1, 2, 2)))
-        qubits = self._qubits, list(closing), [self._end[qubit] for qubit in rotations]
-        text = repr((self._chip.profile.gate, qubits)).encode()
-        return hashlib.sha256(self._schedule.digest + text + scheduling.rounded(turns)).digest()
+        places = self._chip.profile.gate, self._qubits, [self._end[qubit] for qubit in rotations]
+        closing = turns.hashable(self._closing(rotations))
+        return hashlib.sha256(self._schedule.digest + repr(places).encode() + closing).digest()
 
     def pair_counts(self) -> dict[tuple[cirq.GridQubit, cirq.GridQubit], int]:
         """Two-qubit gates by coupler."""
@@ -115,79 +118,53 @@ class Lowered:
         graph = nx.from_numpy_array(self._schedule.tally.two_qubit)
         return max(map(len, nx.connected_components(graph)), default=0)
 
-    def _closing(
-        self, rotations: Mapping[cirq.Qid, np.ndarray] | None = None
-    ) -> dict[int, np.ndarray]:
-        """The last one-qubit gates, by site."""
-        tally = self._schedule.tally
-        if rotations is None:
-            # An identity keeps a qubit that has no other gate in the circuit.
-            needed = ~scheduling.is_identity(tally.closing) | (tally.two_qubit.sum(axis=1) == 0)
-            return {site: tally.closing[site] for site in np.flatnonzero(needed).tolist()}
-        gates = {self._end[q]: turn @ tally.closing[self._end[q]] for q, turn in rotations.items()}
-        return {
-            site: gate for site, gate in gates.items() if abs(gate[0, 1]) >= scheduling.NEGLIGIBLE
-        }
+    def _closing(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> np.ndarray:
+        """The last turns, without those that the measurement would not see."""
+        closing = np.tile(IDENTITY, (len(self._sites), 1, 1))
+        for qubit, turn in rotations.items():
+            closing[self._end[qubit]] = turn @ self._schedule.tally.closing[self._end[qubit]]
+        closing[turns.is_diagonal(closing)] = IDENTITY
+        return closing
 
-    def _moment(self, gates: Mapping[int, np.ndarray]) -> list[cirq.Moment]:
-        if not gates:
-            return []
-        rows = scheduling.phased_xz_exponents(np.array(list(gates.values()))).tolist()
-        return [
-            cirq.Moment(
-                _phased_xz(*row).on(self._qubits[s]) for s, row in zip(gates, rows, strict=True)
-            )
-        ]
-
-    @functools.cached_property
-    def _body(self) -> list[cirq.Moment]:
+    def _native(self, closing: np.ndarray, measured: Sequence[int]) -> NativeCircuit:
         if self.cost.two_qubit_gates > limits.MAX_UNROLLED_GATES:
             raise TudError(
                 f"the circuit has {self.cost.two_qubit_gates:,} two-qubit gates, too many to write "
                 f"out (the limit is {limits.MAX_UNROLLED_GATES:,}); its counts are still available"
             )
-        places, matrices, pairs = self._schedule.write_out()
-        native, qubits = NATIVE_GATES[self._chip.profile.gate], self._qubits
-        contents: list[list[tuple[float, ...]]] = [
-            [] for _ in range(2 * self._schedule.tally.two_qubit_moments)
-        ]
-        exponents = scheduling.phased_xz_exponents(matrices).tolist()
-        for (layer, site), row in zip(places.tolist(), exponents, strict=True):
-            contents[2 * layer].append((site, *row))
-        for layer, a, b in pairs.tolist():
-            contents[2 * layer + 1].append((a, b))
+        gate = self._chip.profile.native_gate
+        order = np.argsort(self._sites)
+        read = tuple(np.argsort(order)[list(measured)].tolist())
+        return NativeCircuit(tuple(sorted(self._qubits)), gate, self._events, closing[order], read)
 
-        # A loop repeats most of its operations and moments, and Cirq's are slow to make.
-        @functools.cache
-        def operation(site: int, *rest: float) -> cirq.Operation:
-            if len(rest) == 1:
-                return native.on(*sorted([qubits[site], qubits[int(rest[0])]]))
-            return _phased_xz(*rest).on(qubits[site])
+    @functools.cached_property
+    def _events(self) -> Events:
+        """With the sites numbered in the order of their qubits."""
+        events = self._schedule.events
+        return dataclasses.replace(events, sites=np.argsort(np.argsort(self._sites))[events.sites])
 
-        @functools.cache
-        def moment(content: tuple[tuple[float, ...], ...]) -> cirq.Moment:
-            return cirq.Moment.from_ops(*(operation(*entry) for entry in content))
-
-        return [moment(tuple(content)) for content in contents if content]
-
-    def _cost(self, closing: Mapping[int, np.ndarray], measured: Sequence[int]) -> Cost:
+    def _cost(self, closes: np.ndarray, measured: Sequence[int]) -> Cost:
+        """`closes` says which sites have a closing turn."""
         tally, chip, profile = self._schedule.tally, self._chip, self._chip.profile
-        singles = tally.one_qubit + np.isin(np.arange(len(self._sites)), list(closing))
-        present = singles + tally.two_qubit.sum(axis=1) > 0
-        present[list(measured)] = True
+        singles = tally.one_qubit + closes
+        present = singles + tally.two_qubit.sum(axis=1) + tally.resets > 0
+        present[[*measured, *(site for pause in tally.pauses for site in pause.waits)]] = True
         sites = np.array(self._sites, int)[present]
-        single_moments = tally.one_qubit_moments + bool(closing)
-        single_ns = single_moments * profile.one_qubit_ns
-        duration = single_ns + tally.two_qubit_moments * profile.native.duration_ns
+
+        closing_ns = profile.one_qubit_ns if closes.any() else 0.0
+        duration = tally.nanoseconds(profile, profile.native.duration_ns) + closing_ns
+        decay_ns = tally.nanoseconds(profile, profile.native.decay_ns) + closing_ns
         error = (
-            (single_ns + tally.two_qubit_moments * profile.native.decay_ns)
-            * chip.decay_rate[sites].sum()
+            decay_ns * chip.decay_rate[sites].sum()
             + singles @ chip.gate_error[self._sites]
+            + tally.resets @ chip.reset_error[self._sites]
             + (tally.two_qubit * chip.pair_error[np.ix_(self._sites, self._sites)]).sum() / 2
         )
         pairs = int(tally.two_qubit.sum()) // 2
-        depth = single_moments + tally.two_qubit_moments + bool(measured)
+        depth = tally.one_qubit_moments + tally.two_qubit_moments + len(tally.pauses)
+        depth += int(closes.any()) + int(bool(measured))
         refusals = engine_limits.refusals(depth, pairs + int(singles.sum()))
+        fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs
         t1_us = min((profile.qubits[chip.qubits[site]].t1_us for site in sites), default=math.inf)
         decay = (
             f"it lasts {duration / 1000:.4g} µs, and the T1 of its worst qubit is {t1_us:.3g} µs, "
@@ -205,7 +182,8 @@ class Lowered:
             refusals=tuple(refusals),
             warnings=(*refusals, decay) if duration > 1000 * t1_us else tuple(refusals),
             saved_by_peephole=self._saved,
-            capped=self._capped,
+            capped=self._collapsed or (self._saved > 0 and fills_the_circuit),
+            resets=int(tally.resets.sum()),
         )
 
     def __repr__(self) -> str:
@@ -214,7 +192,3 @@ class Lowered:
             f"<Lowered to {profile.name}: {cost.qubits} qubits, {cost.two_qubit_gates} "
             f"{profile.gate}, depth {cost.depth}>"
         )
-
-
-def _phased_xz(x: float, z: float, axis: float) -> cirq.PhasedXZGate:
-    return cirq.PhasedXZGate(x_exponent=x, z_exponent=z, axis_phase_exponent=axis)

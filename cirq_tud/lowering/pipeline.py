@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -10,13 +11,14 @@ import numpy as np
 
 from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.lowering import expansion, layout, placement, windows
+from cirq_tud.lowering import drafts, expansion, layout, placement, segments, windows
 from cirq_tud.lowering.blocks import Block
+from cirq_tud.lowering.expansion import Stretches
 from cirq_tud.lowering.layout import Layout
-from cirq_tud.lowering.loops import Segment
 from cirq_tud.lowering.lowered import Lowered
 from cirq_tud.lowering.placement import Chip, Region
 from cirq_tud.lowering.scheduling import Schedule
+from cirq_tud.lowering.segments import Segment
 from cirq_tud.model.operations import require_unitary, unitary_of
 from cirq_tud.threads import single_threaded
 
@@ -31,18 +33,34 @@ def lower(
     seed: int = 0,
     borrow: bool = True,
 ) -> Lowered:
-    """Lowers any unitary circuit to a processor's native gates, up to global phase.
+    """Lowers a circuit to a processor's native gates, up to global phase.
 
     Args:
+        circuit: Any unitary gates on qubits, with resets and waits between them.
+        profile: The processor, or its name or file.
         zeroed: Qubits that start in |0>. The result need only be right for such inputs.
         seed: The same seed gives the same circuit.
         borrow: Whether idle qubits of the chip may be used where they save gates. They start and
             end in |0>.
 
+    Returns:
+        The native circuit, its cost, and where each qubit starts and ends.
+
+    Raises:
+        TudError: If the circuit holds a measurement, noise or a symbol, needs more qubits than the
+            processor has, or has a reset and the processor none.
+
     Warns:
         HardwareWarning: If the circuit is past the Quantum Engine's limits or outlasts T1.
     """
-    lowered = lower_quietly(circuit, load_profile(profile), zeroed, seed, borrow)
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise TudError(f"expected a cirq.Circuit, not {brief(circuit)}")
+    zeros = {zeroed} if isinstance(zeroed, cirq.Qid) else set(zeroed)
+    if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in zeros | circuit.all_qubits()):
+        raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
+    lowered = lower_quietly(
+        circuit, load_profile(profile), zeros, whole_number(seed, "seed"), borrow
+    )
     for reason in lowered.cost.warnings:
         warnings.warn(
             f"The lowered circuit is correct, but {reason}.", HardwareWarning, stacklevel=2
@@ -60,42 +78,39 @@ def lower_quietly(
     borrow: bool = True,
 ) -> Lowered:
     """As `lower`, leaving the warnings in the result's cost."""
-    if not isinstance(circuit, cirq.AbstractCircuit):
-        raise TudError(f"expected a cirq.Circuit, not {brief(circuit)}")
-    zeroed = {zeroed} if isinstance(zeroed, cirq.Qid) else set(zeroed)
-    if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in zeroed | circuit.all_qubits()):
-        raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
-    operations = list(circuit.all_operations())
-    unrolled = cirq.decompose(operations, keep=lambda op: op.gate is not None, on_stuck_raise=None)
-    if any(isinstance(operation.gate, cirq.WaitGate) for operation in unrolled):
-        raise TudError("lowering would drop the circuit's wait: add it to the lowered circuit")
+    moments = segments.flattened(circuit)
+    gates = [op for moment in moments for op in moment if not isinstance(op.gate, cirq.WaitGate)]
     # A qubit that no gate joins to another needs no routing, and would only be in the way.
-    joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
-    lone = sorted((circuit.all_qubits() | zeroed).difference(joined))
+    joined = sorted({qubit for op in gates if len(op.qubits) > 1 for qubit in op.qubits})
+    lone = sorted(circuit.all_qubits().union(zeroed).difference(joined))
     chip = placement.chip_of(profile)
     chip.require(len(joined), len(lone))
-    room = min(chip.capacity, len(chip.qubits) - len(lone), len(joined) + _MAX_BORROWED * borrow)
+    room = min(chip.capacity, len(chip.qubits) - len(lone))
+    spare = range(len(joined), min(room, len(joined) + _MAX_BORROWED) if borrow else 0)
+
     wires = {qubit: wire for wire, qubit in enumerate(joined)}
+    lone_wires = {qubit: -number for number, qubit in enumerate(lone, start=1)}
+    stretches = list(segments.split(moments, wires | lone_wires))
+    if any(pause and pause.resets for _, pause in stretches):
+        profile.require_resets()
     routed = _route(
-        [op for op in operations if op.qubits and op.qubits[0] in wires],
+        [([op for op in ops if op.qubits[0] in wires], pause) for ops, pause in stretches],
         wires,
-        [wire for qubit, wire in wires.items() if qubit in zeroed],
-        range(len(joined), room),
+        [wires[qubit] for qubit in wires.keys() & zeroed],
+        spare,
         chip,
-        whole_number(seed, "seed"),
+        seed,
     )
-    segments, saved = [], 0
+
+    shortened, saved = [], 0
     for segment in routed.segments:
-        shortened, fewer = windows.shorten(segment.blocks, profile.gate)
-        segments.append(Segment(shortened, segment.repetitions))
-        saved += fewer * segment.repetitions
+        fewer_blocks, fewer_gates = windows.shorten(segment.blocks, profile.native_gate)
+        shortened.append(dataclasses.replace(segment, blocks=fewer_blocks))
+        saved += fewer_gates * segment.repetitions
     lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
-    lone_gates = [op for op in operations if op.qubits and op.qubits[0] in lone_sites]
-    require_unitary(lone_gates)
-    turns = [Block((lone_sites[op.qubits[0]],), unitary_of(op)) for op in lone_gates]
-    schedule = Schedule(
-        [*segments, Segment(turns)], len(routed.region.sites) + len(lone), profile.gate
-    )
+    _add_lone_qubits(shortened, stretches, lone_wires, lone_sites)
+    schedule = Schedule(shortened, len(routed.region.sites) + len(lone), profile.native_gate)
+
     start, end = (
         {qubit: int(sites[wire]) for qubit, wire in wires.items()} | lone_sites
         for sites in (routed.start, routed.end)
@@ -105,31 +120,46 @@ def lower_quietly(
 
 
 def _route(
-    operations: Sequence[cirq.Operation],
+    stretches: Stretches,
     wires: Mapping[cirq.Qid, int],
     zeroed: Sequence[int],
     spare: Sequence[int],
     chip: Chip,
     seed: int,
 ) -> Layout:
-    def drafts(borrowable: Sequence[int]) -> list[layout.Draft]:
-        items = expansion.expand(operations, wires, zeroed, borrowable)
-        return list(layout.drafts(items, zeroed, borrowable, chip.profile.gate))
+    def candidates(borrowable: Sequence[int]) -> list[drafts.Draft]:
+        items = expansion.expand(stretches, wires, zeroed, borrowable)
+        return list(drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate))
 
-    candidates = drafts(spare)
-    if any(draft.borrowed for draft in candidates):
-        candidates += drafts(())
-    return layout.lay_out(candidates, len(wires), chip, seed)
+    found = candidates(spare)
+    if any(draft.borrowed for draft in found):
+        found += candidates(())
+    return layout.lay_out(found, len(wires), chip, seed)
+
+
+def _add_lone_qubits(
+    routed: Sequence[Segment],
+    stretches: Stretches,
+    wires: Mapping[cirq.Qid, int],
+    sites: Mapping[cirq.Qid, int],
+) -> None:
+    """Gives their gates to the last segment of each stretch, and their sites to its pause."""
+    last_segments = [segment for segment in routed[:-1] if segment.pause] + [routed[-1]]
+    places = {wires[qubit]: site for qubit, site in sites.items()}
+    for segment, (operations, _) in zip(last_segments, stretches, strict=True):
+        own = [op for op in operations if op.qubits[0] in sites]
+        require_unitary(own)
+        segment.blocks += [Block((sites[op.qubits[0]],), unitary_of(op)) for op in own]
+        segment.pause = segment.pause and segment.pause.moved(places)
 
 
 def _place(schedule: Schedule, region: Region, read: Iterable[int], chip: Chip) -> list[int]:
     """The chip's qubit for each site, weighing gate errors, decay and readout."""
-    tally, profile = schedule.tally, chip.profile
-    decay_ns = (
-        tally.one_qubit_moments * profile.one_qubit_ns
-        + tally.two_qubit_moments * profile.native.decay_ns
+    tally = schedule.tally
+    costs = np.outer(tally.one_qubit + 1, chip.gate_error) + np.outer(
+        tally.resets, chip.reset_error
     )
-    costs = np.outer(tally.one_qubit + 1, chip.gate_error) + decay_ns * chip.decay_rate
+    costs += tally.nanoseconds(chip.profile, chip.profile.native.decay_ns) * chip.decay_rate
     costs[list(read)] += chip.readout_error
     size = len(region.sites)
     sites = chip.best_sites(tally.two_qubit[:size, :size], costs[:size], region)
@@ -151,6 +181,17 @@ def lower_to_profile(
     """`lower` as a Cirq transformer. Terminal measurements keep their keys and follow their qubits.
 
     Without measurements, use `lower`, whose maps say where the qubits went.
+
+    Args:
+        circuit: As for `lower`, with any terminal measurements.
+        context: Cirq's. No operation may have one of its `tags_to_ignore`.
+        profile, zeroed, seed: As for `lower`.
+
+    Returns:
+        The native circuit, with the measurements in its last moment.
+
+    Raises:
+        TudError: As `lower` does, and if a measurement is not terminal.
     """
     ignored = set(context.tags_to_ignore) if context else set()
     flat = (
@@ -163,9 +204,10 @@ def lower_to_profile(
     if not flat.are_all_measurements_terminal():
         raise TudError("only terminal measurements can be lowered; see cirq.defer_measurements")
     readouts = [op for op in flat.all_operations() if isinstance(op.gate, cirq.MeasurementGate)]
-    gates = [op for op in flat.all_operations() if not isinstance(op.gate, cirq.MeasurementGate)]
-    lowered = lower(
-        cirq.Circuit(gates, cirq.I.on_each(flat.all_qubits())), profile, zeroed=zeroed, seed=seed
+    rest = (cirq.Moment(op for op in moment if op not in readouts) for moment in flat)
+    present = cirq.Moment(
+        cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in flat.all_qubits()
     )
+    lowered = lower(cirq.Circuit.from_moments(*rest, present), profile, zeroed=zeroed, seed=seed)
     moved = [op.transform_qubits(dict(lowered.final_map)) for op in readouts]
     return lowered.circuit + cirq.Circuit(moved)

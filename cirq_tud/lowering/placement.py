@@ -60,6 +60,7 @@ class Chip:
         calibrations = [profile.qubits[qubit] for qubit in self.qubits]
         self.gate_error = np.array([profile.one_qubit_depolarization(q) for q in self.qubits])
         self.decay_rate = np.array([calibration.decoherence(1) for calibration in calibrations])
+        self.reset_error = np.array([calibration.reset for calibration in calibrations])
         self.readout_error = np.array([np.mean(c.readout) for c in calibrations])
         self._component_sizes = (self.whole.distances >= 0).sum(axis=1)
         self.capacity = int(self._component_sizes.max())

@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_tud.gates import IsometryGate, MultiplexerGate, UnitaryGate
 from cirq_tud.hardware import Profile
-from cirq_tud.lowering import blocks, expansion, layout, placement
+from cirq_tud.lowering import drafts, expansion, placement
 
 # A dense gate with more entries than this is not synthesised just to be counted.
 _MAX_SYNTHESIZED_ENTRIES = 1024
@@ -44,8 +44,9 @@ def rough_size(circuit: cirq.AbstractCircuit, profile: Profile) -> RoughSize:
     guessed = _GATES_PER_ENTRY * sum(map(_entries_if_large, operations))
     counted = [op for op in operations if op.qubits[0] in wires and not _entries_if_large(op)]
     zeroed = [] if guessed else list(wires.values())
-    draft = layout.Draft(expansion.expand(counted, wires, zeroed, ()), 0, zeroed, (), profile.gate)
-    once = sum(block.own_cost for stretch in draft.stretches for block in blocks.pairs(stretch))
+    items = expansion.expand([(counted, None)], wires, zeroed, ())
+    draft = drafts.Draft(items, 0, zeroed, (), profile.native_gate)
+    once = sum(block.own_cost for block in draft.straight_blocks())
     once += sum(half.own_cost for half in draft.halves.values())
 
     routing = 1 + np.clip(_ROUTING_PER_QUBIT * (len(joined) - 3), 0, _MOST_ROUTING)

@@ -1,7 +1,17 @@
-"""Scheduling into layers: a moment of one-qubit gates, then a moment of two-qubit gates.
+"""Scheduling: from routed blocks to layers of native gates, each gate as early as it can run.
 
-One compiled pass walks the rolled-up circuit. It either counts or also writes the gates out, so
-the counts of a circuit too long to build are those that building it would give.
+1. Rebase every block into native gates with one-qubit gates ("turns") around them. A block of a
+   loop has one such entry for each repetition.
+2. Walk the blocks in order. Each site has a clock, which is the first layer in which it is free,
+   and a pending turn, which is the product of the turns that it has not run yet.
+3. A native gate goes in the layer of the later of its two clocks. Its sites' pending turns run in
+   that layer's first moment, unless they pass through the gate and can stay pending.
+4. A pause takes one layer after everything before it, and sets every clock past that. A reset
+   discards its site's pending turn. A wait makes all others run first, since time changes a state.
+5. The turns that are pending at the end close the circuit.
+
+The same walk either only counts or also writes the gates out. So the counts of a circuit that is
+too long to build are those that building it would give.
 """
 
 from __future__ import annotations
@@ -10,204 +20,290 @@ import dataclasses
 import functools
 import hashlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_tud import jit
 from cirq_tud.gates import Origin
+from cirq_tud.hardware import Profile, turns
+from cirq_tud.hardware.native_circuit import Events, Kind
 from cirq_tud.lowering import rebasing
-from cirq_tud.lowering.loops import Segment
+from cirq_tud.lowering.blocks import Block
+from cirq_tud.lowering.segments import Pause, Segment
+from cirq_tud.native_gates import NativeGate
 from cirq_tud.synthesis.steps import IDENTITY, adjoint
 
 _MAX_DRIFT = 1e-5
 _REBASED_AT_ONCE = 4096  # Bounds the memory of its working arrays.
-_NO_ANGLE = 1e-12  # An entry this small has no phase worth reading.
-NEGLIGIBLE = 1e-10
-"""A one-qubit gate this near to the identity is left out."""
+_NEGLIGIBLE_SQUARE = turns.NEGLIGIBLE**2
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tally:
-    """What a schedule holds before its last one-qubit gates, which are left in `closing`.
+    """What a schedule holds before its last turns, which are left in `closing`.
 
     Attributes:
-        one_qubit: Gates by site.
+        one_qubit, resets: How many on each site.
         two_qubit: Gates by pair of sites, symmetric.
+        pauses: In order; each takes one moment.
     """
 
     one_qubit: np.ndarray
     two_qubit: np.ndarray
+    resets: np.ndarray
     one_qubit_moments: int
     two_qubit_moments: int
+    pauses: list[Pause]
     closing: np.ndarray
+
+    def nanoseconds(self, profile: Profile, gate_ns: float) -> float:
+        """How long it takes, if a moment of two-qubit gates takes so long."""
+        paused = sum(max(p.wait_ns, profile.reset_ns if p.resets else 0) for p in self.pauses)
+        return (
+            self.one_qubit_moments * profile.one_qubit_ns
+            + self.two_qubit_moments * gate_ns
+            + paused
+        )
+
+
+class _Blocks(NamedTuple):
+    """The rebased blocks. A block has one entry, or in a loop one for each repetition.
+
+    Attributes:
+        sites: By block, its two sites. A one-qubit block lists its site twice.
+        first_entry: By block, where its entries start.
+        varies: By block, whether it has an entry for each repetition.
+        gate_counts: By entry, its native gates.
+        turns: By entry, by the number of its gates that have run, and by side: the next turn.
+        is_cz: Whether the native gate is CZ.
+    """
+
+    sites: np.ndarray
+    first_entry: np.ndarray
+    varies: np.ndarray
+    gate_counts: np.ndarray
+    turns: np.ndarray
+    is_cz: bool
+
+
+class _Walk(NamedTuple):
+    """How far the walk has come.
+
+    Attributes:
+        clock, pending: By site; see the steps above.
+        has_turns: By layer, whether its first moment holds anything.
+        turn_counts, gate_counts: So far, by site and by ordered pair of sites.
+    """
+
+    clock: np.ndarray
+    pending: np.ndarray
+    has_turns: np.ndarray
+    turn_counts: np.ndarray
+    gate_counts: np.ndarray
+
+
+class _Written(NamedTuple):
+    """The columns of `Events` that native gates fill, one row a gate. Empty when only counting."""
+
+    layers: np.ndarray
+    sites: np.ndarray
+    before: np.ndarray
 
 
 class Schedule:
-    """A routed circuit in native gates."""
+    """A routed circuit in native gates.
 
-    def __init__(self, segments: Sequence[Segment], sites: int, gate: str) -> None:
-        blocks = [block for segment in segments for block in segment.blocks]
-        repeats = np.repeat([s.repetitions for s in segments], [len(s.blocks) for s in segments])
-        matrices = [block.matrix.reshape(-1, *block.matrix.shape[-2:]) for block in blocks]
-        sizes = np.array([len(matrix) for matrix in matrices], np.int64)
-        offsets = np.cumsum(sizes) - sizes
-        is_pair = np.repeat(np.array([len(block.wires) == 2 for block in blocks], bool), sizes)
-        counts = np.zeros(len(is_pair), np.int64)
-        layers = np.tile(IDENTITY, (len(is_pair), rebasing.MAX_GATES + 1, 2, 1, 1))
-        if is_pair.any():
-            pairs = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 4])
-            places = np.flatnonzero(is_pair)
-            for start in range(0, len(pairs), _REBASED_AT_ONCE):
-                chunk = slice(start, start + _REBASED_AT_ONCE)
-                counts[places[chunk]], layers[places[chunk]] = rebasing.rebase(pairs[chunk], gate)
-        if not is_pair.all():
-            layers[~is_pair, 0, 0] = np.concatenate([m for m in matrices if m.shape[1] == 2])
-        singles = layers[~is_pair, 0, 0]
-        if not np.abs(singles @ adjoint(singles) - IDENTITY).max(initial=0) < _MAX_DRIFT:
-            raise ArithmeticError("lowering lost accuracy: a one-qubit gate is not unitary")
+    Attributes:
+        by_origin: Its two-qubit gates, by what they are there for.
+        tally: Its other counts.
+    """
 
-        self.by_origin = dict.fromkeys(Origin, 0)
-        for block, offset, size, repeat in zip(blocks, offsets, sizes, repeats, strict=True):
-            if len(block.wires) == 2:
-                native = counts[offset : offset + size]
-                own = int(np.minimum(native, block.own_cost).sum() * repeat // size)
-                self.by_origin[block.origin] += own
-                self.by_origin[Origin.ROUTING] += int(native.sum() * repeat // size) - own
+    def __init__(self, segments: Sequence[Segment], sites: int, gate: NativeGate) -> None:
+        self._segments, self._sites = segments, sites
+        self._blocks = _rebased([block for segment in segments for block in segment.blocks], gate)
+        self.by_origin = _count_by_origin(segments, self._blocks)
+        self.tally = self._walk(write=False)[0]
 
-        ends = np.cumsum([len(segment.blocks) for segment in segments])
-        spans = [
-            (end - len(s.blocks), end, s.repetitions) for s, end in zip(segments, ends, strict=True)
-        ]
-        wires = np.array([(block.wires[0], block.wires[-1]) for block in blocks], np.int64)
-        table = np.column_stack([wires.reshape(-1, 2), offsets, sizes > 1])
-        self._program = np.array(spans, np.int64), table, counts, layers, gate == "cz"
-        self._sites, self._pairs = sites, sum(self.by_origin.values())
-        self.tally = self._run(0, 0)[0]
+    @functools.cached_property
+    def events(self) -> Events:
+        """The circuit written out, but for the closing turns."""
+        return self._walk(write=True)[1]
 
     @functools.cached_property
     def digest(self) -> bytes:
         """A hash of the gates."""
-        spans, table, counts, layers, _ = self._program
-        turns = rounded(phased_xz_exponents(layers.reshape(-1, 2, 2)))
-        return hashlib.sha256(spans.tobytes() + table.tobytes() + counts.tobytes() + turns).digest()
+        shape = [(len(s.blocks), s.repetitions, s.pause) for s in self._segments]
+        digest = hashlib.sha256(repr(shape).encode() + turns.hashable(self._blocks.turns))
+        for column in self._blocks.sites, self._blocks.first_entry, self._blocks.gate_counts:
+            digest.update(column.tobytes())
+        return digest.digest()
 
-    def write_out(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Rows of (layer, site) and their matrices, and rows of (layer, site, site)."""
-        return self._run(int(self.tally.one_qubit.sum()), self._pairs)[1:]
-
-    def _run(self, singles: int, pairs: int) -> tuple[Tally, np.ndarray, np.ndarray, np.ndarray]:
-        closing = np.tile(IDENTITY, (self._sites, 1, 1))
-        one_qubit = np.zeros(self._sites, np.int64)
-        two_qubit = np.zeros((self._sites, self._sites), np.int64)
-        clock, occupied = np.zeros(self._sites, np.int64), np.zeros(self._pairs + 1, np.bool_)
-        output = (
-            np.zeros((singles, 2), np.int64),
-            np.zeros((singles, 2, 2), complex),
-            np.zeros((pairs, 3), np.int64),
+    def _walk(self, write: bool) -> tuple[Tally, Events]:
+        gates, sites = sum(self.by_origin.values()), self._sites
+        pauses = [segment.pause for segment in self._segments if segment.pause]
+        walk = _Walk(
+            clock=np.zeros(sites, np.int64),
+            pending=np.tile(IDENTITY, (sites, 1, 1)),
+            has_turns=np.zeros(gates + len(pauses) + 1, np.bool_),
+            turn_counts=np.zeros(sites, np.int64),
+            gate_counts=np.zeros((sites, sites), np.int64),
         )
-        _walk(*self._program, closing, clock, occupied, one_qubit, two_qubit, *output)
-        moments = int(occupied.sum()), int(clock.max(initial=0))
-        return Tally(one_qubit, two_qubit + two_qubit.T, *moments, closing), *output
+        events = Events.blank(gates if write else 0)
+        written = _Written(events.layers, events.sites, events.before)
+        paused, first, row = [], 0, 0
+        for segment in self._segments:
+            last = first + len(segment.blocks)
+            row = _walk_blocks(self._blocks, first, last, segment.repetitions, walk, written, row)
+            first = last
+            if segment.pause:
+                paused.append(_walk_pause(segment.pause, walk))
+
+        tally = Tally(
+            one_qubit=walk.turn_counts,
+            two_qubit=walk.gate_counts + walk.gate_counts.T,
+            resets=np.bincount(
+                np.array([s for p in pauses for s in p.resets], int), minlength=sites
+            ),
+            one_qubit_moments=int(walk.has_turns.sum()),
+            two_qubit_moments=int(walk.clock.max(initial=0)) - len(pauses),
+            pauses=pauses,
+            closing=walk.pending,
+        )
+        return tally, Events.joined([events, *paused]) if write else events
 
 
-def is_identity(matrices: np.ndarray) -> np.ndarray:
-    """Whether each one-qubit gate is a global phase."""
-    difference = np.abs(matrices[..., 0, 0] - matrices[..., 1, 1])
-    return np.maximum(difference, np.abs(matrices[..., 0, 1])) < NEGLIGIBLE
+def _rebased(blocks: Sequence[Block], gate: NativeGate) -> _Blocks:
+    """Step 1."""
+    matrices = [block.matrix.reshape(-1, *block.matrix.shape[-2:]) for block in blocks]
+    entries = np.array([len(matrix) for matrix in matrices], np.int64)
+    is_pair = np.repeat(np.array([len(block.wires) == 2 for block in blocks], bool), entries)
+    gate_counts = np.zeros(len(is_pair), np.int64)
+    around = np.tile(IDENTITY, (len(is_pair), rebasing.MAX_GATES + 1, 2, 1, 1))
+    if is_pair.any():
+        pairs = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 4])
+        places = np.flatnonzero(is_pair)
+        for start in range(0, len(pairs), _REBASED_AT_ONCE):
+            chunk = slice(start, start + _REBASED_AT_ONCE)
+            gate_counts[places[chunk]], around[places[chunk]] = rebasing.rebase(pairs[chunk], gate)
+    if not is_pair.all():
+        singles = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 2])
+        if not np.abs(singles @ adjoint(singles) - IDENTITY).max() < _MAX_DRIFT:
+            raise ArithmeticError("lowering lost accuracy: a one-qubit gate is not unitary")
+        around[~is_pair, 0, 0] = singles
+    sites = np.array([(block.wires[0], block.wires[-1]) for block in blocks], np.int64)
+    return _Blocks(
+        sites=sites.reshape(-1, 2),
+        first_entry=np.cumsum(entries) - entries,
+        varies=entries > 1,
+        gate_counts=gate_counts,
+        turns=around,
+        is_cz=gate.is_cz,
+    )
 
 
-def phased_xz_exponents(matrices: np.ndarray) -> np.ndarray:
-    """Rows of (x, z, axis phase) exponents, as `cirq.PhasedXZGate` takes them."""
-    determinant = matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] * matrices[:, 1, 0]
-    stay, flip = (matrices[:, :, 0] / np.sqrt(determinant)[:, None]).T
-    x = 2 * np.arctan2(np.abs(flip), np.abs(stay)) / np.pi
-    only_flips, only_stays = np.abs(stay) < _NO_ANGLE, np.abs(flip) < _NO_ANGLE
-    z = _wrapped(np.where(only_flips, 0, -2 * np.angle(stay) / np.pi), 2)
-    # From the product, which does not see the sign that the root leaves free.
-    axis = np.where(only_flips, np.angle(flip) / np.pi, np.angle(flip * stay) / np.pi) + 0.5
-    axis = np.where(only_stays, 0, _wrapped(axis, np.where(only_flips, 1, 2)))
-    # Rounded so that a gate that recurs is the same gate, which the serialiser stores once.
-    return np.column_stack([x, z, axis]).round(13) + 0.0
+def _count_by_origin(segments: Sequence[Segment], rebased: _Blocks) -> dict[Origin, int]:
+    """A block's gates count for its origin up to what it cost before routing; the rest for that."""
+    counts = dict.fromkeys(Origin, 0)
+    blocks = ((block, segment.repetitions) for segment in segments for block in segment.blocks)
+    for (block, repetitions), first in zip(blocks, rebased.first_entry.tolist(), strict=True):
+        if len(block.wires) == 2:
+            gates = rebased.gate_counts[first : first + block.matrix.size // 16]
+            runs_of_each = repetitions // len(gates)
+            own = int(np.minimum(gates, block.own_cost).sum()) * runs_of_each
+            counts[block.origin] += own
+            counts[Origin.ROUTING] += int(gates.sum()) * runs_of_each - own
+    return counts
 
 
-def rounded(exponents: np.ndarray) -> bytes:
-    """For a hash: to far finer than a processor can tell, and far coarser than rounding."""
-    return (exponents.round(7) + 0.0).tobytes()
+def _walk_pause(pause: Pause, walk: _Walk) -> Events:
+    """Step 4."""
+    layer = int(walk.clock.max())
+    walk.clock[:] = layer + 1
+    walk.pending[list(pause.resets)] = IDENTITY
+    turning = ~turns.is_identity(walk.pending) & bool(pause.waits)
+    kinds = dict.fromkeys(np.flatnonzero(turning).tolist(), Kind.IDLE)
+    kinds |= dict.fromkeys(pause.waits, Kind.WAIT) | dict.fromkeys(pause.resets, Kind.RESET)
 
-
-def _wrapped(values: np.ndarray, period: np.ndarray | int) -> np.ndarray:
-    """Into a period about 0, whose ends are moved off the values that gates often have."""
-    return values - period * np.round(values / period - 1e-7)
-
-
-@jit.compiled(inline="always")
-def _compose(
-    pending: np.ndarray, site: int, layers: np.ndarray, item: int, k: int, side: int
-) -> None:
-    for column in range(2):
-        top, bottom = pending[site, 0, column], pending[site, 1, column]
-        for row in range(2):
-            left, right = layers[item, k, side, row, 0], layers[item, k, side, row, 1]
-            pending[site, row, column] = left * top + right * bottom
+    sites, events = np.array(list(kinds)), Events.blank(len(kinds))
+    events.layers[:], events.kinds[:], events.sites[:] = layer, list(kinds.values()), sites[:, None]
+    events.wait_ns[events.kinds == Kind.WAIT] = pause.wait_ns
+    events.before[turning[sites], 0] = walk.pending[sites[turning[sites]]]
+    walk.pending[turning] = IDENTITY
+    walk.turn_counts[turning] += 1
+    walk.has_turns[layer] = turning.any()
+    return events
 
 
 @jit.compiled()
-def _walk(
-    spans: np.ndarray,
-    table: np.ndarray,
-    counts: np.ndarray,
-    layers: np.ndarray,
-    is_cz: bool,
-    pending: np.ndarray,
-    clock: np.ndarray,
-    occupied: np.ndarray,
-    one_qubit: np.ndarray,
-    two_qubit: np.ndarray,
-    single_places: np.ndarray,
-    single_matrices: np.ndarray,
-    pair_places: np.ndarray,
-) -> None:
-    singles = pairs = 0
-    small = NEGLIGIBLE**2
-    for span in range(len(spans)):
-        for repetition in range(spans[span, 2]):
-            for row in range(spans[span, 0], spans[span, 1]):
-                a, b = table[row, 0], table[row, 1]
-                item = table[row, 2] + table[row, 3] * repetition
-                _compose(pending, a, layers, item, 0, 0)
-                _compose(pending, b, layers, item, 0, 1)
-                for k in range(1, counts[item] + 1):
-                    layer = max(clock[a], clock[b])
-                    a_flips = b_flips = False
-                    for site in (a, b):
-                        stay, flip = pending[site, 0, 0], pending[site, 0, 1]
-                        drift = stay - pending[site, 1, 1]
-                        # Z rotations pass through a CZ, and so does an X, leaving a Z opposite.
-                        if flip.real**2 + flip.imag**2 < small and (
-                            is_cz or drift.real**2 + drift.imag**2 < small
-                        ):
-                            continue
-                        if is_cz and stay.real**2 + stay.imag**2 < small:
-                            a_flips, b_flips = a_flips or site == a, b_flips or site == b
-                            continue
-                        if len(single_places):
-                            single_places[singles, 0], single_places[singles, 1] = layer, site
-                        for i in range(2):
-                            for j in range(2):
-                                if len(single_places):
-                                    single_matrices[singles, i, j] = pending[site, i, j]
-                                pending[site, i, j] = i == j
-                        singles += 1
-                        one_qubit[site] += 1
-                        occupied[layer] = True
-                    for j in range(2):
-                        pending[b, 1, j] *= -1 if a_flips else 1
-                        pending[a, 1, j] *= -1 if b_flips else 1
-                    if len(pair_places):
-                        pair_places[pairs, 0] = layer
-                        pair_places[pairs, 1], pair_places[pairs, 2] = a, b
-                    pairs += 1
-                    two_qubit[a, b] += 1
-                    clock[a] = clock[b] = layer + 1
-                    _compose(pending, a, layers, item, k, 0)
-                    _compose(pending, b, layers, item, k, 1)
+def _walk_blocks(
+    blocks: _Blocks,
+    first: int,
+    last: int,
+    repetitions: int,
+    walk: _Walk,
+    written: _Written,
+    row: int,
+) -> int:
+    """Step 2, for one segment. Gates are written from this row on, and the next row is returned."""
+    for repetition in range(repetitions):
+        for block in range(first, last):
+            a, b = blocks.sites[block, 0], blocks.sites[block, 1]
+            entry = blocks.first_entry[block] + (repetition if blocks.varies[block] else 0)
+            for gates_run in range(blocks.gate_counts[entry] + 1):
+                if gates_run:
+                    _place_gate(a, b, blocks.is_cz, walk, written, row)
+                    row += 1
+                _multiply_into(walk.pending[a], blocks.turns[entry, gates_run, 0])
+                _multiply_into(walk.pending[b], blocks.turns[entry, gates_run, 1])
+    return row
+
+
+@jit.compiled(inline="always")
+def _place_gate(a: int, b: int, is_cz: bool, walk: _Walk, written: _Written, row: int) -> None:
+    """Step 3."""
+    layer = max(walk.clock[a], walk.clock[b])
+    walk.clock[a] = walk.clock[b] = layer + 1
+    walk.gate_counts[a, b] += 1
+    writes = len(written.layers) > 0
+    if writes:
+        written.layers[row], written.sites[row, 0], written.sites[row, 1] = layer, a, b
+
+    for side, site in enumerate((a, b)):
+        turn = walk.pending[site]
+        if not _passes_through(turn, is_cz):
+            walk.turn_counts[site] += 1
+            walk.has_turns[layer] = True
+            for i in range(2):
+                for j in range(2):
+                    if writes:
+                        written.before[row, side, i, j] = turn[i, j]
+                    turn[i, j] = i == j
+
+    # A bit flip that has passed through a CZ leaves a Z on the other site.
+    for site, other in ((a, b), (b, a)):
+        if _vanishes(walk.pending[site, 0, 0]):
+            walk.pending[other, 1, 0] *= -1
+            walk.pending[other, 1, 1] *= -1
+
+
+@jit.compiled(inline="always")
+def _passes_through(turn: np.ndarray, is_cz: bool) -> bool:
+    """Only the identity passes any gate. Z rotations and bit flips pass a CZ."""
+    if is_cz:
+        return _vanishes(turn[0, 1]) or _vanishes(turn[0, 0])
+    return _vanishes(turn[0, 1]) and _vanishes(turn[0, 0] - turn[1, 1])
+
+
+@jit.compiled(inline="always")
+def _vanishes(entry: complex) -> bool:
+    return entry.real**2 + entry.imag**2 < _NEGLIGIBLE_SQUARE
+
+
+@jit.compiled(inline="always")
+def _multiply_into(pending: np.ndarray, later: np.ndarray) -> None:
+    """pending ← later · pending."""
+    for column in range(2):
+        top, bottom = pending[0, column], pending[1, column]
+        for row in range(2):
+            pending[row, column] = later[row, 0] * top + later[row, 1] * bottom

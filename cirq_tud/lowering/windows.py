@@ -9,17 +9,17 @@ from collections.abc import Sequence
 from cirq_tud.gates import Origin
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
-from cirq_tud.synthesis import line_fit, steps
+from cirq_tud.native_gates import NativeGate
+from cirq_tud.synthesis import fitting, steps
 from cirq_tud.synthesis.steps import Step
 
-# Counting parameters, no fewer gates reach a generic three-qubit unitary; 11 √iSWAP seldom do.
-_ENOUGH = {"cz": 14, "syc": 14, "sqrt_iswap": 12}
 _EXTRA_GATES_TRIED = 3
+_STARTS, _ITERATIONS = 4, 120
 
 Queues = dict[int, collections.deque[Block]]
 
 
-def shorten(circuit: Sequence[Block], gate: str) -> tuple[list[Block], int]:
+def shorten(circuit: Sequence[Block], gate: NativeGate) -> tuple[list[Block], int]:
     """Replaces every window that costs more than a generic unitary.
 
     Returns:
@@ -85,23 +85,25 @@ def _window(line: Sequence[int], queues: Queues) -> list[Block]:
 
 
 def _refit(
-    window: Sequence[Block], line: Sequence[int], costs: dict[Block, int], gate: str
+    window: Sequence[Block], line: Sequence[int], costs: dict[Block, int], gate: NativeGate
 ) -> list[Block] | None:
     cost = sum(costs.get(block, 0) for block in window)
-    if cost <= _ENOUGH[gate]:
+    enough = gate.gates_for_three_qubits
+    if cost <= enough:
         return None
     target = steps.to_matrix((Step(b.wires, b.matrix) for b in window), line)
-    counts = range(_ENOUGH[gate], min(cost, _ENOUGH[gate] + _EXTRA_GATES_TRIED))
+    goal = fitting.MatrixGoal(target, width=3)
+    counts = range(enough, min(cost, enough + _EXTRA_GATES_TRIED))
     for count, side in itertools.product(counts, range(2)):
-        firsts = [(side + number) % 2 for number in range(count)]
-        found = line_fit.fit_on_line(target, rebasing.native_unitary(gate), firsts)
+        pattern = [((0, 1), (1, 2))[(side + number) % 2] for number in range(count)]
+        found = fitting.fit_exactly(goal, pattern, gate.unitary, _STARTS, _ITERATIONS)
         if found is not None:
             origins = iter(_shared_origins(window, costs, count))
             return [
                 Block(wires, matrix, next(origins), own_cost=1)
                 if len(wires) == 2
                 else Block(wires, matrix)
-                for wires, matrix in steps.on_wires(found, line)
+                for wires, matrix in steps.on_wires(found.steps(), line)
             ]
     return None
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import cirq
 import numpy as np
 import scipy.linalg
@@ -11,39 +9,40 @@ import scipy.linalg
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.errors import TudError
 from cirq_tud.gates import MultiplexerGate, Origin, PauliSelectGate, StatePreparationGate
-from cirq_tud.methods import branches
-from cirq_tud.methods.branches import Branch, Implementation, Preparation
-from cirq_tud.methods.options import Options
+from cirq_tud.hardware import Profile
 from cirq_tud.model.operators import Operator, encoding_error
 from cirq_tud.model.problems import Problem
+from cirq_tud.planning import operators
+from cirq_tud.planning.method import Method
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.plan import Branch, Plan
+from cirq_tud.planning.preparation import preparations_of
 from cirq_tud.synthesis import pauli_select
 
 _TOLERANCE = 1e-9
 
 
-def implement(
-    problem: Problem, method: str, options: Options, preparations: Sequence[Preparation]
-) -> Implementation:
+def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     if not problem.is_channel:
         raise TudError("it needs a channel that is a mixture of unitaries, not a single operator")
-    values, system = branches.on_support(problem.channel.kraus)
-    operators = [branches.as_operator(value) for value in values]
-    ancillas = ancilla_qubits((len(operators) - 1).bit_length())
-    padding = 2 ** len(ancillas) - len(operators)
+    values, system = operators.on_support(problem.channel.kraus)
+    kraus = [operators.as_operator(value) for value in values]
+    ancillas = ancilla_qubits((len(kraus) - 1).bit_length())
+    padding = 2 ** len(ancillas) - len(kraus)
     select: list[cirq.Operation]
-    if all(len(operator.paulis) == 1 for operator in operators):
-        words = [next(iter(operator.paulis)) for operator in operators]
+    if all(len(operator.paulis) == 1 for operator in kraus):
+        words = [next(iter(operator.paulis)) for operator in kraus]
         words += words[-1:] * padding
         select = [PauliSelectGate(words, pauli_select.free_phases(words)).on(*ancillas, *system)]
     else:
-        branches.require_affordable(values)
-        gates = [_unitary_part(operator, n) for n, operator in enumerate(operators, start=1)]
+        operators.require_affordable(values)
+        gates = [_unitary_part(operator, n) for n, operator in enumerate(kraus, start=1)]
         select = [MultiplexerGate(gates + gates[-1:] * padding).on(*ancillas, *system)]
-    amplitudes = np.pad([operator.norm for operator in operators], (0, padding))
+    amplitudes = np.pad([operator.norm for operator in kraus], (0, padding))
     total = float(np.linalg.norm(amplitudes))
     prepare = [StatePreparationGate(amplitudes / total).on(*ancillas)] if ancillas else []
     branch = Branch("mixture", Origin.ORACLE.mark(prepare + select), total**2, queries=1)
-    result = Implementation([preparation.branch(branch) for preparation in preparations])
+    result = Plan([preparation.branch(branch) for preparation in preparations_of(problem)])
     result.add_error(1, sum(map(encoding_error, values)))
     return result
 
@@ -55,3 +54,6 @@ def _unitary_part(operator: Operator, number: int) -> np.ndarray:
             "Use 'stinespring'"
         )
     return scipy.linalg.polar(operator.matrix)[0]
+
+
+ENSEMBLE = Method(name="ensemble", plan=_plan, whole_channel=True)

@@ -14,24 +14,29 @@ import numpy as np
 from cirq_tud.encodings import dilation
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.gates import Origin, on_qubits
-from cirq_tud.methods.decomposition import Built, Recipe, Which
-from cirq_tud.methods.exact import exact_recipe
-from cirq_tud.methods.options import Options
-from cirq_tud.methods.spectra import Spectrum
 from cirq_tud.model.operators import Operator
+from cirq_tud.planning import cross_terms
+from cirq_tud.planning.exact_pairs import exact_pair
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.pairs import Subcircuit, UnitaryPair, Which
+from cirq_tud.planning.spectra import Spectrum
+from cirq_tud.planning.splitting import Splitter
 
 
-def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
-    return exact_recipe(_build, 1, spectrum, options)
+def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
+    return exact_pair(_build, 1, spectrum, options)
 
 
-def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Built:
+def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
     ancillas = ancilla_qubits(1) if isinstance(which, int) else ()
     ancilla = ancillas[0] if isinstance(which, int) else which
-    flip = [cirq.X(ancilla)] * (which == 1)
+    flip = [cirq.X(ancilla)] if which == 1 else []
     quarter = cirq.rz(np.pi / 2).on(ancilla)
     query = on_qubits(dilation.query([block], always_dilate=True)[0], [ancilla, *system])
     # The Z turns the query's rotation into the dilation's reflection.
     middle = [quarter, cirq.Z(ancilla), *Origin.ORACLE.mark(query), quarter]
     operations = [*flip, cirq.H(ancilla), *middle, cirq.H(ancilla), *flip]
-    return Built([*operations, cirq.global_phase_operation(1j)], ancillas, 1)
+    return Subcircuit([*operations, cirq.global_phase_operation(1j)], ancillas, 1)
+
+
+FUD_SZ_NAGY = cross_terms.decomposing("fud-sz-nagy", Splitter(pair=_pair, always_four=True))

@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cirq_tud import canonical
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.errors import TudError
 from cirq_tud.gates import IsometryGate, Origin, operations_of
-from cirq_tud.methods import branches
-from cirq_tud.methods.branches import Branch, Implementation, Preparation
-from cirq_tud.methods.options import Options
+from cirq_tud.hardware import Profile
+from cirq_tud.model import pruning
 from cirq_tud.model.kraus import compressed
 from cirq_tud.model.operators import encoding_error
 from cirq_tud.model.problems import Problem
+from cirq_tud.planning import operators
+from cirq_tud.planning.method import Method
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.plan import Branch, Plan
+from cirq_tud.planning.preparation import preparations_of
 from cirq_tud.synthesis import qubit_channels, unitaries
 
 # What is left of a dependent operator. Its square is below what `bound` allows for rounding.
 _DEPENDENT = 1e-7
 
 
-def implement(
-    problem: Problem, method: str, options: Options, preparations: Sequence[Preparation]
-) -> Implementation:
+def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     if not problem.is_channel:
         raise TudError("it dilates a whole channel; for a single operator use 'sz-nagy'")
-    values, system = branches.on_support(problem.channel.kraus)
-    branches.require_affordable(values)
-    given = np.array([branches.as_operator(value).matrix for value in values])
+    values, system = operators.on_support(problem.channel.kraus)
+    operators.require_affordable(values)
+    given = np.array([operators.as_operator(value).matrix for value in values])
     kraus = _fewest(given)
     count = (len(kraus) - 1).bit_length()
     stacked = np.pad(kraus, ((0, 2**count - len(kraus)), (0, 0), (0, 0))).reshape(
@@ -44,7 +44,7 @@ def implement(
         fitted = qubit_channels.fit_dilation(isometry.reshape(4, 2, 2))
         operations = list(operations_of(fitted, qubits)) if fitted else operations
     branch = Branch("channel", Origin.ORACLE.mark(operations), 1.0, queries=1)
-    result = Implementation([preparation.branch(branch) for preparation in preparations])
+    result = Plan([preparation.branch(branch) for preparation in preparations_of(problem)])
     result.add_error(1, np.abs(lengths - 1).max() + sum(map(encoding_error, values)))
     return result
 
@@ -54,3 +54,8 @@ def _fewest(kraus: np.ndarray) -> np.ndarray:
     fewest = compressed(kraus)
     fewest = fewest[np.linalg.norm(fewest, axis=(1, 2)) > _DEPENDENT]
     return kraus if (len(fewest) - 1).bit_length() == (len(kraus) - 1).bit_length() else fewest
+
+
+STINESPRING = Method(
+    name="stinespring", plan=_plan, whole_channel=True, prune=pruning.with_fewer_ancillas
+)

@@ -9,18 +9,20 @@ import numpy as np
 
 from cirq_tud.encodings import dilation
 from cirq_tud.gates import MultiplexedRotationGate, Origin, UnitaryGate
-from cirq_tud.methods.decomposition import Built, Recipe, Which
-from cirq_tud.methods.exact import exact_recipe
-from cirq_tud.methods.options import Options
-from cirq_tud.methods.spectra import Spectrum
 from cirq_tud.model.operators import Operator
+from cirq_tud.planning import cross_terms
+from cirq_tud.planning.exact_pairs import exact_pair
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.pairs import Subcircuit, UnitaryPair, Which
+from cirq_tud.planning.spectra import Spectrum
+from cirq_tud.planning.splitting import Splitter
 
 
-def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
-    return exact_recipe(_build, 0, spectrum, options)
+def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
+    return exact_pair(_build, 0, spectrum, options)
 
 
-def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Built:
+def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
     left, values, right = dilation.factors(block)
     left, angles = (
         left * np.where(values < -dilation.UNITARY_TOLERANCE, -1, 1),
@@ -35,4 +37,7 @@ def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Built:
             MultiplexedRotationGate("Z", angles).on(*system, which),
             UnitaryGate(left).on(*system),
         ]
-    return Built(Origin.ORACLE.mark(operations), (), 0)
+    return Subcircuit(Origin.ORACLE.mark(operations), (), 0)
+
+
+SVD = cross_terms.decomposing("svd", Splitter(pair=_pair))

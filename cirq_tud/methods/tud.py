@@ -13,36 +13,31 @@ import cirq
 import numpy as np
 
 from cirq_tud.encodings import BlockEncoding, derived
-from cirq_tud.gates import (
-    MultiplexedPhaseGate,
-    Origin,
-    StatePreparationGate,
-    controlled,
-    inverted,
-)
-from cirq_tud.methods import qsvt
-from cirq_tud.methods.decomposition import DEGREE, Built, Recipe, Which
-from cirq_tud.methods.options import Options
-from cirq_tud.methods.spectra import Spectrum
+from cirq_tud.gates import MultiplexedPhaseGate, Origin, StatePreparationGate, controlled, inverted
+from cirq_tud.planning import cross_terms, qsvt
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.pairs import DEGREE, Subcircuit, UnitaryPair, Which
+from cirq_tud.planning.spectra import Spectrum
+from cirq_tud.planning.splitting import Splitter
 from cirq_tud.qsp import phases
-from cirq_tud.qsp.schedules import Schedule
+from cirq_tud.qsp.sequences import PhaseSequence
 from cirq_tud.qsp.targets import Construction
 
 ARM, SIGN = cirq.NamedQubit("arm"), cirq.NamedQubit("sign")
 
 
-def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
-    if trivial := qsvt.unitary_recipe(spectrum, options):
+def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
+    if trivial := qsvt.unitary_pair(spectrum, options):
         return trivial
     amplify = options.amplify is not False
     construction = Construction.AMPLIFIED if amplify else Construction.UNAMPLIFIED
-    schedule, scale = qsvt.find_schedule(spectrum, hermitian, construction, options)
+    phase_sequence, scale = qsvt.find_sequence(spectrum, hermitian, construction, options)
     as_published = options.phases is not None
-    build = functools.partial(_build, schedule, scale, as_published)
-    queries = DEGREE + int(_has_extra_query(schedule.degree, as_published))
+    build = functools.partial(_build, phase_sequence, scale, as_published)
+    queries = DEGREE + int(_has_extra_query(phase_sequence.degree, as_published))
     if amplify:
-        return Recipe(build, 3 * queries, scale, scale, schedule)
-    return Recipe(build, queries, scale, 2 * scale, schedule, heralded=True)
+        return UnitaryPair(build, 3 * queries, scale, scale, phase_sequence)
+    return UnitaryPair(build, queries, scale, 2 * scale, phase_sequence, heralded=True)
 
 
 def _has_extra_query(degree: int, as_published: bool) -> bool:
@@ -51,26 +46,26 @@ def _has_extra_query(degree: int, as_published: bool) -> bool:
 
 
 def _build(
-    schedule: Schedule,
+    phase_sequence: PhaseSequence,
     scale: float,
     as_published: bool,
     encoding: BlockEncoding,
     system: Sequence[cirq.Qid],
     which: Which,
-) -> Built:
-    encoding = derived.scaled(encoding, scale / schedule.target.scale)
-    half, queries = _addition(schedule, as_published, encoding, system, which)
+) -> Subcircuit:
+    encoding = derived.scaled(encoding, scale / phase_sequence.target.scale)
+    half, queries = _addition(phase_sequence, as_published, encoding, system, which)
     ancillas = (ARM, SIGN, *qsvt.ancillas_of(encoding))
-    if schedule.target.construction is Construction.UNAMPLIFIED:
-        return Built(half, ancillas, queries * encoding.calls)
+    if phase_sequence.target.construction is Construction.UNAMPLIFIED:
+        return Subcircuit(half, ancillas, queries * encoding.calls)
     # A round of amplification gives −U. Each of these is i times a reflection, which mends that.
     reflection = qsvt.reflection(ancillas)
     operations = [*half, *reflection, *inverted(half), *reflection, *half]
-    return Built(operations, ancillas, 3 * queries * encoding.calls)
+    return Subcircuit(operations, ancillas, 3 * queries * encoding.calls)
 
 
 def _addition(
-    schedule: Schedule,
+    phase_sequence: PhaseSequence,
     as_published: bool,
     encoding: BlockEncoding,
     system: Sequence[cirq.Qid],
@@ -80,10 +75,10 @@ def _addition(
 
     Arm 0 makes A, and arm 1 makes f. The sign qubit averages each with its conjugate.
     """
-    degree = schedule.degree
-    outer, inner = phases.to_reflection(schedule.angles)
+    degree = phase_sequence.degree
+    outer, inner = phases.to_reflection(phase_sequence.angles)
     angles = np.outer(inner, [0, 0, 1, -1])
-    shrink = np.arccos(1 / schedule.target.scale)
+    shrink = np.arccos(1 / phase_sequence.target.scale)
     queries = degree
     if degree % 2:
         sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
@@ -104,3 +99,8 @@ def _addition(
     amplitudes = np.exp(1j * np.array([shrink, -shrink, outer, -outer])) * [1, 1, 1j, 1j] / 2
     opening = [StatePreparationGate(amplitudes).on(ARM, SIGN), *qsvt.flip_if_second(ARM, which)]
     return [*Origin.PHASES.mark(opening), *sequence, cirq.H(ARM), cirq.H(SIGN)], queries
+
+
+SPLITTER = Splitter(pair=_pair, by_queries=True, odd_is_general=True)
+TUD = cross_terms.decomposing("tud", SPLITTER)
+FUD = cross_terms.decomposing("fud", Splitter(pair=_pair, by_queries=True, always_four=True))

@@ -15,46 +15,55 @@ from cirq_tud import canonical
 from cirq_tud.encodings import BlockEncoding
 from cirq_tud.errors import TudError
 from cirq_tud.gates import MultiplexedPhaseGate, controlled
-from cirq_tud.methods import qsvt
-from cirq_tud.methods.decomposition import DEGREE, Built, Recipe, Which
-from cirq_tud.methods.options import Options
-from cirq_tud.methods.spectra import Spectrum
+from cirq_tud.planning import cross_terms, qsvt
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.pairs import DEGREE, Subcircuit, UnitaryPair, Which
+from cirq_tud.planning.spectra import Spectrum
+from cirq_tud.planning.splitting import Splitter
 from cirq_tud.qsp import phases
-from cirq_tud.qsp.schedules import Schedule
+from cirq_tud.qsp.sequences import PhaseSequence
 from cirq_tud.qsp.targets import Construction
 from cirq_tud.synthesis.steps import adjoint, rotation
 
 SIGNAL = cirq.NamedQubit("signal")
 
 
-def recipe(spectrum: Spectrum, hermitian: bool, options: Options) -> Recipe:
+def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
     if options.phases is not None:
         raise TudError(
             "phases make a real polynomial, for 'tud' and 'fud'; 'tud-direct' fits its own"
         )
-    if trivial := qsvt.unitary_recipe(spectrum, options):
+    if trivial := qsvt.unitary_pair(spectrum, options):
         return trivial
-    schedule, scale = qsvt.find_schedule(spectrum, hermitian, Construction.DIRECT, options)
-    build = functools.partial(_hermitian if hermitian else _general, schedule)
-    return Recipe(build, DEGREE + int(hermitian), scale, scale, schedule)
+    phase_sequence, scale = qsvt.find_sequence(spectrum, hermitian, Construction.DIRECT, options)
+    build = functools.partial(_hermitian if hermitian else _general, phase_sequence)
+    return UnitaryPair(build, DEGREE + int(hermitian), scale, scale, phase_sequence)
 
 
 def _general(
-    schedule: Schedule, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
-) -> Built:
-    """Plain QSVT. Negating the phases conjugates the polynomial."""
-    outer, inner = phases.to_reflection(schedule.angles)
+    phase_sequence: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
+) -> Subcircuit:
+    """U1 = P(A), by QSVT with the odd polynomial P(x) ≈ x + i √(1 − x²) on singular values.
+
+    The same circuit with every phase negated applies the conjugate polynomial, which is U2.
+    """
+    outer, inner = phases.to_reflection(phase_sequence.angles)
     selectors, signs = ([], [(-1) ** which]) if isinstance(which, int) else ([which], [1, -1])
     sequence = qsvt.alternate(encoding, system, selectors, np.outer(inner, signs))
     operations = [qsvt.conjugate_phase(outer, which), *sequence]
-    return Built(operations, qsvt.ancillas_of(encoding), schedule.degree * encoding.calls)
+    return Subcircuit(
+        operations, qsvt.ancillas_of(encoding), phase_sequence.degree * encoding.calls
+    )
 
 
 def _hermitian(
-    schedule: Schedule, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
-) -> Built:
-    """The sequence of `direct_phases.signal_rotations`. A signal in |−> conjugates it."""
-    angles, turns = map(np.array, zip(*map(_as_signed_phase, schedule.angles), strict=True))
+    phase_sequence: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
+) -> Subcircuit:
+    """U1 = p(H) for p(x) ≈ x + i √(1 − x²), by the sequence of `direct_phases.signal_rotations`.
+
+    The signal qubit starts and ends in |+>. Taking |−> in its place conjugates p, which gives U2.
+    """
+    angles, turns = map(np.array, zip(*map(_as_signed_phase, phase_sequence.angles), strict=True))
     ancillas = qsvt.ancillas_of(encoding)
 
     def phase(index: int) -> list[cirq.Operation]:
@@ -66,21 +75,21 @@ def _hermitian(
         ]
 
     middle = phase(0)
-    if schedule.degree > 1:
+    if phase_sequence.degree > 1:
         middle += qsvt.alternate(encoding, system, [SIGNAL], angles[1:-1], turns[1:-1], True)
         middle += phase(-1)
     flip = qsvt.flip_if_second(SIGNAL, which)
     operations = [
-        qsvt.conjugate_phase(float(np.angle(schedule.phase)), which),
+        qsvt.conjugate_phase(float(np.angle(phase_sequence.phase)), which),
         cirq.H(SIGNAL),
         *flip,
         *controlled(qsvt.query(encoding, system), SIGNAL),
         *middle,
-        *controlled(qsvt.query(encoding, system, invert=bool(schedule.degree % 2)), SIGNAL),
+        *controlled(qsvt.query(encoding, system, invert=bool(phase_sequence.degree % 2)), SIGNAL),
         *flip,
         cirq.H(SIGNAL),
     ]
-    return Built(operations, (SIGNAL, *ancillas), (schedule.degree + 1) * encoding.calls)
+    return Subcircuit(operations, (SIGNAL, *ancillas), (phase_sequence.degree + 1) * encoding.calls)
 
 
 def _as_signed_phase(rotations: np.ndarray) -> tuple[list[float], list[np.ndarray]]:
@@ -89,3 +98,6 @@ def _as_signed_phase(rotations: np.ndarray) -> tuple[list[float], list[np.ndarra
     turns, basis = canonical.unitary_eig(adjoint(if_not) @ if_zero)
     angle = turns[0] / 2
     return [angle, -angle], [adjoint(basis), if_not @ basis @ rotation("Z", angle)]
+
+
+TUD_DIRECT = cross_terms.decomposing("tud-direct", Splitter(pair=_pair, by_queries=True))

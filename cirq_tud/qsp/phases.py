@@ -131,7 +131,7 @@ def _pyqsp(coefficients: np.ndarray) -> np.ndarray:
         from pyqsp import sym_qsp_opt  # Imports Matplotlib, which takes a while.
     except ImportError:
         raise TudError(
-            "solver 'pyqsp' needs the package pyqsp: pip install 'cirq-tud[pyqsp]'. The default "
+            "solver 'pyqsp' needs the package pyqsp: install the extra 'pyqsp'. The default "
             "solver, 'newton', finds the same phases"
         ) from None
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from cirq_tud._version import __version__
-from cirq_tud.reports import plots, tables
+from cirq_tud.reports import plots
+from cirq_tud.text import tables
 
 if TYPE_CHECKING:
     from cirq_tud.reports.report import Report
@@ -35,7 +36,7 @@ img { max-width: 100%; } .small p, p.small { color: #555; font-size: .88rem; mar
 def render(report: Report) -> str:
     title = html.escape(report.title or "Methods compared")
     versions = ", ".join(
-        f"{name} {version}" for name, version in report.rows[0].compilation.versions.items()
+        f"{name} {version}" for name, version in report.rows[0].program.versions.items()
     )
     parts = [f'<div class="verdict">{tables.html_paragraphs([report.recommendation])}</div>']
     for rows in report.by_profile():

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from cirq_tud.compiler.assessment import Assessment
 from cirq_tud.gates import Origin
-from cirq_tud.reports.text_safety import for_terminal
+from cirq_tud.reports.rows import Row
+from cirq_tud.text.safety import for_terminal
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
@@ -51,9 +51,9 @@ def literal(text: str) -> str:
     return for_terminal(text).replace("$", r"\$")
 
 
-def chip(ax: Axes, row: Assessment) -> None:
+def chip(ax: Axes, row: Row) -> None:
     """The processor, and the qubits and couplers of the largest circuit."""
-    profile, circuit = row.compilation.profile, row.compilation.largest
+    profile, circuit = row.program.profile, row.program.largest
 
     def segments(pairs: Any) -> list[list[tuple[int, int]]]:
         return [[(qubit.col, qubit.row) for qubit in pair] for pair in pairs]
@@ -77,7 +77,7 @@ def chip(ax: Axes, row: Assessment) -> None:
     ax.invert_yaxis()
 
 
-def cost_by_origin(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str]) -> None:
+def cost_by_origin(ax: Axes, rows: Sequence[Row], labels: Sequence[str]) -> None:
     totals = np.array([row.two_qubit_gates for row in rows])
     left = np.zeros(len(rows))
     for origin, colour in zip(Origin, COLOURS, strict=False):
@@ -105,27 +105,25 @@ def cost_by_origin(ax: Axes, rows: Sequence[Assessment], labels: Sequence[str]) 
         )
 
 
-def polynomial_errors(ax: Axes, rows: Sequence[Assessment]) -> None:
+def polynomial_errors(ax: Axes, rows: Sequence[Row]) -> None:
     """One curve for each method that has a polynomial."""
-    by_method = {row.method: row.compilation for row in rows if row.compilation.polynomial}
-    for compilation, colour, dashes in zip(
+    by_method = {row.method: row.program for row in rows if row.program.polynomial}
+    for program, colour, dashes in zip(
         by_method.values(), COLOURS, ("-", "--", "-."), strict=False
     ):
-        curve = compilation.polynomial
+        curve = program.polynomial
         assert curve is not None
-        label = f"{compilation.method}, degree {curve.degree}, scale {curve.scale:.3g}"
+        label = f"{program.method}, degree {curve.degree}, scale {curve.scale:.3g}"
         marker = "o" if np.ptp(curve.points) < 1e-4 else ""
         ax.plot(curve.points, curve.errors, dashes, color=colour, label=label, marker=marker)
-    epsilon = next(iter(by_method.values())).options["epsilon"]
+    epsilon = next(iter(by_method.values())).options.epsilon
     ax.axhline(epsilon, color=COLOURS[-1], linestyle=":", label=f"epsilon = {epsilon:g}")
     ax.set(xlabel="singular value of the encoded block", ylabel="error of the unitary")
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def error_budget(
-    ax: Axes, rows: Sequence[Assessment], labels: Sequence[str], precision: float
-) -> None:
+def error_budget(ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision: float) -> None:
     # A logarithmic axis has no zero. The bounds show how small the observables' units are.
     floor = min([_FLOOR, *(row.bound for row in rows if row.bound > 0)])
     for name, values, colour, marker in (
@@ -143,9 +141,7 @@ def error_budget(
             mew=1 + (marker == "|"),
         )
     ax.axvline(precision, color=COLOURS[2], linestyle="--", label="shot noise at the planned shots")
-    starred = [
-        label + "*" * (not row.bias_is_simulated) for label, row in zip(labels, rows, strict=True)
-    ]
+    starred = [label + row.bias_mark for label, row in zip(labels, rows, strict=True)]
     ax.set_yticks(range(len(rows)), starred)
     ax.set(xscale="log", ylim=(len(rows) - 0.4, -0.6), xlabel="error of the worst observable")
     ax.grid(color="#eeeeee")

@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from cirq_tud._version import __version__
-from cirq_tud.compiler.assessment import Assessment
 from cirq_tud.gates import Origin
-from cirq_tud.reports import tables, text_safety
-from cirq_tud.reports.result import GATE_NAMES
-from cirq_tud.reports.tables import count, figure
+from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.reports.rows import Row
+from cirq_tud.text import safety, tables
+from cirq_tud.text.tables import count, figure
 
 SCHEMA = 1
 _LATEX_COLUMNS = 3
@@ -39,14 +39,14 @@ class Report:
         beta: The failure probability for which repetitions are given.
     """
 
-    rows: Sequence[Assessment]
+    rows: Sequence[Row]
     refusals: Sequence[Refusal]
     precision: float
     beta: float
     title: str = ""
 
     @property
-    def recommended(self) -> Assessment:
+    def recommended(self) -> Row:
         """Of the rows that reach the precision, the quickest; if none does, the least biased."""
         usable = [row for row in self.rows if row.engine_accepts] or self.rows
         reaching = [row for row in usable if row.reachable]
@@ -68,8 +68,9 @@ class Report:
             verdict = f"Use {name}: ±{self.precision:g} takes {cost}, {bias}."
         else:
             verdict = f"±{self.precision:g} is unreachable here. The nearest is {name}, {bias}."
-        refused = " The Quantum Engine would refuse its circuits." * (not best.engine_accepts)
-        return verdict + refused + self._crossover_verdict()
+        if not best.engine_accepts:
+            verdict += " The Quantum Engine would refuse its circuits."
+        return verdict + self._crossover_verdict()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -102,7 +103,7 @@ class Report:
             {"method": r.method, "profile": r.profile, "notes": r.reason} for r in self.refusals
         ]
         columns = list(records[0])
-        return text_safety.csv_lines(
+        return safety.csv_lines(
             [columns, *([record.get(c) for c in columns] for record in records)]
         )
 
@@ -121,20 +122,20 @@ class Report:
 
         return page.render(self)
 
-    def by_profile(self) -> list[list[Assessment]]:
-        profiles = dict.fromkeys(row.compilation.profile for row in self.rows)
+    def by_profile(self) -> list[list[Row]]:
+        profiles = dict.fromkeys(row.program.profile for row in self.rows)
         return [
-            [row for row in self.rows if row.compilation.profile is profile] for profile in profiles
+            [row for row in self.rows if row.program.profile is profile] for profile in profiles
         ]
 
-    def table(self, rows: Sequence[Assessment]) -> tables.Table:
+    def table(self, rows: Sequence[Row]) -> tables.Table:
         """The rows of one profile, one column for each method."""
         origins = [
             o
             for o in Origin
             if o is not Origin.OTHER or any(r.two_qubit_gates_by_origin[o] for r in rows)
         ]
-        lines: dict[str, Callable[[Assessment], str]] = {
+        lines: dict[str, Callable[[Row], str]] = {
             rows[0].profile: lambda row: row.method,
             "qubits": lambda row: count(row.qubits),
             "circuits": lambda row: count(row.circuits),
@@ -146,7 +147,9 @@ class Report:
                 else tables.MISSING
             ),
             "state preparations": lambda row: count(row.state_preparations),
-            f"two-qubit gates ({GATE_NAMES[rows[0].gate]})": lambda row: count(row.two_qubit_gates),
+            f"two-qubit gates ({NATIVE_GATES[rows[0].gate].label})": lambda row: count(
+                row.two_qubit_gates
+            ),
             " capped by the peephole": lambda row: "yes" if row.capped else "no",
             **{f" {origin}": _from_origin(origin) for origin in origins},
             "one-qubit gates (PhasedXZ)": lambda row: count(row.one_qubit_gates),
@@ -157,10 +160,8 @@ class Report:
             f"runs for β = {self.beta:g}": lambda row: count(row.repetitions),
             "predicted fidelity": lambda row: figure(row.predicted_fidelity, 3),
             "error bound, noiseless": lambda row: figure(row.bound),
-            "bias, unmitigated": lambda row: (
-                figure(row.unmitigated_bias) + "*" * (not row.bias_is_simulated)
-            ),
-            "bias, mitigated": lambda row: figure(row.bias) + "*" * (not row.bias_is_simulated),
+            "bias, unmitigated": lambda row: figure(row.unmitigated_bias) + row.bias_mark,
+            "bias, mitigated": lambda row: figure(row.bias) + row.bias_mark,
             f"shots for ±{self.precision:g}": lambda row: count(row.shots),
             "processor time (s)": lambda row: figure(row.processor_seconds),
             "precision reachable": lambda row: "yes" if row.reachable else "no",
@@ -181,14 +182,15 @@ class Report:
             texts.append(
                 "* Predicted from the calibration, and rough: too large to simulate quickly."
             )
-        users: dict[str, list[Assessment]] = {}
+        users: dict[str, list[Row]] = {}
         for row in self.rows:
             for note in row.notes:
                 users.setdefault(note, []).append(row)
         several = len(self.by_profile()) > 1
         for note, rows in users.items():
             methods = ", ".join(dict.fromkeys(row.method for row in rows))
-            where = f" on {rows[0].profile}" * (several and len({row.profile for row in rows}) == 1)
+            on_one = several and len({row.profile for row in rows}) == 1
+            where = f" on {rows[0].profile}" if on_one else ""
             texts.append(note if len(rows) == len(self.rows) else f"{methods}{where}: {note}")
         return texts + [
             f"Not applicable: {reason}."
@@ -221,7 +223,7 @@ class Report:
         )
 
 
-def _from_origin(origin: Origin) -> Callable[[Assessment], str]:
+def _from_origin(origin: Origin) -> Callable[[Row], str]:
     return lambda row: count(row.two_qubit_gates_by_origin[origin])
 
 
@@ -232,8 +234,8 @@ def _probability(value: float | None) -> str:
     return figure(value, 3)
 
 
-def _record(row: Assessment) -> dict[str, Any]:
-    fields = {name: value for name, value in vars(row).items() if name != "compilation"}
+def _record(row: Row) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(row).items() if name != "program"}
     return (
         {"method": row.method, "profile": row.profile, "gate": row.gate}
         | fields

@@ -6,7 +6,6 @@ import functools
 import hashlib
 from collections.abc import Sequence
 
-import networkx as nx
 import numpy as np
 import psutil
 
@@ -32,11 +31,14 @@ def require_memory(size: int, what: str) -> None:
 
 def clusters(maps: Maps) -> list[list[int]]:
     """The sets of qubits that gates connect. Each evolves by itself."""
-    graph = nx.empty_graph(len(maps.qubits))
-    graph.add_edges_from(
-        np.unique(maps.rows[maps.rows[:, 0] < maps.rows[:, 1], :2], axis=0).tolist()
-    )
-    return [sorted(cluster) for cluster in nx.connected_components(graph)]
+    count = len(maps.qubits)
+    pairs = maps.rows[maps.rows[:, 0] < maps.rows[:, 1]]
+    cluster_of = [[wire] for wire in range(count)]
+    for coupler in np.unique(pairs[:, 0] * count + pairs[:, 1]).tolist():
+        joined = sorted({wire for end in divmod(coupler, count) for wire in cluster_of[end]})
+        for wire in joined:
+            cluster_of[wire] = joined
+    return [cluster for wire, cluster in enumerate(cluster_of) if cluster[0] == wire]
 
 
 def density_matrix(maps: Maps) -> np.ndarray:
@@ -78,7 +80,7 @@ class Evolver:
         if body:
             self._remembered = key, state, pending
         pending = _evolve(maps, cluster, rows[body:], one_qubit_only=True)[1] @ pending
-        if maps.noisy:
+        if maps.mixed:
             seen = [
                 _PROJECTORS @ p if w in read else p[:1]
                 for w, p in zip(cluster, pending, strict=True)
@@ -91,7 +93,7 @@ class Evolver:
 def _evolve(
     maps: Maps, cluster: list[int], rows: np.ndarray, one_qubit_only: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    zero = np.array([1.0, 0, 0, 1]) if maps.noisy else np.array([1, 0j])
+    zero = np.array([1.0, 0, 0, 1]) if maps.mixed else np.array([1, 0j])
     count = 0 if one_qubit_only else len(cluster)
     if count > 10:
         require_memory(3 * zero.itemsize * len(zero) ** count, f"simulating {count} qubits")

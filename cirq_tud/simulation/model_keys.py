@@ -28,7 +28,7 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError
-from cirq_tud.hardware import NATIVE_GATES, Profile
+from cirq_tud.hardware import Profile
 from cirq_tud.simulation.noise import transfer_matrices
 
 # Few enough that another machine's rounding seldom shows.
@@ -71,7 +71,7 @@ def _probes(profile: Profile) -> Iterator[cirq.Circuit]:
     for qubit in sorted(profile.qubits):
         yield cirq.Circuit.from_moments(_TURN(qubit), cirq.measure(qubit, key="m"))
     for pair in sorted(profile.native.pairs):
-        yield cirq.Circuit(NATIVE_GATES[profile.gate].on(*pair))
+        yield cirq.Circuit(profile.native_gate.gate.on(*pair))
 
 
 def _response(model: cirq.NoiseModel, circuit: cirq.Circuit) -> str:

@@ -19,8 +19,13 @@ def final_density_matrix(
 ) -> np.ndarray:
     """The state that a lowered circuit makes of |0…0> under the profile's noise.
 
-    Its qubits are in sorted order. Measurements in the last moment are left out, and so is their
-    readout error.
+    Args:
+        circuit: Native gates, resets and waits. Measurements in its last moment are left out, and
+            so is their readout error.
+        profile: The processor, or its name or file.
+
+    Returns:
+        The density matrix, with the qubits in sorted order.
 
     Raises:
         TudError: If a gate has no calibrated noise, or the matrix would not fit in memory.
@@ -30,7 +35,7 @@ def final_density_matrix(
         48 * 4 ** min(len(qubits), 60), f"a density matrix of {len(qubits)} qubits"
     )
     body, _ = _split(circuit)
-    return exact.density_matrix(_maps(body, (), qubits, load_profile(profile), noisy=True))
+    return exact.density_matrix(_maps(body, (), qubits, load_profile(profile)))
 
 
 class NoisySampler(cirq.Sampler):
@@ -41,6 +46,13 @@ class NoisySampler(cirq.Sampler):
 
     Threads may share a sampler. They draw from one stream of random numbers, so for shots that a
     seed reproduces, give each thread a sampler of its own.
+
+    Args:
+        profile: The processor, or its name or file.
+        seed: For the shots.
+
+    Raises:
+        TudError: When it runs a gate that has no calibrated noise, or a circuit that is too wide.
     """
 
     def __init__(self, profile: ProfileLike = DEFAULT_PROFILE, *, seed: int | None = None) -> None:
@@ -65,13 +77,6 @@ class NoisySampler(cirq.Sampler):
         return results
 
 
-def probabilities(
-    circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool, evolver: exact.Evolver
-) -> np.ndarray:
-    """The exact distribution of the measured bits, by their big-endian value."""
-    return _distribution(*_prepared(circuit, profile, noisy), profile, evolver)
-
-
 def sample(
     circuit: cirq.AbstractCircuit,
     profile: Profile,
@@ -80,11 +85,12 @@ def sample(
     evolver: exact.Evolver,
 ) -> np.ndarray:
     """One row of measured bits a shot, under the profile's noise."""
-    maps, measured = _prepared(circuit, profile, noisy=True)
+    maps, measured = measured_maps(circuit, profile)
+    errors = readout_errors([maps.qubits[wire] for wire in measured], profile)
     exact.require_memory(shots * (16 + 10 * len(measured)), f"keeping {shots:,} shots")
     widest = max(map(len, exact.clusters(maps)))
     if widest <= exact.MAX_DENSITY_QUBITS and len(measured) <= limits.MAX_STATE_QUBITS:
-        weights = _distribution(maps, measured, profile, evolver)
+        weights = distribution(maps, measured, errors, evolver)
         return to_bits(rng.choice(len(weights), shots, p=weights), len(measured))
     if len(maps.qubits) > trajectories.MAX_QUBITS:
         raise TudError(
@@ -92,7 +98,6 @@ def sample(
             f"{trajectories.MAX_QUBITS}). A report predicts the fidelity without simulating"
         )
     bits = trajectories.sample(maps, measured, shots, int(rng.integers(2**31)))
-    errors = _readout_errors(maps, measured, profile)
     return bits ^ (rng.random(bits.shape) < errors[np.arange(len(measured)), bits])
 
 
@@ -124,36 +129,35 @@ def _maps(
     measuring: Sequence[cirq.Moment],
     qubits: Sequence[cirq.Qid],
     profile: Profile,
-    noisy: bool,
 ) -> Maps:
-    if noisy and profile.noise_model is not None:
+    if profile.noise_model is not None:
         return noise.model_maps([*body, *measuring], qubits, profile.noise_model)
-    return noise.native_maps(body, qubits, profile, noisy)
+    return noise.moment_maps(body, qubits, profile)
 
 
-def _prepared(
-    circuit: cirq.AbstractCircuit, profile: Profile, noisy: bool
-) -> tuple[Maps, list[int]]:
+def measured_maps(circuit: cirq.AbstractCircuit, profile: Profile) -> tuple[Maps, list[int]]:
+    """The circuit's noisy maps, and the wires that it measures."""
     qubits = sorted(circuit.all_qubits())
     body, readouts = _split(circuit)
     measured = [qubits.index(qubit) for op in readouts for qubit in op.qubits]
     if not measured:
         raise TudError("the circuit measures nothing")
-    return _maps(body, [circuit[-1]], qubits, profile, noisy), measured
+    return _maps(body, [circuit[-1]], qubits, profile), measured
 
 
-def _readout_errors(maps: Maps, measured: Sequence[int], profile: Profile) -> np.ndarray:
-    """By measured wire and true value. A noise model of the user's brings its own."""
-    if not maps.noisy or profile.noise_model is not None:
+def readout_errors(measured: Sequence[cirq.Qid], profile: Profile | None) -> np.ndarray:
+    """By qubit and true value. A noise model of the user's brings its own."""
+    if profile is None or profile.noise_model is not None:
         return np.zeros((len(measured), 2))
-    return np.array([profile.qubit(maps.qubits[wire]).readout for wire in measured])
+    return np.array([profile.qubit(qubit).readout for qubit in measured])
 
 
-def _distribution(
-    maps: Maps, measured: Sequence[int], profile: Profile, evolver: exact.Evolver
+def distribution(
+    maps: Maps, measured: Sequence[int], errors: np.ndarray, evolver: exact.Evolver
 ) -> np.ndarray:
+    """The probabilities of the bits as they are read, by their big-endian value."""
     weights = evolver.probabilities(maps, measured)
-    for up, down in _readout_errors(maps, measured, profile):
+    for up, down in errors:
         weights = weights.reshape(2, -1).T @ np.array([[1 - up, up], [down, 1 - down]])
     weights = np.maximum(weights.ravel(), 0)
     return weights / weights.sum()

@@ -39,7 +39,7 @@ def sample(maps: Maps, measured: Sequence[int], shots: int, seed: int) -> np.nda
     if not is_available():
         raise TudError(
             f"{len(maps.qubits)} qubits are too many for a density matrix, and trajectories need "
-            "qsimcirq, which cannot be imported. Install it with pip install 'cirq-tud[qsim]', "
+            "qsimcirq, which cannot be imported. Install it with this package's extra 'qsim', "
             "which builds it from source where it has no wheel. A report predicts the fidelity "
             "without simulating"
         )

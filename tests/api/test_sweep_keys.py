@@ -12,7 +12,7 @@ import pytest
 
 import cirq_tud as tud
 from cirq_tud.api import sweeps
-from cirq_tud.methods.options import Options
+from cirq_tud.planning.options import Options
 from cirq_tud.simulation.model_keys import noise_model_key
 from tests.helpers import CASES, ROOT
 

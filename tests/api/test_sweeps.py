@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 import cirq_tud as tud
-from cirq_tud.compiler import sweeping
+from cirq_tud.sweeps import points as sweeping
 from tests.helpers import CASES
 
 GAD = CASES / "gad.toml"

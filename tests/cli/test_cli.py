@@ -6,8 +6,9 @@ import cirq
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.cli import parser
-from cirq_tud.compiler import method_choice
+from cirq_tud.methods import METHODS
+from cirq_tud.mitigation import MITIGATIONS
+from cirq_tud.native_gates import NATIVE_GATES
 from tests.helpers import CASES, EXPECTED, PROFILES
 
 GAD = CASES / "gad.toml"
@@ -161,6 +162,10 @@ def test_help_and_version_import_nothing_heavy(flag):
     assert "numpy" not in done.stderr
 
 
-def test_help_lists_the_methods_and_the_package_its_names():
-    assert parser.METHODS.split(", ") == list(method_choice.METHODS)
+def test_help_lists_the_methods_and_the_package_its_names(cli, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "300")
+    with pytest.raises(SystemExit):
+        cli("run", "--help")
+    printed = capsys.readouterr().out
+    assert all(", ".join(table) in printed for table in (METHODS, MITIGATIONS, NATIVE_GATES))
     assert all(getattr(tud, name).__doc__ for name in tud.__all__)

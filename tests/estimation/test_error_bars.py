@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.estimation import allocation, mitigation
+from cirq_tud.estimation import allocation
+from cirq_tud.mitigation import folding
 from tests.helpers import (
     ONE_OF_EACH_GATE,
     case,
@@ -153,7 +154,7 @@ def test_each_part_of_mitigation_helps():
 def test_folding_triples_the_gates_and_keeps_the_unitary(profile):
     program = compiled_case("gad", "tud-direct", profile)
     circuit = program.circuits[0]
-    folded = mitigation.fold(circuit, program.profile.gate)
+    folded = folding.fold(program.compiled[0].build()).to_cirq("m")
     assert two_qubit_gates(folded) == 3 * two_qubit_gates(circuit)
     cirq.testing.assert_allclose_up_to_global_phase(folded.unitary(), circuit.unitary(), atol=1e-8)
 

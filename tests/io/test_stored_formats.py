@@ -14,7 +14,7 @@ from qiskit.quantum_info import Operator
 
 import cirq_tud as tud
 from cirq_tud.io import program_folder
-from cirq_tud.io.sweep_table import SweepTable
+from cirq_tud.sweeps.table import SweepTable
 from tests.helpers import EXPECTED, ONE_OF_EACH_GATE, ROOT, case, compiled_case, two_qubit_gates
 
 FORMATS = ROOT / "tests/data/formats"

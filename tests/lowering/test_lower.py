@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 import cirq_tud as tud
 from cirq_tud import gates
-from cirq_tud.hardware import NATIVE_GATES
+from cirq_tud.native_gates import NATIVE_GATES
 from tests.helpers import (
     ONE_OF_EACH_GATE,
     PROFILES,
@@ -211,7 +211,7 @@ def test_output_is_valid_native_and_in_alternating_moments(profile):
     term = workload("h1", "tud")
     circuit = tud.lower(term.circuit, profile, zeroed=term.ancillas).circuit
     device(profile).validate_circuit(circuit)
-    native = NATIVE_GATES[tud.load_profile(profile).gate]
+    native = NATIVE_GATES[tud.load_profile(profile).gate].gate
     assert all(
         op.gate == native or type(op.gate) is cirq.PhasedXZGate for op in circuit.all_operations()
     )

@@ -11,6 +11,7 @@ from hypothesis import given, strategies
 import cirq_tud as tud
 from cirq_tud import canonical
 from cirq_tud.lowering import rebasing
+from cirq_tud.native_gates import NATIVE_GATES
 from cirq_tud.synthesis import states, steps, two_qubit, unitaries
 from tests.helpers import assert_ideal, line, random_hermitian, random_unitary, rngs
 
@@ -111,7 +112,7 @@ def test_rounding_does_not_decide_the_gates(kind):
     assert_same_gates(*(states.prepare(m[:, 1], range(4)) for m in (matrix, other)))
 
 
-@pytest.mark.parametrize("gate", ["cz", "syc", "sqrt_iswap"])
+@pytest.mark.parametrize("gate", NATIVE_GATES.values(), ids=NATIVE_GATES)
 def test_rounding_does_not_decide_the_rebasing(gate):
     points = np.array(list(itertools.product([0, 1, 2, 3, 6, 1.7, -1.7], repeat=3))) * np.pi / 24
     blocks = two_qubit.interaction(points)

@@ -6,6 +6,7 @@ from hypothesis import given
 
 from cirq_tud.gates import operations_of
 from cirq_tud.lowering import rebasing
+from cirq_tud.native_gates import NATIVE_GATES
 from cirq_tud.synthesis import pauli_select, projector_phases, qubit_channels, states, unitaries
 from tests.helpers import line, pauli_matrix, random_kraus, random_unitary, rngs
 
@@ -15,7 +16,9 @@ def matrix_of(steps, width):
 
 
 def cz_count(steps):
-    return rebasing.count_gates([step.matrix for step in steps if len(step.wires) == 2], "cz").sum()
+    return rebasing.count_gates(
+        [step.matrix for step in steps if len(step.wires) == 2], NATIVE_GATES["cz"]
+    ).sum()
 
 
 def awkward_unitaries(width):

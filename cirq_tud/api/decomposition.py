@@ -1,0 +1,59 @@
+"""An operator as a weighted sum of unitary circuits."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import cirq
+
+from cirq_tud.planning.pairs import repetitions
+
+
+@dataclasses.dataclass(frozen=True)
+class Term:
+    """coefficient · <0|_ancillas circuit |0>_ancillas, global phase included.
+
+    Attributes:
+        queries: Uses of the block encoding or its inverse, controlled or not.
+    """
+
+    coefficient: complex
+    circuit: cirq.Circuit
+    system: tuple[cirq.Qid, ...]
+    ancillas: tuple[cirq.Qid, ...]
+    queries: int
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Decomposition:
+    """A ≈ Σ term.coefficient · <0|_ancillas term.circuit |0>_ancillas.
+
+    Attributes:
+        error: Each unitary's error in operator norm, as reached.
+        operator_error: A bound on the norm of A minus the sum.
+        failure_probability: The most that a term's ancillas can miss |0>.
+        degree: The polynomial's, or None if there is none.
+        scale: The paper's α, as given or chosen.
+        phases: The Wx angles that the circuits of `tud` and `fud` use. Unless they were given,
+            their polynomial has the scale in it.
+    """
+
+    method: str
+    terms: tuple[Term, ...]
+    error: float
+    operator_error: float
+    failure_probability: float
+    degree: int | None
+    scale: float
+    phases: tuple[float, ...] | None
+    notes: tuple[str, ...] = ()
+
+    def repetitions(self, beta: float) -> int:
+        """The runs of one term after which all have failed with probability at most beta."""
+        return repetitions(1 - self.failure_probability, beta) or 0
+
+    def __repr__(self) -> str:
+        return (
+            f"<Decomposition by {self.method}: {len(self.terms)} unitaries, "
+            f"{max(term.queries for term in self.terms)} queries each, error {self.error:.1e}>"
+        )

@@ -1,0 +1,84 @@
+"""What a method would cost and how well it would do, guessed without lowering anything."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import cirq
+import numpy as np
+
+from cirq_tud.compiling import compiler
+from cirq_tud.errors import contained
+from cirq_tud.hardware import Profile
+from cirq_tud.lowering.rough_size import rough_size
+from cirq_tud.mitigation import extrapolation
+from cirq_tud.model.operators import norm_bound
+from cirq_tud.model.problems import Problem
+from cirq_tud.model.pruning import Pruned
+from cirq_tud.planning import operators
+from cirq_tud.planning.method import Method
+from cirq_tud.planning.options import Options
+from cirq_tud.running import prediction
+
+_SAMPLED_OPERATORS = 2
+
+
+@dataclasses.dataclass(frozen=True)
+class Price:
+    """Rough figures, good for leaving out a method that is far behind.
+
+    Attributes:
+        gates: The two-qubit gates of the largest circuit.
+        work: Those that lowering would handle, over all circuits.
+        error: Of the worst observable, with mitigation.
+    """
+
+    gates: float
+    work: float
+    error: float
+
+    @property
+    def rounded_gates(self) -> int:
+        return int(float(f"{self.gates:.2g}"))
+
+
+def price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:
+    """Plans the heaviest Kraus operators, and takes the others to be like them."""
+    problem = pruned.problem
+    sample, more_weight, more_circuits = problem, 1.0, 1.0
+    if not method.whole_channel:
+        sample, more_weight, more_circuits = _heaviest(problem)
+    with contained(f"method {method.name!r}"):
+        plan = compiler.make_plan(sample, method, options, profile)
+        if more_circuits > 1:
+            operators.require_affordable(problem.channel.kraus, matrices_only=True)
+        sizes = [rough_size(cirq.Circuit(branch.operations), profile) for branch in plan.branches]
+
+    errors = []
+    for name in problem.observables:
+        bias = spread = 0.0
+        for branch, size in zip(plan.branches, sizes, strict=True):
+            scores = [measurement.score for measurement in branch.measurements]
+            left = prediction.signal_left(size.fidelity, extrapolation.helps(size.fidelity))
+            bias += (1 - left) * prediction.signal(scores, name, branch.success)
+            for score in scores:
+                share = prediction.scoring_share(score, branch.success, size.fidelity)
+                spread += score.reach(name) * share**0.5
+        bias = more_weight * (bias + plan.bounds[name]) + pruned.errors[name]
+        errors.append(np.hypot(bias, more_weight * spread / options.shots**0.5))
+    return Price(
+        gates=max(size.gates for size in sizes),
+        work=more_circuits * sum(size.work for size in sizes),
+        error=float(max(errors)),
+    )
+
+
+def _heaviest(problem: Problem) -> tuple[Problem, float, float]:
+    """The problem with a few operators, and how many times more weight and operators there are."""
+    kraus = problem.channel.kraus
+    if len(kraus) <= _SAMPLED_OPERATORS:
+        return problem, 1.0, 1.0
+    weights = np.array([norm_bound(operator) ** 2 for operator in kraus])
+    chosen = np.argsort(-weights.round(12), kind="stable")[:_SAMPLED_OPERATORS]
+    sample = problem.with_kraus([kraus[k] for k in chosen])
+    return sample, weights.sum() / weights[chosen].sum(), len(kraus) / len(chosen)

@@ -1,1 +1,0 @@
-"""Joins methods, lowering, simulation and estimation. It knows nothing of file formats."""

@@ -1,0 +1,1 @@
+"""From a problem to a program: planning by one method, measuring, and lowering."""

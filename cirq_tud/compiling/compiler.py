@@ -1,0 +1,159 @@
+"""Compiling by one method: plan, measure, lower."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+import sympy
+
+from cirq_tud import progress
+from cirq_tud._version import __version__
+from cirq_tud.compiling import measurements
+from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.errors import contained, located
+from cirq_tud.hardware import Profile
+from cirq_tud.lowering import Lowered, lower_quietly
+from cirq_tud.model import pruning
+from cirq_tud.model.problems import Problem
+from cirq_tud.model.pruning import Pruned
+from cirq_tud.planning.method import Method
+from cirq_tud.planning.options import Options
+from cirq_tud.planning.pairs import DEGREE
+from cirq_tud.planning.plan import Branch, Plan
+from cirq_tud.qsp.sequences import PhaseSequence
+from cirq_tud.threads import single_threaded
+
+_CURVE_POINTS = 400
+
+
+@single_threaded()
+def compile_with(
+    problem: Problem,
+    method: Method,
+    profile: Profile,
+    options: Options,
+    *,
+    seed: int,
+    pruned: Pruned | None = None,
+) -> BareProgram:
+    """The problem's program.
+
+    Args:
+        seed: For lowering.
+        pruned: What stands in for the problem, if that is known already.
+
+    Raises:
+        TudError: If the method does not apply, or fails.
+    """
+    circuits: list[CompiledCircuit] = []
+    digest = hashlib.sha256()
+    with contained(f"method {method.name!r}"):
+        pruned = pruned or prune(problem, method, options)
+        plan = make_plan(pruned.problem, method, options, profile)
+        for number, branch in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
+            logical = cirq.Circuit(branch.operations)
+            lowered = lower_quietly(logical, profile, logical.all_qubits(), seed)
+            circuits += _measured(number, branch, lowered)
+            for measurement in branch.measurements:
+                digest.update(lowered.digest(measurement.rotations))
+
+    digits, tag = max(3, len(str(len(circuits) - 1))), digest.hexdigest()[:8]
+    highest = max(plan.sequences, key=lambda sequence: sequence.degree, default=None)
+    return BareProgram(
+        method=method.name,
+        profile=profile,
+        compiled=[
+            dataclasses.replace(circuit, key=f"c{number:0{digits}}_{tag}")
+            for number, circuit in enumerate(circuits)
+        ],
+        exact=problem.exact_values(),
+        bounds={name: bound + pruned.errors[name] for name, bound in plan.bounds.items()},
+        notes=[
+            *problem.notes,
+            *problem.channel.kraus_notes,
+            *pruned.notes,
+            *plan.notes,
+            *_peephole_notes(circuits),
+        ],
+        options=options,
+        seed=seed,
+        versions=_versions(),
+        polynomial=_polynomial(highest) if highest else None,
+        problem=pruned.problem,
+    )
+
+
+def prune(
+    problem: Problem, method: Method, options: Options, levels: Pruned | None = None
+) -> Pruned:
+    """The problem without what the options let this method leave out.
+
+    Args:
+        levels: The problem without its far levels, if that is known already.
+    """
+    if not options.prune:
+        return Pruned.not_at_all(problem)
+    levels = levels or pruning.without_far_levels(problem, options.epsilon)
+    return method.prune(levels, problem, options.epsilon)
+
+
+def make_plan(problem: Problem, method: Method, options: Options, profile: Profile) -> Plan:
+    """The method's branches, each with its measurements."""
+    with located(f"method {method.name!r}"):
+        method.check(options)
+        plan = method.plan(problem, options, profile)
+    return measurements.attach(plan, problem, options)
+
+
+def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCircuit]:
+    formula = branch.query_formula or sympy.Integer(branch.queries)
+    query_line = int(formula.diff(DEGREE)), int(formula.subs(DEGREE, 0))
+    pair_counts = lowered.pair_counts()
+    return [
+        CompiledCircuit(
+            key="",
+            label=measurement.label,
+            build=functools.partial(lowered.measured, measurement.rotations),
+            measured=tuple(lowered.final_map[qubit] for qubit in measurement.rotations),
+            score=measurement.score,
+            cost=lowered.measured_cost(measurement.rotations),
+            pair_counts=pair_counts,
+            branch=number,
+            queries=branch.queries,
+            query_line=query_line,
+            state_calls=branch.state_calls,
+            success=branch.success,
+            runs=float(branch.runs),
+        )
+        for measurement in branch.measurements
+    ]
+
+
+def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
+    """So that nobody takes a tiny problem's count for the method's cost per query."""
+    capped = [circuit for circuit in circuits if circuit.cost.capped and circuit.queries > 1]
+    if not capped:
+        return []
+    return [
+        f"In {len(capped)} of the {len(circuits)} circuits, queries on three qubits or fewer were "
+        "merged into one generic unitary, so those counts do not grow with the queries."
+    ]
+
+
+def _polynomial(sequence: PhaseSequence) -> Polynomial:
+    target = sequence.target
+    x = np.linspace(target.low, target.high, _CURVE_POINTS)
+    errors = np.abs(target.realized(x, sequence.polynomial(x)) - target.ideal(x))
+    return Polynomial(sequence.degree, target.scale, x.round(6).tolist(), errors.tolist())
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    others = ("cirq-core", "cirq-google", "numpy", "scipy")
+    return {"cirq-tud": __version__} | {name: importlib.metadata.version(name) for name in others}

@@ -1,0 +1,79 @@
+"""The errors of qubits and couplers, in the terms of Google's noise model."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+
+import cirq
+import numpy as np
+
+from cirq_tud.hardware.tables import FrozenTable
+
+Pair = tuple[cirq.GridQubit, cirq.GridQubit]
+
+
+@dataclasses.dataclass(frozen=True)
+class QubitCalibration:
+    """One qubit.
+
+    Attributes:
+        one_qubit: The Pauli error of a one-qubit gate, decoherence included.
+        readout: The probabilities of reading 0 as 1, and 1 as 0.
+        reset: The probability that a reset leaves 1.
+    """
+
+    one_qubit: float = 0.0
+    readout: tuple[float, float] = (0.0, 0.0)
+    t1_us: float = math.inf
+    tphi_us: float = math.inf
+    reset: float = 0.0
+
+    def decoherence(self, nanoseconds: float) -> float:
+        """The Pauli error of waiting this long."""
+        t1_ns, tphi_ns = 1000 * self.t1_us, 1000 * self.tphi_us
+        return cirq.qis.decoherence_pauli_error(t1_ns, tphi_ns, nanoseconds)
+
+
+@dataclasses.dataclass(frozen=True)
+class PairCalibration:
+    """One gate on one coupler.
+
+    Attributes:
+        two_qubit: The gate's Pauli error, decoherence and the coherent error included.
+        theta, phi, zeta, gamma: The `cirq.PhasedFSimGate` that follows the gate by mistake.
+    """
+
+    two_qubit: float = 0.0
+    theta: float = 0.0
+    phi: float = 0.0
+    zeta: float = 0.0
+    gamma: float = 0.0
+
+    @property
+    def coherent_error(self) -> cirq.PhasedFSimGate:
+        return cirq.PhasedFSimGate(self.theta, zeta=self.zeta, gamma=self.gamma, phi=self.phi)
+
+    @functools.cached_property
+    def coherent_infidelity(self) -> float:
+        return float(1 - abs(np.trace(cirq.unitary(self.coherent_error)) / 4) ** 2)
+
+
+@dataclasses.dataclass(frozen=True)
+class GateCalibration:
+    """One two-qubit gate across the chip.
+
+    Attributes:
+        decay_ns: The time for which the noise model lets qubits decay. Google's charges SYC the
+            32 ns of an `FSimGate`, not its own 12.
+        pairs: By sorted pair of qubits.
+    """
+
+    duration_ns: float
+    decay_ns: float
+    pairs: Mapping[Pair, PairCalibration]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pairs", FrozenTable(self.pairs))

@@ -1,0 +1,194 @@
+"""A circuit of native gates as arrays, which mitigation rewrites and the simulator reads quickly.
+
+It runs in layers. A layer is a moment of one-qubit gates ("turns") and then a moment of events:
+two-qubit gates, or else resets and waits. Each turn belongs to the event that follows it on its
+qubit. After the last layer come the closing turns and one measurement.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import functools
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.errors import TudError, brief
+from cirq_tud.hardware import turns
+from cirq_tud.native_gates import NativeGate
+from cirq_tud.synthesis.steps import IDENTITY
+
+
+class Kind(enum.IntEnum):
+    """What an event is. An `IDLE` one does nothing, and is there to carry a turn."""
+
+    GATE = 0
+    RESET = 1
+    WAIT = 2
+    IDLE = 3
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Events:
+    """One row an event, sorted by layer.
+
+    Attributes:
+        sites: Its two qubits, as indices. An event on one qubit lists it twice.
+        before: The turn before it on each of those two. An identity is no gate.
+        wait_ns: For a wait, how long it is.
+    """
+
+    layers: np.ndarray
+    kinds: np.ndarray
+    sites: np.ndarray
+    before: np.ndarray
+    wait_ns: np.ndarray
+
+    @classmethod
+    def blank(cls, count: int) -> Events:
+        return cls(
+            layers=np.zeros(count, np.int64),
+            kinds=np.full(count, Kind.GATE, np.int64),
+            sites=np.zeros((count, 2), np.int64),
+            before=np.tile(IDENTITY, (count, 2, 1, 1)),
+            wait_ns=np.zeros(count),
+        )
+
+    def __len__(self) -> int:
+        return len(self.layers)
+
+    def take(self, rows: np.ndarray) -> Events:
+        """A copy of these rows, in this order."""
+        return Events(*(column[rows] for column in vars(self).values()))
+
+    def by_layer(self) -> Events:
+        return self.take(np.argsort(self.layers, kind="stable"))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Events]) -> Events:
+        """All their rows, sorted by layer."""
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns)).by_layer()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class NativeCircuit:
+    """Gates on a processor's qubits, from |0…0>.
+
+    Attributes:
+        qubits: In sorted order.
+        closing: The last turn of each qubit.
+        measured: The indices of the qubits that are read, in the order of their bits.
+    """
+
+    qubits: tuple[cirq.GridQubit, ...]
+    gate: NativeGate
+    events: Events
+    closing: np.ndarray
+    measured: tuple[int, ...] = ()
+
+    def to_cirq(self, key: str = "") -> cirq.Circuit:
+        """The moments, with the measurement under this key."""
+        moments = [*_event_moments(self.events, self.qubits, self.gate)]
+        needed = ~turns.is_identity(self.closing)
+        if not self.measured:
+            # An identity keeps a qubit that has no other gate in the circuit.
+            needed |= ~np.isin(np.arange(len(self.qubits)), self.acting_sites)
+        if needed.any():
+            rows = turns.exponents(self.closing[needed]).tolist()
+            qubits = [self.qubits[site] for site in np.flatnonzero(needed)]
+            moments.append(cirq.Moment(map(cirq.Gate.on, map(turns.gate_of, rows), qubits)))
+        if self.measured:
+            read = (self.qubits[site] for site in self.measured)
+            moments.append(cirq.Moment(cirq.measure(*read, key=key)))
+        return cirq.Circuit.from_moments(*moments)
+
+    @property
+    def acting_sites(self) -> np.ndarray:
+        """The qubits that have an operation before the closing turns."""
+        return np.unique(self.events.sites)
+
+    @classmethod
+    def from_cirq(cls, circuit: cirq.AbstractCircuit, gate: NativeGate) -> NativeCircuit:
+        """Reads back a measured circuit that `to_cirq` wrote."""
+        qubits = tuple(sorted(circuit.all_qubits()))
+        site_of = {qubit: site for site, qubit in enumerate(qubits)}
+        listed: list[tuple[int, Kind, int, int, np.ndarray, np.ndarray, float]] = []
+        waiting: dict[int, np.ndarray] = {}
+        layer = 0
+
+        def add(kind: Kind, a: int, b: int, nanoseconds: float = 0.0) -> None:
+            before = waiting.pop(a, IDENTITY), waiting.pop(b, IDENTITY)
+            listed.append((layer, kind, a, b, *before, nanoseconds))
+
+        for moment in circuit.moments[:-1]:
+            only_turns = all(isinstance(op.gate, cirq.PhasedXZGate) for op in moment)
+            if not only_turns:
+                for operation in moment:
+                    a, b = site_of[operation.qubits[0]], site_of[operation.qubits[-1]]
+                    kind, nanoseconds = _event_of(operation, gate)
+                    add(kind, a, b, nanoseconds)
+            if waiting or not only_turns:
+                for site in list(waiting):
+                    add(Kind.IDLE, site, site)
+                layer += 1
+            if only_turns:
+                waiting = {site_of[op.qubits[0]]: cirq.unitary(op) for op in moment}
+
+        events = Events.blank(len(listed))
+        for row, (number, kind, a, b, first, second, nanoseconds) in enumerate(listed):
+            events.layers[row], events.kinds[row], events.sites[row] = number, kind, (a, b)
+            events.before[row], events.wait_ns[row] = (first, second), nanoseconds
+        closing = np.array([waiting.get(site, IDENTITY) for site in range(len(qubits))])
+        measured = tuple(site_of[qubit] for op in circuit[-1] for qubit in op.qubits)
+        return cls(qubits, gate, events, closing, measured)  # type: ignore[arg-type]
+
+
+def _event_of(operation: cirq.Operation, native: NativeGate) -> tuple[Kind, float]:
+    gate = operation.gate
+    if isinstance(gate, cirq.WaitGate) and len(operation.qubits) == 1:
+        return Kind.WAIT, float(gate.duration.total_nanos())
+    if isinstance(gate, cirq.ResetChannel):
+        return Kind.RESET, 0.0
+    if gate != native.gate:
+        raise TudError(f"holds {brief(operation)} where no compiled circuit has one")
+    return Kind.GATE, 0.0
+
+
+@functools.lru_cache(maxsize=4)  # The circuits of one branch differ only after their events.
+def _event_moments(
+    events: Events, qubits: Sequence[cirq.GridQubit], native: NativeGate
+) -> list[cirq.Moment]:
+    # A loop repeats most of its operations and moments, and Cirq's are slow to make.
+    @functools.cache
+    def turn(site: int, *row: float) -> cirq.Operation:
+        return turns.gate_of(row).on(qubits[site])
+
+    @functools.cache
+    def event(kind: int, a: int, b: int, nanoseconds: float) -> cirq.Operation:
+        if kind == Kind.GATE:
+            return native.gate.on(*sorted([qubits[a], qubits[b]]))
+        if kind == Kind.RESET:
+            return cirq.ResetChannel().on(qubits[a])
+        return cirq.wait(qubits[a], nanos=nanoseconds)
+
+    @functools.cache
+    def moment(are_turns: bool, content: tuple[tuple[float, ...], ...]) -> cirq.Moment:
+        make = turn if are_turns else event
+        return cirq.Moment.from_ops(*(make(*entry) for entry in content))  # type: ignore[arg-type]
+
+    contents: list[list[tuple[float, ...]]] = [
+        [] for _ in range(2 * events.layers.max(initial=-1) + 2)
+    ]
+    rows, sides = np.nonzero(~turns.is_identity(events.before))
+    exponents = turns.exponents(events.before[rows, sides]).tolist()
+    places = zip(events.layers[rows].tolist(), events.sites[rows, sides].tolist(), strict=True)
+    for (layer, site), row in zip(places, exponents, strict=True):
+        contents[2 * layer].append((site, *row))
+    columns = events.layers, events.kinds, events.sites, events.wait_ns
+    for layer, kind, (a, b), nanoseconds in zip(*(c.tolist() for c in columns), strict=True):
+        if kind != Kind.IDLE:
+            contents[2 * layer + 1].append((kind, a, b, nanoseconds))
+    return [moment(n % 2 == 0, tuple(content)) for n, content in enumerate(contents) if content]

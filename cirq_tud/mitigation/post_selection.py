@@ -1,0 +1,19 @@
+"""Discarding the shots in which an ancilla that should have read 0 did not."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+from cirq_tud.estimation.counts import Counts
+from cirq_tud.estimation.estimator import Estimator
+from cirq_tud.mitigation.base import Conditions, Mitigation
+
+
+class PostSelection(Mitigation):
+    name = "post-selection"
+
+    def combine(
+        self, estimator: Estimator, counts: Sequence[Counts] | None, conditions: Conditions
+    ) -> Estimator:
+        return dataclasses.replace(estimator, post_select=True)

@@ -1,0 +1,68 @@
+"""Correcting each qubit's readout error, as measured by reading it in 0 and in 1."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.errors import TudError
+from cirq_tud.estimation.counts import Counts
+from cirq_tud.estimation.estimator import Estimator
+from cirq_tud.estimation.jobs import Job
+from cirq_tud.hardware.native_circuit import Events, NativeCircuit
+from cirq_tud.mitigation.base import Conditions, Mitigation
+from cirq_tud.native_gates import NativeGate
+from cirq_tud.synthesis.steps import IDENTITY, X
+
+_ROLES = "zeros", "ones"
+_READ_TOGETHER = 10  # Few enough that any simulator can stand in for the processor.
+_USELESS = 0.9  # The sum of a qubit's two error rates. At 1 it reads as a coin does.
+
+
+class ReadoutCorrection(Mitigation):
+    """Where no job measured the errors, it takes the profile's."""
+
+    name = "readout"
+    presumes_noise = True
+
+    def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
+        if conditions.calibrated:
+            return jobs
+        qubits = sorted({qubit for job in jobs for qubit in job.measured})
+        groups = [qubits[n : n + _READ_TOGETHER] for n in range(0, len(qubits), _READ_TOGETHER)]
+        gate = conditions.profile.native_gate
+        return jobs + [_calibration(tuple(g), role, gate) for g in groups for role in _ROLES]
+
+    def combine(
+        self, estimator: Estimator, counts: Sequence[Counts] | None, conditions: Conditions
+    ) -> Estimator:
+        qubits = {qubit for job in estimator.jobs for qubit in job.measured}
+        rates = {qubit: np.array(conditions.profile.qubit(qubit).readout) for qubit in qubits}
+        measured_by: dict[cirq.GridQubit, list[int]] = {}
+        for number, job in enumerate(estimator.jobs):
+            if job.role in _ROLES and counts is not None:
+                prepared, own = _ROLES.index(job.role), counts[number]
+                wrong = own.frequencies @ (own.outcomes != prepared)
+                for qubit, rate in zip(job.measured, wrong, strict=True):
+                    rates[qubit][prepared] = rate
+                    measured_by.setdefault(qubit, []).append(number)
+        for qubit in measured_by:
+            if rates[qubit].sum() > _USELESS:
+                raise TudError(f"{qubit} reads no better than a coin: mark it dead in the profile")
+        return dataclasses.replace(estimator, rates=rates, measured_by=measured_by)
+
+
+def _calibration(qubits: tuple[cirq.GridQubit, ...], role: str, gate: NativeGate) -> Job:
+    closing = np.array([X if role == "ones" else IDENTITY] * len(qubits))
+    sites = tuple(range(len(qubits)))
+    return Job(
+        key=f"{role}_{hashlib.sha256(repr(qubits).encode()).hexdigest()[:8]}",
+        build=functools.partial(NativeCircuit, qubits, gate, Events.blank(0), closing, sites),
+        measured=qubits,
+        role=role,
+    )

@@ -1,0 +1,59 @@
+"""All that the package knows of a two-qubit gate."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+
+import cirq
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class NativeGate:
+    """A two-qubit gate that a processor runs. It must be the same with its qubits exchanged.
+
+    Attributes:
+        name: In profiles, on the command line and in QASM.
+        label: In tables.
+        calibrated_as: The type under which cirq-google lists its errors and its duration.
+        duration_ns: For a profile that does not say.
+        reaches: For rows of Weyl coordinates, whether one use of the gate makes each, whether two
+            do, and whether three do. Any other takes four.
+        inner_layers: For such rows and a count of two or more, the one-qubit gates between the
+            uses, by row, layer and wire. The product need only be right up to one-qubit gates.
+        gates_for_three_qubits: The fewest that make a generic three-qubit unitary on a line.
+        qasm_definition: Its body on qubits a and b, unless qelib1.inc has the gate.
+    """
+
+    name: str
+    label: str
+    gate: cirq.Gate
+    calibrated_as: type[cirq.Gate]
+    duration_ns: float
+    reaches: Callable[[np.ndarray], list[np.ndarray]]
+    inner_layers: Callable[[np.ndarray, int], np.ndarray]
+    gates_for_three_qubits: int
+    qasm_definition: str | None
+
+    @functools.cached_property
+    def unitary(self) -> np.ndarray:
+        return cirq.unitary(self.gate).astype(complex)
+
+    @functools.cached_property
+    def is_cz(self) -> bool:
+        """Z rotations pass through a CZ, which spares one-qubit gates."""
+        return bool(np.allclose(self.unitary, np.diag([1, 1, 1, -1])))
+
+    def covers(self, gate: cirq.Gate | None) -> bool:
+        """Whether this gate's calibration is that one's too: it is this gate, or its inverse."""
+        exponent = getattr(self.gate, "exponent", 1)
+        same_kind = isinstance(gate, self.calibrated_as)
+        return same_kind and getattr(gate, "exponent", 1) in (exponent, -exponent)
+
+
+def exchange_qasm(angle: str) -> str:
+    """exp(−i angle (XX + YY) / 2), in the gates of qelib1.inc."""
+    turn = f"cx a,b; rx({angle}) a; rz({angle}) b; cx a,b;"
+    return f"rx(pi/2) a; rx(pi/2) b; {turn} rx(-pi/2) a; rx(-pi/2) b;"

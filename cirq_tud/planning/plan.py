@@ -1,0 +1,73 @@
+"""The plan: logical circuits, and the linear rule that turns their bits into values."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+import cirq
+import numpy as np
+import sympy
+
+from cirq_tud.planning.score import Score
+from cirq_tud.qsp.sequences import PhaseSequence
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Measurement:
+    """The qubits to read in order, the gate that each takes first, and what the bits count for."""
+
+    label: str
+    rotations: Mapping[cirq.Qid, np.ndarray]
+    score: Score
+
+
+@dataclasses.dataclass(frozen=True)
+class Branch:
+    """One logical circuit. It is lowered once, and may be measured in several ways.
+
+    It adds weight · <(heralds and checks all 0) · (parity of signs) · O> to each observable O.
+
+    Attributes:
+        operations: From |0…0>, the state's preparation included.
+        heralds: Qubits whose 1 is a legitimate outcome that counts as 0.
+        checks: Qubits that should be 0, so that a 1 betrays an error.
+        success: The probability that a run applies its operator, if known.
+        runs: The successful runs that applying the operator once takes: one for each unitary.
+        measurements: A method leaves these to `compiling.measurements`.
+    """
+
+    label: str
+    operations: list[cirq.Operation]
+    weight: float
+    heralds: tuple[cirq.Qid, ...] = ()
+    checks: tuple[cirq.Qid, ...] = ()
+    signs: tuple[cirq.Qid, ...] = ()
+    queries: int = 0
+    query_formula: sympy.Expr | None = None
+    state_calls: int = 1
+    success: float | None = 1.0
+    runs: float = 1.0
+    measurements: tuple[Measurement, ...] = ()
+
+
+@dataclasses.dataclass
+class Plan:
+    """Branches whose measurements add up to each observable's value.
+
+    Attributes:
+        error: How far the sum may be off for any observable of norm 1.
+        bounds: By observable, how far it may be off. A method may put a share of its own here, and
+            `compiling.measurements` adds that of `error`.
+        sequences: The phases of the polynomials that were used.
+    """
+
+    branches: list[Branch] = dataclasses.field(default_factory=list)
+    error: float = 0.0
+    bounds: dict[str, float] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    sequences: list[PhaseSequence] = dataclasses.field(default_factory=list)
+
+    def add_error(self, norm: float, miss: float) -> None:
+        """Accounts for an operator of this norm that is applied with this error."""
+        self.error += 2 * norm * miss + miss**2

@@ -1,0 +1,31 @@
+"""The linear estimator: how one circuit's bits count toward each observable."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+Parity = tuple[float, tuple[int, ...]]
+"""A weight, and the positions of the bits whose parity gives it its sign."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Score:
+    """A shot scores Σ ±weight over an observable's parities if all heralds and checks are 0.
+
+    An observable's value is the sum over circuits of its mean score. Positions count along the
+    circuit's one measurement.
+
+    Attributes:
+        heralds: Bits whose 1 is a legitimate outcome.
+        checks: Bits whose 1 betrays an error, so that the shot may be discarded.
+    """
+
+    bits: int
+    heralds: tuple[int, ...]
+    checks: tuple[int, ...]
+    parities: Mapping[str, tuple[Parity, ...]]
+
+    def reach(self, name: str) -> float:
+        """The largest score that a shot can have."""
+        return sum(abs(weight) for weight, _ in self.parities.get(name, ()))

@@ -1,0 +1,214 @@
+"""The result of a run, as users see it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cirq_tud.compiling.program import BareProgram, Resources
+from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.text import tables
+
+SCHEMA = 1
+
+
+# A row whose largest number is outside these limits is written with a power of ten. Without an
+# error bar to ask for more, a row has four decimals, which run out sooner.
+_LEAST_PLAIN, _LEAST_PLAIN_UNSAMPLED, _GREATEST_PLAIN = 1e-6, 1e-4, 1e6
+# The bound allows far more than this share of itself for rounding, so a smaller value is a zero.
+_DUST = 1e-6
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One observable. A number is None where it is out of reach.
+
+    Attributes:
+        exact: By linear algebra.
+        ideal: From the lowered circuits, with no noise and infinite shots.
+        noisy: The same under the profile's noise, unmitigated.
+        value: The sampled, mitigated estimate.
+        stderr: Its standard error. That is shot noise alone, and holds no bias.
+        bound: The most that `ideal` can differ from `exact`.
+        mitigated: What `value` tends to with infinite shots.
+    """
+
+    exact: float | None
+    ideal: float | None = None
+    noisy: float | None = None
+    value: float | None = None
+    stderr: float | None = None
+    bound: float
+    mitigated: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class ShotPlan:
+    """The shots that bring every standard error down to `precision`.
+
+    Attributes:
+        seconds: Processor time: gates, readout and reset, with no loading or queueing.
+        bias: The worst observable's distance from exact at infinite shots.
+        simulated: Whether simulation gave these figures. If not, they are predictions from the
+            calibration, and rough.
+    """
+
+    precision: float
+    shots: int
+    seconds: float
+    bias: float
+    simulated: bool
+
+    @property
+    def reachable(self) -> bool:
+        return self.bias <= self.precision
+
+    def __str__(self) -> str:
+        source = "simulated" if self.simulated else "predicted"
+        cost = (
+            f"A standard error of {self.precision:g} takes {self.shots:,} shots and "
+            f"{self.seconds:.3g} s of processor time"
+        )
+        if self.reachable:
+            return f"{cost}; the {source} bias is {self.bias:.2g}."
+        return (
+            f"{cost}, but that precision is unreachable: the {source} bias is {self.bias:.2g}, and "
+            "no number of shots removes it."
+        )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """What `Program.run` gives. `result["X"]` is that observable's estimate.
+
+    Attributes:
+        source: Where the shots came from, or "prediction" if nowhere.
+        resources: The counts of the program's circuits, before any folding for extrapolation.
+        warnings: Why the processor would refuse the circuits, or drown them in noise.
+    """
+
+    observables: Mapping[str, Estimate]
+    shots: int
+    seed: int | None
+    source: str
+    mitigation: Sequence[str]
+    notes: Sequence[str]
+    plan: ShotPlan | None
+    method: str
+    profile: str
+    gate: str
+    resources: Resources
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, program: BareProgram, *, notes: Sequence[str], **fields: Any) -> Result:
+        """With the fields that come from the program, and its notes before these."""
+        return cls(
+            method=program.method,
+            profile=program.profile.name,
+            gate=program.profile.gate,
+            resources=program.resources,
+            warnings=tuple(program.warnings),
+            notes=(*program.notes, *notes),
+            **fields,
+        )
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.observables[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "method": self.method,
+            "profile": self.profile,
+            "gate": self.gate,
+            "observables": {
+                name: vars(estimate).copy() for name, estimate in self.observables.items()
+            },
+            "shots": self.shots,
+            "seed": self.seed,
+            "source": self.source,
+            "mitigation": list(self.mitigation),
+            "plan": self.plan and vars(self.plan) | {"reachable": self.plan.reachable},
+            "resources": vars(self.resources)
+            | {"queries_formula": str(self.resources.queries_formula)},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        parts = [tables.paragraphs([self._headline()]), *map(tables.to_text, self._tables())]
+        return "\n\n".join([*parts, tables.paragraphs(self.notes)]).rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = [tables.html_paragraphs([self._headline()]), *map(tables.to_html, self._tables())]
+        return "\n".join([*parts, tables.html_paragraphs([*self.notes, *self.warnings])])
+
+    def _headline(self) -> str:
+        shots = f": {self.shots:,} shots ({self.source})" if self.shots else ""
+        seed = f", seed {self.seed}" if self.shots and self.seed is not None else ""
+        mitigation = f". Mitigation: {', '.join(self.mitigation) or 'none'}" if self.shots else ""
+        return f"{self.method} on {self.profile}{shots}{seed}{mitigation}."
+
+    def _tables(self) -> list[tables.Table]:
+        size = self.resources
+        resources = {
+            "largest circuit": f"of {tables.count(size.circuits)}",
+            "qubits": tables.count(size.qubits),
+            "queries": tables.count(size.queries),
+            "two-qubit gates": f"{size.two_qubit_gates:,} {NATIVE_GATES[self.gate].label}",
+            "depth": tables.count(size.depth),
+            "duration": f"{tables.figure(size.duration_us, 3)} µs",
+            "predicted fidelity": tables.figure(size.predicted_fidelity, 3),
+        }
+        return [
+            [
+                [
+                    "observable",
+                    "exact",
+                    "ideal",
+                    "noisy",
+                    "estimate ± error",
+                    "its bias",
+                    "bound on ideal",
+                ],
+                *(_row(name, estimate) for name, estimate in self.observables.items()),
+            ],
+            [list(resources), list(resources.values())],
+        ]
+
+
+def _exponent(estimate: Estimate) -> int:
+    """The power of ten that a row's numbers share, so that their digits line up; 0 if ordinary."""
+    numbers = estimate.exact, estimate.ideal, estimate.noisy, estimate.value, estimate.stderr
+    size = max((abs(number) for number in numbers if number is not None), default=0.0)
+    least = _LEAST_PLAIN if estimate.stderr else _LEAST_PLAIN_UNSAMPLED
+    is_zero = not estimate.stderr and size <= _DUST * estimate.bound
+    if is_zero or least <= size < _GREATEST_PLAIN:
+        return 0
+    return math.floor(math.log10(size))
+
+
+def _row(name: str, estimate: Estimate) -> list[str]:
+    exponent = _exponent(estimate)
+    unit, suffix = 10.0**exponent, f"e{exponent:+03d}" if exponent else ""
+    decimals = min(12, max(4, 1 - math.floor(math.log10((estimate.stderr or unit) / unit))))
+
+    def fixed(value: float | None) -> str:
+        return tables.MISSING if value is None else f"{value / unit:z.{decimals}f}{suffix}"
+
+    sampled = (
+        fixed(None)
+        if estimate.value is None
+        else f"{fixed(estimate.value)} ± {fixed(estimate.stderr)}"
+    )
+    known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
+    mitigated, exact = estimate.mitigated, estimate.exact
+    bias = None if mitigated is None or exact is None else mitigated - exact
+    return [name, *known, sampled, fixed(bias), tables.figure(estimate.bound)]

@@ -1,0 +1,1 @@
+"""Sweeps: their points, and the table that keeps their rows."""

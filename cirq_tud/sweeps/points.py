@@ -1,0 +1,180 @@
+"""Sweeps: points keyed by their content, run on any executor."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import dataclasses
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from cirq_tud import limits
+from cirq_tud.choosing import auto
+from cirq_tud.errors import TudError, located
+from cirq_tud.hardware import Profile, profile_format
+from cirq_tud.model.kraus_set import KrausSet
+from cirq_tud.model.problems import Problem
+from cirq_tud.planning.options import Options
+from cirq_tud.running import runs
+from cirq_tud.simulation.model_keys import noise_model_key
+
+RESULT_COLUMNS = (
+    *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
+    *("bound", "shots", "seed", "chosen_method", "qubits", "two_qubit_gates", "depth"),
+    *("settings", "note", "key"),
+)
+Row = dict[str, Any]
+
+# Stored tables are keyed by these. Any other option counts only when it is set, so that adding one
+# leaves the keys as they are.
+_ALWAYS_KEYED = (
+    *("epsilon", "spectrum", "scale", "shift", "degree", "phases", "amplify", "solver"),
+    *("estimator", "split_observables"),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class SweepSettings:
+    """What every point of a sweep shares."""
+
+    options: Options
+    shots: int
+    precision: float | None
+    noiseless: bool
+    mitigation: tuple[str, ...] | None
+    seed: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Point:
+    """One problem, method and profile. The digest covers all that its results depend on."""
+
+    values: Mapping[str, float]
+    problem: Problem
+    method: str
+    profile: Profile
+    settings: SweepSettings
+    digest: str
+
+    @property
+    def keys(self) -> dict[str, str]:
+        """By observable, the key of its row. The letter keeps it text in a spreadsheet."""
+        return {name: "k" + _digest([self.digest, name]) for name in self.problem.observables}
+
+
+def points(
+    family: Callable[..., Problem],
+    vary: Mapping[str, Sequence[float]],
+    methods: Sequence[str],
+    profiles: Sequence[Profile],
+    settings: SweepSettings,
+) -> list[Point]:
+    """Every combination. All problems are built here, so that a bad value stops the sweep early."""
+    count = math.prod(map(len, vary.values())) * len(methods) * len(profiles)
+    if not 0 < count <= limits.MAX_SWEEP_POINTS:
+        raise TudError(f"a sweep needs 1 to {limits.MAX_SWEEP_POINTS:,} points, not {count:,}")
+    machines = [
+        (_machine_key(p, with_resets=False), _machine_key(p, with_resets=True)) for p in profiles
+    ]
+    found = {}
+    for combination in itertools.product(*vary.values()):
+        values = dict(zip(vary, combination, strict=True))
+        with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
+            problem = family(**values)
+        has_terms = not isinstance(problem.channel.form, KrausSet)
+        content = [values, problem.fingerprint, _keyed(settings)]
+        for method, (profile, machine) in itertools.product(
+            methods, zip(profiles, machines, strict=True)
+        ):
+            digest = _digest([content, method, machine[has_terms]])
+            found[digest] = Point(values, problem, method, profile, settings, digest)
+    return list(found.values())
+
+
+def evaluate(point: Point) -> list[Row]:
+    """One row for each observable. If the method does not apply, the rows say why."""
+    settings = point.settings
+    shared: Row = {
+        **point.values,
+        "method": point.method,
+        "profile": point.profile.name,
+        "seed": settings.seed,
+    }
+    results: Mapping[str, Row] = {n: {"exact": v} for n, v in point.problem.exact_values().items()}
+    try:
+        options = dataclasses.replace(settings.options, shots=settings.shots)
+        program = auto.compile_problem(point.problem, point.method, point.profile, options, seed=0)
+        result = runs.run(
+            program,
+            shots=settings.shots,
+            precision=settings.precision,
+            seed=int(point.digest, 16),
+            noiseless=settings.noiseless,
+            mitigation=settings.mitigation,
+        )
+    except TudError as refusal:
+        shared["note"] = str(refusal)
+    else:
+        shared |= vars(program.resources)
+        note = " ".join([*program.warnings, *result.notes[len(program.notes) :]]) or None
+        shared |= {"shots": result.shots, "chosen_method": program.method, "note": note}
+        shared |= {**point.values, "settings": _describe(settings.options, result.mitigation)}
+        results = {name: vars(estimate) for name, estimate in result.observables.items()}
+    rows = (
+        {**results[name], **shared, "observable": name, "key": key}
+        for name, key in point.keys.items()
+    )
+    return [
+        {column: row.get(column) for column in (*point.values, *RESULT_COLUMNS)} for row in rows
+    ]
+
+
+def run(
+    pending: Sequence[Point], executor: concurrent.futures.Executor | None
+) -> Iterator[list[Row]]:
+    """Each point's rows as they finish; in this process if there is no executor."""
+    if executor is None:
+        yield from map(evaluate, pending)
+        return
+    futures = [executor.submit(evaluate, point) for point in pending]
+    try:
+        for future in concurrent.futures.as_completed(futures):
+            yield future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _machine_key(profile: Profile, with_resets: bool) -> str:
+    """Whether it resets matters only to channels with terms, and other rows keep their old keys."""
+    described = profile_format.describe(profile)
+    if not with_resets:
+        del described["resets"]
+    return _digest([described, noise_model_key(profile)])
+
+
+def _keyed(settings: SweepSettings) -> dict[str, Any]:
+    """The settings as a key holds them."""
+    content = dataclasses.asdict(settings)
+    defaults = dataclasses.asdict(type(settings.options)())
+    content["options"] = {
+        name: value
+        for name, value in content["options"].items()
+        if name in _ALWAYS_KEYED or value != defaults[name]
+    }
+    return content
+
+
+def _describe(options: Options, mitigation: Sequence[str]) -> str:
+    """What tells a row from that of the same point under other settings."""
+    defaults = vars(type(options)())
+    changed = {name: value for name, value in vars(options).items() if value != defaults[name]}
+    named = {"epsilon": options.epsilon, **changed, "mitigation": "+".join(mitigation) or "none"}
+    return " ".join(f"{name}={value!s:.60}" for name, value in named.items())
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]

@@ -1,0 +1,1 @@
+"""Tables and paragraphs for a terminal, a page, LaTeX or CSV, in which text stays text."""
