@@ -16,6 +16,7 @@ from cirq_tud.model.factors import Factors
 from cirq_tud.model.factors import common as common_factors
 from cirq_tud.model.kraus_set import Formed, KrausSet
 from cirq_tud.model.lindbladian import Lindbladian
+from cirq_tud.model.noisy_circuit import NoisyCircuit
 from cirq_tud.model.operators import Encoded, Operator, qubits_for
 from cirq_tud.model.reading import (
     foreign,
@@ -28,7 +29,7 @@ from cirq_tud.model.reading import (
 from cirq_tud.model.tensor_product import TensorProduct
 from cirq_tud.threads import single_threaded
 
-ChannelForm = KrausSet | Lindbladian | Composition | TensorProduct
+ChannelForm = KrausSet | Lindbladian | NoisyCircuit | Composition | TensorProduct
 
 # Products nest no deeper than this, so that Python's recursion limit is never met.
 _MAX_DEPTH = 32

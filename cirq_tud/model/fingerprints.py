@@ -16,8 +16,10 @@ import numpy as np
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief
 from cirq_tud.model.composition import Composition
+from cirq_tud.model.drives import Driven
 from cirq_tud.model.kraus_set import KrausSet
 from cirq_tud.model.lindbladian import Lindbladian
+from cirq_tud.model.noisy_circuit import NoisyCircuit
 from cirq_tud.model.operations import unitary_of
 from cirq_tud.model.operators import Encoded, Operator
 from cirq_tud.model.tensor_product import TensorProduct
@@ -26,7 +28,7 @@ from cirq_tud.model.tensor_product import TensorProduct
 DIGITS = 12
 
 
-def form_content(form: KrausSet | Lindbladian | Composition | TensorProduct) -> Any:
+def form_content(form: KrausSet | Lindbladian | NoisyCircuit | Composition | TensorProduct) -> Any:
     """What a channel holds, from its terms alone."""
     if isinstance(form, KrausSet):
         return content(form.operators)
@@ -36,13 +38,20 @@ def form_content(form: KrausSet | Lindbladian | Composition | TensorProduct) -> 
         energy = None if form.hamiltonian is None else _exact(form.hamiltonian)
         jumps, whole = list(map(_exact, form.jumps)), list(map(_exact, form.liouvillians))
         terms = form.dimension, form.time, energy, jumps, whole
+    elif isinstance(form, NoisyCircuit):
+        terms = [
+            (b.num_sites, b.repetitions, [(o.sites, content(o.kraus)) for o in b.operations])
+            for b in form.blocks
+        ]
     else:
         # A padded matrix does not tell its levels, and in a product they move the other parts'.
         terms = [(part.dimension, part.content) for part in form.parts]
     return type(form).__name__, hashlib.sha256(repr(terms).encode()).hexdigest()
 
 
-def _exact(value: Operator | np.ndarray) -> Any:
+def _exact(value: Operator | Driven | np.ndarray) -> Any:
+    if isinstance(value, Driven):
+        return [(curve and curve.content, _exact(part)) for curve, part in value.parts]
     if isinstance(value, np.ndarray):
         return hashlib.sha256((value + 0j).tobytes()).hexdigest()  # Adding 0 turns −0 into 0.
     if value.is_pauli_sum:

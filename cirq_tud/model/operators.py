@@ -32,6 +32,7 @@ class Operator:
     Attributes:
         dimension: Its number of levels. `matrix` is padded with zeros to a power of two.
         factors: The levels of its subsystems, if it came with them.
+        is_open: Whether it only numbers its sites, so that the system may have more.
     """
 
     def __init__(
@@ -39,7 +40,10 @@ class Operator:
         value: np.ndarray | paulis.PauliSum,
         num_qubits: int | None = None,
         factors: Factors = (),
+        *,
+        is_open: bool = False,
     ) -> None:
+        self.is_open = is_open
         self.factors = factors
         self.is_pauli_sum = not isinstance(value, np.ndarray)
         if isinstance(value, np.ndarray):
@@ -157,13 +161,21 @@ class Operator:
         block = self.matrix.reshape((2,) * 2 * self.num_qubits)[index * 2]
         return Operator(block.reshape(2 ** len(qubits), -1))
 
+    def widened(self, width: int) -> Operator:
+        """The same operator, with the identity on further qubits up to this many."""
+        if width == self.num_qubits:
+            return self
+        terms = {word.ljust(width, "I"): weight for word, weight in self.paulis.items()}
+        return Operator(terms, width, is_open=self.is_open)
+
     def _entries(self) -> np.ndarray:
         """The matrix, or the Pauli weights. In both, the conjugate transpose is the adjoint's."""
         return np.array(list(self.paulis.values())) if self.is_pauli_sum else self.matrix
 
     def _with_entries(self, entries: np.ndarray) -> Operator:
         if self.is_pauli_sum:
-            return Operator(dict(zip(self.paulis, entries, strict=True)), self.num_qubits)
+            terms = dict(zip(self.paulis, entries, strict=True))
+            return Operator(terms, self.num_qubits, is_open=self.is_open)
         return Operator(entries[: self.dimension, : self.dimension], factors=self.factors)
 
 
