@@ -13,8 +13,9 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.encodings import dilation, lcu
-from cirq_tud.errors import TudError, brief, positive_number, real_number
+from cirq_tud.errors import TudError, brief, positive_number, real_number, whole_number
 from cirq_tud.gates import Origin, on_qubits
+from cirq_tud.model import widening
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
 from cirq_tud.model.precision import SOLVER_TOLERANCE
@@ -59,12 +60,16 @@ class BlockEncoding:
 
     @classmethod
     @single_threaded()
-    def from_paulis(cls, terms: Any, *, error: float = 0.0) -> BlockEncoding:
+    def from_paulis(
+        cls, terms: Any, *, error: float = 0.0, sites: int | None = None
+    ) -> BlockEncoding:
         """The LCU encoding of a Pauli sum, with alpha the sum of its weights' magnitudes.
 
         Args:
-            terms: A mapping from words such as "XZ" to complex weights, or any other operator.
+            terms: A mapping from words such as "XZ" or "X0 Z3" to complex weights, or any other
+                operator.
             error: How far the operator that is meant may be from this one.
+            sites: The number of qubits. Words by site number otherwise end at the highest.
 
         Returns:
             The encoding, whose system is the qubits that the terms name, if they do.
@@ -73,8 +78,16 @@ class BlockEncoding:
             TudError: If the terms are not an operator.
         """
         terms = foreign.native(terms)
-        encoding = encode_paulis(conversions.to_operator(terms), real_number(error, "error", 0))
-        return _on_own_qubits(encoding, terms)
+        if sites is None:
+            encoding = encode_paulis(conversions.to_operator(terms), real_number(error, "error", 0))
+            return _on_own_qubits(encoding, terms)
+        width = whole_number(sites, "sites", 1, limits.MAX_QUBITS)
+        register = registers.common([terms])
+        (operator,) = widening.fitted([conversions.to_operator(terms, None, register)], width)
+        if operator.num_qubits != width:
+            raise TudError(f"acts on {operator.num_qubits} qubit(s), but there are {width} sites")
+        encoding = encode_paulis(operator, real_number(error, "error", 0))
+        return encoding if registers.is_line(register) else _on_own_qubits(encoding, terms)
 
     @classmethod
     @single_threaded()

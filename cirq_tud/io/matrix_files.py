@@ -7,12 +7,14 @@ import io
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cirq_tud import files, limits
 from cirq_tud.errors import TudError, located
 from cirq_tud.model.expressions import Parameters, to_number
+from cirq_tud.model.formulas import uses_time
 
 SUFFIXES = (".npy", ".csv", ".tsv", ".txt")
 Line = tuple[int, list[str]]
@@ -25,11 +27,13 @@ _SPACED_IMAGINARY = re.compile(r"(?<=\d) ([-+]) (?=[\d.]+(?:[eE][-+]?\d+)?[ij]\b
 _MAX_CELLS = 4**limits.MAX_DENSE_QUBITS
 
 
-def read_array(path: Path, parameters: Parameters) -> np.ndarray:
+def read_array(path: Path, parameters: Parameters, *, may_vary: bool = False) -> np.ndarray:
+    """With `may_vary`, cells that hold the running time stay text, in an array of objects."""
     with located(path):
         if path.suffix.lower() == ".npy":
             return _read_npy(files.read_bytes(path))
-        return _read_text(files.decode(files.read_bytes(path), fallback="cp1252"), parameters)
+        text = files.decode(files.read_bytes(path), fallback="cp1252")
+        return _read_text(text, parameters, may_vary=may_vary)
 
 
 def _read_npy(data: bytes) -> np.ndarray:
@@ -53,7 +57,7 @@ def _read_npy(data: bytes) -> np.ndarray:
     raise TudError(f"is cut short: its header promises the shape {shape}")
 
 
-def _read_text(text: str, parameters: Parameters) -> np.ndarray:
+def _read_text(text: str, parameters: Parameters, *, may_vary: bool) -> np.ndarray:
     text = _SPACED_IMAGINARY.sub(r"\1", text.replace("\ufeff", ""))
     lines = [
         (number, line)
@@ -68,18 +72,26 @@ def _read_text(text: str, parameters: Parameters) -> np.ndarray:
         raise TudError(f"has more than the limit of {_MAX_CELLS:,} entries")
     while not any(cells[0] for _, cells in table):  # A sheet whose table starts past column A.
         table = [(number, cells[1:]) for number, cells in table]
-    table = _without_labels(table, parameters)
+    table = _without_labels(table, parameters, may_vary)
     has_points = any("." in cell for _, cells in table for cell in cells)
-    rows: list[list[complex]] = []
+    rows: list[list[Any]] = []
     for number, cells in table:
         with located(f"line {number}"):
             if rows and len(cells) != len(rows[0]):
                 raise TudError(f"has {len(cells)} entries, but the first row has {len(rows[0])}")
-            rows.append([_number(cell, parameters, delimiter, has_points) for cell in cells])
+            rows.append(
+                [
+                    cell
+                    if may_vary and uses_time(cell, parameters)
+                    else _number(cell, parameters, delimiter, has_points)
+                    for cell in cells
+                ]
+            )
     # pandas, told to leave out its index, still writes column numbers.
     if len(rows) == len(rows[0]) + 1 > 2 and rows[0] == list(range(len(rows[0]))):
         rows = rows[1:]
-    return np.array(rows, dtype=complex)
+    varies = any(isinstance(entry, str) for row in rows for entry in row)
+    return np.array(rows, dtype=object if varies else complex)
 
 
 def _number(cell: str, parameters: Parameters, delimiter: str | None, has_points: bool) -> complex:
@@ -95,10 +107,12 @@ def _number(cell: str, parameters: Parameters, delimiter: str | None, has_points
     return to_number(cell.replace(",", "."), parameters)
 
 
-def _without_labels(table: list[Line], parameters: Parameters) -> list[Line]:
+def _without_labels(table: list[Line], parameters: Parameters, may_vary: bool) -> list[Line]:
     """Drops titles, column names and row names. A cell that looks like a bad number stays."""
 
     def is_unreadable(cell: str) -> bool:
+        if may_vary and uses_time(cell, parameters):
+            return False
         try:
             to_number(cell.replace(",", "."), parameters)
         except TudError:

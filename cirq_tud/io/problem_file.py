@@ -8,16 +8,28 @@ from pathlib import Path
 from typing import Any
 
 from cirq_tud import files, limits
-from cirq_tud.errors import TudError, brief, choose, located
+from cirq_tud.errors import TudError, brief, choose, located, whole_number
 from cirq_tud.io import cirq_json, matrix_files
+from cirq_tud.io.lattice_terms import Repeater, has_key, is_repeated
+from cirq_tud.io.lattices import Lattice
 from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import normal_form, to_lifetime, to_number
 from cirq_tud.model.problems import Problem
 from cirq_tud.model.reading import conversions, lindbladians, named_channels
-from cirq_tud.model.reading.observables import is_one_sum
+from cirq_tud.model.reading.observables import by_name, is_one_sum
 
 VERSION = 1
-_KEYS = ("version", "state", "observables", "operator", "channel", "parameters", "description")
+_KEYS = (
+    "version",
+    "state",
+    "observables",
+    "operator",
+    "channel",
+    "parameters",
+    "description",
+    "lattice",
+    "sites",
+)
 # Each way to state a channel: the keys that it needs, and those that it may have too.
 _CHANNEL_FORMS = {
     "kraus": (("kraus",), ()),
@@ -26,10 +38,20 @@ _CHANNEL_FORMS = {
     "unitaries": (("unitaries", "probabilities"), ()),
     "hamiltonian": (("time",), ("hamiltonian", "jumps")),
     "jumps": (("time",), ("hamiltonian", "jumps")),
+    "circuit": (("circuit",), ("repetitions",)),
     "compose": (("compose",), ()),
     "tensor": (("tensor",), ()),
 }
-_CHANNEL_KEYS = ("name", *_CHANNEL_FORMS, "convention", "nearest", "probabilities", "time")
+_CHANNEL_KEYS = (
+    "name",
+    *_CHANNEL_FORMS,
+    "convention",
+    "nearest",
+    "probabilities",
+    "time",
+    "repetitions",
+    "sites",
+)
 
 
 def load_problem(path: files.PathLike, /, **parameters: float) -> Problem:
@@ -37,7 +59,8 @@ def load_problem(path: files.PathLike, /, **parameters: float) -> Problem:
 
     Args:
         path: The file. Paths inside it are relative to its folder.
-        parameters: New values for the file's parameters, a built-in channel's, or `time`.
+        parameters: New values for the file's parameters, a built-in channel's, the lattice's
+            size, `time` or `repetitions`.
 
     Returns:
         The problem that the file states.
@@ -81,10 +104,12 @@ class _Reader:
     overrides: Mapping[str, float]
     parameters: _Parameters = dataclasses.field(default_factory=_Parameters)
     variables: list[str] = dataclasses.field(default_factory=list)
+    lattice: Lattice | None = None
 
     def problem(self, table: Mapping[str, Any]) -> Problem:
         with located("parameters"):
             self._read_parameters(table.get("parameters", {}))
+        self._read_lattice(table)
         if ("operator" in table) == ("channel" in table):
             raise TudError("needs either the key operator or a [channel] table, and not both")
         if "channel" in table:
@@ -98,15 +123,14 @@ class _Reader:
                 raise TudError(f"the key {key} is missing")
         with located("state"):
             state = self._loaded(table["state"])
+            if isinstance(state, Mapping):
+                state = self._repeater().state(state)
             if type(state) is int:
                 raise TudError(f'write the word in quotes: "{state}"')
         with located("observables"):
-            observables = table["observables"]
-            if isinstance(observables, Mapping) and not is_one_sum(observables):
-                observables = {name: self._loaded(value) for name, value in observables.items()}
-            else:
-                observables = self._loaded_list(observables)
-        problem = Problem(subject, state, observables, parameters=self.parameters)
+            observables = self._observables(table["observables"])
+        sites = self.lattice.sites if self.lattice else None
+        problem = Problem(subject, state, observables, parameters=self.parameters, sites=sites)
         for name in self.overrides:
             if name not in self.variables:
                 meant = choose(name, dict.fromkeys(self.variables), "parameter")
@@ -114,6 +138,49 @@ class _Reader:
             if name not in self.parameters.reads:
                 raise TudError(f"nothing uses the parameter {name!r}, so it would change nothing")
         return problem
+
+    def _read_lattice(self, table: Mapping[str, Any]) -> None:
+        if "lattice" in table and "sites" in table:
+            raise TudError("give the size in the lattice, or sites alone for a chain, and not both")
+        if "sites" in table:
+            self.lattice = Lattice.read({"shape": "chain", "sites": table["sites"]}, self._setting)
+        elif "lattice" in table:
+            with located("lattice"):
+                if isinstance(table["lattice"], Mapping):
+                    _require_in_place(table["lattice"], "lattice")
+                self.lattice = Lattice.read(table["lattice"], self._setting)
+
+    def _repeater(self) -> Repeater:
+        return Repeater(self.lattice, self.parameters)
+
+    def _observables(self, given: Any) -> Any:
+        given = [given] if is_repeated(given) else given
+        groups: list[Mapping[str, Any]] = []
+        if isinstance(given, Mapping) and not is_one_sum(given):
+            for name, value in given.items():
+                if is_repeated(value):
+                    with located(name):
+                        groups.append(self._repeater().named_observables(name, value))
+                else:
+                    groups.append({name: self._loaded(value)})
+        elif isinstance(given, list) and any(map(is_repeated, given)):
+            for number, value in enumerate(given, start=1):
+                if is_repeated(value):
+                    groups.append(self._repeater().observables(value))
+                else:
+                    loaded = self._loaded(value)
+                    groups.append(
+                        by_name([loaded]) if isinstance(loaded, str) else {f"O{number}": loaded}
+                    )
+        else:
+            return self._loaded_list(given)
+        named: dict[str, Any] = {}
+        for group in groups:
+            # In a list, a name is its word, so one that comes twice is the same observable.
+            if isinstance(given, Mapping) and (twice := named.keys() & group.keys()):
+                raise TudError(f"{min(twice)} is the name of two observables")
+            named |= group
+        return named
 
     def _read_parameters(self, table: Any) -> None:
         if not isinstance(table, Mapping):
@@ -133,7 +200,7 @@ class _Reader:
         self.variables += self.parameters
 
     def _setting(self, name: str, value: Any) -> complex:
-        """A built-in's parameter or the time. A name that [parameters] has too is varied there."""
+        """A number that can be varied by its key. If [parameters] has the name, it is there."""
         self.variables.append(name)
         with located(name):
             if name in self.overrides and not (name in self.parameters and isinstance(value, str)):
@@ -160,12 +227,17 @@ class _Reader:
             }
             return Channel.named(names[0], **values)  # type: ignore[arg-type]
         table = files.known_keys(given, _CHANNEL_KEYS)
+        if "sites" in table:
+            sites = whole_number(to_number(table.pop("sites"), self.parameters), "sites", 1)
+            return self._channel(table).on_sites(sites)
         form = next((key for key in _CHANNEL_FORMS if key in table), None)
         if form is None:
             raise TudError(f"needs one of the keys name, {', '.join(_CHANNEL_FORMS)}")
         needed, optional = _CHANNEL_FORMS[form]
         if "time" in needed and "time" in self.parameters:
             table.setdefault("time", "time")
+        if form == "circuit" and "repetitions" in self.parameters:
+            table.setdefault("repetitions", "repetitions")
         for key in (*table, *needed):
             if key not in table:
                 raise TudError(f"{form} needs the key {key} beside it")
@@ -180,20 +252,46 @@ class _Reader:
         time: Any = self._setting("time", table["time"])
         start = len(self.parameters.reads)
         with located("hamiltonian"):
-            hamiltonian = self._loaded(table.get("hamiltonian"))
+            hamiltonian = self._hamiltonian(table.get("hamiltonian"))
         with located("jumps"):
-            jumps = self._loaded_list(table.get("jumps", []))
+            jumps = self._jumps(table.get("jumps", []))
         channel = Channel.from_lindbladian(
             hamiltonian, jumps, time=time, parameters=self.parameters
         )
         # Only here is it known what matrix files and other parameters have read.
-        held = lindbladians.held_constant(self.parameters.reads[start:], table["time"])
+        held = lindbladians.held_constant(
+            self.parameters.reads[start:], table["time"], channel.form
+        )
         return dataclasses.replace(channel, notes=tuple(dict.fromkeys([*held, *channel.notes])))
+
+    def _hamiltonian(self, given: Any) -> Any:
+        entries = given if isinstance(given, list) else [given]
+        if any(has_key(entry, "operator", "on") for entry in entries):
+            return self._repeater().hamiltonian(entries)
+        return self._loaded(given, may_vary=True)
+
+    def _jumps(self, given: Any) -> Any:
+        if not isinstance(given, list) and not has_key(given, "operator", "on"):
+            return self._loaded(given, may_vary=True)
+        jumps = []
+        for number, entry in enumerate(given if isinstance(given, list) else [given], start=1):
+            if has_key(entry, "on"):
+                with located(f"entry {number}"):
+                    jumps += self._repeater().jumps(entry)
+            elif has_key(entry, "operator"):
+                table = files.known_keys(entry, ("operator", "rate"))
+                jumps.append(table | {"operator": self._loaded(table["operator"], may_vary=True)})
+            else:
+                jumps.append(self._loaded(entry, may_vary=True))
+        return jumps
 
     def _from_form(self, form: str, table: Mapping[str, Any]) -> Channel:
         value, parameters = table[form], self.parameters
         if form == "kraus":
             return Channel.from_kraus(self._loaded_list(value), parameters=parameters)
+        if form == "circuit":
+            count: Any = self._setting("repetitions", table.get("repetitions", 1))
+            return Channel.from_circuit(self._loaded(value), repetitions=count)
         if form == "unitaries":
             return Channel.from_unitaries(
                 self._loaded_list(value), table["probabilities"], parameters=parameters
@@ -209,9 +307,11 @@ class _Reader:
         if not isinstance(value, list) or not value:
             raise TudError(f"expected a list of channels, not {brief(value)}")
         combined = None
+        # The parts of a tensor product number their own sites, so the lattice is not theirs.
+        reader = dataclasses.replace(self, lattice=None) if form == "tensor" else self
         for number, entry in enumerate(value, start=1):
             with located(f"channel {number}"):
-                channel = self._channel(entry)
+                channel = reader._channel(entry)
                 if combined is not None:
                     channel = (
                         combined.then(channel) if form == "compose" else combined.tensor(channel)
@@ -219,7 +319,7 @@ class _Reader:
             combined = channel
         return channel
 
-    def _loaded(self, value: Any) -> Any:
+    def _loaded(self, value: Any, *, may_vary: bool = False) -> Any:
         """What a file holds if the value names one, and otherwise the value."""
         if not isinstance(value, str) or "." not in value:
             return value
@@ -233,7 +333,7 @@ class _Reader:
                 f"{brief(value)} is not a file that can be read here: matrices go in "
                 f"{', '.join(matrix_files.SUFFIXES)}, and circuits in .json from cirq.to_json"
             )
-        return matrix_files.read_array(path, self.parameters)
+        return matrix_files.read_array(path, self.parameters, may_vary=may_vary)
 
     def _loaded_list(self, values: Any) -> Any:
         """A list of operators, one operator, or a .npy file that stacks several."""
@@ -250,5 +350,7 @@ def _flag(value: Any) -> Any:
 def _require_in_place(table: Mapping[str, Any], section: str) -> None:
     """In TOML, a key that is written below a table's line falls into that table."""
     for key in table:
-        if key.strip().lower() in ("state", "observables", "operator"):
+        if key.strip().lower() in ("state", "observables", "operator") or (
+            key.strip().lower() == "lattice" and isinstance(table[key], Mapping)
+        ):
             raise TudError(f"{key} belongs above the [{section}] line")

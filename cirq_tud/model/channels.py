@@ -1,4 +1,4 @@
-"""`Channel`: the public constructors, over one of four forms that the rest computes with."""
+"""`Channel`: the public constructors, over one of five forms that the rest computes with."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from cirq_tud import limits
-from cirq_tud.errors import TudError, brief, real_number
-from cirq_tud.model import completeness, fingerprints, superoperators
+from cirq_tud.errors import TudError, brief, located, real_number, whole_number
+from cirq_tud.model import completeness, fingerprints, superoperators, widening
 from cirq_tud.model.composition import Composition
 from cirq_tud.model.expressions import Parameters, Watched, to_number
 from cirq_tud.model.factors import Factors
@@ -19,6 +19,7 @@ from cirq_tud.model.lindbladian import Lindbladian
 from cirq_tud.model.noisy_circuit import NoisyCircuit
 from cirq_tud.model.operators import Encoded, Operator, qubits_for
 from cirq_tud.model.reading import (
+    circuits,
     foreign,
     kraus_sets,
     lindbladians,
@@ -39,20 +40,23 @@ _MAX_DEPTH = 32
 class Channel:
     """A map ρ → Σ A ρ A†. Build one with the class methods, which validate it.
 
-    A Lindbladian, a composition and a tensor product keep their terms. Their Kraus operators are
-    computed when `kraus`, `dropped_weight` or `kraus_notes` is first read.
+    A Lindbladian, a circuit, a composition and a tensor product keep their terms. Their Kraus
+    operators are computed when `kraus`, `dropped_weight` or `kraus_notes` is first read.
 
     Attributes:
-        form: What it is held as: a `KrausSet`, `Lindbladian`, `Composition` or `TensorProduct`.
+        form: What it is held as: a `KrausSet`, `Lindbladian`, `NoisyCircuit`, `Composition` or
+            `TensorProduct`.
         notes: What was repaired or dropped on the way in.
         register: The qubits in order, if the operators named them.
         factors: The levels of each subsystem, if the operators came with them.
+        is_open: Whether it only numbers its sites, so that it fits any system that has them.
     """
 
     form: ChannelForm
     notes: tuple[str, ...] = ()
     register: registers.Register | None = None
     factors: Factors = ()
+    is_open: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.form, ChannelForm):
@@ -115,13 +119,16 @@ class Channel:
 
     @classmethod
     @single_threaded()
-    def from_kraus(cls, operators: Any, *, parameters: Parameters | None = None) -> Channel:
+    def from_kraus(
+        cls, operators: Any, *, parameters: Parameters | None = None, sites: int | None = None
+    ) -> Channel:
         """The channel of these Kraus operators.
 
         Args:
             operators: Matrices, Pauli sums or block encodings with Σ A†A = I. A set within 1e-3
                 of that is repaired, and `notes` says by how much.
             parameters: Values for the names in text and SymPy expressions.
+            sites: The number of qubits, if the operators only number their sites.
 
         Returns:
             The channel, without operators that are numerically null.
@@ -130,8 +137,8 @@ class Channel:
             TudError: If the operators do not preserve the trace, or are too large.
         """
         if (whole := _whole_channel(operators, parameters)) is not None:
-            return whole
-        return cls(*kraus_sets.from_operators(operators, parameters))
+            return whole.on_sites(sites)
+        return cls(*kraus_sets.from_operators(operators, parameters)).on_sites(sites)
 
     @classmethod
     @single_threaded()
@@ -153,7 +160,12 @@ class Channel:
     @classmethod
     @single_threaded()
     def from_unitaries(
-        cls, unitaries: Any, probabilities: Any, *, parameters: Parameters | None = None
+        cls,
+        unitaries: Any,
+        probabilities: Any,
+        *,
+        parameters: Parameters | None = None,
+        sites: int | None = None,
     ) -> Channel:
         """The mixture that applies each unitary with its probability.
 
@@ -161,6 +173,7 @@ class Channel:
             unitaries: Operators within 1e-3 of unitary.
             probabilities: One for each, with a sum within 1e-3 of 1.
             parameters: Values for the names in text and SymPy expressions.
+            sites: The number of qubits, if the operators only number their sites.
 
         Returns:
             The channel with the Kraus operators √p U.
@@ -168,7 +181,7 @@ class Channel:
         Raises:
             TudError: If an operator is not unitary, or the probabilities do not fit.
         """
-        return cls(*kraus_sets.from_unitaries(unitaries, probabilities, parameters))
+        return cls(*kraus_sets.from_unitaries(unitaries, probabilities, parameters)).on_sites(sites)
 
     @classmethod
     def from_choi(
@@ -236,27 +249,93 @@ class Channel:
         *,
         time: float | str,
         parameters: Parameters | None = None,
+        sites: int | None = None,
     ) -> Channel:
-        """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2), with H and L constant.
+        """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2).
+
+        H, the L and their rates may depend on the running time: as t in expressions, unless it is
+        a parameter; as functions of t; or as QuTiP's lists and QobjEvo.
 
         Args:
             hamiltonian: H, or a whole Liouvillian as a QuTiP superoperator.
-            jumps: One operator L, or a list of them. QuTiP's dissipators are added as they are.
-            time: How long the evolution lasts.
+            jumps: One operator L, or a list of them. `{"operator": L, "rate": γ}` stands for √γ L.
+                QuTiP's dissipators are added as they are.
+            time: How long the evolution lasts. The running time starts at 0.
             parameters: Values for the names in text and SymPy expressions.
+            sites: The number of qubits, if the operators only number their sites.
 
         Returns:
             The channel, which keeps these terms. It has Kraus operators up to 32 levels.
 
         Raises:
-            TudError: If H is not Hermitian, anything depends on time, the dimensions differ, or
+            TudError: If H is not Hermitian, a rate is negative, the dimensions differ, or
                 rates times time pass 1e9.
         """
         in_operators = Watched(parameters)
         duration = real_number(to_number(time, parameters), "time", 0)
         given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators)
-        held = lindbladians.held_constant(in_operators.used, time)
-        return cls(*given._replace(notes=(*held, *given.notes)))
+        held = lindbladians.held_constant(in_operators.used, time, given.form)
+        return cls(*given._replace(notes=(*held, *given.notes))).on_sites(sites)
+
+    @classmethod
+    @single_threaded()
+    def from_circuit(
+        cls,
+        circuit: Any,
+        *,
+        repetitions: int | str = 1,
+        parameters: Parameters | None = None,
+        sites: int | None = None,
+    ) -> Channel:
+        """The channel of a Cirq circuit of gates, local channels and resets.
+
+        Args:
+            circuit: Its operations act on three qubits at most, or decompose into such.
+            repetitions: How many times it is applied. It may be 0.
+            parameters: Values for its symbols.
+            sites: The number of qubits, if the circuit is on line qubits and leaves some out.
+
+        Returns:
+            The channel, which keeps the operations. It has Kraus operators up to five qubits, and
+            up to ten if they are few.
+
+        Raises:
+            TudError: If it has measurements, classical control, qudits or unresolved symbols.
+        """
+        count = to_number(repetitions, parameters)
+        times = whole_number(count, "repetitions", 0, circuits.MAX_REPETITIONS)
+        return cls(*circuits.from_circuit(circuit, times, parameters)).on_sites(sites)
+
+    def on_sites(self, sites: int | None) -> Channel:
+        """For the model's own use: the channel on exactly this many qubits, if a number is given.
+
+        Args:
+            sites: The number of qubits.
+
+        Returns:
+            The channel, with the identity on the qubits that it does not name.
+
+        Raises:
+            TudError: If it names a site past them, or has another size of its own.
+        """
+        if sites is None:
+            return self
+        width = whole_number(sites, "sites", 1, limits.MAX_QUBITS)
+        if not self.is_open and width != self.num_qubits:
+            raise TudError(f"acts on {self.num_qubits} qubit(s), but there are {width} sites")
+        return dataclasses.replace(self._widened(width), is_open=False) if self.is_open else self
+
+    def _widened(self, width: int) -> Channel:
+        """An open channel on this many qubits; any other as it is."""
+        if not self.is_open or width == self.num_qubits or isinstance(self.form, TensorProduct):
+            return self
+        widening.require_within(self.num_qubits, width)
+        form: ChannelForm
+        if isinstance(self.form, Composition):
+            form = Composition(tuple(part._widened(width) for part in self.form.parts))
+        else:
+            form = widening.widened(self.form, width)
+        return Channel(form, self.notes, registers.extended(self.register, width), (), is_open=True)
 
     @single_threaded()
     def then(self, later: Any) -> Channel:
@@ -272,14 +351,19 @@ class Channel:
             TudError: If the two act on different systems, or one holds a block encoding that
                 is inexact or has no matrix.
         """
-        other = to_channel(later)
-        if other.dimension != self.dimension:
-            raise TudError(f"cannot compose dimensions {self.dimension} and {other.dimension}")
-        if self.register and other.register and list(self.register) != list(other.register):
+        both = self, to_channel(later)
+        sized = [channel for channel in both if not channel.is_open]
+        width = max(channel.num_qubits for channel in sized or both)
+        with located("cannot compose: one channel"):
+            first, second = (channel._widened(width) for channel in both)
+        if second.dimension != first.dimension:
+            raise TudError(f"cannot compose dimensions {first.dimension} and {second.dimension}")
+        if first.register and second.register and list(first.register) != list(second.register):
             raise TudError("cannot compose channels on different qubits; see `tensor`")
-        factors = common_factors([self.factors, other.factors])
-        form = Composition(_parts(Composition, self, other))
-        return Channel(form, self.notes + other.notes, self.register or other.register, factors)
+        factors = common_factors([first.factors, second.factors])
+        form = Composition(_parts(Composition, first, second))
+        register = first.register or second.register
+        return Channel(form, first.notes + second.notes, register, factors, is_open=not sized)
 
     @single_threaded()
     def tensor(self, right: Any) -> Channel:
@@ -296,6 +380,11 @@ class Channel:
                 or has no matrix.
         """
         other = to_channel(right)
+        if any(part.is_open and part.register is None for part in (self, other)):
+            raise TudError(
+                "a part of the tensor product only numbers its sites, so its size is unknown: "
+                "give it `sites`"
+            )
         dimension = self.dimension * other.dimension
         if qubits_for(dimension) > limits.MAX_QUBITS:
             raise TudError(f"a tensor product may have {limits.MAX_QUBITS} qubits at most")
@@ -360,5 +449,7 @@ def _whole_channel(value: Any, parameters: Parameters | None) -> Channel | None:
         return value
     if foreign.is_superoperator(value):
         return Channel.from_superoperator(value)
+    if circuits.is_noisy(value):
+        return Channel.from_circuit(value, parameters=parameters)
     given = kraus_sets.from_gate(value, parameters)
     return None if given is None else Channel(*given)

@@ -26,8 +26,8 @@ Parameters = Mapping[str, complex]
 
 TIME_NAMES = ("t", "time")
 
-_CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j, "I": 1j}
-_FUNCTIONS: dict[str, Callable[[complex], complex]] = {
+CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j, "I": 1j}
+FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     **{
         name: getattr(cmath, name)
         for name in [
@@ -49,7 +49,7 @@ _FUNCTIONS: dict[str, Callable[[complex], complex]] = {
     "abs": abs,
     "conj": lambda z: z.conjugate(),
 }
-_OPERATORS: dict[type, Callable[..., complex]] = {
+OPERATORS: dict[type, Callable[..., complex]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -121,18 +121,54 @@ def to_number(value: Any, parameters: Parameters | None = None) -> complex:
         raise TudError(f"{brief(value)} divides by zero") from None
     if not cmath.isfinite(number) or max(abs(number.real), abs(number.imag)) > limits.MAX_MAGNITUDE:
         raise TudError(f"{brief(value)} is not a finite number below {limits.MAX_MAGNITUDE:g}")
-    return _plain(number)
+    return plain(number)
 
 
 def _from_sympy(value: sympy.Basic, parameters: Parameters) -> complex:
-    symbols = {symbol: _lookup(str(symbol), parameters, {}) for symbol in value.free_symbols}
+    symbols = {symbol: lookup(str(symbol), parameters, {}) for symbol in value.free_symbols}
     try:
         return complex(value.subs(symbols))
     except TypeError:
         raise TudError(f"{brief(value)} is not a number") from None
 
 
+def names_in(value: str | sympy.Basic) -> set[str]:
+    """The names that an expression reads, without those of functions."""
+    if not isinstance(value, str):
+        return {normal_form(str(symbol)) for symbol in value.free_symbols}
+    try:
+        nodes = list(ast.walk(parse(value, {})))
+    except TudError:
+        return set()  # Reading it as a number reports the fault, with its place.
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+
+
 def _from_text(text: str, parameters: Parameters) -> complex:
+    def compute(node: ast.AST) -> complex:
+        match node:
+            case ast.Constant(value=float() | complex() as number):
+                return number
+            case ast.Name(id=name):
+                return lookup(name, parameters, CONSTANTS)
+            case ast.UnaryOp(op=op, operand=operand):
+                return plain(OPERATORS[type(op)](compute(operand)))
+            case ast.BinOp(left=left, op=op, right=right):
+                return plain(OPERATORS[type(op)](compute(left), compute(right)))
+            case ast.Call(func=ast.Name(id=name), args=[argument]):
+                return plain(FUNCTIONS[name](compute(argument)))
+        raise AssertionError(node)
+
+    try:
+        return compute(parse(text, parameters))
+    except TudError:
+        raise
+    except ValueError:
+        raise TudError(f"{brief(text)} is outside a function's domain") from None
+
+
+def parse(text: str, parameters: Parameters) -> ast.expr:
+    """The syntax tree, which holds only numbers, names, `OPERATORS` and calls of `FUNCTIONS`."""
     if len(text) > limits.MAX_EXPRESSION_LENGTH:
         raise TudError(f"an expression may have {limits.MAX_EXPRESSION_LENGTH} characters at most")
     names: list[str] = []
@@ -156,39 +192,35 @@ def _from_text(text: str, parameters: Parameters) -> complex:
 
     def name_of(node: ast.Name) -> str:
         if not node.id.startswith("_"):
-            raise OverflowError  # A literal that became "inf".
+            # A literal that became "inf".
+            raise TudError(f"{brief(text)} is too large to be a number")
         return names[int(node.id[1:])]
 
-    def compute(node: ast.AST, depth: int) -> complex:
+    def checked(node: ast.expr, depth: int) -> ast.expr:
         if depth > 8 * limits.MAX_NESTING:
             raise RecursionError
         match node:
-            case ast.Constant(value=float() | complex() as number):
-                return number
+            case ast.Constant(value=float() | complex()):
+                return node
             case ast.Name():
-                return _lookup(name_of(node), parameters, _CONSTANTS)
-            case ast.UnaryOp(op=op, operand=operand):
-                return _plain(_OPERATORS[type(op)](compute(operand, depth + 1)))
-            case ast.BinOp(left=left, op=op, right=right):
-                a, b = compute(left, depth + 1), compute(right, depth + 1)
-                return _plain(_OPERATORS[type(op)](a, b))
+                return ast.Name(name_of(node))
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
+                return ast.UnaryOp(op, checked(operand, depth + 1))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
+                return ast.BinOp(checked(left, depth + 1), op, checked(right, depth + 1))
             case ast.Call(func=ast.Name() as function, args=[argument], keywords=[]):
-                name = choose(name_of(function), _FUNCTIONS, "function")
-                return _plain(_FUNCTIONS[name](compute(argument, depth + 1)))
+                name = choose(name_of(function), FUNCTIONS, "function")
+                return ast.Call(ast.Name(name), [checked(argument, depth + 1)], [])
         raise SyntaxError
 
     spelled_out = _BARE_ROOT.sub(r"sqrt(\1)", _SUPERSCRIPT.sub(r"**(\g<0>)", text))
     source = _TOKEN.sub(rewrite, normal_form(spelled_out).translate(_TYPOGRAPHY))
     try:
-        return compute(ast.parse(source.strip(), mode="eval").body, 0)
+        return checked(ast.parse(source.strip(), mode="eval").body, 0)
     except (RecursionError, MemoryError):
         raise TudError(f"{brief(text)} is nested too deeply") from None
-    except TudError:
-        raise
     except SyntaxError:
         raise TudError(f"cannot read {brief(text)} as a number or formula") from None
-    except ValueError:
-        raise TudError(f"{brief(text)} is outside a function's domain") from None
 
 
 def normal_form(name: str) -> str:
@@ -196,7 +228,7 @@ def normal_form(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
-def _lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
+def lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
     spellings = {normal_form(str(key)): key for key in parameters}
     known = [*spellings, *constants]
     name = normal_form(name)
@@ -205,9 +237,8 @@ def _lookup(name: str, parameters: Parameters, constants: Parameters) -> complex
         alike = [key for key in known if key.lower() == name.lower()]
         if name in TIME_NAMES and (len(name) == 1 or not alike):
             raise TudError(
-                f"unknown name {name!r}. If it is the running time, compose short pieces, each "
-                "with its own constant values, by `then` or `compose`: a parameter is a constant, "
-                "and cannot drive a Hamiltonian or jump"
+                f"unknown name {name!r}. The running time is t, and only the Hamiltonian, jumps "
+                "and rates of a Lindbladian can use it: a parameter is a constant"
             )
         if len(name) == 1 or len(alike) > 1:
             raise TudError(f"unknown name {name!r}: define it in the parameters")
@@ -218,6 +249,6 @@ def _lookup(name: str, parameters: Parameters, constants: Parameters) -> complex
     return value
 
 
-def _plain(number: complex) -> complex:
+def plain(number: complex) -> complex:
     """Drops a zero imaginary part, whose sign would pick the wrong branch of a root."""
     return number.real if number.imag == 0 else number

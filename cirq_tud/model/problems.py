@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cirq_tud import limits
-from cirq_tud.errors import located
+from cirq_tud.errors import TudError, located
 from cirq_tud.model import factors, states
 from cirq_tud.model.channels import Channel, recognize_channel
 from cirq_tud.model.expressions import Parameters
@@ -25,7 +25,7 @@ from cirq_tud.model.operators import (
     levels,
 )
 from cirq_tud.model.reading import contractions, initial_states
-from cirq_tud.model.reading.observables import to_observables
+from cirq_tud.model.reading.observables import by_name, stated_width, to_observables
 from cirq_tud.threads import single_threaded
 
 
@@ -34,12 +34,15 @@ class Problem:
 
     Args:
         channel: A `Channel`, a list of Kraus operators, or a channel of Cirq, QuTiP or Qiskit.
-            Or one operator: a matrix, a Pauli sum or a `BlockEncoding`.
+            Or a Cirq circuit with noise or resets. Or one operator: a matrix, a Pauli sum, a
+            unitary circuit or a `BlockEncoding`.
         state: A word over `0 1 + - r l`, a vector, a density matrix, or a circuit that prepares
             the state from |0…0>.
         observables: One Hermitian operator or block encoding of one, a list of them, or a mapping
             from names to them.
         parameters: Values for the names in text and SymPy expressions.
+        sites: The number of qubits. A channel that only numbers its sites takes it from here, or
+            else from the state, or else from the observables.
 
     Attributes:
         notes: What was repaired or dropped on the way in. See also `Channel.kraus_notes`.
@@ -50,13 +53,25 @@ class Problem:
 
     @single_threaded()
     def __init__(
-        self, channel: Any, state: Any, observables: Any, *, parameters: Parameters | None = None
+        self,
+        channel: Any,
+        state: Any,
+        observables: Any,
+        *,
+        parameters: Parameters | None = None,
+        sites: int | None = None,
     ) -> None:
         with located("channel"):
             recognized = recognize_channel(channel, parameters)
         self.is_channel = recognized is not None
         with located("operator"):
             self.channel = recognized or Channel(*contractions.from_operator(channel, parameters))
+        if self.channel.is_open and sites is None:
+            with located("observables"):
+                observables = by_name(observables)  # They may come from a generator.
+            sites = _width(self.channel, state, observables, parameters)
+        with located("channel" if self.is_channel else "operator"):
+            self.channel = self.channel.on_sites(sites)
         with located("state"):
             self.state = initial_states.to_state(
                 state, self.channel.dimension, parameters, self.channel.register
@@ -174,6 +189,21 @@ class Problem:
             if _is_on_qubits(value, self.channel.dimension, math.prod(split)):
                 with located(f"observables: {name}"):
                     raise factors.misfit(split, "a matrix")
+
+
+def _width(channel: Channel, state: Any, observables: Any, parameters: Parameters | None) -> int:
+    """The qubits of a problem whose channel only numbers its sites."""
+    with located("state"):
+        width = initial_states.stated_width(state, parameters)
+    if width is None:
+        with located("observables"):
+            width = stated_width(observables, parameters)
+    if width is None:
+        if channel.register is None:
+            raise TudError("no part of the problem says how many sites there are: give `sites`")
+        width = initial_states.least_width(state)
+    # A part that is too narrow is refused when it is read, by its own name.
+    return max(width, channel.num_qubits)
 
 
 def _is_on_qubits(observable: Operator | Encoded, dimension: int, used_levels: int) -> bool:

@@ -207,8 +207,6 @@ def test_subsystems_that_are_not_qubits():
         (lambda: value(penny_lane(), "0", "Z"), "qml.matrix"),
         (lambda: value(penny_lane(({"a": "X"}, 1)), "0", "Z"), "qml.matrix"),
         (lambda: lindbladian(IN_QUTIP, time=1), "no Liouvillian"),
-        (lambda: lindbladian([qutip.sigmaz(), [qutip.sigmax(), "t"]], time=1), "short pieces"),
-        (lambda: lindbladian(qutip.QobjEvo(qutip.sigmax()), time=1), "short pieces"),
         (lambda: tud.Channel.from_choi(np.eye(4) / 2), "needs its `convention`"),
     ],
 )

@@ -93,7 +93,7 @@ def test_no_decay_is_an_infinite_time():
     assert tud.Problem(channel, "+", "X").exact_values()["X"] == pytest.approx(np.exp(-0.5))
 
 
-def test_a_frozen_time_is_noted_and_never_advised():
+def test_a_frozen_time_is_noted():
     drive = {"Z": 0.5, "X": "sin(1.1*t)"}
     frozen = tud.Channel.from_lindbladian(drive, time="t", parameters={"t": 2})
     constant = tud.Channel.from_lindbladian(
@@ -102,9 +102,8 @@ def test_a_frozen_time_is_noted_and_never_advised():
     assert np.allclose(choi_of(frozen), choi_of(constant))
     assert "held constant" in frozen.notes[0]
     assert not constant.notes
-    with pytest.raises(tud.TudError, match="compose short pieces") as refusal:
-        tud.Channel.from_lindbladian(drive, time=2)
-    assert "define" not in str(refusal.value)
+    assert "define no parameter t" in frozen.notes[0]
+    assert not tud.Channel.from_lindbladian(drive, time=2).notes
 
 
 def test_sizes_are_checked_before_memory_is_taken():

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from cirq_tud.errors import TudError
-from cirq_tud.model import superoperators
+from cirq_tud.model import superoperators, widening
 from cirq_tud.model.completeness import unpadded
 from cirq_tud.model.expressions import Parameters
 from cirq_tud.model.kraus_set import KrausSet
@@ -57,4 +57,6 @@ def from_operator(value: Any, parameters: Parameters | None) -> ChannelInput:
             notes = (*notes, f"{found}; its block encoding is used as it is.")
         else:
             value, notes = value.times(1 / least), (f"{found}; it was divided by its norm.",)
-    return ChannelInput(KrausSet((value,)), notes, register, factors_of(value))
+    return ChannelInput(
+        KrausSet((value,)), notes, register, factors_of(value), widening.is_open(value)
+    )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import cirq
@@ -12,16 +13,57 @@ import sympy
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import paulis, precision
+from cirq_tud.model import paulis, precision, site_words, widening
 from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
 from cirq_tud.model.reading import foreign, number_types
-from cirq_tud.model.reading.registers import Register, named_qubits
+from cirq_tud.model.reading.registers import Register, is_line, named_qubits
 
 _MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
 # A larger array is refused by its shape, before a sparse one is made dense.
 _MAX_ENTRIES = 2**24
+
+
+@dataclasses.dataclass(frozen=True)
+class Terms:
+    """A Pauli sum as it was written.
+
+    Attributes:
+        pairs: Words and their weights. A word may come more than once.
+        is_open: Whether its full words were made from numbered qubits, so that there may be more.
+    """
+
+    pairs: list[tuple[Any, Any]]
+    is_open: bool = False
+
+    def to_operator(self, parameters: Parameters | None = None) -> Operator:
+        weighted, lengths = [], set()
+        _require_terms(len(self.pairs))
+        for text, given in self.pairs:
+            if site_words.is_numbered(text):
+                words, name = site_words.expanded(text), text
+            else:
+                name = paulis.parse_word(text)
+                words = {name: 1}
+                lengths.add(len(name))
+            with located(name[:40]):
+                weight = to_number(given, parameters)
+            weighted += [(word, factor * weight) for word, factor in words.items()]
+            _require_terms(len(weighted))
+        if len(lengths) > 1:
+            raise TudError(
+                f"the Pauli words differ in length: {min(lengths)} and {max(lengths)} letters"
+            )
+        width = max(len(word) for word, _ in weighted)
+        widening.require_within(width, max(lengths, default=width))
+        if width > limits.MAX_QUBITS:
+            raise TudError(f"a Pauli word may have {limits.MAX_QUBITS} letters, not {width}")
+        total: dict[str, complex] = {}
+        for word, weight in weighted:
+            full = word.ljust(width, "I")
+            total[full] = total.get(full, 0) + weight
+        return Operator(total, is_open=self.is_open or not lengths)
 
 
 def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
@@ -70,26 +112,31 @@ def to_operator(
     if isinstance(value, Operator):
         return value
     value = foreign.native(value)
-    terms: Iterable[tuple[Any, Any]]
-    if is_cirq_paulis(value):
-        terms = _cirq_terms(cirq.PauliSum.wrap(value), register)
-    elif isinstance(value, cirq.Operation | cirq.AbstractCircuit):
+    if (terms := pauli_terms(value, register)) is not None:
+        return terms.to_operator(parameters)
+    if isinstance(value, cirq.Operation | cirq.AbstractCircuit):
         return Operator(_circuit_matrix(value, register))
-    elif isinstance(value, str):
-        terms = [(value, 1)]
-    elif _is_sum_of_gates(value):
-        order = register or named_qubits(value)
-        return Operator(_sum_of_gates(value, parameters, order))
-    elif isinstance(value, Mapping):
-        terms = value.items()
-    elif hasattr(value, "paulis") and hasattr(value, "to_list"):
-        terms = value.to_list()
-    else:
-        matrix = to_square(value, parameters)
-        if number_types.rounding_of(value) == precision.SINGLE:
-            matrix = number_types.without_rounding(matrix)
-        return Operator(matrix, factors=foreign.factors_of(value))
-    return _from_terms(list(terms), parameters)
+    if _is_sum_of_gates(value):
+        return Operator(_sum_of_gates(value, parameters, register or named_qubits(value)))
+    matrix = to_square(value, parameters)
+    if number_types.rounding_of(value) == precision.SINGLE:
+        matrix = number_types.without_rounding(matrix)
+    return Operator(matrix, factors=foreign.factors_of(value))
+
+
+def pauli_terms(value: Any, register: Register | None) -> Terms | None:
+    """The words and weights of a Pauli word or sum; None for any other operator."""
+    if isinstance(value, Terms):
+        return value
+    if is_cirq_paulis(value):
+        return _cirq_terms(cirq.PauliSum.wrap(value), register)
+    if isinstance(value, str):
+        return Terms([(value, 1)])
+    if isinstance(value, Mapping) and not isinstance(value, cirq.Operation):
+        return None if _is_sum_of_gates(value) else Terms(list(value.items()))
+    if hasattr(value, "paulis") and hasattr(value, "to_list"):
+        return Terms(list(value.to_list()))
+    return None
 
 
 def is_cirq_paulis(value: object) -> bool:
@@ -124,29 +171,21 @@ def _circuit_matrix(
     return circuit.unitary(qubit_order=order, dtype=np.complex128)
 
 
-def _cirq_terms(value: cirq.PauliSum, register: Register | None) -> list[tuple[str, Any]]:
+def _cirq_terms(value: cirq.PauliSum, register: Register | None) -> Terms:
     register = register or value.qubits or cirq.LineQubit.range(1)
-    terms = [
-        ("".join(str(term.get(qubit, "I")) for qubit in register), term.coefficient)
-        for term in value
-    ]
-    return terms or [("I" * len(register), 0)]
+    sites = {qubit: site for site, qubit in enumerate(register)}
+    pairs = []
+    for term in value:
+        letters = ["I"] * len(register)
+        for qubit, pauli in term.items():
+            letters[sites[qubit]] = str(pauli)
+        pairs.append(("".join(letters), term.coefficient))
+    return Terms(pairs or [("I" * len(register), 0)], is_line(register))
 
 
-def _from_terms(terms: list[tuple[Any, Any]], parameters: Parameters | None) -> Operator:
-    if not 0 < len(terms) <= limits.MAX_PAULI_TERMS:
-        raise TudError(f"a Pauli sum needs 1 to {limits.MAX_PAULI_TERMS} terms, not {len(terms)}")
-    total: dict[str, complex] = {}
-    for text, weight in terms:
-        word = paulis.parse_word(text)
-        with located(word[:40]):
-            total[word] = total.get(word, 0) + to_number(weight, parameters)
-    lengths = sorted({len(word) for word in total})
-    if len(lengths) > 1:
-        raise TudError(f"the Pauli words differ in length: {lengths[0]} and {lengths[-1]} letters")
-    if lengths[0] > limits.MAX_QUBITS:
-        raise TudError(f"a Pauli word may have {limits.MAX_QUBITS} letters, not {lengths[0]}")
-    return Operator(total)
+def _require_terms(count: int) -> None:
+    if not 0 < count <= limits.MAX_PAULI_TERMS:
+        raise TudError(f"a Pauli sum needs 1 to {limits.MAX_PAULI_TERMS} terms, not {count}")
 
 
 def _from_rows(value: Any, parameters: Parameters | None) -> np.ndarray:

@@ -19,8 +19,6 @@ from cirq_tud.errors import TudError, brief
 from cirq_tud.model import factors
 from cirq_tud.model.paulis import LETTERS
 
-DRIVE_ADVICE = "compose short pieces, each with its own constant values, by `then` or `compose`"
-
 
 def is_a(value: Any, library: str, *names: str) -> bool:
     """Whether the value is of one of a library's named classes, or of any if none is named."""
@@ -37,7 +35,7 @@ def quantum_info() -> Any:
 def is_superoperator(value: Any) -> bool:
     """Whether it is a map on density matrices, of QuTiP, Qiskit or Qiskit Aer."""
     if is_a(value, "qutip", "QobjEvo"):
-        raise TudError(f"a QobjEvo depends on time: {DRIVE_ADVICE}")
+        raise TudError("a QobjEvo depends on time: give it to Channel.from_lindbladian")
     if is_a(value, "qutip", "Qobj"):
         return bool(value.issuper)
     return is_a(value, "qiskit", "QuantumChannel") or hasattr(value, "to_quantumchannel")

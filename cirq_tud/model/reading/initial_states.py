@@ -59,6 +59,22 @@ def to_state(
     return State(((1.0, pure),))
 
 
+def stated_width(value: Any, parameters: Parameters | None) -> int | None:
+    """The state's qubits. None for a Cirq circuit, which need not touch them all."""
+    if isinstance(value, cirq.Operation | cirq.Moment | cirq.AbstractCircuit):
+        return None
+    if isinstance(value, str):
+        return len(spell_word(value))
+    if isinstance(value, cirq.ProductState):
+        return len(value.qubits)
+    return qubits_for(max(conversions.to_array(_array_of(value), parameters).shape))
+
+
+def least_width(circuit: cirq.Operation | cirq.Moment | cirq.AbstractCircuit) -> int:
+    """The qubits that a circuit needs."""
+    return len(registers.common([cirq.Circuit(circuit)]) or ())
+
+
 def _array_of(value: Any) -> Any:
     """The amplitudes or density matrix of those objects that an operator could not be."""
     if isinstance(value, cirq.QuantumState):

@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_tud import limits
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.model import completeness, kraus_set, precision, superoperators
+from cirq_tud.model import completeness, kraus_set, precision, superoperators, widening
 from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.factors import Factors
 from cirq_tud.model.factors import common as common_factors
@@ -38,7 +38,9 @@ def from_operators(operators: Any, parameters: Parameters | None = None) -> Chan
     given = operator_lists.convert(values, parameters, "Kraus operator", register)
     floor = max(kraus_set.NULL_WEIGHT, number_types.rounding_of(values) / 4)
     form, notes = kraus_set.completed(given, floor)
-    return ChannelInput(form, notes, register, common_factors(map(factors_of, given)))
+    register = registers.extended(register, given[0].num_qubits)
+    factors = common_factors(map(factors_of, given))
+    return ChannelInput(form, notes, register, factors, all(map(widening.is_open, given)))
 
 
 def from_unitaries(
@@ -68,7 +70,9 @@ def from_unitaries(
         notes.append(f"The unitaries were off by {max(misses):.1e} and were repaired.")
     factors = common_factors(map(factors_of, operators))
     form, repairs = kraus_set.completed(kraus)
-    return ChannelInput(form, (*notes, *repairs), register, factors)
+    register = registers.extended(register, operators[0].num_qubits)
+    is_open = all(operator.is_open for operator in operators)
+    return ChannelInput(form, (*notes, *repairs), register, factors, is_open)
 
 
 @single_threaded()

@@ -9,7 +9,7 @@ from typing import Any
 import cirq
 
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.model import paulis
+from cirq_tud.model import paulis, site_words, widening
 from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import Parameters
 from cirq_tud.model.operators import Encoded, Operator, known_operator, levels
@@ -22,7 +22,7 @@ def to_observables(
 ) -> tuple[dict[str, Operator | Encoded], list[str]]:
     """The observables by name, and notes on what was repaired."""
     observables, notes = {}, []
-    for name, value in _named(values).items():
+    for name, value in by_name(values).items():
         with located(name):
             observable = _observable(foreign.native(value), channel, parameters)
             known = known_operator(observable)
@@ -42,7 +42,7 @@ def to_observables(
     return observables, notes
 
 
-def _named(values: Any) -> Mapping[Any, Any]:
+def by_name(values: Any) -> Mapping[Any, Any]:
     if isinstance(values, Mapping) and not is_one_sum(values):
         named = values
     else:
@@ -55,6 +55,19 @@ def _named(values: Any) -> Mapping[Any, Any]:
     return named
 
 
+def stated_width(values: Any, parameters: Parameters | None) -> int | None:
+    """The qubits of the first observable that has a size of its own."""
+    for name, given in by_name(values).items():
+        value = foreign.native(given)
+        if registers.named_qubits(value) is None:
+            with located(name):
+                if not isinstance(value, Encoded):
+                    value = conversions.to_operator(value, parameters)
+            if not widening.is_open(value):
+                return value.num_qubits
+    return None
+
+
 def is_one_sum(table: Mapping[Any, Any]) -> bool:
     """Whether the table gives terms their weights, and not names their operators."""
     if isinstance(table, cirq.LinearDict) or hasattr(table, "pauli_rep"):
@@ -64,7 +77,9 @@ def is_one_sum(table: Mapping[Any, Any]) -> bool:
 
 def _default_name(value: Any, number: int) -> str:
     if isinstance(value, str):
-        return paulis.parse_word(value)
+        return (
+            site_words.spelled(value) if site_words.is_numbered(value) else paulis.parse_word(value)
+        )
     is_plain = isinstance(value, cirq.PauliString) and value.coefficient == 1
     return str(value) if is_plain else f"O{number}"
 
@@ -79,6 +94,7 @@ def _observable(value: Any, channel: Channel, parameters: Parameters | None) -> 
             raise TudError(f"has the system {brief(system)}, and the channel {brief(expected)}")
     if not isinstance(value, Encoded):
         value = conversions.to_operator(value, parameters, register)
+        (value,) = widening.fitted([value], channel.num_qubits)
     if levels(value) not in (channel.dimension, 2**channel.num_qubits):
         raise TudError(
             f"has dimension {levels(value)} ({value.num_qubits} qubit(s)), but the system has "

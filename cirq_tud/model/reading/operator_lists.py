@@ -11,9 +11,9 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError, located
-from cirq_tud.model import kraus
+from cirq_tud.model import kraus, widening
 from cirq_tud.model.expressions import Parameters
-from cirq_tud.model.operators import Encoded, Operator, levels
+from cirq_tud.model.operators import Encoded, Operator
 from cirq_tud.model.reading import conversions, foreign, registers
 
 _LIBRARIES = ("cirq", "qutip", "qiskit", "qiskit_aer", "openfermion", "pennylane")
@@ -35,11 +35,13 @@ def is_list(value: Any) -> bool:
     return shape is None or len(shape) not in (0, 2)
 
 
-def as_list(values: Any, what: str, allow_empty: bool = False) -> list[Any]:
-    items = list(itertools.islice(values, kraus.MAX_OPERATORS + 1)) if is_list(values) else [values]
-    if not (items or allow_empty) or len(items) > kraus.MAX_OPERATORS:
+def as_list(
+    values: Any, what: str, allow_empty: bool = False, limit: int = kraus.MAX_OPERATORS
+) -> list[Any]:
+    items = list(itertools.islice(values, limit + 1)) if is_list(values) else [values]
+    if not (items or allow_empty) or len(items) > limit:
         found = "more" if items else "0"
-        raise TudError(f"there must be 1 to {kraus.MAX_OPERATORS} {what}, not {found}")
+        raise TudError(f"there must be 1 to {limit} {what}, not {found}")
     return list(map(foreign.native, items))
 
 
@@ -55,12 +57,21 @@ def convert(
         with located(f"{what} {number}"):
             if not isinstance(value, Encoded):
                 value = conversions.to_operator(value, parameters, register)
-            if operators and levels(value) != levels(operators[0]):
-                raise TudError(f"has dimension {levels(value)}, the first {levels(operators[0])}")
         if isinstance(value, Operator) and not value.is_pauli_sum:
             kraus.require_room(len(values), value.dimension)
         operators.append(value)
-    return operators
+    return of_one_size(operators, what)
+
+
+def of_one_size(operators: Sequence[Any], what: str, width: int | None = None) -> list[Any]:
+    """The operators, with those that only number their sites as wide as the rest."""
+    with located(f"a {what}"):
+        fitted = widening.fitted(operators, width)
+    sizes = [2**a.num_qubits if isinstance(a, Encoded) else a.dimension for a in fitted]
+    for number, size in enumerate(sizes, start=1):
+        if size != sizes[0]:
+            raise TudError(f"{what} {number}: has dimension {size}, the first {sizes[0]}")
+    return fitted
 
 
 def _is_row(value: Any) -> bool:

@@ -44,6 +44,16 @@ def common(values: Sequence[Any]) -> Register | None:
     return qubits or None
 
 
+def is_line(register: Register | None) -> bool:
+    """Whether qubit k of it is `cirq.LineQubit(k)`."""
+    return register is not None and _line_indices(register) == list(range(len(register)))
+
+
+def extended(register: Register | None, width: int) -> Register | None:
+    """A line of qubits, continued to this width; any other register as it is."""
+    return cirq.LineQubit.range(width) if register and is_line(register) else register
+
+
 def containing(qubits: Iterable[cirq.Qid], width: int, known: Register | None) -> Register:
     """The problem's qubits in order, as seen from an observable or circuit on some of them."""
     ordered = sorted(qubits)
