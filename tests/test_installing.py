@@ -84,12 +84,12 @@ def test_without_qsim_only_trajectories_are_refused(monkeypatch):
     program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "1", ["Z"]), "stinespring")
     assert program.run(seed=0)["Z"].value == pytest.approx(-0.4, abs=0.03)
     monkeypatch.setattr(exact, "MAX_DENSITY_QUBITS", 1)
-    with pytest.raises(tud.TudError, match=r"cirq-tud\[qsim\]"):
+    with pytest.raises(tud.TudError, match="extra 'qsim'"):
         tud.NoisySampler().run(program.circuits[0])
 
 
 def test_without_pyqsp_only_its_solver_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyqsp", None)
     assert len(phases.find_phases(np.array([0, 0.5]))) == 2
-    with pytest.raises(tud.TudError, match=r"cirq-tud\[pyqsp\]"):
+    with pytest.raises(tud.TudError, match="extra 'pyqsp'"):
         phases.find_phases(np.array([0, 0.5]), "pyqsp")

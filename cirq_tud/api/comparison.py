@@ -77,7 +77,9 @@ def compare(
         for profile, method, own in bar.steps(columns, "methods"):
             try:
                 with contained(f"method {method!r}"):
-                    program = auto.compile_problem(problem, method, profile, own, seed)
+                    program = auto.compile_problem(
+                        problem, method, profile, auto.fitted_to(method, own), seed
+                    )
                     # The method that `auto` chooses gets one column, with the reason for it.
                     key = profile.name, program.method
                     if key not in rows or method == "auto":
@@ -117,5 +119,7 @@ def _prices(
     for method in bar.steps(methods, "pricing"):
         with contextlib.suppress(TudError), contained("pricing"):
             pruned = compiler.prune(problem, METHODS[method], options)
-            prices[method] = pricing.price(pruned, METHODS[method], profile, options)
+            prices[method] = pricing.price(
+                pruned, METHODS[method], profile, auto.fitted_to(method, options)
+            )
     return prices

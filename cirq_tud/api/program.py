@@ -185,6 +185,7 @@ def compile(
     estimator: str = "shared",
     split_observables: bool = False,
     prune: bool | None = None,
+    steps: int | None = None,
     shots: int = DEFAULT_SHOTS,
     seed: int = 0,
 ) -> Program:
@@ -195,7 +196,7 @@ def compile(
     Args:
         problem: The process, the state and the observables.
         method: "auto", "tud", "fud", "tud-direct", "fud-sz-nagy", "svd", "sz-nagy", "lcu",
-            "stinespring" or "ensemble".
+            "stinespring", "ensemble" or "trotter".
         profile: The processor, or its name or file.
         amplify: Left out, `tud` and `fud` amplify, and `sz-nagy` and `lcu` do not.
         estimator: "shared" for one circuit a Kraus operator, or "hadamard" for the paper's
@@ -203,7 +204,8 @@ def compile(
         split_observables: Whether each observable is itself split into two unitaries.
         prune: Whether to leave out levels that the state hardly reaches and Kraus operators that it
             hardly meets, within `epsilon`. Left out, only "auto" does.
-        shots: The budget for which "auto" chooses.
+        steps: For "trotter". Left out, those with the least total error on the profile.
+        shots: The budget for which the method and the steps are chosen.
         seed: For lowering. The same seed gives the same circuits.
 
     Returns:
@@ -229,6 +231,7 @@ def compile(
         estimator=estimator,
         split_observables=split_observables,
         prune=prune,
+        steps=steps,
         shots=shots,
     )
     problem, seed = require_problem(problem), whole_number(seed, "seed")

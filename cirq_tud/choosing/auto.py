@@ -14,7 +14,7 @@ import functools
 import math
 from collections.abc import Iterator
 
-from cirq_tud import progress
+from cirq_tud import limits, progress
 from cirq_tud.choosing import pricing
 from cirq_tud.compiling import compiler
 from cirq_tud.compiling.program import BareProgram
@@ -22,6 +22,7 @@ from cirq_tud.errors import TudError, choose, contained
 from cirq_tud.hardware import Profile
 from cirq_tud.methods import METHODS
 from cirq_tud.model import pruning
+from cirq_tud.model.kraus_set import KrausSet
 from cirq_tud.model.problems import Problem
 from cirq_tud.model.pruning import Pruned
 from cirq_tud.planning.method import Method
@@ -73,7 +74,9 @@ def compile_problem(
                 program = compiler.compile_with(
                     problem, candidate.method, profile, options, seed=seed, pruned=candidate.pruned
                 )
-                candidate.program, candidate.error = program, runs.predicted_error(program)
+                candidate.program = program
+                # With nothing to choose between, a long simulation would only delay the program.
+                candidate.error = runs.predicted_error(program, hasty=len(candidates) == 1)
         except TudError as refusal:
             refusals[name] = refusal
             candidates.remove(candidate)
@@ -83,10 +86,18 @@ def compile_problem(
     best = _winner(candidates)
     if best is None or best.program is None:
         # Only a lack of qubits is a reason of `lcu`'s own, and that one stops every method.
-        raise refusals.get("lcu") or next(iter(refusals.values()))
+        has_terms = not isinstance(problem.channel.form, KrausSet)
+        is_wide = has_terms and problem.num_qubits > limits.MAX_SUPEROPERATOR_QUBITS
+        raise refusals.get("trotter" if is_wide else "lcu") or next(iter(refusals.values()))
     failures = [f"{refusal}." for refusal in refusals.values() if refusal.__cause__]
     notes = [_reason(best, candidates, options), *failures, *best.program.notes]
     return dataclasses.replace(best.program, notes=notes)
+
+
+def fitted_to(method: str, options: Options) -> Options:
+    """For one of several methods side by side: `steps` is for those that take steps."""
+    takes_steps = method == "auto" or METHODS[method].is_local
+    return options if takes_steps else dataclasses.replace(options, steps=None)
 
 
 def _priced(
@@ -94,6 +105,8 @@ def _priced(
 ) -> Iterator[_Candidate]:
     """The candidates that apply. The reasons of those that do not go in `refusals`."""
     methods = [m for m in METHODS.values() if m.by_queries == (options.fixed_degree is not None)]
+    if options.steps is not None:
+        methods = [method for method in METHODS.values() if method.is_local]
     # Among equals the first wins, so plain dilations come before decompositions.
     methods.sort(key=lambda method: method.splitter is not None)
     # Those settings speak of the operator as it was given.
@@ -103,7 +116,7 @@ def _priced(
     for method in progress.steps(methods, "pricing"):
         try:
             with contained(f"method {method.name!r}"):
-                levels = far_levels() if pruning_options.prune else None
+                levels = far_levels() if pruning_options.prune and not method.is_local else None
                 pruned = compiler.prune(problem, method, pruning_options, levels)
             variants = [pruned]
             if may_prune and _may_be_worse(pruned, problem, method):
@@ -152,6 +165,6 @@ def _reason(best: _Candidate, candidates: list[_Candidate], options: Options) ->
     )
     why = f"auto chose {best.method.name}: its predicted error is {best.error:.2g} at {options.shots:,} shots"
     why += f". The others: {others}." if others else "; no other method applies."
-    if options.fixed_degree is None:
+    if options.fixed_degree is None and others:
         why += " The QSVT methods repeat the query that sz-nagy or lcu makes once."
     return why

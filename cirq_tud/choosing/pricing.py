@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 
-import cirq
 import numpy as np
 
 from cirq_tud.compiling import compiler
-from cirq_tud.errors import contained
+from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.lowering.rough_size import rough_size
 from cirq_tud.mitigation import extrapolation
@@ -45,6 +44,11 @@ class Price:
 def price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:
     """Plans the heaviest Kraus operators, and takes the others to be like them."""
     problem = pruned.problem
+    if method.price is not None:
+        with contained(f"method {method.name!r}"), located(f"method {method.name!r}"):
+            method.check(options)
+            gates, error = method.price(problem, options, profile)
+        return Price(gates=gates, work=gates, error=error)
     sample, more_weight, more_circuits = problem, 1.0, 1.0
     if not method.whole_channel:
         sample, more_weight, more_circuits = _heaviest(problem)
@@ -52,7 +56,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
         plan = compiler.make_plan(sample, method, options, profile)
         if more_circuits > 1:
             operators.require_affordable(problem.channel.kraus, matrices_only=True)
-        sizes = [rough_size(cirq.Circuit(branch.operations), profile) for branch in plan.branches]
+        sizes = [rough_size(branch.circuit(), profile) for branch in plan.branches]
 
     errors = []
     for name in problem.observables:

@@ -157,6 +157,9 @@ def _add_compilation(
         "--epsilon", type=float, metavar="E", help="each unitary's error (default 0.01)"
     )
     parser.add_argument(
+        "--steps", type=int, metavar="N", help="for trotter (default: chosen for least error)"
+    )
+    parser.add_argument(
         "--prune",
         action=argparse.BooleanOptionalAction,
         help="leave out levels and Kraus operators that hardly matter (default: for auto)",

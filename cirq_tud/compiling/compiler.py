@@ -8,7 +8,6 @@ import hashlib
 import importlib.metadata
 from collections.abc import Sequence
 
-import cirq
 import numpy as np
 import sympy
 
@@ -16,6 +15,7 @@ from cirq_tud import progress
 from cirq_tud._version import __version__
 from cirq_tud.compiling import measurements
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.dynamics.reference import Reference, reference
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.lowering import Lowered, lower_quietly
@@ -57,8 +57,10 @@ def compile_with(
         pruned = pruned or prune(problem, method, options)
         plan = make_plan(pruned.problem, method, options, profile)
         for number, branch in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
-            logical = cirq.Circuit(branch.operations)
-            lowered = lower_quietly(logical, profile, logical.all_qubits(), seed)
+            logical = branch.circuit()
+            lowered = lower_quietly(
+                logical, profile, logical.all_qubits(), seed, placement=branch.placement
+            )
             circuits += _measured(number, branch, lowered)
             for measurement in branch.measurements:
                 digest.update(lowered.digest(measurement.rotations))
@@ -72,11 +74,13 @@ def compile_with(
             dataclasses.replace(circuit, key=f"c{number:0{digits}}_{tag}")
             for number, circuit in enumerate(circuits)
         ],
-        exact=problem.exact_values(),
+        find_exact=functools.partial(_exact, problem, method),
+        steps=plan.steps,
+        step_errors=plan.step_errors,
         bounds={name: bound + pruned.errors[name] for name, bound in plan.bounds.items()},
         notes=[
             *problem.notes,
-            *problem.channel.kraus_notes,
+            *(() if method.is_local else problem.channel.kraus_notes),
             *pruned.notes,
             *plan.notes,
             *_peephole_notes(circuits),
@@ -97,7 +101,7 @@ def prune(
     Args:
         levels: The problem without its far levels, if that is known already.
     """
-    if not options.prune:
+    if not options.prune or method.is_local:
         return Pruned.not_at_all(problem)
     levels = levels or pruning.without_far_levels(problem, options.epsilon)
     return method.prune(levels, problem, options.epsilon)
@@ -108,7 +112,13 @@ def make_plan(problem: Problem, method: Method, options: Options, profile: Profi
     with located(f"method {method.name!r}"):
         method.check(options)
         plan = method.plan(problem, options, profile)
+        if not method.is_local:
+            plan.error += problem.channel.dropped_weight
     return measurements.attach(plan, problem, options)
+
+
+def _exact(problem: Problem, method: Method) -> Reference:
+    return reference(problem) if method.is_local else Reference(problem.exact_values())
 
 
 def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCircuit]:
@@ -130,6 +140,8 @@ def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCir
             state_calls=branch.state_calls,
             success=branch.success,
             runs=float(branch.runs),
+            spins=branch.spins,
+            exposure=branch.exposure,
         )
         for measurement in branch.measurements
     ]

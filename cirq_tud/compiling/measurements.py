@@ -51,6 +51,10 @@ class _Probe:
     bases: list[_Basis]
     error: float = 0.0
 
+    @property
+    def measured(self) -> list[cirq.Qid]:
+        return sorted({qubit for basis in self.bases for qubit in basis.rotations})
+
 
 def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
     """The plan with each branch's measurements, and each observable's bound.
@@ -58,12 +62,11 @@ def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
     An observable that needs gates of its own gets its own copy of each branch.
     """
     probes = _probes(problem.observables, options)
-    system = cirq.LineQubit.range(problem.num_qubits)
     branches = [
         dataclasses.replace(
             branch,
             operations=[
-                *cirq.I.on_each(*system, *branch.heralds, *branch.checks),
+                *cirq.I.on_each(*probe.measured, *branch.heralds, *branch.checks),
                 *branch.operations,
                 *probe.operations,
             ],
@@ -74,7 +77,7 @@ def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
         for probe in probes
     ]
     weight = sum(branch.weight for branch in plan.branches)
-    error = plan.error + problem.channel.dropped_weight + _ROUNDING * weight
+    error = plan.error + _ROUNDING * weight
     bounds = {
         name: plan.bounds.get(name, 0.0) + float(norm_bound(value) * error)
         for name, value in problem.observables.items()

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import cirq
 import sympy
 
+from cirq_tud.dynamics.reference import Reference
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.calibration import Pair
 from cirq_tud.hardware.native_circuit import NativeCircuit
@@ -27,7 +29,7 @@ class CompiledCircuit:
         key: Its measurement key, which comes from the gates of the whole program.
         branch: Circuits with the same number differ only in their last one-qubit gates.
         query_line: (a, b) if it makes a · degree + b queries.
-        success, runs: As in `planning.plan.Branch`.
+        success, runs, spins, exposure: As in `planning.plan.Branch`.
         read_stored: For a program from disk, gives the circuit exactly as it was saved.
     """
 
@@ -44,7 +46,19 @@ class CompiledCircuit:
     state_calls: int
     success: float | None
     runs: float
+    spins: int = 0
+    exposure: float | None = None
     read_stored: Callable[[], cirq.Circuit] | None = None
+
+    @property
+    def signal(self) -> float:
+        """About the share of its noiseless score that gate errors and decay leave."""
+        fidelity = self.cost.fidelity
+        return fidelity if self.exposure is None else max(fidelity, math.exp(-self.exposure))
+
+    @functools.cached_property
+    def native(self) -> NativeCircuit:
+        return self.build() if self.read_stored else self.build().as_stored()
 
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
@@ -88,6 +102,8 @@ class Resources:
     predicted_fidelity: float
     engine_accepts: bool
     capped: bool
+    steps: int | None
+    resets: int
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -98,6 +114,8 @@ class BareProgram:
         method: The method that was used; never "auto".
         bounds: By observable, the most that the noiseless value can differ from the exact one.
         notes: What was chosen, repaired or dropped, and why.
+        find_exact: Gives the exact values. For many spins that takes longer than compiling.
+        steps, step_errors: As in `planning.plan.Plan`.
         problem: What was compiled, after any pruning. None for a program from disk.
         stored_crossover: For such a program, the one figure of a report that needs the problem.
         remembered: What running it has worked out, so that further runs only sample.
@@ -106,13 +124,15 @@ class BareProgram:
     method: str
     profile: Profile
     compiled: Sequence[CompiledCircuit]
-    exact: Mapping[str, float | None]
+    find_exact: Callable[[], Reference]
     bounds: dict[str, float]
     notes: list[str]
     options: Options
     seed: int
     versions: Mapping[str, str]
     polynomial: Polynomial | None
+    steps: int | None = None
+    step_errors: Mapping[str, float] = dataclasses.field(default_factory=dict)
     problem: Problem | None = None
     stored_crossover: float | None = None
     remembered: dict[Any, Any] = dataclasses.field(default_factory=dict)
@@ -120,7 +140,15 @@ class BareProgram:
     @property
     def names(self) -> list[str]:
         """Of the observables."""
-        return list(self.exact)
+        return list(self.bounds)
+
+    @functools.cached_property
+    def reference(self) -> Reference:
+        return self.find_exact()
+
+    @property
+    def exact(self) -> Mapping[str, float | None]:
+        return self.reference.values
 
     @functools.cached_property
     def branches(self) -> list[list[CompiledCircuit]]:
@@ -168,4 +196,6 @@ class BareProgram:
             predicted_fidelity=min(cost.fidelity for cost in costs),
             engine_accepts=not any(cost.refusals for cost in costs),
             capped=largest.cost.capped,
+            steps=self.steps,
+            resets=largest.cost.resets,
         )

@@ -3,16 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
 
+class Distribution(Protocol):
+    def mean(self, factors: Mapping[int, np.ndarray]) -> float:
+        """Of a product over some bits, each factor being listed by that bit's outcome."""
+
+    def sample(self, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of bits, and how often each came."""
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Counts:
-    """Distinct rows of bits and how often each came; or its probability, for infinite shots."""
+    """Distinct rows of bits and how often each came; or its probability, for infinite shots.
+
+    Attributes:
+        whole: For infinite shots of too many bits to list, their distribution. The rows are then a
+            sample of it, which serves for variances.
+    """
 
     outcomes: np.ndarray
     weights: np.ndarray
+    whole: Distribution | None = None
 
     @classmethod
     def of(cls, bits: np.ndarray) -> Counts:
@@ -40,4 +56,6 @@ class Counts:
         return self.weights / self.weights.sum()
 
     def sample(self, shots: int, rng: np.random.Generator) -> Counts:
+        if self.whole is not None:
+            return Counts(*self.whole.sample(shots, rng))
         return Counts(self.outcomes, rng.multinomial(shots, self.frequencies))

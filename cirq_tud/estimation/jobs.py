@@ -24,6 +24,7 @@ class Job:
         noise_scale: How many times that circuit's noise it has.
         role: For a job that calibrates, what the mitigation that made it needs to know of it.
         repetitions: Its shots, once they have been shared out.
+        unchanged: Gives the program's own circuit, as long as the job is that.
     """
 
     key: str
@@ -34,16 +35,18 @@ class Job:
     noise_scale: int = 1
     role: str = ""
     repetitions: int = 0
+    unchanged: Callable[[], cirq.Circuit] | None = None
 
     def rewritten(
         self, mark: str, rewrite: Callable[[NativeCircuit], NativeCircuit], **changes: Any
     ) -> Job:
         """The job with other gates, and with a mark on its key that tells it from this one."""
         build = functools.partial(_rewritten, self.build, rewrite)
-        return dataclasses.replace(self, key=f"{self.key}_{mark}", build=build, **changes)
+        key = f"{self.key}_{mark}"
+        return dataclasses.replace(self, key=key, build=build, unchanged=None, **changes)
 
     def to_cirq(self) -> cirq.Circuit:
-        return self.build().to_cirq(self.key)
+        return self.unchanged() if self.unchanged else self.build().to_cirq(self.key)
 
 
 def _rewritten(

@@ -70,6 +70,19 @@ def sums_of(counts: Counts, score: Score, names: Sequence[str], rates: np.ndarra
     _accumulate(
         counts.outcomes, counts.frequencies, _terms(score, tuple(names)), flags, signs, sums
     )
+    if counts.whole is not None:
+        passed = {bit: flags.values[bit] for bit in score.checks}
+        kept = passed | {bit: flags.values[bit] for bit in score.heralds}
+        means = [
+            sum(
+                weight * counts.whole.mean(kept | {bit: signs.values[bit] for bit in bits})
+                for weight, bits in score.parities.get(name, ())
+            )
+            for name in names
+        ]
+        means.append(counts.whole.mean(passed))
+        sums.squares[:] += np.square(means) - sums.means**2  # The sample's variance stays.
+        sums.means[:] = means
     return sums
 
 

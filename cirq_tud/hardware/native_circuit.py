@@ -56,6 +56,15 @@ class Events:
             wait_ns=np.zeros(count),
         )
 
+    @classmethod
+    def only_turns(
+        cls, layers: np.ndarray | int, sites: np.ndarray, matrices: np.ndarray
+    ) -> Events:
+        events = cls.blank(len(sites))
+        events.layers[:], events.kinds[:], events.sites[:] = layers, Kind.IDLE, sites[:, None]
+        events.before[:, 0] = matrices
+        return events
+
     def __len__(self) -> int:
         return len(self.layers)
 
@@ -105,6 +114,20 @@ class NativeCircuit:
             moments.append(cirq.Moment(cirq.measure(*read, key=key)))
         return cirq.Circuit.from_moments(*moments)
 
+    def as_stored(self) -> NativeCircuit:
+        """What `from_cirq` would read back, to the last bit, so that saving changes no result."""
+        present = np.union1d(self.acting_sites, self.measured).astype(int)
+        sites = np.searchsorted(present, self.events.sites)
+        reverse = (sites[:, 0] > sites[:, 1])[:, None, None, None]
+        before = np.where(reverse, self.events.before[:, ::-1], self.events.before)
+        return NativeCircuit(
+            tuple(self.qubits[site] for site in present),
+            self.gate,
+            dataclasses.replace(self.events, sites=np.sort(sites), before=turns.as_stored(before)),
+            turns.as_stored(self.closing[present]),
+            tuple(np.searchsorted(present, self.measured).tolist()),
+        )
+
     @property
     def acting_sites(self) -> np.ndarray:
         """The qubits that have an operation before the closing turns."""
@@ -135,7 +158,8 @@ class NativeCircuit:
                     add(Kind.IDLE, site, site)
                 layer += 1
             if only_turns:
-                waiting = {site_of[op.qubits[0]]: cirq.unitary(op) for op in moment}
+                matrices = turns.of_gates([op.gate for op in moment])
+                waiting = dict(zip((site_of[op.qubits[0]] for op in moment), matrices, strict=True))
 
         events = Events.blank(len(listed))
         for row, (number, kind, a, b, first, second, nanoseconds) in enumerate(listed):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import numpy as np
 
-from cirq_tud.synthesis.steps import rotation
+from cirq_tud.synthesis.steps import IDENTITY, rotation
 
 NEGLIGIBLE = 1e-10
 """A turn this near to the identity is left out."""
@@ -43,6 +44,17 @@ def exponents(matrices: np.ndarray) -> np.ndarray:
 def matrices_of(x: np.ndarray, z: np.ndarray, axis: np.ndarray) -> np.ndarray:
     half = -np.pi / 2
     return rotation("Z", half * (z + axis)) @ rotation("X", half * x) @ rotation("Z", -half * axis)
+
+
+def of_gates(gates: Sequence[Any]) -> np.ndarray:
+    rows = [(gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent) for gate in gates]
+    return matrices_of(*np.array(rows, float).reshape(-1, 3).T)
+
+
+def as_stored(matrices: np.ndarray) -> np.ndarray:
+    """The turns after a round trip through their exponents."""
+    stored = matrices_of(*exponents(matrices.reshape(-1, 2, 2)).T).reshape(matrices.shape)
+    return np.where(is_identity(matrices)[..., None, None], IDENTITY, stored)
 
 
 def gate_of(row: Sequence[float]) -> cirq.PhasedXZGate:

@@ -21,6 +21,7 @@ import cirq
 
 from cirq_tud import files
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.dynamics.reference import Reference
 from cirq_tud.errors import TudError, located
 from cirq_tud.hardware import Profile, load_profile, profile_format
 from cirq_tud.hardware.native_circuit import NativeCircuit
@@ -91,11 +92,14 @@ def load(folder: files.PathLike) -> BareProgram:
         if manifest["noise_model"] is not None:
             profile = profile.with_noise_model(cirq_json.parse(json.dumps(manifest["noise_model"])))
         observables, crossover = manifest["observables"], manifest["crossover"]
+        exact = {name: entry["exact"] for name, entry in observables.items()}
         return BareProgram(
             method=manifest["method"],
             profile=profile,
             compiled=[_read_circuit(entry, path.parent, profile) for entry in manifest["circuits"]],
-            exact={name: entry["exact"] for name, entry in observables.items()},
+            find_exact=functools.partial(Reference, exact, manifest.get("exact_source", "")),
+            steps=manifest.get("steps"),
+            step_errors=manifest.get("step_errors", {}),
             bounds={name: entry["bound"] for name, entry in observables.items()},
             notes=manifest["notes"],
             options=Options.checked(**manifest["options"]),
@@ -151,6 +155,9 @@ def _manifest(program: BareProgram, circuits: list[dict[str, Any]]) -> dict[str,
             name: {"exact": value, "bound": program.bounds[name]}
             for name, value in program.exact.items()
         },
+        "exact_source": program.reference.source,
+        "steps": program.steps,
+        "step_errors": program.step_errors,
         "circuits": circuits,
         "polynomial": program.polynomial and dataclasses.asdict(program.polynomial),
         "crossover": "never" if crossover == math.inf else crossover,
@@ -160,7 +167,7 @@ def _manifest(program: BareProgram, circuits: list[dict[str, Any]]) -> dict[str,
     return manifest | {"checksum": checksum(manifest)}
 
 
-_PLAIN_FIELDS = ("key", "label", "queries", "state_calls", "success", "runs")
+_PLAIN_FIELDS = ("key", "label", "queries", "state_calls", "success", "runs", "spins", "exposure")
 
 
 def _write_circuit(
@@ -194,7 +201,7 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> C
     }
     stored = functools.partial(_stored_circuit, path.resolve(), entry["key"])
     return CompiledCircuit(
-        **{name: entry[name] for name in _PLAIN_FIELDS},
+        **{name: entry[name] for name in _PLAIN_FIELDS if name in entry},
         branch=entry["experiment"],
         build=functools.partial(_stored_arrays, path.resolve(), entry["key"], profile),
         read_stored=stored,
@@ -216,7 +223,6 @@ def _stored_circuit(path: Path, key: str) -> cirq.Circuit:
     return circuit
 
 
-@functools.lru_cache(maxsize=256)  # Mitigation makes many jobs of each circuit.
 def _stored_arrays(path: Path, key: str, profile: Profile) -> NativeCircuit:
     circuit = _stored_circuit(path, key)
     with located(path):

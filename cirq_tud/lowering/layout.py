@@ -8,15 +8,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cirq_tud.hardware.chip import Chip, Region
 from cirq_tud.lowering import blocks, router
 from cirq_tud.lowering.drafts import Draft
 from cirq_tud.lowering.loops import LaidOutLoop
-from cirq_tud.lowering.placement import Chip, Region
-from cirq_tud.lowering.router import SWAPPING, Route
+from cirq_tud.lowering.router import SWAPPING, Demand, Route
 from cirq_tud.lowering.segments import Segment
 
 # A draft that is this much dearer before routing is not worth routing.
 _HOPELESS = 1.35
+# Past this many wires, random starts find nothing as good as places that were chosen with care.
+_MAX_FREELY_ROUTED = 30
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,6 +54,43 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
                 best = draft.cost(route.cost), draft, region, route
     assert best is not None
     return _finish(*best[1:], rng)
+
+
+def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
+    """For repeated steps without loops, whose wires have good places on the chip already.
+
+    If those need swaps, it takes the cheapest of letting the wires drift, bringing them home after
+    each step, and, for a few wires, forgetting the places.
+    """
+    (demand,), rng = draft.demands, np.random.default_rng(seed)
+    region = chip.region(chip.connected(places, demand.pairs))
+    home = np.arange(len(region.sites))
+    if region.coupled[tuple(demand.pairs.T)].all():
+        return _finish(draft, region, Route(home, router.without_swaps(demand), home, 0), rng)
+    options = [
+        (region, router.route_from(demand, region, home)),
+        (region, _returning_home(demand, region, home)),
+    ]
+    if len(places) <= _MAX_FREELY_ROUTED:
+        options += _routes(draft, len(places), chip, rng)
+    return _finish(draft, *min(options, key=lambda option: option[1].cost), rng)
+
+
+def _returning_home(demand: Demand, region: Region, home: np.ndarray) -> Route:
+    """Routes each distinct step once."""
+    known: dict[bytes, Route] = {}
+    actions, cost = [], 0
+    for section in np.unique(demand.sections):
+        rows = np.flatnonzero(demand.sections == section)
+        step = Demand(demand.pairs[rows], demand.groups[rows], 0 * rows, demand.swap_prices[rows])
+        key = step.pairs.tobytes() + step.groups.tobytes()
+        if key not in known:
+            known[key] = router.route_between(step, region, home, home)
+        actions += [
+            (g if g == SWAPPING else g + int(rows[0]), a, b) for g, a, b in known[key].actions
+        ]
+        cost += known[key].cost
+    return Route(home, actions, home, cost)
 
 
 def _routes(

@@ -15,8 +15,8 @@ import numpy as np
 from cirq_tud import limits
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import engine_limits, turns
+from cirq_tud.hardware.chip import Chip
 from cirq_tud.hardware.native_circuit import Events, NativeCircuit
-from cirq_tud.lowering.placement import Chip
 from cirq_tud.lowering.scheduling import Schedule
 from cirq_tud.synthesis.steps import IDENTITY
 

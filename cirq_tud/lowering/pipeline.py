@@ -11,12 +11,12 @@ import numpy as np
 
 from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.lowering import drafts, expansion, layout, placement, segments, windows
+from cirq_tud.hardware.chip import Chip, Region, chip_of
+from cirq_tud.lowering import drafts, expansion, layout, segments, windows
 from cirq_tud.lowering.blocks import Block
 from cirq_tud.lowering.expansion import Stretches
 from cirq_tud.lowering.layout import Layout
 from cirq_tud.lowering.lowered import Lowered
-from cirq_tud.lowering.placement import Chip, Region
 from cirq_tud.lowering.scheduling import Schedule
 from cirq_tud.lowering.segments import Segment
 from cirq_tud.model.operations import require_unitary, unitary_of
@@ -76,14 +76,19 @@ def lower_quietly(
     zeroed: Iterable[cirq.Qid] = (),
     seed: int = 0,
     borrow: bool = True,
+    placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None,
 ) -> Lowered:
-    """As `lower`, leaving the warnings in the result's cost."""
+    """As `lower`, leaving the warnings in the result's cost.
+
+    Args:
+        placement: A good place for each qubit to start, if the caller knows one.
+    """
     moments = segments.flattened(circuit)
     gates = [op for moment in moments for op in moment if not isinstance(op.gate, cirq.WaitGate)]
     # A qubit that no gate joins to another needs no routing, and would only be in the way.
     joined = sorted({qubit for op in gates if len(op.qubits) > 1 for qubit in op.qubits})
     lone = sorted(circuit.all_qubits().union(zeroed).difference(joined))
-    chip = placement.chip_of(profile)
+    chip = chip_of(profile)
     chip.require(len(joined), len(lone))
     room = min(chip.capacity, len(chip.qubits) - len(lone))
     spare = range(len(joined), min(room, len(joined) + _MAX_BORROWED) if borrow else 0)
@@ -97,9 +102,12 @@ def lower_quietly(
         [([op for op in ops if op.qubits[0] in wires], pause) for ops, pause in stretches],
         wires,
         [wires[qubit] for qubit in wires.keys() & zeroed],
-        spare,
+        spare if placement is None else (),
         chip,
         seed,
+        [chip.qubits.index(placement[q]) for q in joined]
+        if placement and all(q in placement for q in joined)
+        else None,
     )
 
     shortened, saved = [], 0
@@ -126,12 +134,15 @@ def _route(
     spare: Sequence[int],
     chip: Chip,
     seed: int,
+    places: list[int] | None,
 ) -> Layout:
     def candidates(borrowable: Sequence[int]) -> list[drafts.Draft]:
         items = expansion.expand(stretches, wires, zeroed, borrowable)
         return list(drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate))
 
     found = candidates(spare)
+    if places and not found[0].loops:
+        return layout.lay_out_from(found[0], places, chip, seed)
     if any(draft.borrowed for draft in found):
         found += candidates(())
     return layout.lay_out(found, len(wires), chip, seed)

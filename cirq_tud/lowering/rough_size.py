@@ -10,7 +10,8 @@ import numpy as np
 
 from cirq_tud.gates import IsometryGate, MultiplexerGate, UnitaryGate
 from cirq_tud.hardware import Profile
-from cirq_tud.lowering import drafts, expansion, placement
+from cirq_tud.hardware.chip import Chip, chip_of
+from cirq_tud.lowering import drafts, expansion
 
 # A dense gate with more entries than this is not synthesised just to be counted.
 _MAX_SYNTHESIZED_ENTRIES = 1024
@@ -38,7 +39,7 @@ def rough_size(circuit: cirq.AbstractCircuit, profile: Profile) -> RoughSize:
     """Counts the gates before routing, for a circuit that starts from |0…0>."""
     operations = [op for op in circuit.all_operations() if op.qubits]
     joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
-    chip = placement.chip_of(profile)
+    chip = chip_of(profile)
     chip.require(len(joined), len(circuit.all_qubits()) - len(joined))
     wires = {qubit: wire for wire, qubit in enumerate(joined)}
     guessed = _GATES_PER_ENTRY * sum(map(_entries_if_large, operations))
@@ -64,7 +65,7 @@ def _entries_if_large(operation: cirq.Operation) -> int:
     return entries if entries > _MAX_SYNTHESIZED_ENTRIES else 0
 
 
-def _error_per_gate(chip: placement.Chip, qubits: int) -> float:
+def _error_per_gate(chip: Chip, qubits: int) -> float:
     """A two-qubit gate, its one-qubit gates, and the decay of all qubits while they run in turn."""
 
     def typical(values: np.ndarray) -> float:

@@ -30,9 +30,9 @@ import networkx as nx
 import numpy as np
 
 from cirq_tud.gates import Origin
+from cirq_tud.hardware.chip import Region
 from cirq_tud.lowering import beam_search
 from cirq_tud.lowering.blocks import Block
-from cirq_tud.lowering.placement import Region
 from cirq_tud.synthesis.steps import SWAP
 
 Action = tuple[int, int, int]

@@ -59,7 +59,8 @@ def split(
     """Each unitary stretch, and the pause after it; the last has none.
 
     A pause makes every qubit decay, so resets share one wherever the order of gates allows. A wait
-    keeps its place: what came before its moment stays before it, and so with what came after.
+    keeps its place, as does a moment of nothing but resets: what came before stays before it, and
+    what came after stays after.
     """
     stretches: dict[int, list[cirq.Operation]] = {}
     pauses: dict[int, Pause] = {}
@@ -72,9 +73,11 @@ def split(
                 reached.update(dict.fromkeys(operation.qubits, number))
 
         waits = [op for op in moment if isinstance(op.gate, cirq.WaitGate)]
-        if waits:
+        keeps_place = bool(waits) or (len(moment) > 0 and all(map(_is_pause, moment)))
+        if keeps_place:
             number = max(reached.values())
             reached = dict.fromkeys(wires, number)
+        if waits:
             waiting = tuple(wires[qubit] for op in waits for qubit in op.qubits)
             pauses[number] = Pause(waits=waiting, wait_ns=max(map(_nanoseconds, waits)))
         for operation in moment:
@@ -84,7 +87,7 @@ def split(
                 resets = (*pause.resets, wires[qubit])
                 pauses[reached[qubit]] = dataclasses.replace(pause, resets=resets)
                 reached[qubit] += 1
-        if waits:
+        if keeps_place:
             reached = dict.fromkeys(wires, number + 1)
 
     for number in range(len(pauses) + 1):

@@ -1,6 +1,16 @@
 """The table of methods. A method is one file here, and one entry in `METHODS`."""
 
-from cirq_tud.methods import ensemble, fud_sz_nagy, lcu, stinespring, svd, sz_nagy, tud, tud_direct
+from cirq_tud.methods import (
+    ensemble,
+    fud_sz_nagy,
+    lcu,
+    stinespring,
+    svd,
+    sz_nagy,
+    trotter,
+    tud,
+    tud_direct,
+)
 
 METHODS = {
     method.name: method
@@ -14,5 +24,6 @@ METHODS = {
         lcu.LCU,
         stinespring.STINESPRING,
         ensemble.ENSEMBLE,
+        trotter.TROTTER,
     )
 }

@@ -24,6 +24,10 @@ def fold(circuit: NativeCircuit) -> NativeCircuit:
     for number, dressing in enumerate(_inverse_dressing(circuit.gate), start=1):
         before = np.where(turned[..., None, None], dressing, IDENTITY)
         copies.append(dataclasses.replace(events, layers=3 * events.layers + number, before=before))
+    closing = np.flatnonzero(~turns.is_identity(circuit.closing))
+    for number, matrices in enumerate([circuit.closing, adjoint(circuit.closing)]):
+        layer = 3 * (events.layers.max(initial=-1) + 1) + number
+        copies.append(Events.only_turns(layer, closing, matrices[closing]))
     return dataclasses.replace(circuit, events=Events.joined(copies))
 
 

@@ -36,7 +36,7 @@ ChannelForm = KrausSet | Lindbladian | NoisyCircuit | Composition | TensorProduc
 _MAX_DEPTH = 32
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
 class Channel:
     """A map ρ → Σ A ρ A†. Build one with the class methods, which validate it.
 
@@ -58,9 +58,34 @@ class Channel:
     factors: Factors = ()
     is_open: bool = False
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.form, ChannelForm):
+    def __init__(
+        self,
+        kraus: Iterable[Operator | Encoded],
+        notes: tuple[str, ...] = (),
+        dropped_weight: float = 0.0,
+        register: registers.Register | None = None,
+    ) -> None:
+        """From the `kraus` of other channels, unchecked."""
+        operators = tuple(kraus) if isinstance(kraus, Iterable) else ()
+        if not operators or not all(isinstance(own, Operator | Encoded) for own in operators):
             raise TudError("build a Channel with one of its class methods, such as `from_kraus`")
+        vars(self).update(form=KrausSet(operators, dropped_weight), notes=notes, register=register)
+
+    @classmethod
+    def of_form(
+        cls,
+        form: ChannelForm,
+        notes: tuple[str, ...] = (),
+        register: registers.Register | None = None,
+        factors: Factors = (),
+        is_open: bool = False,
+    ) -> Channel:
+        """For the model's own use: a channel with these attributes, unchecked."""
+        channel = cls.__new__(cls)
+        vars(channel).update(
+            form=form, notes=notes, register=register, factors=factors, is_open=is_open
+        )
+        return channel
 
     @property
     def num_qubits(self) -> int:
@@ -115,7 +140,7 @@ class Channel:
         Returns:
             The channel, without notes.
         """
-        return cls(KrausSet(tuple(operators), dropped_weight))
+        return cls.of_form(KrausSet(tuple(operators), dropped_weight))
 
     @classmethod
     @single_threaded()
@@ -138,7 +163,7 @@ class Channel:
         """
         if (whole := _whole_channel(operators, parameters)) is not None:
             return whole.on_sites(sites)
-        return cls(*kraus_sets.from_operators(operators, parameters)).on_sites(sites)
+        return cls.of_form(*kraus_sets.from_operators(operators, parameters)).on_sites(sites)
 
     @classmethod
     @single_threaded()
@@ -181,7 +206,9 @@ class Channel:
         Raises:
             TudError: If an operator is not unitary, or the probabilities do not fit.
         """
-        return cls(*kraus_sets.from_unitaries(unitaries, probabilities, parameters)).on_sites(sites)
+        return cls.of_form(
+            *kraus_sets.from_unitaries(unitaries, probabilities, parameters)
+        ).on_sites(sites)
 
     @classmethod
     def from_choi(
@@ -210,7 +237,7 @@ class Channel:
         """
         _require_no_channel(choi)
         read = superoperators.from_choi
-        return cls(*kraus_sets.from_map(choi, read, convention, nearest, parameters))
+        return cls.of_form(*kraus_sets.from_map(choi, read, convention, nearest, parameters))
 
     @classmethod
     def from_superoperator(
@@ -238,7 +265,9 @@ class Channel:
         """
         _require_no_channel(superoperator)
         read = superoperators.from_superoperator
-        return cls(*kraus_sets.from_map(superoperator, read, convention, nearest, parameters))
+        return cls.of_form(
+            *kraus_sets.from_map(superoperator, read, convention, nearest, parameters)
+        )
 
     @classmethod
     @single_threaded()
@@ -275,7 +304,7 @@ class Channel:
         duration = real_number(to_number(time, parameters), "time", 0)
         given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators)
         held = lindbladians.held_constant(in_operators.used, time, given.form)
-        return cls(*given._replace(notes=(*held, *given.notes))).on_sites(sites)
+        return cls.of_form(*given._replace(notes=(*held, *given.notes))).on_sites(sites)
 
     @classmethod
     @single_threaded()
@@ -304,7 +333,7 @@ class Channel:
         """
         count = to_number(repetitions, parameters)
         times = whole_number(count, "repetitions", 0, circuits.MAX_REPETITIONS)
-        return cls(*circuits.from_circuit(circuit, times, parameters)).on_sites(sites)
+        return cls.of_form(*circuits.from_circuit(circuit, times, parameters)).on_sites(sites)
 
     def on_sites(self, sites: int | None) -> Channel:
         """For the model's own use: the channel on exactly this many qubits, if a number is given.
@@ -335,7 +364,9 @@ class Channel:
             form = Composition(tuple(part._widened(width) for part in self.form.parts))
         else:
             form = widening.widened(self.form, width)
-        return Channel(form, self.notes, registers.extended(self.register, width), (), is_open=True)
+        return Channel.of_form(
+            form, self.notes, registers.extended(self.register, width), (), is_open=True
+        )
 
     @single_threaded()
     def then(self, later: Any) -> Channel:
@@ -363,7 +394,9 @@ class Channel:
         factors = common_factors([first.factors, second.factors])
         form = Composition(_parts(Composition, first, second))
         register = first.register or second.register
-        return Channel(form, first.notes + second.notes, register, factors, is_open=not sized)
+        return Channel.of_form(
+            form, first.notes + second.notes, register, factors, is_open=not sized
+        )
 
     @single_threaded()
     def tensor(self, right: Any) -> Channel:
@@ -398,7 +431,7 @@ class Channel:
         named = len(set(qubits)) == self.num_qubits + other.num_qubits
         factors = (*(self.factors or [self.dimension]), *(other.factors or [other.dimension]))
         form = TensorProduct(_parts(TensorProduct, self, other))
-        return Channel(form, self.notes + other.notes, qubits if named else None, factors)
+        return Channel.of_form(form, self.notes + other.notes, qubits if named else None, factors)
 
     def __repr__(self) -> str:
         return f"<Channel: {self.form} on {self.num_qubits} qubit(s)>"
@@ -452,4 +485,4 @@ def _whole_channel(value: Any, parameters: Parameters | None) -> Channel | None:
     if circuits.is_noisy(value):
         return Channel.from_circuit(value, parameters=parameters)
     given = kraus_sets.from_gate(value, parameters)
-    return None if given is None else Channel(*given)
+    return None if given is None else Channel.of_form(*given)

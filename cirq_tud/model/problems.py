@@ -65,7 +65,9 @@ class Problem:
             recognized = recognize_channel(channel, parameters)
         self.is_channel = recognized is not None
         with located("operator"):
-            self.channel = recognized or Channel(*contractions.from_operator(channel, parameters))
+            self.channel = recognized or Channel.of_form(
+                *contractions.from_operator(channel, parameters)
+            )
         if self.channel.is_open and sites is None:
             with located("observables"):
                 observables = by_name(observables)  # They may come from a generator.

@@ -24,6 +24,9 @@ class Method:
         splitter: If the method writes each operator as two or four unitaries, how. `decompose`
             offers those that do.
         whole_channel: Whether one circuit holds all Kraus operators, and not one circuit each.
+        is_local: Whether it works on the channel's local terms, and never on Kraus operators.
+        price: If its plan is too dear to make just for a price, gives roughly the two-qubit gates
+            and the error of a run.
         prune: From the problem without its far levels, the problem itself and epsilon: what is left
             once this method has dropped the operators that it may.
     """
@@ -32,6 +35,8 @@ class Method:
     plan: Callable[[Problem, Options, Profile], Plan]
     splitter: Splitter | None = None
     whole_channel: bool = False
+    is_local: bool = False
+    price: Callable[[Problem, Options, Profile], tuple[float, float]] | None = None
     prune: Callable[[Pruned, Problem, float], Pruned] = pruning.without_light_operators
 
     @property
@@ -45,3 +50,5 @@ class Method:
             raise TudError("it has no polynomial, so it takes no degree or phases")
         if options.shift and self.splitter is None:
             raise TudError("it makes no unitaries of the operator, so it takes no shift")
+        if options.steps is not None and not self.is_local:
+            raise TudError("it applies the whole channel at once, so it takes no steps")

@@ -29,6 +29,7 @@ class Options:
     estimator: str = "shared"
     split_observables: bool = False
     prune: bool | None = None
+    steps: int | None = None
     shots: int = DEFAULT_SHOTS
 
     @classmethod
@@ -49,6 +50,7 @@ class Options:
             "shift": lambda value: real_number(value, "shift", -1e6, 1e6),
             "degree": lambda value: whole_number(value, "degree", 0, limits.MAX_DEGREE),
             "shots": lambda value: whole_number(value, "shots", 1, limits.MAX_SHOTS),
+            "steps": lambda value: whole_number(value, "steps", 1, limits.MAX_STEPS),
             "phases": _phases,
             "solver": lambda value: choose(value, phase_finding.SOLVERS, "solver"),
             "estimator": lambda value: choose(value, ESTIMATORS, "estimator"),

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import cirq
 import numpy as np
@@ -29,16 +31,20 @@ class Branch:
     It adds weight · <(heralds and checks all 0) · (parity of signs) · O> to each observable O.
 
     Attributes:
-        operations: From |0…0>, the state's preparation included.
+        operations: From |0…0>, the state's preparation included. Nothing moves across a `Moment`.
         heralds: Qubits whose 1 is a legitimate outcome that counts as 0.
         checks: Qubits that should be 0, so that a 1 betrays an error.
         success: The probability that a run applies its operator, if known.
         runs: The successful runs that applying the operator once takes: one for each unitary.
+        placement: Where on the chip its qubits should start, if the method knows.
+        spins: For local steps, how many spins they act on.
+        exposure: For those, −log of the share of a local signal that noise leaves. Most errors
+            happen far from an observable, so the whole circuit's fidelity would say little.
         measurements: A method leaves these to `compiling.measurements`.
     """
 
     label: str
-    operations: list[cirq.Operation]
+    operations: list[Any]
     weight: float
     heralds: tuple[cirq.Qid, ...] = ()
     checks: tuple[cirq.Qid, ...] = ()
@@ -48,7 +54,19 @@ class Branch:
     state_calls: int = 1
     success: float | None = 1.0
     runs: float = 1.0
+    placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None
+    spins: int = 0
+    exposure: float | None = None
     measurements: tuple[Measurement, ...] = ()
+
+    def circuit(self) -> cirq.Circuit:
+        moments: list[cirq.Moment] = []
+        for is_moment, part in itertools.groupby(
+            self.operations, lambda x: isinstance(x, cirq.Moment)
+        ):
+            listed = list(part)
+            moments += listed if is_moment else cirq.Circuit(listed).moments
+        return cirq.Circuit.from_moments(*moments)
 
 
 @dataclasses.dataclass
@@ -59,6 +77,7 @@ class Plan:
         error: How far the sum may be off for any observable of norm 1.
         bounds: By observable, how far it may be off. A method may put a share of its own here, and
             `compiling.measurements` adds that of `error`.
+        steps, step_errors: For local steps, their number, and by observable their estimated error.
         sequences: The phases of the polynomials that were used.
     """
 
@@ -67,6 +86,8 @@ class Plan:
     bounds: dict[str, float] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
     sequences: list[PhaseSequence] = dataclasses.field(default_factory=list)
+    steps: int | None = None
+    step_errors: dict[str, float] = dataclasses.field(default_factory=dict)
 
     def add_error(self, norm: float, miss: float) -> None:
         """Accounts for an operator of this norm that is applied with this error."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Collection
 
 import cirq
 import numpy as np
@@ -49,12 +50,19 @@ class Preparation:
     def _vector(self) -> np.ndarray:
         return states.to_vector(self.pure, self.width)
 
-    def branch(self, branch: Branch) -> Branch:
-        """The branch after this preparation, weighted by its probability."""
+    def branch(self, branch: Branch, needed: Collection[cirq.Qid] | None = None) -> Branch:
+        """The branch after this preparation, weighted by its probability.
+
+        Args:
+            needed: The qubits that matter. Of a product state, no others are prepared.
+        """
+        operations = self.operations
+        if needed is not None and isinstance(self.pure, str):
+            operations = [op for op in operations if op.qubits[0] in needed]
         return dataclasses.replace(
             branch,
             label=branch.label + self.suffix,
-            operations=self.operations + branch.operations,
+            operations=operations + branch.operations,
             weight=self.probability * branch.weight,
             runs=self.probability * branch.runs,
         )

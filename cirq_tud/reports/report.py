@@ -146,6 +146,8 @@ class Report:
                 if row.degree is not None
                 else tables.MISSING
             ),
+            "steps": lambda row: count(row.steps),
+            "resets": lambda row: count(row.resets),
             "state preparations": lambda row: count(row.state_preparations),
             f"two-qubit gates ({NATIVE_GATES[rows[0].gate].label})": lambda row: count(
                 row.two_qubit_gates
@@ -173,6 +175,7 @@ class Report:
         return [
             [f" {label}" if label.startswith(" ") else label, *map(cell, rows)]
             for label, cell in lines.items()
+            if label not in ("steps", "resets") or any(row.steps for row in rows)
         ]
 
     def remarks(self) -> list[str]:

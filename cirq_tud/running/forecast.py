@@ -14,6 +14,7 @@ from cirq_tud.estimation.counts import Counts
 from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.estimation.jobs import Job
 from cirq_tud.mitigation import MITIGATIONS, Conditions
+from cirq_tud.networks.chain import NotConvergedError
 from cirq_tud.running import prediction
 from cirq_tud.running.simulator import Simulator
 
@@ -29,6 +30,7 @@ class Forecast:
         variances: What a job adds to a value's variance, times its shots.
         reaches: The most that one of its shots can add.
         limit: The values at infinite shots, if the jobs were simulated.
+        failure: Why they were not, if that was tried.
     """
 
     mitigation: tuple[str, ...]
@@ -37,6 +39,7 @@ class Forecast:
     variances: np.ndarray
     reaches: np.ndarray
     limit: np.ndarray | None
+    failure: str
 
     @functools.cached_property
     def shares(self) -> np.ndarray:
@@ -55,12 +58,16 @@ def forecast(
     simulator: Simulator | None,
 ) -> Forecast:
     """The jobs of these mitigations: simulated if there is a simulator, and otherwise predicted."""
-    key = "forecast", mitigation, conditions, simulator and simulator.name
+    key = "forecast", mitigation, conditions, simulator and simulator.noisy
     if key not in program.remembered:
         jobs = plain_jobs(program)
         for name in mitigation:
             jobs = MITIGATIONS[name].jobs(jobs, conditions)
-        expected = simulator.distributions(jobs) if simulator else None
+        expected, failure = None, ""
+        try:
+            expected = simulator.distributions(jobs) if simulator else None
+        except NotConvergedError as error:
+            failure = f"{error}."
         estimator = estimator_for(program, jobs, mitigation, conditions, expected)
         if expected is None:
             variances, limit = _predicted_variances(program, estimator), None
@@ -68,7 +75,7 @@ def forecast(
             parts = estimator.parts(expected)
             variances, limit = estimator.shot_variances(parts), estimator.values(parts)
         program.remembered[key] = Forecast(
-            mitigation, conditions, jobs, variances, estimator.reaches, limit
+            mitigation, conditions, jobs, variances, estimator.reaches, limit, failure
         )
     return program.remembered[key]
 
@@ -76,7 +83,14 @@ def forecast(
 def plain_jobs(program: BareProgram) -> list[Job]:
     """One for each of the program's circuits, as it is."""
     return [
-        Job(key=c.key, build=c.build, measured=c.measured, score=c.score, circuit=number)
+        Job(
+            key=c.key,
+            build=functools.partial(getattr, c, "native"),
+            measured=c.measured,
+            score=c.score,
+            circuit=number,
+            unchanged=functools.partial(getattr, c, "circuit"),
+        )
         for number, c in enumerate(program.compiled)
     ]
 
@@ -112,6 +126,6 @@ def _predicted_variances(program: BareProgram, estimator: Estimator) -> np.ndarr
             continue
         circuit = program.compiled[job.circuit]
         checks = len(circuit.score.checks) if estimator.post_select else 0
-        kept = max(circuit.cost.fidelity**job.noise_scale, 0.5**checks)
+        kept = max(circuit.signal**job.noise_scale, 0.5**checks)
         rows.append(weight**2 / kept * of_circuit(job.circuit))
     return np.array(rows)

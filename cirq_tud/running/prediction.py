@@ -47,7 +47,7 @@ def typical_fidelity(program: BareProgram) -> float:
     """The mean over the circuits, by how much each counts."""
     circuits = program.compiled
     weights = [max(map(c.score.reach, program.names)) + 1e-300 for c in circuits]
-    return float(np.average([circuit.cost.fidelity for circuit in circuits], weights=weights))
+    return float(np.average([circuit.signal for circuit in circuits], weights=weights))
 
 
 def is_dead(program: BareProgram) -> bool:
@@ -68,7 +68,7 @@ def noise_bias(program: BareProgram, parts: Iterable[str]) -> np.ndarray:
     """By observable, what gate and readout errors leave after these parts of mitigation."""
     bias = np.zeros(len(program.names))
     for circuits in program.branches:
-        kept = signal_left(min(c.cost.fidelity for c in circuits), "zne" in parts)
+        kept = signal_left(min(c.signal for c in circuits), "zne" in parts)
         for column, name in enumerate(program.names):
             read = 1.0
             if "readout" not in parts:
@@ -91,7 +91,7 @@ def readout_contrast(circuit: CompiledCircuit, name: str, profile: Profile) -> f
 def shot_variance(circuit: CompiledCircuit, name: str, profile: Profile, corrected: bool) -> float:
     """A shot's mean square score, which correcting the readout inflates."""
     score = circuit.score
-    share = scoring_share(score, circuit.success, circuit.cost.fidelity)
+    share = scoring_share(score, circuit.success, circuit.signal)
     gains = np.array([1 / (1 - sum(profile.qubit(qubit).readout)) for qubit in circuit.measured])
     reach = sum(
         abs(weight) * (gains[list(bits)].prod() if corrected else 1)

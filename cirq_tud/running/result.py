@@ -112,7 +112,7 @@ class Result:
             gate=program.profile.gate,
             resources=program.resources,
             warnings=tuple(program.warnings),
-            notes=(*program.notes, *notes),
+            notes=(*program.notes, *filter(None, [program.reference.source]), *notes),
             **fields,
         )
 

@@ -24,8 +24,8 @@ from cirq_tud.threads import single_threaded
 
 Names = str | Iterable[str] | None
 
-# How long a simulation may take, in estimated seconds: one that is asked for, and a mere aside.
-_PATIENCE, _ASIDE = 600, 15
+# How long a simulation may take, in estimated seconds: if asked for, as an aside, in haste.
+_PATIENCE, _ASIDE, _HASTE = 600, 15, 0.1
 _LEAST_TRAJECTORIES = 20
 _FEW_SHOTS = 30
 
@@ -50,6 +50,8 @@ def run(
     if shot_plan is not None:
         shots, notes = shot_plan.shots, [str(shot_plan), *notes]
 
+    notes += [expected.failure] if expected.failure and sampler is None else []
+
     source: Source
     if sampler is not None:
         source = SamplerSource(sampler)
@@ -69,6 +71,7 @@ def run(
             shots = affordable
 
     columns = _simulated_columns(program, patience, noisy=not noiseless)
+    notes += _truncation_notes(program)
     columns["mitigated"] = expected.limit if sampler is None else None
     return _estimate(
         program,
@@ -114,9 +117,13 @@ def plan(
     return _shot_plan(program, expected, positive_number(precision, "precision"))
 
 
-def predicted_error(program: BareProgram) -> float:
-    """The worst observable's root-mean-square error in a default run of the budgeted shots."""
-    expected = _expect(program, None, noiseless=False, patience=_ASIDE)
+def predicted_error(program: BareProgram, hasty: bool = False) -> float:
+    """The worst observable's root-mean-square error in a default run of the budgeted shots.
+
+    Args:
+        hasty: Whether to simulate only if that takes next to no time.
+    """
+    expected = _expect(program, None, noiseless=False, patience=_HASTE if hasty else _ASIDE)
     shots = np.maximum(expected.shares * program.options.shots, 1)
     variances = (expected.variances / shots[:, None]).sum(axis=0)
     return float(np.hypot(_bias(program, expected), np.sqrt(variances)).max())
@@ -152,6 +159,16 @@ def _simulated_columns(
     }
 
 
+def _truncation_notes(program: BareProgram) -> list[str]:
+    errors = [Simulator(program, noisy=noisy).truncation_error for noisy in (False, True)]
+    if errors == [None, None]:
+        return []
+    largest = max(error or 0.0 for error in errors)
+    return [
+        f"Simulated by a tensor network, whose truncation error is {max(largest, 1e-5):.0e} at most."
+    ]
+
+
 def _shot_plan(program: BareProgram, expected: Forecast, precision: float) -> ShotPlan:
     shots = allocation.shots_for(expected.shares, expected.variances, expected.reaches, precision)
     profile, nanoseconds = program.profile, 0.0
@@ -169,7 +186,12 @@ def _bias(program: BareProgram, expected: Forecast) -> np.ndarray:
     if expected.limit is None:
         return bounds + prediction.noise_bias(program, expected.mitigation)
     if None in program.exact.values():
-        return bounds + np.abs(expected.limit - _expect(program, (), True, _PATIENCE).limit)
+        ideal = _expect(program, (), True, _PATIENCE).limit
+        return bounds + (
+            prediction.noise_bias(program, expected.mitigation)
+            if ideal is None
+            else np.abs(expected.limit - ideal)
+        )
     return np.abs(expected.limit - np.array(list(program.exact.values())))
 
 

@@ -22,7 +22,8 @@ _TELLING_SHOTS = 64
 class Source(Protocol):
     """It only supplies counts. `name` is what a result says that they came from."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
         """One for each job."""

@@ -11,7 +11,7 @@ import psutil
 
 from cirq_tud.errors import TudError
 from cirq_tud.model.paulis import MATRICES
-from cirq_tud.simulation import kernel
+from cirq_tud.networks import kernel
 from cirq_tud.simulation.noise import Maps
 
 MAX_DENSITY_QUBITS = 12

@@ -29,7 +29,7 @@ import numpy as np
 
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
-from cirq_tud.simulation.noise import transfer_matrices
+from cirq_tud.networks.transfer import of_kraus
 
 # Few enough that another machine's rounding seldom shows.
 _DIGITS = 10
@@ -85,7 +85,7 @@ def _response(model: cirq.NoiseModel, circuit: cirq.Circuit) -> str:
 def _effect(operation: cirq.Operation) -> tuple[str, bytes]:
     """Unlike Kraus operators, a transfer matrix is unique."""
     kraus = cirq.kraus(operation, None) if 0 < len(operation.qubits) <= 2 else None
-    transfer = np.zeros(0) if kraus is None else transfer_matrices(np.array(kraus))
+    transfer = np.zeros(0) if kraus is None else of_kraus(np.array(kraus))
     return str(operation.qubits), (transfer.round(_DIGITS) + 0.0).tobytes()  # −0.0 + 0.0 is 0.0.
 
 

@@ -21,12 +21,11 @@ from cirq_tud.errors import TudError, brief
 from cirq_tud.hardware import Profile, turns
 from cirq_tud.hardware.calibration import GateCalibration
 from cirq_tud.hardware.native_circuit import Kind, NativeCircuit
-from cirq_tud.model.paulis import MATRICES
 from cirq_tud.native_gates import NATIVE_GATES, NativeGate
-from cirq_tud.simulation.kernel import EVERY_QUBIT
-from cirq_tud.synthesis.steps import flipped, kron
+from cirq_tud.networks.kernel import EVERY_QUBIT
+from cirq_tud.networks.transfer import of_kraus
+from cirq_tud.synthesis.steps import flipped
 
-PAULIS = {2: MATRICES, 4: kron(MATRICES[:, None], MATRICES[None, :]).reshape(16, 4, 4)}
 _EXCHANGE = np.arange(16).reshape(4, 4).T.ravel()
 # For a one-qubit gate without noise; and for a reset until the gates have all been numbered.
 _NO_SITE, _RESET_TO_NUMBER = -1, -1
@@ -48,6 +47,16 @@ class Maps:
     singles: np.ndarray
     doubles: np.ndarray
     waits: np.ndarray
+
+    @functools.cached_property
+    def forgets(self) -> np.ndarray:
+        """For each of the singles, whether its output is the same for any input, as a reset's is."""
+        return np.all(self.singles[:, :, 1:] == 0, axis=(1, 2))
+
+    @property
+    def has_resets(self) -> bool:
+        is_single = (self.rows[:, 0] == self.rows[:, 1]) & (self.rows[:, 0] != EVERY_QUBIT)
+        return bool(self.forgets[self.rows[is_single, 2]].any())
 
 
 class _Table:
@@ -189,7 +198,7 @@ def _maps(
         return Maps(qubits, False, rows, singles, pairs, np.zeros((0, len(qubits), 2, 2), complex))
 
     contrasts, resets = _qubit_noise(profile, tuple(qubits))
-    transfers = transfer_matrices(singles[:, None])
+    transfers = of_kraus(singles[:, None])
     transfers[:, 1:] *= contrasts[noisy_sites, None, None]
     decays = [_decays(profile, tuple(qubits), nanoseconds) for nanoseconds in waits]
     return Maps(
@@ -224,19 +233,10 @@ def model_maps(
         targets = [wires[qubit] for qubit in operation.qubits]
         operators = np.array(kraus) if targets[0] <= targets[-1] else flipped(np.array(kraus))
         rows.append((min(targets), max(targets), len(tables[len(targets)])))
-        tables[len(targets)].append(transfer_matrices(operators))
+        tables[len(targets)].append(of_kraus(operators))
     singles, doubles = np.reshape(tables[1], (-1, 4, 4)), np.reshape(tables[2], (-1, 16, 16))
     table = np.array(rows, np.int64).reshape(-1, 3)
     return Maps(qubits, True, table, singles, doubles, np.zeros((0, len(qubits), 4, 4)))
-
-
-def transfer_matrices(kraus: np.ndarray) -> np.ndarray:
-    """The Pauli transfer matrix of each set of Kraus operators on axis −3."""
-    size = kraus.shape[-1]
-    paulis = PAULIS[size].reshape(size**2, -1)
-    outer = np.einsum("...kij,...kab->...iajb", kraus, kraus.conj())
-    superoperators = outer.reshape(*kraus.shape[:-3], size**2, size**2)
-    return np.ascontiguousarray((paulis.conj() @ superoperators @ paulis.T).real / size)
 
 
 def _native_gate(gate: cirq.Gate | None, profile: Profile) -> NativeGate:
@@ -286,9 +286,9 @@ def _pair_transfer(
 ) -> np.ndarray:
     """The gate on a and b, as a map whose first qubit is the lower of them."""
     if profile is None:
-        return transfer_matrices(cirq.unitary(gate)[None])
+        return of_kraus(cirq.unitary(gate)[None])
     unitary = cirq.unitary(profile.pair(a, b, native.name).coherent_error) @ cirq.unitary(gate)
-    transfer = transfer_matrices(unitary[None])
+    transfer = of_kraus(unitary[None])
     transfer[1:] *= 1 - 16 / 15 * profile.two_qubit_depolarization(a, b, native.name)
     return transfer if a < b else transfer[np.ix_(_EXCHANGE, _EXCHANGE)]
 

@@ -10,8 +10,14 @@ import numpy as np
 from cirq_tud import limits
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
+from cirq_tud.networks.chain import NotConvergedError
 from cirq_tud.simulation import exact, noise, trajectories
+from cirq_tud.simulation.bits import to_bits
 from cirq_tud.simulation.noise import Maps
+from cirq_tud.simulation.wide import WideEvolver
+
+MAX_UNFOLDED_QUBITS = 6
+"""Up to here, holding the ancillas is quicker than folding them away."""
 
 
 def final_density_matrix(
@@ -58,7 +64,7 @@ class NoisySampler(cirq.Sampler):
     def __init__(self, profile: ProfileLike = DEFAULT_PROFILE, *, seed: int | None = None) -> None:
         self._profile = load_profile(profile)
         self._rng = np.random.default_rng(seed)
-        self._evolver = exact.Evolver()
+        self._evolvers = exact.Evolver(), WideEvolver()
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
@@ -66,7 +72,7 @@ class NoisySampler(cirq.Sampler):
         results = []
         for resolver in cirq.to_resolvers(params):
             circuit = cirq.resolve_parameters(program, resolver)
-            bits = sample(circuit, self._profile, repetitions, self._rng, self._evolver)
+            bits = sample(circuit, self._profile, repetitions, self._rng, *self._evolvers)
             records = {}
             for operation in circuit[-1]:
                 gate = operation.gate
@@ -83,26 +89,28 @@ def sample(
     shots: int,
     rng: np.random.Generator,
     evolver: exact.Evolver,
+    wide: WideEvolver,
 ) -> np.ndarray:
     """One row of measured bits a shot, under the profile's noise."""
     maps, measured = measured_maps(circuit, profile)
     errors = readout_errors([maps.qubits[wire] for wire in measured], profile)
     exact.require_memory(shots * (16 + 10 * len(measured)), f"keeping {shots:,} shots")
     widest = max(map(len, exact.clusters(maps)))
-    if widest <= exact.MAX_DENSITY_QUBITS and len(measured) <= limits.MAX_STATE_QUBITS:
+    narrow = MAX_UNFOLDED_QUBITS if maps.has_resets else exact.MAX_DENSITY_QUBITS
+    if widest <= narrow and len(measured) <= limits.MAX_STATE_QUBITS:
         weights = distribution(maps, measured, errors, evolver)
         return to_bits(rng.choice(len(weights), shots, p=weights), len(measured))
-    if len(maps.qubits) > trajectories.MAX_QUBITS:
-        raise TudError(
-            f"{len(maps.qubits)} qubits are too many to simulate (the limit is "
-            f"{trajectories.MAX_QUBITS}). A report predicts the fidelity without simulating"
-        )
+    try:
+        rows, counts = wide.bits(maps, measured, errors).sample(shots, rng)
+        return rows[rng.permutation(np.repeat(np.arange(len(counts)), counts))]
+    except NotConvergedError as error:
+        if len(maps.qubits) > trajectories.MAX_QUBITS:
+            raise TudError(
+                f"{len(maps.qubits)} qubits are too many to simulate by trajectories (the limit is "
+                f"{trajectories.MAX_QUBITS}). {error}. A report predicts the fidelity"
+            ) from None
     bits = trajectories.sample(maps, measured, shots, int(rng.integers(2**31)))
     return bits ^ (rng.random(bits.shape) < errors[np.arange(len(measured)), bits])
-
-
-def to_bits(outcomes: np.ndarray, count: int) -> np.ndarray:
-    return (outcomes[:, None] >> np.arange(count - 1, -1, -1) & 1).astype(np.uint8)
 
 
 def _split(circuit: cirq.AbstractCircuit) -> tuple[Sequence[cirq.Moment], list[cirq.Operation]]:

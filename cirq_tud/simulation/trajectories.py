@@ -9,9 +9,10 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError
+from cirq_tud.networks.kernel import EVERY_QUBIT
+from cirq_tud.networks.transfer import pauli_basis
 from cirq_tud.simulation import exact
-from cirq_tud.simulation.kernel import EVERY_QUBIT
-from cirq_tud.simulation.noise import PAULIS, Maps
+from cirq_tud.simulation.noise import Maps
 
 MAX_QUBITS = 26
 
@@ -74,7 +75,7 @@ def sample(maps: Maps, measured: Sequence[int], shots: int, seed: int) -> np.nda
 def _channel(transfer: np.ndarray, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
     """The map as Kraus operators, the likeliest first, since qsim tries them in order."""
     size = 2 ** len(qubits)
-    paulis = PAULIS[size]
+    paulis = pauli_basis(size)
     choi = np.einsum("pq,pia,qbj->ijab", transfer, paulis, paulis, optimize=True) / size
     weights, vectors = np.linalg.eigh(choi.reshape(size**2, -1))
     kraus = (vectors * np.sqrt(np.abs(weights))).T[weights > 1e-12][::-1].reshape(-1, size, size)

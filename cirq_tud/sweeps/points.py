@@ -105,7 +105,9 @@ def evaluate(point: Point) -> list[Row]:
     }
     results: Mapping[str, Row] = {n: {"exact": v} for n, v in point.problem.exact_values().items()}
     try:
-        options = dataclasses.replace(settings.options, shots=settings.shots)
+        options = dataclasses.replace(
+            auto.fitted_to(point.method, settings.options), shots=settings.shots
+        )
         program = auto.compile_problem(point.problem, point.method, point.profile, options, seed=0)
         result = runs.run(
             program,

@@ -19,7 +19,8 @@ import numpy as np
 import scipy.linalg
 
 from cirq_tud import jit
-from cirq_tud.synthesis.steps import IDENTITY, MATRICES, Step
+from cirq_tud.synthesis import two_qubit
+from cirq_tud.synthesis.steps import IDENTITY, MATRICES, Step, adjoint, to_matrix
 
 Pattern = Sequence[tuple[int, int]]
 
@@ -43,6 +44,16 @@ class Goal(Protocol):
     @property
     def rows(self) -> np.ndarray: ...
 
+    @property
+    def freedom(self) -> int:
+        """The real parameters of a generic goal of this shape."""
+
+    @property
+    def residuals(self) -> int: ...
+
+    @property
+    def content(self) -> bytes: ...
+
     def residual(self, found: np.ndarray) -> np.ndarray:
         """Real numbers that vanish if the circuit's rows and columns are right."""
 
@@ -64,6 +75,19 @@ class MatrixGoal:
     @property
     def rows(self) -> np.ndarray:
         return np.arange(len(self.matrix))
+
+    @property
+    def freedom(self) -> int:
+        rows, columns = self.matrix.shape
+        return min(2 * rows * columns, 2 * 2**self.width * columns - columns**2) - 1
+
+    @property
+    def residuals(self) -> int:
+        return 2 * self.matrix.size
+
+    @property
+    def content(self) -> bytes:
+        return self.matrix.tobytes()
 
     def residual(self, found: np.ndarray) -> np.ndarray:
         return (found - self._in_phase(found)).ravel().view(float)
@@ -91,6 +115,9 @@ class ChannelGoal:
         self.rows, self.columns = np.arange(2**width), np.arange(kraus.shape[2])
         self._entries = kraus[0].size
         self._choi = self._choi_of(kraus)
+        operators, inputs = 2**width // kraus.shape[1], kraus.shape[2]
+        self.freedom = 2 * 2**width * inputs - inputs**2 - operators**2
+        self.residuals, self.content = len(self._choi), self._choi.tobytes()
 
     def residual(self, found: np.ndarray) -> np.ndarray:
         return self._choi_of(found) - self._choi
@@ -115,12 +142,15 @@ class Fit:
     Attributes:
         turns: The one-qubit gates, in the order that they run.
         miss: The norm of the goal's residual.
+        shape: That goal's numbers of residuals and of columns, by which similar goals know it.
     """
 
     pattern: tuple[tuple[int, int], ...]
     gate: np.ndarray
     turns: np.ndarray
     miss: float = np.inf
+    iterations: int = 0
+    shape: tuple[int, int] = (0, 0)
 
     @classmethod
     def random(
@@ -132,6 +162,27 @@ class Fit:
     @property
     def width(self) -> int:
         return len(self.turns) - 2 * len(self.pattern)
+
+    def suits(self, goal: Goal, gate: np.ndarray) -> bool:
+        """Whether it can start a fit of that goal."""
+        same_size = self.width == goal.width and self.shape == _shape(goal)
+        return same_size and np.array_equal(self.gate, gate)
+
+    def without(self, place: int) -> Fit:
+        """Without the gate at this place. The turns after it join those before it."""
+        turns, at = self.turns.copy(), self.width + 2 * place
+        wires = [*range(self.width), *(wire for pair in self.pattern[:place] for wire in pair)]
+        for side, wire in enumerate(self.pattern[place]):
+            earlier = len(wires) - 1 - wires[::-1].index(wire)
+            turns[earlier] = turns[at + side] @ turns[earlier]
+        pattern = self.pattern[:place] + self.pattern[place + 1 :]
+        return Fit(pattern, self.gate, np.delete(turns, [at, at + 1], axis=0))
+
+    def with_idle_pair(self, place: int, pair: tuple[int, int]) -> Fit:
+        """The same unitary, with the gate and its inverse on this pair at this place."""
+        before, after = two_qubit.local_equivalence(adjoint(self.gate)[None], self.gate[None])
+        turns = np.insert(self.turns, self.width + 2 * place, [*before[0], *after[0]], axis=0)
+        return Fit((*self.pattern[:place], pair, pair, *self.pattern[place:]), self.gate, turns)
 
     def steps(self) -> list[Step]:
         turns = iter(self.turns)
@@ -189,7 +240,16 @@ def descend(goal: Goal, start: Fit, iterations: int, enough: float = EXACT) -> F
         else:
             damping *= 4
         misses.append(min(misses[-1], miss))
-    return Fit(start.pattern, start.gate, circuit.turns, misses[-1])
+    return Fit(start.pattern, start.gate, circuit.turns, misses[-1], len(misses), _shape(goal))
+
+
+def output_of(fit: Fit, goal: Goal) -> np.ndarray:
+    """The rows and columns of the fit's unitary that the goal is about."""
+    return to_matrix(fit.steps(), range(fit.width))[np.ix_(goal.rows, goal.columns)]
+
+
+def _shape(goal: Goal) -> tuple[int, int]:
+    return goal.residuals, len(goal.columns)
 
 
 def rotations(vectors: np.ndarray) -> np.ndarray:

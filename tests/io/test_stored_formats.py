@@ -93,7 +93,7 @@ def test_a_failed_save_leaves_the_old_program(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda m: m.update(schema=2), "version 2.*upgrade"),
+        (lambda m: m.update(schema=3), "version 3.*upgrade"),
         (lambda m: m["circuits"][0].update(queries=None), "is damaged or was edited"),
         (
             lambda m: m["circuits"][0].update(file="../../secret.json"),

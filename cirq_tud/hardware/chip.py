@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 
 import networkx as nx
 import numpy as np
 import scipy.sparse.csgraph
 
 from cirq_tud.errors import TudError
-from cirq_tud.hardware import Profile
+from cirq_tud.hardware.profile import Profile
 
 _BEAM = 400
 _SEEDS = 4
@@ -80,6 +81,26 @@ class Chip:
 
     def region(self, sites: list[int]) -> Region:
         return Region(tuple(sites), self.whole.coupled[np.ix_(sites, sites)])
+
+    def connected(self, sites: list[int], pairs: np.ndarray) -> list[int]:
+        """These sites, and then any more that it takes to join them, if some pair is not coupled."""
+        ends = np.array(sites)[pairs]
+        far = np.unique(ends[~self.whole.coupled[tuple(ends.T)]], axis=0).tolist()
+        if not far:
+            return sites
+        graph, found = self.whole.graph(), dict.fromkeys(sites)
+
+        def length(_: int, site: int, __: object) -> float:
+            """Among the shortest ways, one through sites that are in already."""
+            return 1.0 if site in found else 1.01
+
+        for a, b in far:
+            found.update(dict.fromkeys(nx.shortest_path(graph, a, b, length)))
+        while len(parts := list(nx.connected_components(graph.subgraph(found)))) > 1:
+            across = itertools.product(sorted(parts[0]), sorted(set(found) - parts[0]))
+            a, b = min(across, key=lambda ends: self.whole.distances[ends])
+            found.update(dict.fromkeys(nx.shortest_path(graph, a, b, length)))
+        return list(found)
 
     def compact_regions(self, size: int) -> list[Region]:
         """Connected regions of different shapes, tightest first."""

@@ -29,7 +29,7 @@ def _multiply(left: np.ndarray, right: np.ndarray, scratch: np.ndarray, size: in
 
 
 @jit.compiled(fastmath=True)
-def _sweep(state: np.ndarray, matrix: np.ndarray, a: int, b: int, levels: tuple[int, ...]) -> None:
+def sweep(state: np.ndarray, matrix: np.ndarray, a: int, b: int, levels: tuple[int, ...]) -> None:
     """Applies the matrix to the qubits whose strides are a and b."""
     width = len(levels)  # A tuple's length is a constant to the compiler, which unrolls by it.
     size = width * width
@@ -89,7 +89,7 @@ def evolve(
             if partner[qubit] >= 0 and not continues:
                 first, second = min(qubit, partner[qubit]), max(qubit, partner[qubit])
                 strides = width ** (qubits - 1 - first), width ** (qubits - 1 - second)
-                _sweep(state, runs[first], strides[0], strides[1], levels)
+                sweep(state, runs[first], strides[0], strides[1], levels)
                 partner[first] = partner[second] = -1
         if index < 0:
             continue

@@ -1,0 +1,1 @@
+"""Evolution by local steps: the product formula, its error, and reference values for it."""

@@ -1,0 +1,148 @@
+"""The error of the product formula, measured on small windows of the model.
+
+Commutator bounds are far too loose to choose a number of steps by. The error of a local word comes
+from the sites near it, so the same steps are run on those alone, and held against a solver.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import functools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cirq_tud.dynamics import formula, initial_states, reference, solver
+from cirq_tud.dynamics.formula import Groups
+from cirq_tud.dynamics.pieces import Piece
+from cirq_tud.dynamics.words import Word
+from cirq_tud.model.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage
+from cirq_tud.model.problems import Problem
+
+_WINDOW_SITES = 6
+_LONGEST_WORD = 4
+# A window's error for one word may vanish by chance where the whole model's does not. So the
+# estimate is at least this share of the largest error of any word on the same sites.
+_SHARE_OF_LARGEST = 0.4
+# Stands in for a state that is too wide to reduce: no axis is special for it.
+_GENERIC = np.array([1, 0.48, 0.6, 0.64])
+
+
+@dataclasses.dataclass(eq=False)
+class _Window:
+    """Some sites of the model, renumbered from 0, with the terms that lie wholly on them."""
+
+    stages: list[Stage]
+    groups: list[Groups]
+    start: np.ndarray
+    errors: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @functools.cached_property
+    def exact(self) -> np.ndarray:
+        return solver.evolved(self.stages, self.start)
+
+    def error(self, steps: int) -> np.ndarray:
+        """Of every word."""
+        if steps not in self.errors:
+            layers = formula.all_layers(self.stages, steps, self.groups)
+            stepped = solver.after_channels([c for layer in layers for c in layer], self.start)
+            self.errors[steps] = np.abs(stepped - self.exact)
+        return self.errors[steps]
+
+
+class StepError:
+    """Estimates for one problem. Windows that are alike, as along a uniform chain, are run once."""
+
+    def __init__(self, problem: Problem, stages: Sequence[Stage], groups: Sequence[Groups]) -> None:
+        self._problem, self._stages, self._groups = problem, stages, groups
+        self._touching: dict[int, list[tuple[int, int, int, Piece | LocalChannel]]]
+        self._touching = collections.defaultdict(list)
+        for number, (stage, own) in enumerate(zip(stages, groups, strict=True)):
+            parts: Sequence[Sequence[Piece | LocalChannel]] = own
+            if isinstance(stage, LocalCircuit):
+                parts = [stage.operations]
+            for group, members in enumerate(parts):
+                for place, member in enumerate(members):
+                    for site in member.sites:
+                        self._touching[site].append((number, group, place, member))
+        self._by_content: dict[object, _Window] = {}
+        self._by_support: dict[tuple[int, ...], tuple[_Window, list[int]]] = {}
+
+    def of(self, word: Word, steps: int) -> float:
+        """About how far so many steps leave the word's value from the exact one."""
+        if not word or all(map(formula.is_exact, self._groups)):
+            return 0.0
+        is_whole = self._problem.num_qubits <= _WINDOW_SITES
+        if len(word) > _LONGEST_WORD and not is_whole:
+            return min(2.0, sum(self.of((letter,), steps) for letter in word))
+        window, sites = self._window(tuple(site for site, _ in word))
+        try:
+            errors = window.error(steps)
+        except solver.TooStiffError:
+            return 2.0
+        own = reference.value_of(tuple((sites.index(s), letter) for s, letter in word), errors)
+        if is_whole:
+            return own
+        nearby = errors[tuple(slice(None) if site in dict(word) else 0 for site in sites)]
+        return max(own, _SHARE_OF_LARGEST * float(nearby.max()))
+
+    def _window(self, support: tuple[int, ...]) -> tuple[_Window, list[int]]:
+        if support not in self._by_support:
+            sites = self._nearest(support)
+            self._by_support[support] = self._cut_out(sites), sites
+        return self._by_support[support]
+
+    def _nearest(self, support: Iterable[int]) -> list[int]:
+        """These sites and those that terms join to them, nearest first, as many as fit."""
+        sites = list(support)
+        for site in sites:
+            for *_, member in self._touching[site]:
+                new = [other for other in member.sites if other not in sites]
+                if len(sites) + len(new) <= _WINDOW_SITES:
+                    sites += new
+        return sorted(sites)
+
+    def _cut_out(self, sites: list[int]) -> _Window:
+        entries = {entry[:3]: entry[3] for site in sites for entry in self._touching[site]}
+        inside = [
+            (number, group, _renumbered(member, sites))
+            for (number, group, _), member in sorted(entries.items())
+            if set(member.sites) <= set(sites)
+        ]
+        start = initial_states.on_sites(self._problem, sites)
+        if start is None:
+            start = functools.reduce(np.multiply.outer, [_GENERIC] * len(sites))
+        content = start.tobytes(), tuple((n, g, self._content(n, m)) for n, g, m in inside)
+        if content not in self._by_content:
+            stages: list[Stage] = []
+            groups: list[Groups] = [[[] for _ in own] for own in self._groups]
+            for number, stage in enumerate(self._stages):
+                members = [(group, member) for n, group, member in inside if n == number]
+                if isinstance(stage, LocalCircuit):
+                    operations = tuple(m for _, m in members if isinstance(m, LocalChannel))
+                    stages.append(LocalCircuit(len(sites), operations, stage.repetitions))
+                    continue
+                for group, member in members:
+                    assert isinstance(member, Piece)
+                    groups[number][group].append(member)
+                terms = tuple(t for own in groups[number] for piece in own for t in piece.terms)
+                stages.append(LocalLindbladian(len(sites), terms, stage.time))
+            self._by_content[content] = _Window(stages, groups, start)
+        return self._by_content[content]
+
+    def _content(self, number: int, member: Piece | LocalChannel) -> object:
+        stage = self._stages[number]
+        if isinstance(member, LocalChannel):
+            return member.sites, member.kraus.tobytes()
+        assert isinstance(stage, LocalLindbladian)
+        is_constant = all(term.is_constant for term in member.terms)
+        times = [] if is_constant else np.linspace(0, stage.time, 12).tolist()
+        return member.sites, member.is_jump, member.weights(), *map(member.weights, times)
+
+
+def _renumbered(member: Piece | LocalChannel, sites: list[int]) -> Piece | LocalChannel:
+    own = tuple(map(sites.index, member.sites))
+    if isinstance(member, LocalChannel):
+        return LocalChannel(own, member.kraus)
+    return Piece(own, tuple(dataclasses.replace(term, sites=own) for term in member.terms))

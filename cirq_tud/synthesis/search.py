@@ -1,0 +1,262 @@
+"""Numerical synthesis: the fewest native gates on neighbouring qubits that reach a goal.
+
+The wires sit on two rows of the grid, so a circuit that is found needs no swap.
+
+1. If a similar goal was fitted just before, start from that circuit.
+2. Count the goal's free parameters. Each gate brings four or five, which gives the fewest gates that can do
+   for a generic goal. Fit a repeating pattern of that length, and then of a few gates more.
+3. A structured goal needs fewer. Halve the pattern while that works, then drop single gates and
+   refit, and on three wires try other patterns, until nothing shorter is found.
+
+Every start is seeded, and the budget counts arithmetic and not time, so the result is the same on
+any machine. Callers check it, and keep their constructive circuit where this finds none shorter.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from cirq_tud.synthesis import fitting
+from cirq_tud.synthesis.fitting import Fit, Goal, Pattern
+from cirq_tud.synthesis.steps import IDENTITY, MATRICES, adjoint, kron
+
+MAX_WIDTH = 6
+
+_ITERATIONS = 300
+# A fit that is this near counts as exact. It is a hundredth of what `bound` allows for rounding.
+_ACCEPTED = 1e-9
+_EXTRA_GATES = (0, 1, 2, 3, 5, 8)
+_GENERIC_STARTS = 2
+# Failures in a row after which dropping gates, or trying other patterns, is given up.
+_FAILED_DROPS, _FAILED_PATTERNS = 8, 48
+# Each count that an approximate fit tries is this many times the one before.
+_GROWTH = 1.35
+
+
+@dataclasses.dataclass
+class Budget:
+    """Seconds of one typical core, as estimated from the sizes of the fits."""
+
+    seconds: float
+
+    def allows(self, goal: Goal, gates: int) -> bool:
+        """Whether there is time for a fit that converges as most do."""
+        return 40 * _iteration_seconds(goal, gates) <= self.seconds
+
+
+_neighbours: contextvars.ContextVar[Callable[[], Sequence[Fit]]] = contextvars.ContextVar(
+    "neighbours", default=tuple
+)
+_record: contextvars.ContextVar[list[Fit] | None] = contextvars.ContextVar("record", default=None)
+
+
+@contextlib.contextmanager
+def starting_from(neighbours: Callable[[], Sequence[Fit]]) -> Iterator[list[Fit]]:
+    """Searches within it start from these fits, which are asked for only if there is a search.
+
+    Yields:
+        The list to which their own exact fits are added.
+    """
+    found: list[Fit] = []
+    first, second = _neighbours.set(functools.cache(neighbours)), _record.set(found)
+    try:
+        yield found
+    finally:
+        _neighbours.reset(first)
+        _record.reset(second)
+
+
+def shortest(goal: Goal, gate: np.ndarray, budget: Budget, near: Sequence[Fit] = ()) -> Fit | None:
+    """The shortest exact circuit that it finds within the budget, which it spends from.
+
+    Args:
+        near: Fits of similar goals.
+    """
+    if goal.width > MAX_WIDTH or not budget.allows(goal, generic_count(goal, gate)):
+        return None
+    starts = tuple(fit for fit in (*near, *_neighbours.get()()) if fit.suits(goal, gate))[:4]
+    fit, spent = _shortest(_Keyed(goal), gate.tobytes(), float(f"{budget.seconds:.1g}"), starts)
+    budget.seconds -= spent
+    if fit is not None and (record := _record.get()) is not None:
+        record.append(fit)
+    return fit
+
+
+def cheapest(
+    goal: Goal, gate: np.ndarray, budget: Budget, cost: Callable[[int, float], float], most: int
+) -> Fit | None:
+    """The circuit of at most so many gates with the least cost(gates, miss), exact or not."""
+    search = _Search(goal, gate, budget)
+    best, latest, count = None, None, 0
+    while goal.width <= MAX_WIDTH and count <= most and budget.allows(goal, count):
+        if best is not None and cost(count, 0) >= cost(len(best.pattern), best.miss):
+            break
+        pattern = _repeated(goal.width, count)
+        tried = [search.descend(search.start(pattern), rough=True)]
+        if latest is not None and budget.allows(goal, count):
+            tried.append(search.descend(search.grown(latest, count), rough=True))
+        latest = min(tried, key=lambda fit: round(fit.miss, 9))
+        if best is None or cost(len(latest.pattern), latest.miss) < cost(
+            len(best.pattern), best.miss
+        ):
+            best = latest
+        count = max(count + 2, 2 * round(_GROWTH * count / 2))
+    return best
+
+
+def generic_count(goal: Goal, gate: np.ndarray) -> int:
+    """Step 2. The turns that open the circuit bring three parameters for each input."""
+    inputs = (len(goal.columns) - 1).bit_length()
+    return max(0, math.ceil((goal.freedom - 3 * inputs) / _parameters_of(gate.tobytes())))
+
+
+@functools.cache
+def _parameters_of(gate: bytes) -> int:
+    """Of a gate's two turns, less the rotations that pass through it: 4 for CZ, 5 for √iSWAP."""
+    matrix = np.frombuffer(gate, complex).reshape(4, 4)
+    local = np.concatenate([kron(MATRICES[1:], IDENTITY), kron(IDENTITY, MATRICES[1:])])
+    both = np.concatenate([local, matrix @ local @ adjoint(matrix)]).reshape(12, 16)
+    return int(np.linalg.matrix_rank(both, 1e-9)) - 6
+
+
+class _Keyed:
+    """A goal that equals any other of the same content."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal, self._key = goal, (type(goal), goal.width, len(goal.columns), goal.content)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Keyed) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+
+@functools.lru_cache(maxsize=1024)
+def _shortest(
+    keyed: _Keyed, gate: bytes, seconds: float, starts: tuple[Fit, ...]
+) -> tuple[Fit | None, float]:
+    """The fit and what it cost. A cached one is charged again, so that caching changes nothing."""
+    budget = Budget(seconds)
+    search = _Search(keyed.goal, np.frombuffer(gate, complex).reshape(4, 4), budget)
+    fit = search.first_exact(iter(starts)) or search.shrunk(search.generic())
+    return fit, seconds - budget.seconds
+
+
+class _Search:
+    def __init__(self, goal: Goal, gate: np.ndarray, budget: Budget) -> None:
+        self._goal, self._gate, self._budget = goal, gate, budget
+        self._rng = np.random.default_rng(0)
+
+    def start(self, pattern: Pattern) -> Fit:
+        return Fit.random(self._goal.width, pattern, self._gate, self._rng)
+
+    def descend(self, start: Fit, rough: bool = False) -> Fit:
+        seconds = _iteration_seconds(self._goal, len(start.pattern))
+        affordable = int(
+            np.clip(self._budget.seconds / seconds, 1, _ITERATIONS // (3 if rough else 1))
+        )
+        fit = fitting.descend(self._goal, start, affordable)
+        self._budget.seconds -= fit.iterations * seconds
+        return fit
+
+    def first_exact(self, starts: Iterator[Fit]) -> Fit | None:
+        for start in starts:
+            if not self._budget.allows(self._goal, len(start.pattern)):
+                break
+            if (fit := self.descend(start)).miss < _ACCEPTED:
+                return fit
+        return None
+
+    def generic(self) -> Fit | None:
+        """Step 2. The larger the goal, the less likely the very fewest gates are to do."""
+        fewest, width = generic_count(self._goal, self._gate), self._goal.width
+        counts = [fewest + extra + fewest // 25 for extra in _EXTRA_GATES]
+        starts = _GENERIC_STARTS * (3 if width <= 3 else 2 if width == 4 else 1)
+        return self.first_exact(
+            self.start(_repeated(width, c)) for c in counts for _ in range(starts)
+        )
+
+    def shrunk(self, fit: Fit | None) -> Fit | None:
+        """Step 3."""
+        while fit is not None and fit.pattern:
+            half = _repeated(fit.width, len(fit.pattern) // 2)
+            shorter = self.first_exact(self.start(half) for _ in range(_GENERIC_STARTS))
+            if shorter is None:
+                break
+            fit = shorter
+        while fit is not None and fit.pattern:
+            shorter = self.first_exact(self._with_drops(fit)) or self.first_exact(self._others(fit))
+            if shorter is None:
+                break
+            fit = shorter
+        return fit
+
+    def grown(self, fit: Fit, count: int) -> Fit:
+        """The same unitary, nearly, with gates added in pairs that undo each other."""
+        edges = _cycle(fit.width)
+        while len(fit.pattern) + 2 <= count:
+            place = int(self._rng.integers(len(fit.pattern) + 1))
+            fit = fit.with_idle_pair(place, edges[len(fit.pattern) // 2 % len(edges)])
+        nudges = fitting.rotations(0.02 * self._rng.normal(size=(len(fit.turns), 3)))
+        return dataclasses.replace(fit, turns=nudges @ fit.turns)
+
+    def _with_drops(self, fit: Fit) -> Iterator[Fit]:
+        """Without one gate, or two that follow each other on one pair."""
+        # A goal that has lost gates already is structured, and is likely to lose more.
+        is_structured = len(fit.pattern) < generic_count(self._goal, self._gate)
+        places = self._rng.permutation(len(fit.pattern))[
+            : _FAILED_DROPS * (3 if is_structured else 1)
+        ]
+        for place in places.tolist():
+            yield fit.without(place)
+            touching = (
+                n
+                for n, p in enumerate(fit.pattern)
+                if n > place and set(p) & set(fit.pattern[place])
+            )
+            following = next(touching, None)
+            if following is not None and fit.pattern[following] == fit.pattern[place]:
+                yield fit.without(following).without(place)
+
+    def _others(self, fit: Fit) -> Iterator[Fit]:
+        """Patterns of one gate fewer: on three wires any along a line, and on more a shuffled cycle."""
+        count, goal = len(fit.pattern) - 1, self._goal
+        if goal.width > 3 and count + 1 >= generic_count(goal, self._gate):
+            return
+        lines = [_cycle(goal.width)]
+        if goal.width == 3 and len(goal.columns) <= 2:
+            lines.append([(0, 2), (1, 2)])  # The one input between its two ancillas.
+        tries = min(_FAILED_PATTERNS, 3 * len(lines) * len(lines[0]) ** count)
+        for edges in itertools.islice(itertools.cycle(lines), tries):
+            yield self.start([edges[k] for k in self._rng.integers(len(edges), size=count)])
+
+
+def _cycle(width: int) -> list[tuple[int, int]]:
+    """The couplers of two rows, column by column. An odd first wire hangs off the rest."""
+    edges = [(0, 1)] if width % 2 and width > 1 else []
+    for top in range(width % 2, width, 2):
+        edges += [(top, top + 1), (top, top + 2), (top + 1, top + 3)]
+    return [edge for edge in edges if edge[1] < width]
+
+
+def _repeated(width: int, count: int) -> Pattern:
+    """It ends on the last wires, which are those that are read."""
+    cycle = _cycle(width)
+    return (cycle * count)[len(cycle) * count - count :]
+
+
+def _iteration_seconds(goal: Goal, gates: int) -> float:
+    turns = goal.width + 2 * gates
+    parameters, residuals = 3 * turns, goal.residuals
+    running = turns * 2**goal.width * len(goal.rows) * (4 + len(goal.columns))
+    solving = parameters * residuals * (min(parameters, residuals) + 100)
+    return 6e-5 + 6e-10 * running + 3e-11 * solving
