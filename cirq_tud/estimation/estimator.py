@@ -1,4 +1,4 @@
-"""Values and variances from jobs' counts. Nothing here sees a quantum state, or who supplied them."""
+"""Values and variances from jobs' counts. Nothing here sees a state, or who supplied them."""
 
 from __future__ import annotations
 

@@ -39,7 +39,7 @@ class Sums(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """A score as arrays. Term t is weights[t] times the signs of bits[starts[t] : starts[t + 1]]."""
+    """A score as arrays. Term t is weights[t] times the signs of bits[starts[t]:starts[t + 1]]."""
 
     checks: np.ndarray
     heralds: np.ndarray

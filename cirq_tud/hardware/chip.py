@@ -83,7 +83,7 @@ class Chip:
         return Region(tuple(sites), self.whole.coupled[np.ix_(sites, sites)])
 
     def connected(self, sites: list[int], pairs: np.ndarray) -> list[int]:
-        """These sites, and then any more that it takes to join them, if some pair is not coupled."""
+        """These sites, and any more that it takes to join them if some pair is not coupled."""
         ends = np.array(sites)[pairs]
         far = np.unique(ends[~self.whole.coupled[tuple(ends.T)]], axis=0).tolist()
         if not far:

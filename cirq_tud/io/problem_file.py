@@ -262,7 +262,7 @@ class _Reader:
         held = lindbladians.held_constant(
             self.parameters.reads[start:], table["time"], channel.form
         )
-        return dataclasses.replace(channel, notes=tuple(dict.fromkeys([*held, *channel.notes])))
+        return channel.changed(notes=tuple(dict.fromkeys([*held, *channel.notes])))
 
     def _hamiltonian(self, given: Any) -> Any:
         entries = given if isinstance(given, list) else [given]

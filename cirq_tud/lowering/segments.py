@@ -75,11 +75,12 @@ def split(
         waits = [op for op in moment if isinstance(op.gate, cirq.WaitGate)]
         keeps_place = bool(waits) or (len(moment) > 0 and all(map(_is_pause, moment)))
         if keeps_place:
-            number = max(reached.values())
+            number = max(max(stretches, default=0), *(reached[qubit] for qubit in moment.qubits))
             reached = dict.fromkeys(wires, number)
         if waits:
             waiting = tuple(wires[qubit] for op in waits for qubit in op.qubits)
-            pauses[number] = Pause(waits=waiting, wait_ns=max(map(_nanoseconds, waits)))
+            resets = pauses.get(number, Pause()).resets
+            pauses[number] = Pause(resets, waiting, max(map(_nanoseconds, waits)))
         for operation in moment:
             if isinstance(operation.gate, cirq.ResetChannel):
                 (qubit,) = operation.qubits

@@ -1,4 +1,4 @@
-"""Second-order steps of local channels, on ancillas that are reset. Nothing is solved beforehand."""
+"""Second-order steps of local channels, on ancillas that are reset. Nothing is solved first."""
 
 from __future__ import annotations
 
@@ -71,7 +71,10 @@ def _require_room(evolution: Evolution, needed: int, spins: int, profile: Profil
     available = len(profile.qubits)
     if needed <= available:
         return
-    shortage = f"too few qubits: {spins} spins and their ancillas need {needed}, and {profile.name} has {available}"
+    shortage = (
+        f"too few qubits: {spins} spins and their ancillas need {needed}, and {profile.name} has "
+        f"{available}"
+    )
     if profile.resets:
         raise TudError(f"{shortage}. Choose a larger profile, or observables on fewer spins")
     fitting = 0 if evolution.is_exact else step_choice.most_steps(evolution, profile)
@@ -88,8 +91,8 @@ def _notes(
     if not evolution.is_exact:
         why = "as asked" if options.steps else "chosen for the least total error"
         notes.append(
-            f"{steps} step(s), {why}. The estimated step error is up to {max(errors.values()):.2g}; "
-            f"`bound` is {_SAFETY:g} times each estimate."
+            f"{steps} step(s), {why}. The estimated step error is up to "
+            f"{max(errors.values()):.2g}; `bound` is {_SAFETY:g} times each estimate."
         )
     if spins < (width := evolution.stages[0].num_sites):
         notes.append(f"The observables' light cone holds {spins} of the {width} spins.")

@@ -87,6 +87,11 @@ class Channel:
         )
         return channel
 
+    def changed(self, **changes: Any) -> Channel:
+        """For the model's own use: a copy with other values of some attributes."""
+        own = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return Channel.of_form(**own | changes)
+
     @property
     def num_qubits(self) -> int:
         """The qubits that hold the system."""
@@ -352,7 +357,7 @@ class Channel:
         width = whole_number(sites, "sites", 1, limits.MAX_QUBITS)
         if not self.is_open and width != self.num_qubits:
             raise TudError(f"acts on {self.num_qubits} qubit(s), but there are {width} sites")
-        return dataclasses.replace(self._widened(width), is_open=False) if self.is_open else self
+        return self._widened(width).changed(is_open=False) if self.is_open else self
 
     def _widened(self, width: int) -> Channel:
         """An open channel on this many qubits; any other as it is."""

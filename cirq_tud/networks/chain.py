@@ -183,7 +183,7 @@ def _in_sweeps(nodes: Sequence[Node], ranks: Mapping[int, int]) -> list[Node]:
 
 
 class _Chain:
-    """Tensors left of the centre are isometries from the left, and those right of it from the right."""
+    """The tensors on either side of the centre are isometries that point toward it."""
 
     def __init__(
         self, network: Network, ranks: Mapping[int, int], bond: int, letter_weight: float

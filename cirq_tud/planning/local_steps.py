@@ -1,4 +1,4 @@
-"""From local channels to one circuit: each on its ancillas, which are reset when they are needed."""
+"""From local channels to one circuit: each on its ancillas, which are reset for their next use."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What `sz-nagy` and `lcu` share: one block encoding a Kraus operator, kept when its ancillas read 0."""
+"""What `sz-nagy` and `lcu` share: a block encoding an operator, kept if its ancillas read 0."""
 
 from __future__ import annotations
 

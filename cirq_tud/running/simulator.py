@@ -1,4 +1,4 @@
-"""The built-in simulator as a source of counts: exact distributions, sampled any number of times."""
+"""The built-in simulator as a source of counts: distributions, sampled any number of times."""
 
 from __future__ import annotations
 

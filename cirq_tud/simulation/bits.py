@@ -17,7 +17,7 @@ _SAMPLED_AT_ONCE = 2**17
 
 
 class Bits:
-    """A state, and for each bit in order the map from its wire to the two outcomes' probabilities."""
+    """A state, and for each bit in order the map from its wire to its outcomes' probabilities."""
 
     def __init__(self, state: DenseState | ChainState, effects: Mapping[int, np.ndarray]) -> None:
         self._state, self._effects, self._wires = state, effects, list(effects)

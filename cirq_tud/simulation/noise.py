@@ -50,7 +50,7 @@ class Maps:
 
     @functools.cached_property
     def forgets(self) -> np.ndarray:
-        """For each of the singles, whether its output is the same for any input, as a reset's is."""
+        """For each of the singles, whether it gives one state for any input, as a reset does."""
         return np.all(self.singles[:, :, 1:] == 0, axis=(1, 2))
 
     @property

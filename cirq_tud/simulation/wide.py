@@ -74,7 +74,7 @@ def _state(network: Network, longest: int) -> DenseState | ChainState:
 
 
 def _unrolled(maps: Maps) -> tuple[dict[int, np.ndarray], list[Node], list[int], np.ndarray]:
-    """The wires' starts and the nodes; and by qubit, its last wire and the map after its last node."""
+    """The wires' starts and the nodes; and by qubit, its last wire and what follows its nodes."""
     count, singles, doubles = len(maps.qubits), maps.singles, maps.doubles
     if not maps.mixed:
         singles, doubles = (transfer.of_kraus(table[:, None]) for table in (singles, doubles))

@@ -59,7 +59,7 @@ class Dilator:
         near = [self._latest[zeros]] if zeros in self._latest else []
         weights = np.sort(np.linalg.norm(kraus, axis=(1, 2)) ** 2) / kraus.shape[1]
         if not near and weights[:-1].sum() < _WEAK:
-            # Random starts all fall into doing nothing. The same channel made stronger shows the way.
+            # Random starts fall into doing nothing. The same channel made stronger shows the way.
             stronger = kraus.copy()
             light = np.linalg.norm(kraus, axis=(1, 2)) ** 2 / kraus.shape[1] < 0.5
             stronger[light] *= np.sqrt(2 * _WEAK / weights[:-1].sum())

@@ -3,7 +3,7 @@
 The wires sit on two rows of the grid, so a circuit that is found needs no swap.
 
 1. If a similar goal was fitted just before, start from that circuit.
-2. Count the goal's free parameters. Each gate brings four or five, which gives the fewest gates that can do
+2. Count the goal's free parameters. Each gate brings four or five, which gives the fewest gates
    for a generic goal. Fit a repeating pattern of that length, and then of a few gates more.
 3. A structured goal needs fewer. Halve the pattern while that works, then drop single gates and
    refit, and on three wires try other patterns, until nothing shorter is found.
@@ -228,7 +228,7 @@ class _Search:
                 yield fit.without(following).without(place)
 
     def _others(self, fit: Fit) -> Iterator[Fit]:
-        """Patterns of one gate fewer: on three wires any along a line, and on more a shuffled cycle."""
+        """Random patterns of one gate fewer, if the goal is small or has shown structure."""
         count, goal = len(fit.pattern) - 1, self._goal
         if goal.width > 3 and count + 1 >= generic_count(goal, self._gate):
             return

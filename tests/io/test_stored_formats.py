@@ -34,7 +34,7 @@ def test_a_saved_program_loads_whole(tmp_path):
     assert loaded.run(seed=1).to_dict() == program.run(seed=1).to_dict()
     assert loaded.report().to_dict() == program.report().to_dict()
     manifest = json.loads((tmp_path / "program/manifest.json").read_text())
-    assert (manifest["schema"], manifest["seed"]) == (1, 7)
+    assert (manifest["schema"], manifest["seed"]) == (2, 7)
     assert manifest["versions"]["cirq-core"] == cirq.__version__
 
 
