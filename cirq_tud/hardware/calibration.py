@@ -13,6 +13,10 @@ import numpy as np
 from cirq_tud.hardware.tables import FrozenTable
 
 Pair = tuple[cirq.GridQubit, cirq.GridQubit]
+# The errors of operations that depolarise completely.
+LARGEST_ERROR = {"one_qubit": 3 / 4, "two_qubit": 15 / 16, "reset": 1 / 2}
+# At a sum of 1 a readout says nothing, and cannot be inverted.
+LARGEST_READOUT_SUM = 0.99
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +39,17 @@ class QubitCalibration:
         """The Pauli error of waiting this long."""
         t1_ns, tphi_ns = 1000 * self.t1_us, 1000 * self.tphi_us
         return cirq.qis.decoherence_pauli_error(t1_ns, tphi_ns, nanoseconds)
+
+    def scaled(self, scale: float) -> QubitCalibration:
+        """With every error and decay rate multiplied, as far as each can go."""
+        of_readout = min(scale, LARGEST_READOUT_SUM / (sum(self.readout) or 1))
+        return QubitCalibration(
+            one_qubit=min(scale * self.one_qubit, LARGEST_ERROR["one_qubit"]),
+            readout=(self.readout[0] * of_readout, self.readout[1] * of_readout),
+            t1_us=self.t1_us / scale if scale else math.inf,
+            tphi_us=self.tphi_us / scale if scale else math.inf,
+            reset=min(scale * self.reset, LARGEST_ERROR["reset"]),
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +74,11 @@ class PairCalibration:
     @functools.cached_property
     def coherent_infidelity(self) -> float:
         return float(1 - abs(np.trace(cirq.unitary(self.coherent_error)) / 4) ** 2)
+
+    def scaled(self, scale: float) -> PairCalibration:
+        """With the error multiplied, and the angles by the root, since their squares are errors."""
+        angles = (angle * scale**0.5 for angle in (self.theta, self.phi, self.zeta, self.gamma))
+        return PairCalibration(min(scale * self.two_qubit, LARGEST_ERROR["two_qubit"]), *angles)
 
 
 @dataclasses.dataclass(frozen=True)

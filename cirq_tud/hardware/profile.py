@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 
 import cirq
 import cirq_google
 
-from cirq_tud.errors import TudError, choose
+from cirq_tud.errors import TudError, choose, real_number, whole_number
 from cirq_tud.hardware import google
-from cirq_tud.hardware.calibration import GateCalibration, PairCalibration, QubitCalibration
+from cirq_tud.hardware.calibration import (
+    LARGEST_ERROR,
+    GateCalibration,
+    PairCalibration,
+    QubitCalibration,
+)
+from cirq_tud.hardware.drift import Drift
+from cirq_tud.hardware.engine_limits import Limits
 from cirq_tud.hardware.tables import FrozenTable
 from cirq_tud.native_gates import NATIVE_GATES, NativeGate
 
@@ -25,6 +33,7 @@ class Profile:
         reset_ns: How long a reset takes, within a circuit or between two shots.
         noise_model: If set, what simulation applies in place of the calibration's noise.
         resets: Whether a circuit may reset a qubit.
+        limits: What its service takes: `circuit_us`, `job_shots` and `job_seconds`.
     """
 
     name: str
@@ -37,6 +46,7 @@ class Profile:
     description: str = ""
     noise_model: cirq.NoiseModel | None = None
     resets: bool = True
+    limits: Limits = dataclasses.field(default_factory=Limits)
 
     def __post_init__(self) -> None:
         # Built-in profiles are shared, and what is compiled for a profile is cached by identity.
@@ -110,6 +120,42 @@ class Profile:
         model = cirq.NoiseModel.from_noise_model_like(noise_model)
         return dataclasses.replace(self, noise_model=model)
 
+    def drifted(
+        self, seed: int = 0, *, errors: float = 1.3, angles: float = 0.02, reset: float = 0.01
+    ) -> Profile:
+        """A copy that differs from the calibration, as a real processor does some hours later.
+
+        Args:
+            seed: Chooses how the angles move.
+            errors: Multiplies every gate, readout and reset error, 1/T1 and 1/Tphi.
+            angles: The width, in radians, of the normal that moves each pair's theta and phi.
+            reset: The least probability that a reset leaves 1.
+
+        Returns:
+            The drifted profile, to simulate a program that was compiled for this one.
+
+        Raises:
+            TudError: If an argument is out of range, or the profile has a noise model.
+        """
+        if self.noise_model is not None:
+            raise TudError(
+                f"{self.name} is simulated under a noise model, and only a calibration can drift: "
+                "give with_noise_model a stronger model instead"
+            )
+        drift = Drift(
+            seed=whole_number(seed, "seed"),
+            errors=real_number(errors, "errors", 0),
+            angles=real_number(angles, "angles", 0, math.pi),
+            reset=real_number(reset, "reset", 0, LARGEST_ERROR["reset"]),
+        )
+        return dataclasses.replace(
+            self,
+            name=f"{self.name}_drifted_{drift.seed}",
+            description=_sentences(self.description, str(drift)),
+            qubits={qubit: drift.of_qubit(old) for qubit, old in self.qubits.items()},
+            gates={gate: drift.of_gate(gate, old) for gate, old in self.gates.items()},
+        )
+
     def pair(self, a: cirq.Qid, b: cirq.Qid, gate: str | None = None) -> PairCalibration:
         key = (a, b) if a < b else (b, a)
         calibration = self.gates[gate or self.gate].pairs.get(key)  # type: ignore[arg-type]
@@ -135,3 +181,7 @@ class Profile:
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {len(self.qubits)} qubits, {self.gate}>"
+
+
+def _sentences(first: str, second: str) -> str:
+    return f"{first.rstrip('.')}. {second}" if first else second

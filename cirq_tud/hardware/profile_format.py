@@ -22,7 +22,14 @@ from cirq_tud.errors import (
     real_number,
     whole_number,
 )
-from cirq_tud.hardware.calibration import GateCalibration, Pair, PairCalibration, QubitCalibration
+from cirq_tud.hardware.calibration import (
+    LARGEST_ERROR,
+    GateCalibration,
+    Pair,
+    PairCalibration,
+    QubitCalibration,
+)
+from cirq_tud.hardware.engine_limits import Limits
 from cirq_tud.hardware.profile import Profile
 from cirq_tud.model.expressions import to_lifetime, to_number
 from cirq_tud.native_gates import NATIVE_GATES
@@ -32,13 +39,13 @@ _SOURCES = ("processor", "base", "topology")
 _KEYS = (
     *("version", "name", "description", "gate", *_SOURCES),
     *("durations", "errors", "qubits", "pairs", "dead_qubits", "dead_pairs", "noise_scale"),
-    "resets",
+    *("resets", "drift", "limits"),
 )
 _QUBIT_KEYS = tuple(field.name for field in dataclasses.fields(QubitCalibration))
 _PAIR_KEYS = tuple(field.name for field in dataclasses.fields(PairCalibration))
 _DURATIONS = ("one_qubit_ns", "two_qubit_ns", "two_qubit_decay_ns", "measurement_ns", "reset_ns")
-# The Pauli errors of operations that depolarise completely.
-_LARGEST_ERROR = {"one_qubit": 3 / 4, "two_qubit": 15 / 16, "reset": 1 / 2}
+_DRIFT_KEYS = ("seed", "errors", "angles", "reset")
+_LIMIT_KEYS = tuple(field.name for field in dataclasses.fields(Limits))
 
 
 def parse(
@@ -60,6 +67,8 @@ def parse(
         ("dead_pairs", _without_pairs),
         ("dead_qubits", _without_qubits),
         ("noise_scale", _with_scaled_noise),
+        ("drift", _with_drift),
+        ("limits", _with_limits),
     ):
         if key in table:
             with located(key):
@@ -83,6 +92,12 @@ def describe(profile: Profile) -> dict[str, Any]:
     qubits = {label(qubit): finite(value) for qubit, value in profile.qubits.items()}
     pairs = {f"{label(a)} {label(b)}": finite(value) for (a, b), value in native.pairs.items()}
     durations = profile.one_qubit_ns, native.duration_ns, native.decay_ns, profile.measurement_ns
+    # Default limits are left unsaid too. JSON has no number for a limit that is lifted.
+    changed = {
+        key: "inf" if value == math.inf else value
+        for key, value in vars(profile.limits).items()
+        if value != getattr(Limits(), key)
+    }
     return {
         "version": VERSION,
         "name": profile.name,
@@ -93,7 +108,7 @@ def describe(profile: Profile) -> dict[str, Any]:
         "durations": dict(zip(_DURATIONS, (*durations, profile.reset_ns), strict=True)),
         "qubits": qubits,
         "pairs": pairs,
-    }
+    } | ({"limits": changed} if changed else {})
 
 
 def _starting_point(
@@ -209,23 +224,24 @@ def _without_qubits(profile: Profile, entries: Any) -> Profile:
 
 def _with_scaled_noise(profile: Profile, value: Any) -> Profile:
     scale = real_number(to_number(value), "the scale", 0)
-    qubits = {
-        qubit: {
-            "one_qubit": min(scale * old.one_qubit, _LARGEST_ERROR["one_qubit"]),
-            "readout": tuple(p * min(scale, 0.99 / (sum(old.readout) or 1)) for p in old.readout),
-            "reset": min(scale * old.reset, _LARGEST_ERROR["reset"]),
-            "t1_us": old.t1_us / scale if scale else math.inf,
-            "tphi_us": old.tphi_us / scale if scale else math.inf,
-        }
-        for qubit, old in profile.qubits.items()
-    }
-    pairs = {
-        # An angle's square is an error.
-        pair: {key: getattr(old, key) * scale**0.5 for key in _PAIR_KEYS}
-        | {"two_qubit": min(scale * old.two_qubit, _LARGEST_ERROR["two_qubit"])}
-        for pair, old in profile.native.pairs.items()
-    }
-    return _revised(profile, qubits, pairs)
+    return _with_tables(
+        profile,
+        {qubit: old.scaled(scale) for qubit, old in profile.qubits.items()},
+        {pair: old.scaled(scale) for pair, old in profile.native.pairs.items()},
+    )
+
+
+def _with_drift(profile: Profile, values: Any) -> Profile:
+    table = files.known_keys(values, _DRIFT_KEYS)
+    for key, value in table.items():
+        with located(key):
+            table[key] = to_number(value) if isinstance(value, str) else value
+    return profile.drifted(**table)
+
+
+def _with_limits(profile: Profile, values: Any) -> Profile:
+    changed = dataclasses.replace(profile.limits, **_numbers(values, _LIMIT_KEYS))
+    return dataclasses.replace(profile, limits=changed)
 
 
 def _revised(
@@ -280,8 +296,8 @@ def _errors(values: Any, keys: tuple[str, ...]) -> dict[str, Any]:
                 raise TudError("readout must be one probability or two, whose sum is below 1")
         elif key.endswith("_us"):
             errors[key] = value if value == math.inf else positive_number(value, key)
-        elif key in _LARGEST_ERROR:
-            errors[key] = real_number(value, key, 0, _LARGEST_ERROR[key])
+        elif key in LARGEST_ERROR:
+            errors[key] = real_number(value, key, 0, LARGEST_ERROR[key])
         else:
             errors[key] = real_number(value, key, -math.pi, math.pi)
     return errors

@@ -163,7 +163,8 @@ class Lowered:
         pairs = int(tally.two_qubit.sum()) // 2
         depth = tally.one_qubit_moments + tally.two_qubit_moments + len(tally.pauses)
         depth += int(closes.any()) + int(bool(measured))
-        refusals = engine_limits.refusals(depth, pairs + int(singles.sum()))
+        gates = pairs + int(singles.sum())
+        refusals = engine_limits.refusals(depth, gates, duration, profile.limits)
         fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs
         t1_us = min((profile.qubits[chip.qubits[site]].t1_us for site in sites), default=math.inf)
         decay = (
