@@ -10,7 +10,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from cirq_tud._version import __version__ as __version__
-from cirq_tud.errors import HardwareWarning, TudError
+from cirq_tud.errors import HardwareWarning, RunInterrupted, TudError
 
 if TYPE_CHECKING:
     from cirq_tud.api.comparison import compare
@@ -35,6 +35,7 @@ __all__ = [
     "Profile",
     "Program",
     "ProjectorPhaseGate",
+    "RunInterrupted",
     "TudError",
     "compare",
     "compile",

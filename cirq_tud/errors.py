@@ -1,4 +1,4 @@
-"""The package's one error and one warning, and the wording that they share."""
+"""The package's errors and its warning, and the wording that they share."""
 
 from __future__ import annotations
 
@@ -8,10 +8,29 @@ import numbers
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import cirq
 
 
 class TudError(ValueError):
     """A request that cannot be met. The message names the cause and, if any, the way out."""
+
+
+class RunInterrupted(TudError):
+    """A sampler failed during a run. The exception holds the shots that had come by then.
+
+    It is an instance of the sampler's own exception class too, and has that exception as its cause.
+    A KeyboardInterrupt stays just that, and gets the same two attributes.
+
+    Attributes:
+        results: The shots as `cirq.Result`s, which `Program.combine` takes.
+        counts: By job key, a table from a bit string such as "010" to how often it came.
+    """
+
+    results: list[cirq.Result]
+    counts: dict[str, dict[str, int]]
 
 
 class HardwareWarning(UserWarning):
@@ -23,6 +42,8 @@ def located(place: object) -> Iterator[None]:
     """Prefixes any `TudError` from the block with the file or key that it concerns."""
     try:
         yield
+    except RunInterrupted:
+        raise  # A new error would not hold the shots.
     except TudError as error:
         raise TudError(f"{place}: {error}") from None
 

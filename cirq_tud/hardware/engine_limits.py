@@ -40,7 +40,6 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
-NO_LIMITS = Limits(math.inf, math.inf, math.inf)
 
 
 def refusals(

@@ -62,7 +62,7 @@ def test_ideal_is_what_cirq_samples():
     assert_near(result, "ideal")
 
 
-def test_batches_stay_within_the_engines_limits():
+def test_batches_stay_within_the_engines_limits(write):
     class Recorder(cirq.ZerosSampler):
         batches = []  # noqa: RUF012
 
@@ -71,7 +71,8 @@ def test_batches_stay_within_the_engines_limits():
             self.batches.append(sum(repetitions))
             return super().run_batch(programs, params_list, repetitions)
 
-    program = tud.compile(tud.Problem([np.eye(2)], "0", ["Z"]))
+    reserved = write("reserved.toml", 'base = "willow_pink"\n[limits]\njob_shots = inf')
+    program = tud.compile(tud.Problem([np.eye(2)], "0", ["Z"]), profile=reserved)
     assert program.run(5_200_000, sampler=Recorder(), mitigation="none")[
         "Z"
     ].value == pytest.approx(1)

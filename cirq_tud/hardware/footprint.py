@@ -1,0 +1,56 @@
+"""The size and duration of a native circuit, without writing out its moments."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_tud.hardware import engine_limits, turns
+from cirq_tud.hardware.native_circuit import Kind, NativeCircuit
+from cirq_tud.hardware.profile import Profile
+
+
+class Footprint(NamedTuple):
+    """What the service's limits look at. The duration is that up to the measurement."""
+
+    qubits: int
+    moments: int
+    gates: int
+    duration_ns: float
+
+    def refusals(self, limits: engine_limits.Limits) -> list[str]:
+        """Why the service would not take the circuit, for any number of shots."""
+        reasons = engine_limits.refusals(self.moments, self.gates, self.duration_ns, limits)
+        if reasons or engine_limits.shots_per_call(self.qubits, self.moments, limits):
+            return reasons
+        seconds = engine_limits.call_seconds(self.qubits, self.moments, 1)
+        return [
+            f"one shot of it would take {seconds:.3g} s with the loading, past the limit of "
+            f"{limits.job_seconds:g} s (job_seconds in the profile's [limits])"
+        ]
+
+
+def footprint(circuit: NativeCircuit, profile: Profile) -> Footprint:
+    """That of `circuit.to_cirq()`, if the circuit is measured."""
+    events = circuit.events
+    turned, closed = ~turns.is_identity(events.before), ~turns.is_identity(circuit.closing)
+    acts = events.kinds != Kind.IDLE
+    turn_moments = len(np.unique(events.layers[turned.any(axis=1)])) + int(closed.any())
+
+    event_ns = np.select(
+        [events.kinds == Kind.GATE, events.kinds == Kind.RESET, events.kinds == Kind.WAIT],
+        [profile.native.duration_ns, profile.reset_ns, events.wait_ns],
+    )
+    layer_ns = np.zeros(events.layers.max(initial=-1) + 1)
+    np.maximum.at(layer_ns, events.layers, event_ns)
+
+    present = closed.copy()
+    present[events.sites[turned | acts[:, None]]] = True
+    present[list(circuit.measured)] = True
+    return Footprint(
+        qubits=int(present.sum()),
+        moments=turn_moments + len(np.unique(events.layers[acts])) + bool(circuit.measured),
+        gates=int(turned.sum() + closed.sum() + acts.sum()),
+        duration_ns=turn_moments * profile.one_qubit_ns + float(layer_ns.sum()),
+    )
