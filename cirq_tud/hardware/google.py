@@ -1,57 +1,64 @@
-"""Profiles from cirq-google's devices and calibrations. Nothing here contacts a server."""
+"""Profiles from cirq-google's devices and calibrations. Nothing here contacts a server.
+
+A qubit or a pair with a gap in its calibration is left out: it may well be broken, and any value
+put in its place could draw a circuit onto it. A metric that no qubit has gets one cautious value
+for all of them, which favours none.
+"""
 
 from __future__ import annotations
 
 import math
+import statistics
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
 import cirq_google
 from cirq_google.engine import virtual_engine_factory
 
-from cirq_tud.errors import TudError
-from cirq_tud.hardware.calibration import GateCalibration, PairCalibration, QubitCalibration
+from cirq_tud.errors import TudError, brief
+from cirq_tud.hardware import metrics
+from cirq_tud.hardware.calibration import GateCalibration, Pair, PairCalibration, QubitCalibration
+from cirq_tud.hardware.metrics import Metric, Metrics, Target
 from cirq_tud.native_gates import NATIVE_GATES
+
+# About the medians of weber, the noisiest processor that ships with cirq-google.
+_ASSUMED_ONE_QUBIT, _ASSUMED_READOUT = 0.0025, 0.05
+_MOST_NAMED = 8
 
 
 def profile_fields(
     device: cirq_google.GridDevice,
     calibration: cirq_google.Calibration | cirq_google.GoogleNoiseProperties,
 ) -> dict[str, Any]:
-    """The arguments of `Profile`, but for its name."""
-    noise = calibration
-    if isinstance(noise, cirq_google.Calibration):
-        noise = cirq_google.noise_properties_from_calibration(noise, gate_times_ns=_times(device))
-    errors = {(key.gate_type, *key.qubits): value for key, value in noise.gate_pauli_errors.items()}
-    angles = {(key.gate_type, *key.qubits): value for key, value in noise.fsim_errors.items()}
-    qubits = {
-        qubit: QubitCalibration(
-            one_qubit=errors[cirq.PhasedXZGate, qubit],
-            readout=(float(noise.readout_errors[qubit][0]), float(noise.readout_errors[qubit][1])),
-            t1_us=noise.t1_ns[qubit] / 1000,
-            tphi_us=noise.tphi_ns.get(qubit, math.inf) / 1000,
+    """The arguments of `Profile`, but for its name. The description lists the gaps, if any."""
+    if isinstance(calibration, cirq_google.Calibration):
+        times = _times(device)
+        found = metrics.from_calibration(calibration, times[cirq.PhasedXZGate])
+    elif isinstance(calibration, cirq_google.GoogleNoiseProperties):
+        times, found = calibration.gate_times_ns, metrics.from_noise_properties(calibration)
+    else:
+        raise TudError(
+            f"expected a cirq_google.Calibration or GoogleNoiseProperties, not {brief(calibration)}"
         )
-        for qubit in sorted(device.metadata.qubit_set)
-        if (cirq.PhasedXZGate, qubit) in errors
-        and qubit in noise.t1_ns
-        and qubit in noise.readout_errors
-    }
-    gates = {}
-    times = noise.gate_times_ns
+    notes = list(found.notes)
+    qubits = _qubits(sorted(device.metadata.qubit_set), found, times[cirq.PhasedXZGate], notes)
+    couplers = [(a, b) for a, b in sorted(map(sorted, device.metadata.qubit_pairs))]
+    couplers = [(a, b) for a, b in couplers if a in qubits and b in qubits]
+    gates, offered = {}, []
     for gate, native in NATIVE_GATES.items():
-        kind = native.calibrated_as
-        pairs = {}
-        for a, b in sorted(map(sorted, device.metadata.qubit_pairs)):
-            if (kind, a, b) in errors and a in qubits and b in qubits:
-                miss = angles.get((kind, a, b), cirq.PhasedFSimGate(0))
-                coherent = map(float, (miss.theta, miss.phi, miss.zeta, miss.gamma))
-                pairs[a, b] = PairCalibration(errors[kind, a, b], *coherent)
-        if pairs and native.gate in device.metadata.gateset:
-            decay = next(time for key, time in times.items() if issubclass(kind, key))
-            gates[gate] = GateCalibration(times[kind], decay, pairs)
+        if native.gate in device.metadata.gateset and found.two_qubit[gate].values:
+            offered.append(gate)
+            if pairs := _pairs(couplers, found.two_qubit[gate], found.angles[gate], notes):
+                kind = native.calibrated_as
+                decay = next(time for key, time in times.items() if issubclass(kind, key))
+                gates[gate] = GateCalibration(times[kind], decay, pairs)
     if not gates:
         labels = ", ".join(native.label for native in NATIVE_GATES.values())
-        raise TudError(f"the calibration covers none of {labels} on this device")
+        reasons = [*(notes if offered else ()), *_names(calibration)]
+        raise TudError(
+            " ".join([f"the calibration covers none of {labels} on this device.", *reasons])
+        )
     return {
         "gate": next(iter(gates)),
         "qubits": qubits,
@@ -60,7 +67,87 @@ def profile_fields(
         "measurement_ns": times[cirq.MeasurementGate],
         "reset_ns": times.get(cirq.ResetChannel, 0.0),
         "resets": cirq.ResetChannel() in device.metadata.gateset,
+        "description": " ".join(notes),
     }
+
+
+def _qubits(
+    qubits: Sequence[cirq.GridQubit], found: Metrics, one_qubit_ns: float, notes: list[str]
+) -> dict[cirq.GridQubit, QubitCalibration]:
+    """Those without a gap. It adds to `notes`."""
+    kept: list[Target] = [(qubit,) for qubit in qubits]
+
+    def complete(metric: Metric, assumed: float, assumption: str) -> Mapping[Target, float]:
+        if not metric.values:
+            notes.append(f"No qubit has a usable {metric.label}, so {assumption} is assumed.")
+            return dict.fromkeys(kept, assumed)
+        kept[:] = _covered(kept, metric, notes)
+        return metric.values
+
+    one_qubit = complete(found.one_qubit, _ASSUMED_ONE_QUBIT, f"{_ASSUMED_ONE_QUBIT:.2%}")
+    zero = complete(found.zero, _ASSUMED_READOUT, f"{_ASSUMED_READOUT:.0%}")
+    one = complete(found.one, _ASSUMED_READOUT, f"{_ASSUMED_READOUT:.0%}")
+    # Decay for a time t is a Pauli error of t / (2 T1), and cannot exceed the gate's whole error.
+    typical = statistics.median(one_qubit.values()) if one_qubit else 0.0
+    shortest_ns = one_qubit_ns / (2 * typical) if typical else math.inf
+    assumption = f"{shortest_ns / 1000:.3g} µs, the shortest that the gate errors allow,"
+    t1_ns = complete(found.t1_ns, shortest_ns, assumption)
+    tphi_ns: Mapping[Target, float] = dict.fromkeys(kept, math.inf)
+    if found.t1_ns.values:  # An assumed T1 stands for the dephasing too.
+        tphi_ns = complete(found.tphi_ns, math.inf, "no pure dephasing")
+    telling = {key: 1.0 for key in kept if zero[key] + one[key] < 1}
+    kept = _covered(kept, Metric("readout (its errors sum to 1 or more)", telling), notes)
+    return {
+        qubit: QubitCalibration(
+            one_qubit=one_qubit[qubit,],
+            readout=(zero[qubit,], one[qubit,]),
+            t1_us=t1_ns[qubit,] / 1000,
+            tphi_us=tphi_ns[qubit,] / 1000,
+        )
+        for qubit in qubits
+        if (qubit,) in kept
+    }
+
+
+def _pairs(
+    couplers: Sequence[Pair],
+    errors: Metric,
+    angles: Mapping[Target, cirq.PhasedFSimGate],
+    notes: list[str],
+) -> dict[Pair, PairCalibration]:
+    """Those whose error is known. The angles are a part of it, so a gap in them hides none."""
+    kept = set(_covered(couplers, errors, notes))
+    pairs, lacking = {}, []
+    for pair in filter(kept.__contains__, couplers):
+        miss = angles.get(pair, cirq.PhasedFSimGate(0))
+        coherent = [float(angle) for angle in (miss.theta, miss.phi, miss.zeta, miss.gamma)]
+        if angles and (pair not in angles or not all(map(math.isfinite, coherent))):
+            lacking.append(pair)
+        coherent = [angle if math.isfinite(angle) else 0.0 for angle in coherent]
+        pairs[pair] = PairCalibration(errors.values[pair], *coherent)
+    if lacking:
+        notes.append(f"A missing angle of the coherent error is taken as 0: {_listed(lacking)}.")
+    return pairs
+
+
+def _covered(targets: Sequence[Target], metric: Metric, notes: list[str]) -> list[Target]:
+    if gaps := [target for target in targets if target not in metric.values]:
+        notes.append(f"Left out for want of a usable {metric.label}: {_listed(gaps)}.")
+    return [target for target in targets if target in metric.values]
+
+
+def _listed(targets: Sequence[Target]) -> str:
+    named = ", ".join("-".join(map(str, target)) for target in targets[:_MOST_NAMED])
+    more = len(targets) - _MOST_NAMED
+    return f"{named} and {more} more" if more > 0 else named
+
+
+def _names(calibration: object) -> list[str]:
+    """Google changes them without notice, so a reader must be able to see which are new."""
+    if not isinstance(calibration, cirq_google.Calibration):
+        return []
+    known = ", ".join(name for names in metrics.NAMES.values() for name in names)
+    return [f"Its metrics: {', '.join(sorted(calibration)) or 'none'}.", f"Known: {known}"]
 
 
 def _times(device: cirq_google.GridDevice) -> dict[type[cirq.Gate], float]:

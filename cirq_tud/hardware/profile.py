@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping
 
 import cirq
 import cirq_google
 
-from cirq_tud.errors import TudError, choose, real_number, whole_number
+from cirq_tud.errors import HardwareWarning, TudError, choose, real_number, whole_number
 from cirq_tud.hardware import google
 from cirq_tud.hardware.calibration import (
     LARGEST_ERROR,
@@ -64,6 +65,9 @@ class Profile:
     ) -> Profile:
         """A profile of the qubits and pairs that the device has and the calibration covers.
 
+        Those with a gap in their calibration are left out. A `HardwareWarning` and the profile's
+        description name them, and any value that had to be assumed.
+
         Args:
             device: Gives the topology, the gates and their durations.
             calibration: Gives the errors.
@@ -77,6 +81,8 @@ class Profile:
             TudError: If the calibration covers no native gate, or not the one asked for.
         """
         profile = cls(name, **google.profile_fields(device, calibration))
+        if profile.description:
+            warnings.warn(f"{name}: {profile.description}", HardwareWarning, stacklevel=2)
         return profile.with_gate(gate or profile.gate)
 
     @property
