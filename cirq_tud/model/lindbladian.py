@@ -46,7 +46,7 @@ class Lindbladian:
         has_matrix = self.dimension <= _MAX_LEVELS and not self.is_driven
         if self.time * norm > _MAX_GENERATOR_NORM and has_matrix:
             # Terms can cancel, as an offset of the energy does, so the matrix has the last word.
-            norm = float(np.linalg.norm(self._generator(), 1))
+            norm = float(np.linalg.norm(self.generator(), 1))
         if not self.time * norm <= _MAX_GENERATOR_NORM:
             raise TudError(
                 f"rates times time pass {_MAX_GENERATOR_NORM:g}, where the evolution is lost to "
@@ -82,10 +82,18 @@ class Lindbladian:
         if self.is_driven:
             tensor = superoperators.from_superoperator(self._integrated(), "cirq")
         else:
-            tensor = superoperators.evolved(self._generator(), self.time)
+            tensor = superoperators.evolved(self.generator(), self.time)
         matrices, repairs = superoperators.to_kraus(tensor)
         operators, notes = kraus_set.completed(list(map(Operator, matrices)))
         return operators, (*repairs, *notes)
+
+    def generator(self) -> np.ndarray:
+        """If it is not driven, the matrix that acts on the stacked rows of ρ."""
+        parts = list(self.liouvillians)
+        if self.operators:
+            jumps = [as_driven(jump).matrix_at(0) for jump in self.jumps]
+            parts.append(superoperators.lindbladian(self._energy().matrix_at(0), jumps))
+        return np.sum(parts, axis=0)
 
     def __str__(self) -> str:
         return f"a Lindbladian with {len(self.jumps)} jump(s)"
@@ -106,14 +114,6 @@ class Lindbladian:
 
     def _energy(self) -> Driven:
         return as_driven(self.hamiltonian or Operator(np.zeros((self.dimension,) * 2)))
-
-    def _generator(self) -> np.ndarray:
-        """That of a Lindbladian that is not driven."""
-        parts = list(self.liouvillians)
-        if self.operators:
-            jumps = [as_driven(jump).matrix_at(0) for jump in self.jumps]
-            parts.append(superoperators.lindbladian(self._energy().matrix_at(0), jumps))
-        return np.sum(parts, axis=0)
 
     def _norm_bound(self) -> float:
         """A bound on the generator's 1-norm that needs no matrix of a Pauli sum."""

@@ -81,6 +81,13 @@ class Operator:
     @property
     def norm(self) -> float:
         """The operator norm, or for a large Pauli sum a bound on it."""
+        if self.is_small and self.is_pauli_sum:
+            # A word on one of ten qubits should not take a matrix of 1,024 rows.
+            sites = sorted(self.support()) or [0]
+            if len(self.paulis) == 1:
+                return sum(map(abs, self.paulis.values()))
+            if self.paulis and len(sites) < self.num_qubits:
+                return self.restricted(sites).norm
         if self.is_small:
             return float(self.singular_values[0])
         return sum(abs(weight) for weight in self.paulis.values())

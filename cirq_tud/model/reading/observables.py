@@ -4,21 +4,31 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import cirq
 
 from cirq_tud.errors import TudError, brief, located
 from cirq_tud.model import paulis, site_words, widening
-from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import Parameters
 from cirq_tud.model.operators import Encoded, Operator, known_operator, levels
 from cirq_tud.model.precision import TYPED_TOLERANCE
 from cirq_tud.model.reading import conversions, foreign, operator_lists, registers
 
 
+class _System(Protocol):
+    """What the observables must fit: a channel, which is itself read with this package."""
+
+    @property
+    def num_qubits(self) -> int: ...
+    @property
+    def dimension(self) -> int: ...
+    @property
+    def register(self) -> registers.Register | None: ...
+
+
 def to_observables(
-    values: Any, channel: Channel, parameters: Parameters | None
+    values: Any, channel: _System, parameters: Parameters | None
 ) -> tuple[dict[str, Operator | Encoded], list[str]]:
     """The observables by name, and notes on what was repaired."""
     observables, notes = {}, []
@@ -84,7 +94,7 @@ def _default_name(value: Any, number: int) -> str:
     return str(value) if is_plain else f"O{number}"
 
 
-def _observable(value: Any, channel: Channel, parameters: Parameters | None) -> Operator | Encoded:
+def _observable(value: Any, channel: _System, parameters: Parameters | None) -> Operator | Encoded:
     register = None
     if (qubits := registers.named_qubits(value)) is not None:
         register = registers.containing(qubits, channel.num_qubits, channel.register)
