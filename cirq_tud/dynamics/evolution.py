@@ -48,7 +48,7 @@ class Evolution:
     def turns(self) -> float:
         """The most radians, or lifetimes, that the terms on one site add up to."""
         lindbladians = [stage for stage in self.stages if isinstance(stage, LocalLindbladian)]
-        return max((reference.busiest_rate(s) * s.time for s in lindbladians), default=0.0)
+        return max((reference.most_turns(s, 0, s.time) for s in lindbladians), default=0.0)
 
 
 @functools.lru_cache(maxsize=2)  # `auto` prices a method before it compiles by it.

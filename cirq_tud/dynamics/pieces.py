@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from cirq_tud import canonical
+from cirq_tud.dynamics import pulses
 from cirq_tud.errors import TudError
 from cirq_tud.model import paulis, superoperators
 from cirq_tud.model.local_terms import LocalChannel, Term
@@ -43,8 +44,9 @@ class Piece:
         return tuple(item for weights in found for item in weights.items())
 
     def channels(self, start: float, end: float) -> Iterator[LocalChannel]:
-        """What it does between these times, with any drive sampled in the middle."""
-        weights = self.weights((start + end) / 2)
+        """What it does between these times, with any drive at its mean."""
+        means = (pulses.mean_weights(term, start, end) for term in self.terms)
+        weights = tuple(item for mean in means for item in mean.items())
         # Rounded so that the steps of equal length share one exponential, and one synthesis.
         duration = float(f"{end - start:.13g}")
         if self.is_jump:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_tud import progress
-from cirq_tud.dynamics import formula, initial_states, light_cone, solver
+from cirq_tud.dynamics import formula, initial_states, light_cone, pulses, solver
 from cirq_tud.dynamics.words import Word, words_of
 from cirq_tud.errors import TudError
 from cirq_tud.model import local_terms
-from cirq_tud.model.local_terms import LocalLindbladian, Stage
+from cirq_tud.model.local_terms import LocalCircuit, LocalLindbladian, Stage
 from cirq_tud.model.paulis import LETTERS
 from cirq_tud.model.problems import Problem
 from cirq_tud.networks import chain
@@ -75,13 +76,12 @@ def value_of(word: Word, state: np.ndarray) -> float:
     return float(state[tuple(LETTERS.index(letters.get(site, "I")) for site in range(state.ndim))])
 
 
-def busiest_rate(stage: LocalLindbladian) -> float:
-    """The largest sum of strengths over the terms on one site."""
-    rates = np.zeros(stage.num_sites)
+def most_turns(stage: LocalLindbladian, start: float, end: float) -> float:
+    """The most radians, or lifetimes, that the terms on one site add up to between these times."""
+    turns = np.zeros(stage.num_sites)
     for term in stage.terms:
-        size = sum(map(abs, term.paulis.values()))
-        rates[list(term.sites)] += size**2 if term.is_jump else size
-    return float(rates.max())
+        turns[list(term.sites)] += pulses.turns(term, start, end)
+    return float(turns.max())
 
 
 def _solved(
@@ -105,24 +105,33 @@ def _by_network(
 ) -> tuple[np.ndarray, float]:
     """Richardson's extrapolation from two step sizes, held against that from two coarser ones."""
     groups = formula.all_groups(stages)
-    lindbladians = [stage for stage in stages if isinstance(stage, LocalLindbladian)]
-    turns = max((busiest_rate(stage) * stage.time for stage in lindbladians), default=0)
-    coarsest = max(2, math.ceil(turns / _RATE_PER_STEP))
+    if times is None:
+        legs = [_spans(stages, 0.0, None)]
+    else:
+        legs = [_spans(stages, start, end) for start, end in itertools.pairwise([0.0, *times])]
+    coarsest = sum(span.steps for leg in legs for span in leg)
+
+    def layers_of(span: _Span, refinement: int) -> Iterable[formula.Layer]:
+        stage = stages[span.stage]
+        if isinstance(stage, LocalCircuit):
+            return [list(stage.operations)] * stage.repetitions
+        return formula.layers(groups[span.stage], span.start, span.end, refinement * span.steps)
 
     def with_steps(refinement: int) -> tuple[np.ndarray, float]:
+        layers = [[layer for span in leg for layer in layers_of(span, refinement)] for leg in legs]
         if times is None:
-            legs = [list(formula.all_layers(stages, refinement * coarsest, groups))]
-            return _network_values(problem, [light_cone.within_cone(legs[0], words)[0]], words)
-        legs = []
-        for start, end in itertools.pairwise([0.0, *times]):
-            steps = math.ceil(coarsest * (end - start) / (times[-1] or 1))
-            legs.append(list(formula.layers(groups[0], start, end, refinement * steps)))
-        return _network_values(problem, legs, words)
+            layers = [light_cone.within_cone(layers[0], words)[0]]
+        return _network_values(problem, layers, words)
 
     if all(map(formula.is_exact, groups)):
-        return with_steps(1)
+        values, truncation = with_steps(1)
+        if truncation > _TOLERANCE:
+            raise chain.NotConvergedError("the reference did not converge")
+        return values, truncation
+    doublings = int(math.log2(_MAX_STEPS / max(coarsest, 1)))
     found, extrapolated = [], []
-    for power in progress.steps(range(int(math.log2(_MAX_STEPS / coarsest)) + 1), "exact values"):
+    # With fewer than three step sizes there is nothing to hold an extrapolation against.
+    for power in progress.steps(range(doublings + 1 if doublings > 1 else 0), "exact values"):
         values, truncation = with_steps(2**power)
         if truncation > _TOLERANCE:
             break
@@ -136,6 +145,33 @@ def _by_network(
         ):
             return extrapolated[-1], float(error + truncation)
     raise chain.NotConvergedError("the reference did not converge")
+
+
+class _Span(NamedTuple):
+    """Part of a stage, and its coarsest number of steps."""
+
+    stage: int
+    start: float = 0.0
+    end: float = 0.0
+    steps: int = 0
+
+
+def _spans(stages: Sequence[Stage], start: float, end: float | None) -> list[_Span]:
+    """Cut at each pulse, since the extrapolation holds only where the terms are smooth."""
+    spans = []
+    for number, stage in enumerate(stages):
+        if isinstance(stage, LocalCircuit):
+            spans.append(_Span(number))
+            continue
+        last = stage.time if end is None else end
+        cuts = sorted({t for term in stage.terms for t in pulses.breaks(term) if start < t < last})
+        if len(cuts) > _MAX_STEPS:
+            raise chain.NotConvergedError("the drives have too many pulses")
+        fewest = 2 if end is None and not cuts else 1
+        for early, late in itertools.pairwise([start, *cuts, last]):
+            steps = math.ceil(most_turns(stage, early, late) / _RATE_PER_STEP)
+            spans.append(_Span(number, early, late, max(fewest, steps)))
+    return spans
 
 
 def _network_values(

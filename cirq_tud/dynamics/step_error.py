@@ -2,6 +2,13 @@
 
 Commutator bounds are far too loose to choose a number of steps by. The error of a local word comes
 from the sites near it, so the same steps are run on those alone, and held against a solver.
+
+Where a window would show too little, a stand-in is run as well, and the larger error counts:
+
+- If a term on the word's own sites does not fit, the terms across the window's edge stay in,
+  without their letters outside. So the sites feel the full strength of their couplings.
+- A long word is taken letter by letter. In a state such as GHZ no single letter has a value to be
+  wrong about, so each is also run from a generic state.
 """
 
 from __future__ import annotations
@@ -9,15 +16,17 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cirq_tud.dynamics import formula, initial_states, reference, solver
+from cirq_tud.dynamics import formula, initial_states, pulses, reference, solver
 from cirq_tud.dynamics.formula import Groups
 from cirq_tud.dynamics.pieces import Piece
 from cirq_tud.dynamics.words import Word
-from cirq_tud.model.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage
+from cirq_tud.model.drives import Weight
+from cirq_tud.model.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage, Term
 from cirq_tud.model.problems import Problem
 
 _WINDOW_SITES = 6
@@ -67,31 +76,53 @@ class StepError:
                     for site in member.sites:
                         self._touching[site].append((number, group, place, member))
         self._by_content: dict[object, _Window] = {}
-        self._by_support: dict[tuple[int, ...], tuple[_Window, list[int]]] = {}
+        self._by_support: dict[object, tuple[_Window, list[int]]] = {}
 
     def of(self, word: Word, steps: int) -> float:
         """About how far so many steps leave the word's value from the exact one."""
         if not word or all(map(formula.is_exact, self._groups)):
             return 0.0
-        is_whole = self._problem.num_qubits <= _WINDOW_SITES
-        if len(word) > _LONGEST_WORD and not is_whole:
-            return min(2.0, sum(self.of((letter,), steps) for letter in word))
-        window, sites = self._window(tuple(site for site, _ in word))
+        if self._problem.num_qubits <= _WINDOW_SITES:
+            return self._in_window(word, steps, share=0)
+        if len(word) > _LONGEST_WORD:
+            errors = (
+                max(self.of((letter,), steps), self._in_window((letter,), steps, generic=True))
+                for letter in word
+            )
+            return min(2.0, sum(errors))
+        sites = set(self._window(tuple(dict(word)), False, False)[1])
+        error = self._in_window(word, steps)
+        if any(not sites.issuperset(m.sites) for site, _ in word for *_, m in self._touching[site]):
+            for generic in (False, True):
+                error = max(error, self._in_window(word, steps, edges=True, generic=generic))
+        return error
+
+    def _in_window(
+        self,
+        word: Word,
+        steps: int,
+        *,
+        edges: bool = False,
+        generic: bool = False,
+        share: float = _SHARE_OF_LARGEST,
+    ) -> float:
+        window, sites = self._window(tuple(dict(word)), edges, generic)
         try:
             errors = window.error(steps)
         except solver.TooStiffError:
             return 2.0
         own = reference.value_of(tuple((sites.index(s), letter) for s, letter in word), errors)
-        if is_whole:
-            return own
         nearby = errors[tuple(slice(None) if site in dict(word) else 0 for site in sites)]
-        return max(own, _SHARE_OF_LARGEST * float(nearby.max()))
+        return max(own, share * float(nearby.max()))
 
-    def _window(self, support: tuple[int, ...]) -> tuple[_Window, list[int]]:
-        if support not in self._by_support:
+    def _window(
+        self, support: tuple[int, ...], edges: bool, generic: bool
+    ) -> tuple[_Window, list[int]]:
+        key = support, edges, generic
+        if key not in self._by_support:
             sites = self._nearest(support)
-            self._by_support[support] = self._cut_out(sites), sites
-        return self._by_support[support]
+            self._by_support[key] = self._cut_out(sites, edges, generic), sites
+        return self._by_support[key]
 
     def _nearest(self, support: Iterable[int]) -> list[int]:
         """These sites and those that terms join to them, nearest first, as many as fit."""
@@ -103,14 +134,14 @@ class StepError:
                     sites += new
         return sorted(sites)
 
-    def _cut_out(self, sites: list[int]) -> _Window:
+    def _cut_out(self, sites: list[int], edges: bool, generic: bool) -> _Window:
         entries = {entry[:3]: entry[3] for site in sites for entry in self._touching[site]}
         inside = [
             (number, group, _renumbered(member, sites))
             for (number, group, _), member in sorted(entries.items())
-            if set(member.sites) <= set(sites)
+            if set(member.sites) <= set(sites) or (edges and isinstance(member, Piece))
         ]
-        start = initial_states.on_sites(self._problem, sites)
+        start = None if generic else initial_states.on_sites(self._problem, sites)
         if start is None:
             start = functools.reduce(np.multiply.outer, [_GENERIC] * len(sites))
         content = start.tobytes(), tuple((n, g, self._content(n, m)) for n, g, m in inside)
@@ -138,11 +169,25 @@ class StepError:
         assert isinstance(stage, LocalLindbladian)
         is_constant = all(term.is_constant for term in member.terms)
         times = [] if is_constant else np.linspace(0, stage.time, 12).tolist()
-        return member.sites, member.is_jump, member.weights(), *map(member.weights, times)
+        cuts = tuple(map(pulses.breaks, member.terms))
+        return member.sites, member.is_jump, cuts, member.weights(), *map(member.weights, times)
 
 
 def _renumbered(member: Piece | LocalChannel, sites: list[int]) -> Piece | LocalChannel:
-    own = tuple(map(sites.index, member.sites))
+    own = tuple(sites.index(site) for site in member.sites if site in sites)
     if isinstance(member, LocalChannel):
         return LocalChannel(own, member.kraus)
-    return Piece(own, tuple(dataclasses.replace(term, sites=own) for term in member.terms))
+    inside = [site in sites for site in member.sites]
+    return Piece(own, tuple(_restricted(term, own, inside) for term in member.terms))
+
+
+def _restricted(term: Term, sites: tuple[int, ...], inside: list[bool]) -> Term:
+    """On these sites, with the letters that are inside. Words that become alike add up."""
+    paulis: dict[str, complex] = {}
+    drive: dict[str, Weight] = {}
+    for word, weight in term.paulis.items():
+        short = "".join(itertools.compress(word, inside))
+        paulis[short] = paulis.get(short, 0) + weight
+        if term.drive is not None:
+            drive[short] = Weight(drive.get(short, Weight(())).parts + term.drive[word].parts)
+    return Term(sites, paulis, term.is_jump, drive or None)

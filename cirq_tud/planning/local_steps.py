@@ -31,6 +31,7 @@ class Use(NamedTuple):
     steps: list[Step]
     wires: tuple[Wire, ...]
     ancillas: int
+    is_reset: bool = False
 
 
 class PlacedCircuit(NamedTuple):
@@ -62,13 +63,15 @@ def circuit_of(
     places = _places(rounds, wires, measured, profile)
     qubits: dict[Wire, cirq.Qid] = {}
     pool = max(len(profile.qubits) - len(spins), 1)
+    # In this order a site's ancillas follow each other, so no two of them are one of the pool.
+    turn = {w: n for n, w in enumerate(sorted(w for w in wires if not isinstance(w, int)))}
     for wire in wires:
         if isinstance(wire, int):
             qubits[wire] = cirq.LineQubit(wire)
         elif places is not None:
             qubits[wire] = cirq.NamedQubit(f"a{places[wire]}")  # Those on one place are one qubit.
         else:
-            qubits[wire] = cirq.NamedQubit(f"a{(len(qubits) - len(spins)) % pool}")
+            qubits[wire] = cirq.NamedQubit(f"a{turn[wire] % pool}")
     placement = None if places is None else {qubits[wire]: places[wire] for wire in wires}
     return PlacedCircuit(_with_resets(rounds, qubits), placement)
 
@@ -88,7 +91,7 @@ def _uses(layers: Sequence[Layer], profile: Profile) -> list[list[Use]]:
         rounds.append([])
         for channel in layer:
             if _resets(channel, profile):
-                rounds[-1].append(Use([], channel.sites, 0))
+                rounds[-1].append(Use([], channel.sites, 0, is_reset=True))
                 continue
             count, steps = dilator.dilation(channel.kraus)
             site = channel.sites[0]
@@ -121,7 +124,7 @@ def _places(
     # A spin waits about as long as its gates take, and through every reset.
     layer_ns = profile.one_qubit_ns + profile.native.decay_ns
     resets = max(uses_of.values(), default=0) if profile.resets else 0
-    waiting = busy * layer_ns + busy / max(busy.max(), 1) * resets * profile.reset_ns
+    waiting = busy * layer_ns + busy / busy.max(initial=1) * resets * profile.reset_ns
     ancillas = frozenset(n for n, wire in enumerate(wires) if not isinstance(wire, int))
     waiting[list(ancillas)] *= _ANCILLA_SHARE_OF_TIME
     may_share = profile.resets and all(use.ancillas <= 1 for uses in rounds for use in uses)
@@ -161,7 +164,7 @@ def _with_resets(
                         [gates[id(step)].on(*(own[w] for w in step.wires))]
                     )
                 uses_left.subtract(own)
-                dirty = [q for q in own[: use.ancillas] if uses_left[q]] if use.steps else own
+                dirty = own if use.is_reset else [q for q in own[: use.ancillas] if uses_left[q]]
                 owing |= dict.fromkeys(dirty)
                 blocked.update(dirty)
             if later:

@@ -14,32 +14,7 @@ from cirq_tud.hardware.chip import chip_of
 from cirq_tud.model.local_terms import LocalCircuit
 from cirq_tud.planning import local_steps
 
-_CANDIDATES = (
-    1,
-    2,
-    3,
-    4,
-    5,
-    6,
-    7,
-    8,
-    10,
-    12,
-    14,
-    16,
-    20,
-    24,
-    32,
-    40,
-    48,
-    64,
-    96,
-    128,
-    192,
-    256,
-    512,
-    1024,
-)
+_CANDIDATES = (*range(1, 9), 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256, 512, 1024)
 _SAMPLED_WORDS = 6
 # A word spreads as it evolves, so it feels the errors of about this many spins.
 _SPINS_FELT = 2.2
@@ -51,7 +26,7 @@ _GATES_PER_CHANNEL = {1: 2, 2: 6, 3: 30}
 
 
 class Choice(NamedTuple):
-    """Steps, the error that is expected of them, and the two-qubit gates that they take, roughly."""
+    """Steps, the error that is expected of them, and about how many two-qubit gates they take."""
 
     steps: int
     error: float
