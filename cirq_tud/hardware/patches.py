@@ -61,17 +61,19 @@ def best_patch(model: Model, profile: Profile) -> tuple[cirq.GridQubit, ...] | N
     prices = _RIM_PRICES if is_crowded else _RIM_PRICES[:1]
     found = [search.run(price, shares=False) for price in prices]
     if is_crowded and model.ancillas and model.sharing_ns is not None:
-        delay = (
-            model.sharing_ns
-            * np.median(chip.decay_rate)
-            * (len(model.waiting_ns) - len(model.ancillas))
-        )
-        found += [
-            (cost + delay, places)
-            for cost, places in (search.run(p, shares=True) for p in prices[:2])
-        ]
+        spins = len(model.waiting_ns) - len(model.ancillas)
+        delay = model.sharing_ns * np.median(chip.decay_rate) * spins
+        is_last_resort = not any(np.isfinite(cost) for cost, _ in found)
+        for cost, places in (search.run(price, shares=True) for price in prices[:2]):
+            # Sharing splits each step in two, and any swaps that remain then hold up both halves.
+            if is_last_resort or (places and _needs_no_swap(model, places, chip)):
+                found.append((cost + delay, places))
     cost, places = min(found, key=lambda patch: patch[0])
     return tuple(chip.qubits[place] for place in places) if np.isfinite(cost) else None
+
+
+def _needs_no_swap(model: Model, places: list[int], chip: Chip) -> bool:
+    return all(chip.whole.coupled[places[a], places[b]] for a, b, _ in model.couplings)
 
 
 @dataclasses.dataclass
@@ -190,7 +192,7 @@ class _Search:
 def _breadth_first(graph: nx.Graph, ancillas: frozenset[int]) -> Iterator[int]:
     """The largest connected part first, from one of its ends, with each ancilla after its spin."""
     for part in sorted(nx.connected_components(graph), key=lambda part: (-len(part), min(part))):
-        spins = graph.subgraph(sorted(part - ancillas))
+        spins = graph.subgraph(sorted(part - ancillas or part))
         lengths = nx.single_source_shortest_path_length(graph, min(spins))
         end = max(spins, key=lambda spin: (lengths[spin], spin))
         seen = set[int]()

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cirq_tud.hardware.chip import Chip, Region
-from cirq_tud.lowering import blocks, router
+from cirq_tud.lowering import blocks, packing, router
 from cirq_tud.lowering.drafts import Draft
 from cirq_tud.lowering.loops import LaidOutLoop
 from cirq_tud.lowering.router import SWAPPING, Demand, Route
@@ -59,8 +59,9 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
 def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
     """For repeated steps without loops, whose wires have good places on the chip already.
 
-    If those need swaps, it takes the cheapest of letting the wires drift, bringing them home after
-    each step, and, for a few wires, forgetting the places.
+    If those need swaps, it tries letting the wires drift, bringing them home after each step, and,
+    for a few wires, forgetting the places. It takes the route with least noise, from its gates and
+    from the decay of all wires while they run.
     """
     (demand,), rng = draft.demands, np.random.default_rng(seed)
     region = chip.region(chip.connected(places, demand.pairs))
@@ -73,7 +74,25 @@ def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layo
     ]
     if len(places) <= _MAX_FREELY_ROUTED:
         options += _routes(draft, len(places), chip, rng)
-    return _finish(draft, *min(options, key=lambda option: option[1].cost), rng)
+    layouts = [_packed(_finish(draft, *option, rng), len(places), chip) for option in options]
+    return min(layouts, key=lambda found: found[0])[1]
+
+
+def _packed(layout: Layout, wires: int, chip: Chip) -> tuple[float, Layout]:
+    """About the sum of its errors, and the layout with each segment as shallow as it gets."""
+    profile, segments, error = chip.profile, [], 0.0
+    # A floor, so that a noiseless profile saves gates too.
+    per_gate = (
+        np.median(chip.pair_error[chip.whole.coupled]) + 2 * np.median(chip.gate_error) + 1e-6
+    )
+    per_layer = (
+        wires * np.median(chip.decay_rate) * (profile.one_qubit_ns + profile.native.decay_ns)
+    )
+    for segment in layout.segments:
+        order, gates, layers = packing.packed(segment.blocks, profile.native_gate)
+        segments.append(dataclasses.replace(segment, blocks=order))
+        error += gates * per_gate + layers * per_layer
+    return float(error), dataclasses.replace(layout, segments=segments)
 
 
 def _returning_home(demand: Demand, region: Region, home: np.ndarray) -> Route:
