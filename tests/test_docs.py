@@ -74,6 +74,13 @@ def test_examples(name, pattern, capsys):
     assert re.search(pattern, capsys.readouterr().out)
 
 
+def test_the_magnetisation_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["magnetisation.py", "--spins", "5", "--points", "2"])
+    runpy.run_path("examples/magnetisation.py", run_name="__main__")
+    assert re.search(r"0\.00 +-1\.000 +-[01]\.\d+ ± ", capsys.readouterr().out)
+    assert (tmp_path / "magnetisation.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_papers_figures_and_table(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples/paper")
     monkeypatch.setattr(sys, "argv", ["reproduce.py", "figures", "--points", "2"])

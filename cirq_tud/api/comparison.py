@@ -16,6 +16,7 @@ from cirq_tud.compiling import compiler
 from cirq_tud.errors import TudError, contained, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike
 from cirq_tud.methods import METHODS
+from cirq_tud.model.lindbladian import Lindbladian
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import Options
 from cirq_tud.reports.report import Refusal, Report
@@ -24,6 +25,9 @@ from cirq_tud.threads import single_threaded
 
 # The two-qubit gates that a report lowers on one profile when no method is named: some minutes.
 _MAX_WORK = 100_000
+# On more spins than this, the Kraus operators of a Lindbladian only give circuits that drown in
+# noise. So if local steps apply, the other methods get no more than some seconds.
+_MAX_SPINS_IN_FULL, _MAX_WORK_BESIDE_STEPS = 3, 10_000
 
 
 @single_threaded()
@@ -100,9 +104,13 @@ def _within_reach(
     if too_much and options.prune is None and problem.num_qubits <= limits.MAX_DENSE_QUBITS:
         options = dataclasses.replace(options, prune=True)
         prices = _prices(problem, methods, profile, options)
+    has_steps = any(METHODS[method].is_local for method in prices)
+    is_lindbladian = isinstance(problem.channel.form, Lindbladian)
+    is_hasty = has_steps and is_lindbladian and problem.num_qubits > _MAX_SPINS_IN_FULL
+    most = _MAX_WORK_BESIDE_STEPS if is_hasty else _MAX_WORK
     work, skipped = 0.0, {}
     for method, price in sorted(prices.items(), key=lambda item: item[1].work):
-        if work and work + price.work > _MAX_WORK:
+        if work and work + price.work > most:
             skipped[method] = (
                 f"method {method!r} was only priced, at about {price.rounded_gates:,} two-qubit "
                 "gates a circuit, as lowering would take minutes; name it to have its counts"

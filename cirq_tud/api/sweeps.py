@@ -24,6 +24,7 @@ from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
 from cirq_tud.io.problem_file import ProblemFile
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import Options
+from cirq_tud.sweeps import exact_values
 from cirq_tud.sweeps import points as sweeping
 from cirq_tud.sweeps.table import SweepTable
 
@@ -52,6 +53,7 @@ def sweep(
     """Compiles and runs every combination of values, methods and profiles.
 
     The results depend on the seed alone: not on the executor, the order, or the other points.
+    Only `exact` can, within its tolerance: points that differ in time alone share one evolution.
 
     Args:
         problem: A problem file, or a function from the variables to a `Problem`.
@@ -60,7 +62,8 @@ def sweep(
         shots, precision, noiseless, mitigation: As for `Program.run`, at each point.
         seed: With a point's content, it fixes that point's shots.
         out: A CSV file that gets each row as it finishes. Rows that it has are not run again.
-        plot: A .png, .svg or .pdf file for the estimates along the first variable.
+        plot: A .png, .svg or .pdf file for the estimates along the first variable. An observable
+            that is repeated over the sites gets its profile along them.
         overwrite: Whether `plot` may replace a file other than the plot of this same table.
         executor: Where to run, such as a Dask client's `get_executor()`. By default, `jobs` local
             processes, one for each core.
@@ -85,10 +88,14 @@ def sweep(
     values = {name: _values(name, given) for name, given in vary.items()}
     # The plot's title, by which a resumed sweep knows the file for its own.
     mark = f"cirq_tud sweep {hashlib.sha256(os.fsencode(Path(out or '').name)).hexdigest()[:16]}"
-    form = None if plot is None else _plot_form(plot, out, overwrite, list(values), mark)
+    form = None if plot is None else _checked_plot(plot, out, overwrite, list(values), mark)
     family = problem if callable(problem) else ProblemFile(problem)
+
+    def problem_at(**point: float) -> Problem:
+        return require_problem(family(**point))
+
     points = sweeping.points(
-        lambda **point: require_problem(family(**point)),
+        problem_at,
         values,
         arguments.method_list(methods),
         arguments.profile_list(profiles),
@@ -104,19 +111,42 @@ def sweep(
         total=len(points), initial=len(points) - len(pending), desc="sweeping", disable=not progress
     )
     with bar, _pool(executor, workers) as pool:
-        for finished in sweeping.run(pending, pool):
+        for finished in sweeping.run(sweeping.with_exact_values(pending, points), pool):
             done |= {row["key"]: row for row in finished}
             if table is not None:
                 table.append(finished)
             bar.update()
     rows = [done[key] for point in points for key in point.keys.values()]
     if plot is not None and form is not None:
-        from cirq_tud.reports import plots  # Matplotlib is slow to import.
-
-        files.write_atomically(
-            plot, plots.sweep_figure(rows, list(values), form, mark), overwrite=True
-        )
+        figure = _figure(rows, points, problem_at, form, mark)
+        files.write_atomically(plot, figure, overwrite=True)
     return rows
+
+
+def _figure(
+    rows: list[sweeping.Row],
+    points: list[sweeping.Point],
+    problem_at: Callable[..., Problem],
+    form: str,
+    title: str,
+) -> bytes:
+    from cirq_tud.reports import plots, site_plots  # Matplotlib is slow to import.
+
+    variables = list(points[0].values)
+    along = variables[0]
+
+    def curves_of(line: list[sweeping.Point]) -> plots.Curves:
+        fixed = {name: line[0].values[name] for name in variables[1:]}
+        problems = {point.values[along]: point.problem for point in line}
+        return fixed, exact_values.fine_curves(
+            list(problems), list(problems.values()), lambda x: problem_at(**fixed, **{along: x})
+        )
+
+    curves = list(map(curves_of, sweeping.lines(points, along)))
+    widest = max(points, key=lambda point: len(point.problem.observables))
+    if families := site_plots.families_of(widest.problem):
+        return site_plots.sweep_figure(rows, variables, families, curves, form, title)
+    return plots.sweep_figure(rows, variables, form, title, curves)
 
 
 def _values(name: str, given: Iterable[float]) -> list[float]:
@@ -128,7 +158,12 @@ def _values(name: str, given: Iterable[float]) -> list[float]:
     return [float(f"{real_number(value, name):z.14g}") for value in given]
 
 
-def _plot_form(
+def plot_form(plot: files.PathLike) -> str:
+    """The picture format that a file's name asks for."""
+    return choose(Path(plot).suffix.removeprefix("."), ("png", "svg", "pdf"), "plot format")
+
+
+def _checked_plot(
     plot: files.PathLike,
     out: files.PathLike | None,
     overwrite: bool,
@@ -141,7 +176,7 @@ def _plot_form(
         raise TudError("the table and the plot need files of their own")
     ours = out is not None and os.path.isfile(plot) and mark.encode() in files.read_bytes(plot)
     files.require_free(plot, overwrite or ours)
-    return choose(Path(plot).suffix.removeprefix("."), ("png", "svg", "pdf"), "plot format")
+    return plot_form(plot)
 
 
 @contextlib.contextmanager

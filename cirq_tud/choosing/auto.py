@@ -18,6 +18,7 @@ from cirq_tud import limits, progress
 from cirq_tud.choosing import pricing
 from cirq_tud.compiling import compiler
 from cirq_tud.compiling.program import BareProgram
+from cirq_tud.dynamics.reference import Reference
 from cirq_tud.errors import TudError, choose, contained
 from cirq_tud.hardware import Profile
 from cirq_tud.methods import METHODS
@@ -53,12 +54,22 @@ class _Candidate:
 
 @single_threaded()
 def compile_problem(
-    problem: Problem, method: str, profile: Profile, options: Options, seed: int
+    problem: Problem,
+    method: str,
+    profile: Profile,
+    options: Options,
+    seed: int,
+    exact: Reference | None = None,
 ) -> BareProgram:
-    """The program by the method of this name, or for "auto" by the best."""
+    """The program by the method of this name, or for "auto" by the best.
+
+    Args:
+        exact: The problem's reference values, if they are known, for a method of local steps.
+    """
     name = choose(method, NAMES, "method")
     if name != "auto":
-        return compiler.compile_with(problem, METHODS[name], profile, options, seed=seed)
+        program = compiler.compile_with(problem, METHODS[name], profile, options, seed=seed)
+        return _knowing(program, exact)
 
     refusals: dict[str, TudError] = {}
     candidates = sorted(_priced(problem, profile, options, refusals), key=_rank)
@@ -74,7 +85,7 @@ def compile_problem(
                 program = compiler.compile_with(
                     problem, candidate.method, profile, options, seed=seed, pruned=candidate.pruned
                 )
-                candidate.program = program
+                program = candidate.program = _knowing(program, exact)
                 # With nothing to choose between, a long simulation would only delay the program.
                 candidate.error = runs.predicted_error(program, hasty=len(candidates) == 1)
         except TudError as refusal:
@@ -92,6 +103,12 @@ def compile_problem(
     failures = [f"{refusal}." for refusal in refusals.values() if refusal.__cause__]
     notes = [_reason(best, candidates, options), *failures, *best.program.notes]
     return dataclasses.replace(best.program, notes=notes)
+
+
+def _knowing(program: BareProgram, exact: Reference | None) -> BareProgram:
+    if exact is None or not METHODS[program.method].is_local:
+        return program
+    return dataclasses.replace(program, find_exact=lambda: exact)
 
 
 def fitted_to(method: str, options: Options) -> Options:
@@ -163,7 +180,8 @@ def _reason(best: _Candidate, candidates: list[_Candidate], options: Options) ->
     others = ", ".join(
         f"{m} {verdicts[m]}" for m in METHODS if m in verdicts and m != best.method.name
     )
-    why = f"auto chose {best.method.name}: its predicted error is {best.error:.2g} at {options.shots:,} shots"
+    why = f"auto chose {best.method.name}: its predicted error is {best.error:.2g}"
+    why += f" at {options.shots:,} shots"
     why += f". The others: {others}." if others else "; no other method applies."
     if options.fixed_degree is None and others:
         why += " The QSVT methods repeat the query that sz-nagy or lcu makes once."

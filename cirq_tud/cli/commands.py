@@ -35,13 +35,23 @@ _CONNECTION_SECONDS = 10
 
 def run(arguments: argparse.Namespace) -> None:
     budget = shot_budget(arguments.shots, arguments.precision)
-    result = _compiled(arguments, shots=budget).run(**_sampling(arguments), seed=arguments.seed)
+    if arguments.plot:  # Before the work, not after.
+        sweeps.plot_form(arguments.plot)
+        files.require_free(arguments.plot, arguments.overwrite)
+    problem = _problem(arguments)
+    compiled = _compiled(problem, arguments, shots=budget)
+    result = compiled.run(**_sampling(arguments), seed=arguments.seed)
     _show(result, arguments)
+    if arguments.plot:
+        from cirq_tud.reports import site_plots  # Matplotlib is slow to import.
+
+        figure = site_plots.result_figure(result, problem, sweeps.plot_form(arguments.plot))
+        files.write_atomically(arguments.plot, figure, overwrite=arguments.overwrite)
 
 
 def compile(arguments: argparse.Namespace) -> None:
     program_folder.files_to_replace(arguments.out, arguments.overwrite)
-    compiled = _compiled(arguments, seed=arguments.seed or 0)
+    compiled = _compiled(_problem(arguments), arguments, seed=arguments.seed or 0)
     compiled.save(arguments.out, overwrite=arguments.overwrite, qasm=arguments.qasm)
     print(
         tables.paragraphs(
@@ -154,8 +164,8 @@ def _show(result: Result, arguments: argparse.Namespace) -> None:
     print(result.to_json() if arguments.json else result)
 
 
-def _compiled(arguments: argparse.Namespace, **more: Any) -> program.Program:
-    problem, settings = _problem(arguments), _settings(arguments)
+def _compiled(problem: Problem, arguments: argparse.Namespace, **more: Any) -> program.Program:
+    settings = _settings(arguments)
     profiles, methods = _profiles(arguments), arguments.method or ["auto"]
     if len(profiles) > 1 or len(methods) > 1:
         raise TudError(f"{arguments.command} takes one method and profile; see report and sweep")

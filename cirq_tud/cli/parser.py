@@ -58,6 +58,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_compilation(run, several=False)
     _add_sampling(run)
     _add_json(run)
+    run.add_argument(
+        "--plot", metavar="FILE.png", help="the estimates along the sites; .png, .svg or .pdf"
+    )
+    _add_overwrite(run, "an existing --plot file")
 
     compile_ = command("compile", "write the native circuits and a manifest")
     _add_compilation(compile_, several=False)

@@ -18,9 +18,12 @@ from cirq_tud.gates import Origin
 from cirq_tud.reports.rows import Row
 from cirq_tud.text.safety import for_terminal
 
+Curves = tuple[Mapping[str, float], Mapping[str, tuple[Sequence[float], Sequence[float]]]]
+"""A sweep's other variables, and by observable the exact curve along its first."""
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
-_MARKERS = "os^Dv<>ph"
+MARKERS = "os^Dv<>ph"
 _FLOOR = 1e-7
 _STYLE: Any = {
     "font.size": 10,
@@ -148,42 +151,52 @@ def error_budget(ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, columnspacing=1.2, handlelength=1.4)
 
 
-def sweep_curve(ax: Axes, rows: Sequence[Mapping[str, Any]], variables: Sequence[str]) -> None:
+def grouped(
+    rows: Sequence[Mapping[str, Any]], keys: Sequence[str]
+) -> dict[str, list[Mapping[str, Any]]]:
+    """A sweep's rows by their values in these columns, which the labels spell out."""
+    groups: dict[str, list[Mapping[str, Any]]] = {}
+    for row in rows:
+        parts = (row[key] if isinstance(row[key], str) else f"{key} = {row[key]:g}" for key in keys)
+        groups.setdefault(literal(", ".join(parts)), []).append(row)
+    return groups
+
+
+def sweep_curve(
+    ax: Axes,
+    rows: Sequence[Mapping[str, Any]],
+    variables: Sequence[str],
+    curves: Sequence[Curves] = (),
+) -> None:
     """One observable along the first variable: estimates with error bars, and the exact curve."""
     along, others = variables[0], [v for v in variables[1:] if len({row[v] for row in rows}) > 1]
     series = [key for key in ("method", "profile") if len({row[key] for row in rows}) > 1]
-
-    def grouped(keys: Sequence[str]) -> dict[str, list[Mapping[str, Any]]]:
-        groups: dict[str, list[Mapping[str, Any]]] = {}
-        for row in rows:
-            label = ", ".join(
-                f"{key} = {row[key]:g}" if key in others else row[key] for key in keys
-            )
-            groups.setdefault(literal(label), []).append(row)
-        return groups
-
-    for number, group in enumerate(grouped(others).values()):
-        points = sorted(
-            {row[along]: row["exact"] for row in group if row["exact"] is not None}.items()
-        )
-        if points:
-            ax.plot(
-                *zip(*points, strict=True), color="black", lw=1, label=None if number else "exact"
-            )
-    for number, (label, group) in enumerate(grouped([*series, *others]).items()):
+    for number, group in enumerate(grouped(rows, others).values()):
+        exact = {row[along]: row["exact"] for row in group if row["exact"] is not None}
+        for fixed, fine in curves:
+            if fixed.items() <= group[0].items() and group[0]["observable"] in fine:
+                exact = dict(zip(*fine[group[0]["observable"]], strict=True)) | exact
+        if exact:
+            x, values = zip(*sorted(exact.items()), strict=True)
+            ax.plot(x, values, color="black", lw=1, label=None if number else "exact")
+    for number, (label, group) in enumerate(grouped(rows, [*series, *others]).items()):
         sampled = [
             (row[along], row["value"], row["stderr"]) for row in group if row["value"] is not None
         ]
         if sampled:
             x, values, errors = zip(*sampled, strict=True)
-            colour, marker = COLOURS[number % len(COLOURS)], _MARKERS[number % len(_MARKERS)]
+            colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
             name = f" {label or literal(group[0]['method'] + ' on ' + group[0]['profile'])}"
             ax.errorbar(x, values, errors, fmt=marker, color=colour, ms=4, capsize=2, label=name)
     ax.set(xlabel=literal(along), ylabel=literal(rows[0]["observable"]))
 
 
 def sweep_figure(
-    rows: Sequence[Mapping[str, Any]], variables: Sequence[str], form: str, title: str
+    rows: Sequence[Mapping[str, Any]],
+    variables: Sequence[str],
+    form: str,
+    title: str,
+    curves: Sequence[Curves] = (),
 ) -> bytes:
     names = list(dict.fromkeys(row["observable"] for row in rows))
     columns = min(3, len(names))
@@ -192,7 +205,7 @@ def sweep_figure(
         figure = Figure(figsize=(max(5.5, 3.6 * columns), 2.9 * lines + 0.6))
         for number, name in enumerate(names, start=1):
             ax = figure.add_subplot(lines, columns, number)
-            sweep_curve(ax, [row for row in rows if row["observable"] == name], variables)
+            sweep_curve(ax, [row for row in rows if row["observable"] == name], variables, curves)
         figure.legend(
             *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2 + columns
         )

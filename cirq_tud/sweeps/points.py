@@ -13,13 +13,16 @@ from typing import Any
 
 from cirq_tud import limits
 from cirq_tud.choosing import auto
+from cirq_tud.dynamics.reference import Reference
 from cirq_tud.errors import TudError, located
 from cirq_tud.hardware import Profile, profile_format
+from cirq_tud.methods import METHODS
 from cirq_tud.model.kraus_set import KrausSet
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import Options
 from cirq_tud.running import runs
 from cirq_tud.simulation.model_keys import noise_model_key
+from cirq_tud.sweeps import exact_values
 
 RESULT_COLUMNS = (
     *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
@@ -50,7 +53,11 @@ class SweepSettings:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Point:
-    """One problem, method and profile. The digest covers all that its results depend on."""
+    """One problem, method and profile. The digest covers all that its results depend on.
+
+    Attributes:
+        exact: The reference values, if one evolution gave them for several points.
+    """
 
     values: Mapping[str, float]
     problem: Problem
@@ -58,6 +65,7 @@ class Point:
     profile: Profile
     settings: SweepSettings
     digest: str
+    exact: Reference | None = None
 
     @property
     def keys(self) -> dict[str, str]:
@@ -94,6 +102,30 @@ def points(
     return list(found.values())
 
 
+def lines(all_points: Sequence[Point], along: str) -> list[list[Point]]:
+    """The points in groups that agree in every variable but this one."""
+    found: dict[tuple[float, ...], list[Point]] = {}
+    for point in all_points:
+        others = tuple(value for name, value in point.values.items() if name != along)
+        found.setdefault(others, []).append(point)
+    return list(found.values())
+
+
+def with_exact_values(pending: Sequence[Point], all_points: Sequence[Point]) -> list[Point]:
+    """The pending points, with reference values from one evolution for each line along time.
+
+    That evolution takes in the finished points too, so that a resumed sweep gives the same rows.
+    """
+    stepped = {p.problem for p in pending if p.method == "auto" or METHODS[p.method].is_local}
+    known: dict[Problem, Reference] = {}
+    for along in all_points[0].values:
+        for line in lines(all_points, along):
+            problems = list(dict.fromkeys(point.problem for point in line))
+            if any(problem in stepped and problem not in known for problem in problems):
+                known |= zip(problems, exact_values.shared(problems) or (), strict=False)
+    return [dataclasses.replace(point, exact=known.get(point.problem)) for point in pending]
+
+
 def evaluate(point: Point) -> list[Row]:
     """One row for each observable. If the method does not apply, the rows say why."""
     settings = point.settings
@@ -103,12 +135,14 @@ def evaluate(point: Point) -> list[Row]:
         "profile": point.profile.name,
         "seed": settings.seed,
     }
-    results: Mapping[str, Row] = {n: {"exact": v} for n, v in point.problem.exact_values().items()}
+    results: Mapping[str, Row]
     try:
         options = dataclasses.replace(
             auto.fitted_to(point.method, settings.options), shots=settings.shots
         )
-        program = auto.compile_problem(point.problem, point.method, point.profile, options, seed=0)
+        program = auto.compile_problem(
+            point.problem, point.method, point.profile, options, seed=0, exact=point.exact
+        )
         result = runs.run(
             program,
             shots=settings.shots,
@@ -119,6 +153,8 @@ def evaluate(point: Point) -> list[Row]:
         )
     except TudError as refusal:
         shared["note"] = str(refusal)
+        exact = point.problem.exact_values() if point.exact is None else point.exact.values
+        results = {name: {"exact": value} for name, value in exact.items()}
     else:
         shared |= vars(program.resources)
         note = " ".join([*program.warnings, *result.notes[len(program.notes) :]]) or None
