@@ -9,7 +9,16 @@ import platform
 import time
 import warnings
 
-from benchmarks import accuracy, dense_studies, gate_counts, phase_finding, simulation, speed
+from benchmarks import (
+    accuracy,
+    dense_studies,
+    gate_counts,
+    many_body_counts,
+    many_body_speed,
+    phase_finding,
+    simulation,
+    speed,
+)
 
 SECTIONS = {
     "workloads": gate_counts.workloads,
@@ -22,6 +31,9 @@ SECTIONS = {
     "simulation": simulation.density_matrices,
     "studies": dense_studies.studies,
     "auto": dense_studies.auto,
+    "many-body-counts": many_body_counts.counts,
+    "many-body-scaling": many_body_speed.scaling,
+    "many-body-running": many_body_speed.running,
     "accuracy": accuracy.damping,
     "mitigation": accuracy.mitigation,
     "coverage": accuracy.coverage,
