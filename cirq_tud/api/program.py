@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import cirq
 
@@ -12,14 +14,14 @@ from cirq_tud import files, progress
 from cirq_tud.api import arguments
 from cirq_tud.choosing import auto
 from cirq_tud.compiling.program import BareProgram
-from cirq_tud.errors import HardwareWarning, TudError, brief, positive_number, whole_number
-from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike, load_profile
+from cirq_tud.errors import HardwareWarning, TudError, brief, located, positive_number, whole_number
+from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
 from cirq_tud.io import program_folder, qasm
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import DEFAULT_SHOTS, Options
 from cirq_tud.reports.report import Report
 from cirq_tud.reports.rows import row_of
-from cirq_tud.running import runs
+from cirq_tud.running import exports, runs, shot_plans
 from cirq_tud.running.result import Result, ShotPlan
 from cirq_tud.threads import single_threaded
 
@@ -51,6 +53,8 @@ class Program(BareProgram):
         sampler: cirq.Sampler | None = None,
         noiseless: bool = False,
         mitigation: str | Iterable[str] | None = None,
+        device: ProfileLike | None = None,
+        journal: files.PathLike | None = None,
     ) -> Result:
         """Samples the circuits and estimates each observable.
 
@@ -61,18 +65,33 @@ class Program(BareProgram):
             sampler: Any `cirq.Sampler`, in place of the built-in simulator.
             noiseless: Whether the built-in simulator leaves the noise out.
             mitigation: Names from docs/running.md, or "all" or "none". Left out, those that suit
-                the circuits.
+                the circuits and the shots.
+            device: The processor that the built-in simulator plays, in place of the program's own
+                profile, such as `profile.drifted()`. Mitigation knows it only by its counts.
+            journal: A file that keeps the sampler's counts as they come. The same call again takes
+                only the shots that it lacks.
 
         Returns:
-            Each observable's estimate, with its error bar.
+            Each observable's estimate, with its error bar and its systematic error.
 
         Raises:
-            TudError: If the arguments conflict, or the shots are too few for the circuits.
+            TudError: If the arguments conflict, the shots are too few for the circuits, or the
+                processor would refuse a job. Nothing has been sent then.
+            RunInterrupted: If the sampler fails. It holds the counts so far.
+
+        Warns:
+            HardwareWarning: Before any shot, if the run will give noise.
         """
         if sampler is not None and (noiseless or not hasattr(sampler, "run_batch")):
             raise TudError(
                 f"sampler must be a cirq.Sampler, without noiseless; got {brief(sampler)}"
             )
+        if device is not None and (sampler is not None or noiseless):
+            raise TudError(
+                "device is for the noisy built-in simulator: leave out sampler and noiseless"
+            )
+        if journal is not None and (sampler is None or not isinstance(journal, str | os.PathLike)):
+            raise TudError("journal must be the path of a file, and needs a sampler")
         return runs.run(
             self,
             shots=arguments.shot_budget(shots, precision),
@@ -81,7 +100,40 @@ class Program(BareProgram):
             sampler=sampler,
             noiseless=bool(noiseless),
             mitigation=mitigation,
+            device=None if device is None else self._device(device),
+            journal=journal,
+            warn=lambda warning: warnings.warn(warning, HardwareWarning, stacklevel=6),
         )
+
+    def _device(self, device: ProfileLike) -> Profile:
+        with located("device"):
+            profile = load_profile(device, gate=self.profile.gate)
+            for circuit in self.compiled:
+                for qubit in circuit.measured:
+                    profile.qubit(qubit)
+                for pair in circuit.pair_counts:
+                    profile.pair(*pair)
+                if circuit.cost.resets:
+                    profile.require_resets()
+        return profile
+
+    @progress.task("making jobs")
+    def jobs(
+        self, shots: int = DEFAULT_SHOTS, *, mitigation: str | Iterable[str] | None = None
+    ) -> list[tuple[cirq.Circuit, int]]:
+        """What `run` would send to a sampler, for running elsewhere. `combine` takes the results.
+
+        Args:
+            shots, mitigation: As for `run`.
+
+        Returns:
+            Each job's circuit, whose measurement has a key of its own, and its repetitions.
+
+        Raises:
+            TudError: If the shots are too few, or the processor would refuse a job.
+        """
+        made = exports.export(self, arguments.shot_budget(shots, None), mitigation)
+        return [(job.to_cirq().copy(), job.repetitions) for job in made.jobs]
 
     @progress.task("planning")
     def plan(
@@ -103,18 +155,19 @@ class Program(BareProgram):
         Raises:
             TudError: If no number of shots that can be run reaches it.
         """
-        return runs.plan(self, precision, noiseless=bool(noiseless), mitigation=mitigation)
+        return shot_plans.plan(self, precision, noiseless=bool(noiseless), mitigation=mitigation)
 
     @progress.task("combining")
     def combine(
-        self, results: Iterable[cirq.Result], *, mitigation: str | Iterable[str] | None = None
+        self, results: exports.Results, *, mitigation: str | Iterable[str] | None = None
     ) -> Result:
-        """Estimates from results of `circuits` that were obtained elsewhere.
+        """Estimates from results of `jobs`, or of the plain `circuits`, that were obtained elsewhere.
 
         Args:
-            results: In any order. Several for one circuit add up.
-            mitigation: "post-selection" by default. Add "readout" if the profile's calibration is
-                that of the machine which ran them.
+            results: `cirq.Result`s in any order, of which several for one circuit add up. Or tables
+                such as `Result.counts`, or the path of a journal.
+            mitigation: By default that of the jobs, and "post-selection" for plain circuits. For
+                those, add "readout" if the profile's calibration is that of the machine.
 
         Returns:
             What `run` would.
@@ -122,7 +175,7 @@ class Program(BareProgram):
         Raises:
             TudError: If a circuit has no results, or a result belongs to another program.
         """
-        return runs.combine(self, results, mitigation)
+        return exports.combine(self, results, mitigation)
 
     @progress.task("reporting")
     @single_threaded()
@@ -143,18 +196,35 @@ class Program(BareProgram):
         return Report([row_of(self, precision, beta)], [], precision, beta)
 
     @progress.task("saving")
-    def save(self, folder: files.PathLike, *, overwrite: bool = False, qasm: bool = False) -> None:
+    def save(
+        self,
+        folder: files.PathLike,
+        *,
+        overwrite: bool = False,
+        qasm: bool = False,
+        shots: int | None = None,
+        mitigation: str | Iterable[str] | None = None,
+    ) -> None:
         """Writes manifest.json, and circuits/*.json that `cirq.read_json` opens by itself.
 
         Args:
             folder: Where to write. It is made if need be.
             overwrite: Whether a program that is already in the folder may be replaced.
             qasm: Whether to write qasm/*.qasm too.
+            shots: If given, jobs/*.json holds every job of a run of so many shots, and the manifest
+                their repetitions.
+            mitigation: That run's, as for `run`.
 
         Raises:
             TudError: If the folder holds a program already, or cannot be written.
         """
-        program_folder.save(self, folder, overwrite, qasm)
+        if shots is None and mitigation is not None:
+            raise TudError("mitigation says which jobs to write, and needs shots")
+        program_folder.files_to_replace(folder, overwrite)
+        made = self.remembered.get(program_folder.STORED_JOBS)
+        if shots is not None:
+            made = exports.export(self, arguments.shot_budget(shots, None), mitigation)
+        program_folder.save(self, folder, overwrite, qasm, made)
 
     def to_qasm(self) -> list[str]:
         """Each circuit as OpenQASM 2, gate for gate."""
@@ -173,7 +243,7 @@ def compile(
     method: str = "auto",
     profile: ProfileLike = DEFAULT_PROFILE,
     *,
-    epsilon: float = 1e-2,
+    epsilon: float | Literal["auto"] = 1e-2,
     spectrum: tuple[float, float] | None = None,
     delta: float | None = None,
     scale: float | None = None,
@@ -198,6 +268,8 @@ def compile(
         method: "auto", "tud", "fud", "tud-direct", "fud-sz-nagy", "svd", "sz-nagy", "lcu",
             "stinespring", "ensemble" or "trotter".
         profile: The processor, or its name or file.
+        epsilon: The error allowed in each unitary. "auto" chooses it, and the scale, for the least
+            total error on the profile and the shots.
         amplify: Left out, `tud` and `fud` amplify, and `sz-nagy` and `lcu` do not.
         estimator: "shared" for one circuit a Kraus operator, or "hadamard" for the paper's
             three-term and ten-term formulas, term by term.

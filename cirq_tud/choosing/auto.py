@@ -28,7 +28,7 @@ from cirq_tud.model.problems import Problem
 from cirq_tud.model.pruning import Pruned
 from cirq_tud.planning.method import Method
 from cirq_tud.planning.options import Options
-from cirq_tud.running import prediction, runs
+from cirq_tud.running import prediction, shot_plans
 from cirq_tud.threads import single_threaded
 
 NAMES = ("auto", *METHODS)
@@ -87,7 +87,7 @@ def compile_problem(
                 )
                 program = candidate.program = _knowing(program, exact)
                 # With nothing to choose between, a long simulation would only delay the program.
-                candidate.error = runs.predicted_error(program, hasty=len(candidates) == 1)
+                candidate.error = shot_plans.predicted_error(program, hasty=len(candidates) == 1)
         except TudError as refusal:
             refusals[name] = refusal
             candidates.remove(candidate)

@@ -10,7 +10,7 @@ from cirq_tud.compiling import compiler
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.lowering.rough_size import rough_size
-from cirq_tud.mitigation import extrapolation
+from cirq_tud.mitigation import strength
 from cirq_tud.model.operators import norm_bound
 from cirq_tud.model.problems import Problem
 from cirq_tud.model.pruning import Pruned
@@ -20,6 +20,8 @@ from cirq_tud.planning.options import Options
 from cirq_tud.running import prediction
 
 _SAMPLED_OPERATORS = 2
+# The worst of several observables, against a typical one.
+_BIAS_OF_WORST = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,11 +65,15 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
         bias = spread = 0.0
         for branch, size in zip(plan.branches, sizes, strict=True):
             scores = [measurement.score for measurement in branch.measurements]
-            left = prediction.signal_left(size.fidelity, extrapolation.helps(size.fidelity))
-            bias += (1 - left) * prediction.signal(scores, name, branch.success)
+            rate = float(f"{strength.predicted_rate(size.fidelity):.2g}")
+            mitigated = strength.best(rate, options.shots**-0.5, checked=bool(scores[0].checks))
+            bias += (
+                _BIAS_OF_WORST * mitigated.bias * prediction.signal(scores, name, branch.success)
+            )
+            gain = mitigated.noise * options.shots**0.5
             for score in scores:
                 share = prediction.scoring_share(score, branch.success, size.fidelity)
-                spread += score.reach(name) * share**0.5
+                spread += gain * score.reach(name) * share**0.5
         bias = more_weight * (bias + plan.bounds[name]) + pruned.errors[name]
         errors.append(np.hypot(bias, more_weight * spread / options.shots**0.5))
     return Price(

@@ -19,27 +19,39 @@ from typing import Any
 
 import cirq
 
-from cirq_tud import files
+from cirq_tud import files, progress
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
 from cirq_tud.dynamics.reference import Reference
 from cirq_tud.errors import TudError, located
+from cirq_tud.estimation.jobs import Job, Twirl
 from cirq_tud.hardware import Profile, load_profile, profile_format
 from cirq_tud.hardware.native_circuit import NativeCircuit
 from cirq_tud.io import cirq_json, qasm
 from cirq_tud.lowering import Cost
+from cirq_tud.mitigation.extrapolation import REFERENCE
 from cirq_tud.native_gates import NativeGate
 from cirq_tud.planning.options import Options
 from cirq_tud.planning.score import Score
 from cirq_tud.reports import rows
+from cirq_tud.running import exports
+from cirq_tud.running.exports import Export
 
 VERSION = 2
+STORED_JOBS = "stored jobs"
+"""Under which a loaded program remembers the run that was saved with it."""
 _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
 _MAX_BYTES = 2**30
 _FOREIGN = "is not the manifest of a cirq_tud program, and is left alone"
 
 
-def save(program: BareProgram, folder: files.PathLike, overwrite: bool, with_qasm: bool) -> None:
+def save(
+    program: BareProgram,
+    folder: files.PathLike,
+    overwrite: bool,
+    with_qasm: bool,
+    run: Export | None = None,
+) -> None:
     """Writes all of the program or none. It replaces only files that an earlier program wrote."""
     target = Path(os.path.realpath(folder))
     stale = files_to_replace(folder, overwrite)
@@ -48,8 +60,16 @@ def save(program: BareProgram, folder: files.PathLike, overwrite: bool, with_qas
     existed = target.exists()
     try:
         entries = [_write_circuit(circuit, draft, qasm_gate) for circuit in program.compiled]
-        files.write_atomically(draft / _MANIFEST, json.dumps(_manifest(program, entries), indent=1))
-        written = [entry[kind] for entry in entries for kind in ("file", "qasm") if kind in entry]
+        stored_run = run and {
+            "shots": sum(job.repetitions for job in run.jobs),
+            "designed_for": run.shots,
+            "mitigation": run.mitigation,
+            "asked": run.asked,
+            "jobs": [_write_job(job, draft, qasm_gate) for job in progress.steps(run.jobs, "jobs")],
+        }
+        manifest = _manifest(program, entries, stored_run)
+        files.write_atomically(draft / _MANIFEST, json.dumps(manifest, indent=1))
+        written = _listed_files(manifest)
         for name in set(written) - set(stale):
             files.require_free(target / name, overwrite)
         # File names hold a hash, so the old program stays whole until the new manifest lands.
@@ -78,10 +98,16 @@ def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
         if _FORMAT.encode() not in files.read_bytes(path, _MAX_BYTES):
             raise TudError(_FOREIGN)
         try:
-            entries = _read_manifest(path)["circuits"]
+            manifest = _read_manifest(path)
         except TudError:
             return []  # Ours, but damaged or newer: its circuits stay, as we cannot tell them.
-        return [_inside(e[kind]) for e in entries for kind in ("file", "qasm") if kind in e]
+        return _listed_files(manifest)
+
+
+def _listed_files(manifest: Mapping[str, Any]) -> list[str]:
+    entries = [*manifest["circuits"], *(manifest.get("run") or {}).get("jobs", ())]
+    listed = (entry[kind] for entry in entries for kind in ("file", "qasm") if kind in entry)
+    return list(dict.fromkeys(map(_inside, listed)))
 
 
 def load(folder: files.PathLike) -> BareProgram:
@@ -93,7 +119,7 @@ def load(folder: files.PathLike) -> BareProgram:
             profile = profile.with_noise_model(cirq_json.parse(json.dumps(manifest["noise_model"])))
         observables, crossover = manifest["observables"], manifest["crossover"]
         exact = {name: entry["exact"] for name, entry in observables.items()}
-        return BareProgram(
+        program = BareProgram(
             method=manifest["method"],
             profile=profile,
             compiled=[_read_circuit(entry, path.parent, profile) for entry in manifest["circuits"]],
@@ -108,6 +134,12 @@ def load(folder: files.PathLike) -> BareProgram:
             polynomial=manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
             stored_crossover=math.inf if crossover == "never" else crossover,
         )
+        if run := manifest.get("run"):
+            jobs = [_read_job(entry, path.parent, program) for entry in run["jobs"]]
+            made = Export(jobs, run["designed_for"], tuple(run["mitigation"]), run["asked"])
+            program.remembered[STORED_JOBS] = made
+            exports.remember(program, made)
+        return program
 
 
 def checksum(manifest: Mapping[str, Any]) -> str:
@@ -134,7 +166,9 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def _manifest(program: BareProgram, circuits: list[dict[str, Any]]) -> dict[str, Any]:
+def _manifest(
+    program: BareProgram, circuits: list[dict[str, Any]], run: dict[str, Any] | None
+) -> dict[str, Any]:
     model, crossover = program.profile.noise_model, rows.crossover(program)
     try:
         stored_model = None if model is None else json.loads(cirq.to_json(model))
@@ -159,6 +193,7 @@ def _manifest(program: BareProgram, circuits: list[dict[str, Any]]) -> dict[str,
         "steps": program.steps,
         "step_errors": program.step_errors,
         "circuits": circuits,
+        "run": run,
         "polynomial": program.polynomial and dataclasses.asdict(program.polynomial),
         "crossover": "never" if crossover == math.inf else crossover,
         "profile": profile_format.describe(program.profile),
@@ -216,6 +251,41 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> C
     )
 
 
+_JOB_FIELDS = ("key", "repetitions", "circuit", "noise_scale", "reset_flips", "role")
+
+
+def _write_job(job: Job, folder: Path, qasm_gate: NativeGate | None) -> dict[str, Any]:
+    entry: dict[str, Any] = {name: getattr(job, name) for name in _JOB_FIELDS} | {
+        "file": f"jobs/{job.key}.json",
+        "measured": [[qubit.row, qubit.col] for qubit in job.measured],
+        "twirl": job.twirl,
+    }
+    if job.role and job.score:
+        entry["checks"] = job.score.checks
+    circuit = job.to_cirq()
+    files.write_atomically(folder / entry["file"], cirq.to_json(circuit, indent=None))
+    if qasm_gate:
+        entry["qasm"] = f"qasm/{job.key}.qasm"
+        files.write_atomically(folder / entry["qasm"], qasm.to_qasm(circuit, qasm_gate))
+    return entry
+
+
+def _read_job(entry: Mapping[str, Any], folder: Path, program: BareProgram) -> Job:
+    """Its file is not opened here: combining needs only what the manifest says."""
+    path = (folder / _inside(entry["file"])).resolve()
+    score = None if entry["circuit"] is None else program.compiled[entry["circuit"]].score
+    if entry["role"] == REFERENCE:
+        score = Score(len(entry["measured"]), (), tuple(entry["checks"]), {})
+    return Job(
+        **{name: entry[name] for name in _JOB_FIELDS},
+        source=functools.partial(_stored_arrays, path, entry["key"], program.profile),
+        unchanged=functools.partial(_stored_circuit, path, entry["key"]),
+        measured=tuple(cirq.GridQubit(*place) for place in entry["measured"]),
+        score=score,
+        twirl=entry["twirl"] and Twirl(*entry["twirl"]),
+    )
+
+
 def _stored_circuit(path: Path, key: str) -> cirq.Circuit:
     circuit = cirq_json.read_circuit(path)
     if circuit.all_measurement_key_names() != {key}:
@@ -230,6 +300,6 @@ def _stored_arrays(path: Path, key: str, profile: Profile) -> NativeCircuit:
 
 
 def _inside(name: str) -> str:
-    if len(Path(name).parts) != 2 or Path(name).parts[0] not in ("circuits", "qasm"):
+    if len(Path(name).parts) != 2 or Path(name).parts[0] not in ("circuits", "jobs", "qasm"):
         raise TudError(f"lists {name!r}, which is outside the program's folder")
     return name

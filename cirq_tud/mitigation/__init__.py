@@ -5,7 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from cirq_tud.errors import choose
-from cirq_tud.mitigation import compensation, extrapolation, post_selection, readout
+from cirq_tud.mitigation import (
+    compensation,
+    echoes,
+    extrapolation,
+    post_selection,
+    readout,
+    resets,
+    twirling,
+)
 from cirq_tud.mitigation.base import Conditions, Mitigation
 
 __all__ = ["MITIGATIONS", "Conditions", "Mitigation", "parse"]
@@ -16,6 +24,9 @@ MITIGATIONS: dict[str, Mitigation] = {
         readout.ReadoutCorrection(),
         post_selection.PostSelection(),
         extrapolation.Extrapolation(),
+        twirling.Twirling(),
+        resets.ResetCorrection(),
+        echoes.Echoes(),
         compensation.Compensation(),
     )
 }

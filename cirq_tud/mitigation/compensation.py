@@ -1,6 +1,8 @@
-"""Undoing the part of each calibrated coherent error that is Z rotations, at no extra gate.
+"""Undoing calibrated coherent errors by adjusting turns, at no extra gate.
 
-That is all of ζ and γ, and two thirds of the infidelity that φ causes.
+In a twirled circuit only the part that twirling leaves is undone, which CZ does not have. That helps
+as long as an angle has moved less since its calibration than its own size. Without twirling, the Z
+rotations are undone: all of ζ and γ, and two thirds of the infidelity that φ causes.
 """
 
 from __future__ import annotations
@@ -10,13 +12,22 @@ import functools
 
 import cirq
 import numpy as np
+import scipy.linalg
 
-from cirq_tud.estimation.jobs import Job
+from cirq_tud.estimation.jobs import Job, Rewrite
 from cirq_tud.hardware import Profile, turns
 from cirq_tud.hardware.calibration import PairCalibration
 from cirq_tud.hardware.native_circuit import Kind, NativeCircuit
+from cirq_tud.mitigation import frames, pair_runs
 from cirq_tud.mitigation.base import Conditions, Mitigation
-from cirq_tud.synthesis.steps import rotation
+from cirq_tud.mitigation.extrapolation import REFERENCE
+from cirq_tud.native_gates import NativeGate
+from cirq_tud.networks.transfer import pauli_basis
+from cirq_tud.synthesis.steps import IDENTITY, adjoint, kron, rotation
+
+_REFIT_ROUNDS = 3
+# Keeps the turns small where a run hardly responds to them.
+_DAMPING = 0.02
 
 
 class Compensation(Mitigation):
@@ -25,11 +36,66 @@ class Compensation(Mitigation):
     presumes_noise = True
 
     def is_default(self, conditions: Conditions) -> bool:
-        return conditions.calibrated
+        return "twirling" in conditions.chosen and not conditions.profile.native_gate.is_cz
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
-        rewrite = functools.partial(compensate, profile=conditions.profile)
-        return [job.rewritten("c", rewrite) if job.score else job for job in jobs]
+        phases = Rewrite(functools.partial(compensate, profile=conditions.profile))
+        runs = Rewrite(functools.partial(refitted, profile=conditions.profile))
+
+        def compensated(job: Job) -> Job:
+            if job.circuit is None or job.role == REFERENCE:
+                return job
+            # Folding multiplies the errors that twirling can flip, and leaves the others single.
+            return job.rewritten("c", runs, first=True) if job.twirl else job.rewritten("c", phases)
+
+        return list(map(compensated, jobs))
+
+
+@functools.lru_cache(maxsize=64)
+def refitted(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
+    """Each run of gates on a pair, with the turns that best make its unitary from the real gates."""
+    events, qubits = circuit.events, circuit.qubits
+    entering, leaving = np.tile(IDENTITY, (2, len(events), 2, 1, 1))
+    for rows in pair_runs.runs_of(events):
+        pairs = (profile.pair(qubits[a], qubits[b]) for a, b in events.sites[rows[:, 0]].tolist())
+        real = np.array([_real_gate(pair, circuit.gate) for pair in pairs])[:, None]
+        goals = pair_runs.products(circuit.gate.unitary, events.before[rows])[:, -1]
+        shifts = _shifts(goals, real, events.before[rows])
+        entering[rows], leaving[rows[:, -1]] = shifts[:, :-1], shifts[:, -1]
+    return frames.with_turns_around(circuit, entering, leaving)
+
+
+def _shifts(goals: np.ndarray, real: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """By damped Gauss-Newton steps, a small turn just before each gate and one after the last."""
+    angles = np.zeros((len(goals), turns.shape[1] + 1, 2, 3))
+    words, paulis = pauli_basis(4)[1:], pauli_basis(2)[1:]
+    local = np.array([kron(paulis, IDENTITY), kron(IDENTITY, paulis)])
+    for _ in range(_REFIT_ROUNDS):
+        shifts = _rotations(angles)
+        partial = pair_runs.products(real, shifts[:, :-1] @ turns)
+        made = kron(shifts[:, -1, 0], shifts[:, -1, 1]) @ partial[:, -1]
+        miss = adjoint(goals) @ made
+        miss /= np.trace(miss, axis1=1, axis2=2)[:, None, None]
+        residual = np.einsum("wij,nji->nw", words, miss).imag
+        up_to = np.concatenate([adjoint(real) @ partial, made[:, None]], axis=1)[:, :, None, None]
+        slopes = np.einsum("wij,n...ji->nw...", words, adjoint(up_to) @ local @ up_to).real / 4
+        slopes = slopes.reshape(*residual.shape, -1)
+        goal = slopes @ angles.reshape(len(goals), -1, 1) - residual[..., None]
+        gram = slopes @ slopes.swapaxes(1, 2) + _DAMPING * np.eye(len(words))
+        angles = (slopes.swapaxes(1, 2) @ np.linalg.solve(gram, goal)).reshape(angles.shape)
+    return _rotations(angles)
+
+
+def _rotations(angles: np.ndarray) -> np.ndarray:
+    x, y, z = np.moveaxis(angles, -1, 0)
+    return rotation("X", x) @ rotation("Y", y) @ rotation("Z", z)
+
+
+@functools.lru_cache(maxsize=1024)
+def _real_gate(pair: PairCalibration, gate: NativeGate) -> np.ndarray:
+    """The gate, followed by the part of its calibrated error that twirling leaves."""
+    generator = scipy.linalg.logm(cirq.unitary(pair.coherent_error))
+    return scipy.linalg.expm(gate.left_by_twirling(generator)) @ gate.unitary
 
 
 def compensate(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:

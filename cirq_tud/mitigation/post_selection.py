@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
 
-from cirq_tud.estimation.counts import Counts
 from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.mitigation.base import Conditions, Mitigation
 
@@ -13,7 +11,5 @@ from cirq_tud.mitigation.base import Conditions, Mitigation
 class PostSelection(Mitigation):
     name = "post-selection"
 
-    def combine(
-        self, estimator: Estimator, counts: Sequence[Counts] | None, conditions: Conditions
-    ) -> Estimator:
+    def combine(self, estimator: Estimator, conditions: Conditions) -> Estimator:
         return dataclasses.replace(estimator, post_select=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import hashlib
 from collections.abc import Sequence
 
@@ -11,13 +10,12 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError
-from cirq_tud.estimation.counts import Counts
 from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.estimation.jobs import Job
 from cirq_tud.hardware.native_circuit import Events, NativeCircuit
 from cirq_tud.mitigation.base import Conditions, Mitigation
 from cirq_tud.native_gates import NativeGate
-from cirq_tud.synthesis.steps import IDENTITY, X
+from cirq_tud.synthesis.steps import X, Z
 
 _ROLES = "zeros", "ones"
 _READ_TOGETHER = 10  # Few enough that any simulator can stand in for the processor.
@@ -31,17 +29,15 @@ class ReadoutCorrection(Mitigation):
     presumes_noise = True
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
-        if conditions.calibrated:
-            return jobs
         qubits = sorted({qubit for job in jobs for qubit in job.measured})
-        groups = [qubits[n : n + _READ_TOGETHER] for n in range(0, len(qubits), _READ_TOGETHER)]
         gate = conditions.profile.native_gate
-        return jobs + [_calibration(tuple(g), role, gate) for g in groups for role in _ROLES]
+        added = [_calibration(group, role, gate) for group in groups(qubits) for role in _ROLES]
+        # Shots that are just enough for the circuits go to them.
+        return jobs + added if conditions.shots >= 2 * len(jobs) + 20 * len(added) else jobs
 
-    def combine(
-        self, estimator: Estimator, counts: Sequence[Counts] | None, conditions: Conditions
-    ) -> Estimator:
-        qubits = {qubit for job in estimator.jobs for qubit in job.measured}
+    def combine(self, estimator: Estimator, conditions: Conditions) -> Estimator:
+        counts = estimator.counts
+        qubits = {qubit for job in estimator.jobs if job.score for qubit in job.measured}
         rates = {qubit: np.array(conditions.profile.qubit(qubit).readout) for qubit in qubits}
         measured_by: dict[cirq.GridQubit, list[int]] = {}
         for number, job in enumerate(estimator.jobs):
@@ -57,12 +53,24 @@ class ReadoutCorrection(Mitigation):
         return dataclasses.replace(estimator, rates=rates, measured_by=measured_by)
 
 
-def _calibration(qubits: tuple[cirq.GridQubit, ...], role: str, gate: NativeGate) -> Job:
-    closing = np.array([X if role == "ones" else IDENTITY] * len(qubits))
-    sites = tuple(range(len(qubits)))
+def groups(qubits: Sequence[cirq.GridQubit]) -> list[tuple[cirq.GridQubit, ...]]:
+    """The qubits that one calibration reads together."""
+    return [tuple(qubits[n : n + _READ_TOGETHER]) for n in range(0, len(qubits), _READ_TOGETHER)]
+
+
+def calibration_job(role: str, circuit: NativeCircuit, least_share: float = 0.0) -> Job:
+    """A job that reads all of the circuit's qubits, and whose key is the same in every process."""
+    every = dataclasses.replace(circuit, measured=tuple(range(len(circuit.qubits))))
     return Job(
-        key=f"{role}_{hashlib.sha256(repr(qubits).encode()).hexdigest()[:8]}",
-        build=functools.partial(NativeCircuit, qubits, gate, Events.blank(0), closing, sites),
-        measured=qubits,
+        key=f"{role}_{hashlib.sha256(repr(circuit.qubits).encode()).hexdigest()[:8]}",
+        source=lambda: every,
+        measured=circuit.qubits,
         role=role,
+        least_share=least_share,
     )
+
+
+def _calibration(qubits: tuple[cirq.GridQubit, ...], role: str, gate: NativeGate) -> Job:
+    # Both have a turn, as circuits close with one. Its error is then corrected with the readout's.
+    closing = np.array([X if role == "ones" else Z] * len(qubits))
+    return calibration_job(role, NativeCircuit(qubits, gate, Events.blank(0), closing))

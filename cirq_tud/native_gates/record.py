@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable
 
 import cirq
@@ -45,6 +46,34 @@ class NativeGate:
     def is_cz(self) -> bool:
         """Z rotations pass through a CZ, which spares one-qubit gates."""
         return bool(np.allclose(self.unitary, np.diag([1, 1, 1, -1])))
+
+    @functools.cached_property
+    def keeps_excitations(self) -> bool:
+        """Whether the same Z rotation of both qubits passes through it."""
+        number = np.diag([0, 1, 1, 2])
+        return bool(np.allclose(self.unitary @ number, number @ self.unitary))
+
+    @functools.cached_property
+    def frames(self) -> dict[str, np.ndarray]:
+        """The Pauli words that, after the gate, one-qubit gates before it can undo.
+
+        For each, those two gates and then the word's two.
+        """
+        frames = {}
+        for word in map("".join, itertools.product("IXYZ", repeat=2)):
+            after = [cirq.unitary(getattr(cirq, letter)) for letter in word]
+            before = self.unitary.conj().T @ np.kron(*after) @ self.unitary
+            if (
+                np.linalg.matrix_rank(before.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4), 1e-9)
+                == 1
+            ):
+                frames[word] = np.array([cirq.kron_factor_4x4_to_2x2s(before)[1:], after])
+        return frames
+
+    def left_by_twirling(self, error: np.ndarray) -> np.ndarray:
+        """The part of a matrix after the gate that is the same in every frame."""
+        words = [np.kron(*after) for _, after in self.frames.values()]
+        return np.mean([word @ error @ word for word in words], axis=0)
 
     def covers(self, gate: cirq.Gate | None) -> bool:
         """Whether this gate's calibration is that one's too: it is this gate, or its inverse."""

@@ -31,12 +31,15 @@ class Options:
     prune: bool | None = None
     steps: int | None = None
     shots: int = DEFAULT_SHOTS
+    auto_epsilon: bool = False
 
     @classmethod
     def checked(cls, delta: float | None = None, **given: Any) -> Options:
         known = [field.name for field in dataclasses.fields(cls)]
         given = {choose(name, known, "setting"): value for name, value in given.items()}
         values = {name: value for name, value in given.items() if value is not None}
+        if isinstance(values.get("epsilon"), str) and values["epsilon"].strip().lower() == "auto":
+            values |= {"epsilon": cls.epsilon, "auto_epsilon": True}
         if delta is not None:
             if "spectrum" in values:
                 raise TudError("give spectrum or delta, not both")

@@ -15,7 +15,7 @@ from cirq_tud.model.operators import Operator
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning import pairs
 from cirq_tud.planning.options import Options
-from cirq_tud.running import runs
+from cirq_tud.running import shot_plans
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Row(Resources):
 
 
 def row_of(program: BareProgram, precision: float, beta: float) -> Row:
-    plan = runs.plan(program, precision, quick=True)
+    plan = shot_plans.plan(program, precision, quick=True)
     chances = [circuit.success for circuit in program.compiled]
     # An operator that annihilates the state has nothing to apply.
     known = [chance for chance in chances if chance is not None and chance > 1e-12]
@@ -71,9 +71,9 @@ def row_of(program: BareProgram, precision: float, beta: float) -> Row:
         repetitions=None if success is None else pairs.repetitions(success, beta),
         bound=max(program.bounds.values()),
         bias=plan.bias,
-        unmitigated_bias=runs.plan(program, precision, mitigation=(), quick=True).bias,
+        unmitigated_bias=shot_plans.plan(program, precision, mitigation=(), quick=True).bias,
         bias_is_simulated=plan.simulated,
-        predicted_error=runs.predicted_error(program),
+        predicted_error=shot_plans.predicted_error(program),
         shots=plan.shots,
         processor_seconds=plan.seconds,
         reachable=plan.reachable,

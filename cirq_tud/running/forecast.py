@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from cirq_tud import mitigation as mitigations
 from cirq_tud.compiling.program import BareProgram
 from cirq_tud.estimation import allocation
 from cirq_tud.estimation.counts import Counts
@@ -15,8 +18,10 @@ from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.estimation.jobs import Job
 from cirq_tud.mitigation import MITIGATIONS, Conditions
 from cirq_tud.networks.chain import NotConvergedError
-from cirq_tud.running import prediction
+from cirq_tud.running import prediction, systematic
 from cirq_tud.running.simulator import Simulator
+
+Names = str | Iterable[str] | None
 
 # For want of a simulation. A wrong guess wastes shots, and the error bar stays true.
 _GUESSED_READOUT_ERROR = 0.02
@@ -29,55 +34,89 @@ class Forecast:
     Attributes:
         variances: What a job adds to a value's variance, times its shots.
         reaches: The most that one of its shots can add.
-        limit: The values at infinite shots, if the jobs were simulated.
+        biases: By cause, what mitigation is estimated to leave in each value.
+        limit: The values at infinite shots and twirls, if the jobs were simulated.
         failure: Why they were not, if that was tried.
     """
 
-    mitigation: tuple[str, ...]
     conditions: Conditions
     jobs: list[Job]
     variances: np.ndarray
     reaches: np.ndarray
+    biases: Mapping[str, np.ndarray]
     limit: np.ndarray | None
     failure: str
 
     @functools.cached_property
     def shares(self) -> np.ndarray:
-        return allocation.shares(self.variances, self.reaches)
+        least = [job.least_share for job in self.jobs]
+        shares = np.maximum(allocation.shares(self.variances, self.reaches), least)
+        return shares / shares.sum()
 
     def with_shots(self, shots: int) -> list[Job]:
         """The jobs, with these shots shared out among them."""
-        allotted = zip(self.jobs, allocation.allocate(self.shares, shots).tolist(), strict=True)
-        return [dataclasses.replace(job, repetitions=own) for job, own in allotted]
+        return with_repetitions(self.jobs, allocation.allocate(self.shares, shots).tolist())
+
+
+def conditions_of(
+    program: BareProgram, shots: float, asked: Names, noiseless: bool = False
+) -> Conditions:
+    """With the mitigations that were asked for, or else with those that pay."""
+    # Rounded, so that a few shots more or fewer give the same jobs.
+    conditions = Conditions(program, 2.0 ** round(math.log2(shots)), (), asked is not None)
+    named = () if asked is None else mitigations.parse(asked)
+    for name, mitigation in MITIGATIONS.items():
+        wanted = name in named or (
+            asked is None and not noiseless and mitigation.is_default(conditions)
+        )
+        if wanted and not (noiseless and mitigation.presumes_noise):
+            conditions = dataclasses.replace(conditions, chosen=(*conditions.chosen, name))
+    return conditions
 
 
 def forecast(
-    program: BareProgram,
-    mitigation: tuple[str, ...],
-    conditions: Conditions,
-    simulator: Simulator | None,
+    program: BareProgram, shots: float, asked: Names, *, noiseless: bool = False, patience: float
 ) -> Forecast:
-    """The jobs of these mitigations: simulated if there is a simulator, and otherwise predicted."""
-    key = "forecast", mitigation, conditions, simulator and simulator.noisy
+    """Simulated on the program's profile if that takes no more seconds, and otherwise predicted."""
+    simulator = Simulator(program, None if noiseless else program.profile)
+    simulated = simulator.seconds() <= patience
+    named = None if asked is None else mitigations.parse(asked)
+    key = "forecast", round(math.log2(shots)), named, noiseless, simulated
     if key not in program.remembered:
-        jobs = plain_jobs(program)
-        for name in mitigation:
-            jobs = MITIGATIONS[name].jobs(jobs, conditions)
+        conditions = conditions_of(program, shots, named, noiseless)
+        jobs = _roughly_allotted(jobs_of(conditions), conditions)
         expected, failure = None, ""
         try:
-            expected = simulator.distributions(jobs) if simulator else None
+            expected = simulator.averages(jobs) if simulated else None
         except NotConvergedError as error:
             failure = f"{error}."
-        estimator = estimator_for(program, jobs, mitigation, conditions, expected)
-        if expected is None:
-            variances, limit = _predicted_variances(program, estimator), None
-        else:
-            parts = estimator.parts(expected)
-            variances, limit = estimator.shot_variances(parts), estimator.values(parts)
+        estimator = estimator_for(conditions, jobs, expected)
         program.remembered[key] = Forecast(
-            mitigation, conditions, jobs, variances, estimator.reaches, limit, failure
+            conditions,
+            jobs,
+            variances=(
+                _predicted_variances(program, estimator)
+                if expected is None
+                else estimator.shot_variances()
+            ),
+            reaches=estimator.reaches,
+            biases=systematic.by_cause(estimator, conditions, noiseless),
+            limit=None if expected is None else estimator.values(),
+            failure=failure,
         )
     return program.remembered[key]
+
+
+def jobs_of(conditions: Conditions) -> list[Job]:
+    """They depend on the program, the shots and the mitigations, and on nothing else."""
+    jobs = plain_jobs(conditions.program)
+    for name in conditions.chosen:
+        jobs = MITIGATIONS[name].jobs(jobs, conditions)
+    return jobs
+
+
+def with_repetitions(jobs: Sequence[Job], shots: Iterable[int]) -> list[Job]:
+    return [dataclasses.replace(j, repetitions=own) for j, own in zip(jobs, shots, strict=True)]
 
 
 def plain_jobs(program: BareProgram) -> list[Job]:
@@ -85,7 +124,7 @@ def plain_jobs(program: BareProgram) -> list[Job]:
     return [
         Job(
             key=c.key,
-            build=functools.partial(getattr, c, "native"),
+            source=functools.partial(getattr, c, "native"),
             measured=c.measured,
             score=c.score,
             circuit=number,
@@ -96,16 +135,21 @@ def plain_jobs(program: BareProgram) -> list[Job]:
 
 
 def estimator_for(
-    program: BareProgram,
-    jobs: Sequence[Job],
-    mitigation: Sequence[str],
-    conditions: Conditions,
-    counts: Sequence[Counts] | None,
+    conditions: Conditions, jobs: Sequence[Job], counts: Sequence[Counts] | None
 ) -> Estimator:
-    estimator = Estimator.plain(program.names, jobs)
-    for name in mitigation:
-        estimator = MITIGATIONS[name].combine(estimator, counts, conditions)
+    estimator = Estimator.plain(conditions.program.names, jobs, counts)
+    for name in conditions.chosen:
+        estimator = MITIGATIONS[name].combine(estimator, conditions)
     return estimator
+
+
+def _roughly_allotted(jobs: Sequence[Job], conditions: Conditions) -> list[Job]:
+    """Weights depend on the shots, and the best shots on the weights. This starts the round."""
+    sizes = (conditions.reaches / np.maximum(conditions.reaches.sum(axis=0), 1e-300)).max(axis=1)
+    shots = conditions.shots * sizes / max(sizes.sum(), 1e-300)
+    copies = collections.Counter(job.circuit for job in jobs)
+    own = (0 if job.circuit is None else shots[job.circuit] / copies[job.circuit] for job in jobs)
+    return with_repetitions(jobs, (round(each) + 2 for each in own))
 
 
 def _predicted_variances(program: BareProgram, estimator: Estimator) -> np.ndarray:
@@ -122,7 +166,7 @@ def _predicted_variances(program: BareProgram, estimator: Estimator) -> np.ndarr
     rows = []
     for job, weight in zip(estimator.jobs, estimator.weights, strict=True):
         if job.circuit is None:
-            rows.append(guess)
+            rows.append(guess * (not job.least_share))
             continue
         circuit = program.compiled[job.circuit]
         checks = len(circuit.score.checks) if estimator.post_select else 0

@@ -6,23 +6,16 @@ The model is that an error anywhere in a circuit scrambles all of its bits.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit
 from cirq_tud.hardware import Profile
-from cirq_tud.mitigation import extrapolation
 from cirq_tud.planning.score import Score
 
 DEAD = 0.05
 """Below this fidelity a circuit gives noise, which is near the right value only by chance."""
-
-
-def signal_left(fidelity: float, extrapolated: bool) -> float:
-    """The share of the noiseless value that the estimate keeps."""
-    weights = extrapolation.WEIGHTS if extrapolated else {1: 1.0}
-    return sum(weight * fidelity**scale for scale, weight in weights.items())
 
 
 def signal(scores: Sequence[Score], name: str, success: float | None) -> float:
@@ -52,30 +45,6 @@ def typical_fidelity(program: BareProgram) -> float:
 
 def is_dead(program: BareProgram) -> bool:
     return typical_fidelity(program) < DEAD
-
-
-def notes(program: BareProgram) -> list[str]:
-    """Says so if a run will give noise."""
-    if not is_dead(program):
-        return []
-    return [
-        "These circuits are too long for this processor: their predicted fidelity is "
-        f"{typical_fidelity(program):.1g}, so they give noise."
-    ]
-
-
-def noise_bias(program: BareProgram, parts: Iterable[str]) -> np.ndarray:
-    """By observable, what gate and readout errors leave after these parts of mitigation."""
-    bias = np.zeros(len(program.names))
-    for circuits in program.branches:
-        kept = signal_left(min(c.signal for c in circuits), "zne" in parts)
-        for column, name in enumerate(program.names):
-            read = 1.0
-            if "readout" not in parts:
-                read = min(readout_contrast(c, name, program.profile) for c in circuits)
-            size = signal([c.score for c in circuits], name, circuits[0].success)
-            bias[column] += size * (1 - kept * read)
-    return bias
 
 
 def readout_contrast(circuit: CompiledCircuit, name: str, profile: Profile) -> float:

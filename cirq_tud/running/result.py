@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cirq_tud.compiling.program import BareProgram, Resources
+from cirq_tud.estimation.counts import Counts
 from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.running.count_tables import as_table
 from cirq_tud.text import tables
 
 SCHEMA = 1
@@ -31,9 +34,10 @@ class Estimate:
         ideal: From the lowered circuits, with no noise and infinite shots.
         noisy: The same under the profile's noise, unmitigated.
         value: The sampled, mitigated estimate.
-        stderr: Its standard error. That is shot noise alone, and holds no bias.
+        stderr: Its standard error, from the shots and the twirls. It holds no bias.
         bound: The most that `ideal` can differ from `exact`.
         mitigated: What `value` tends to with infinite shots.
+        systematic: An estimate of the bias that is left in `value`, made without `exact`.
     """
 
     exact: float | None
@@ -43,6 +47,7 @@ class Estimate:
     stderr: float | None = None
     bound: float
     mitigated: float | None = None
+    systematic: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,10 +55,12 @@ class ShotPlan:
     """The shots that bring every standard error down to `precision`.
 
     Attributes:
-        seconds: Processor time: gates, readout and reset, with no loading or queueing.
+        seconds: Processor time, with the loading of each job and without any queue.
         bias: The worst observable's distance from exact at infinite shots.
         simulated: Whether simulation gave these figures. If not, they are predictions from the
             calibration, and rough.
+        systematic: The largest that the run is expected to report. Unlike `bias`, it allows for a
+            device that has drifted.
     """
 
     precision: float
@@ -61,10 +68,11 @@ class ShotPlan:
     seconds: float
     bias: float
     simulated: bool
+    systematic: float = 0.0
 
     @property
     def reachable(self) -> bool:
-        return self.bias <= self.precision
+        return max(self.bias, self.systematic) <= self.precision
 
     def __str__(self) -> str:
         source = "simulated" if self.simulated else "predicted"
@@ -72,11 +80,13 @@ class ShotPlan:
             f"A standard error of {self.precision:g} takes {self.shots:,} shots and "
             f"{self.seconds:.3g} s of processor time"
         )
+        left = (
+            f"the {source} bias is {self.bias:.2g} and the systematic error {self.systematic:.2g}"
+        )
         if self.reachable:
-            return f"{cost}; the {source} bias is {self.bias:.2g}."
+            return f"{cost}; {left}."
         return (
-            f"{cost}, but that precision is unreachable: the {source} bias is {self.bias:.2g}, and "
-            "no number of shots removes it."
+            f"{cost}, but that precision is unreachable: {left}, and no number of shots removes it."
         )
 
 
@@ -102,6 +112,12 @@ class Result:
     gate: str
     resources: Resources
     warnings: tuple[str, ...]
+    _counts: Mapping[str, Counts] = dataclasses.field(default_factory=dict, compare=False)
+
+    @functools.cached_property
+    def counts(self) -> dict[str, dict[str, int]]:
+        """The raw counts: by job key, how often each bit string came. `Program.combine` takes them."""
+        return {key: as_table(own) for key, own in self._counts.items()}
 
     @classmethod
     def of(cls, program: BareProgram, *, notes: Sequence[str], **fields: Any) -> Result:
@@ -175,6 +191,7 @@ class Result:
                     "ideal",
                     "noisy",
                     "estimate ± error",
+                    "systematic",
                     "its bias",
                     "bound on ideal",
                 ],
@@ -200,15 +217,22 @@ def _row(name: str, estimate: Estimate) -> list[str]:
     unit, suffix = 10.0**exponent, f"e{exponent:+03d}" if exponent else ""
     decimals = min(12, max(4, 1 - math.floor(math.log10((estimate.stderr or unit) / unit))))
 
-    def fixed(value: float | None) -> str:
-        return tables.MISSING if value is None else f"{value / unit:z.{decimals}f}{suffix}"
+    def fixed(value: float | None, places: int = decimals) -> str:
+        return tables.MISSING if value is None else f"{value / unit:z.{places}f}{suffix}"
 
-    sampled = (
-        fixed(None)
-        if estimate.value is None
-        else f"{fixed(estimate.value)} ± {fixed(estimate.stderr)}"
-    )
+    # Two digits of the larger error are all that the estimate is good for.
+    error = max(estimate.stderr or 0, estimate.systematic or 0) or unit
+    earned = min(max(1 - math.floor(math.log10(error / unit)), 0), 12)
+
+    def rounded_up(error: float | None) -> str:
+        last_digit = unit * 10.0**-earned
+        return fixed(error and max(error, last_digit), earned)
+
+    sampled = fixed(None)
+    if estimate.value is not None:
+        sampled = f"{fixed(estimate.value, earned)} ± {rounded_up(estimate.stderr)}"
     known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
     mitigated, exact = estimate.mitigated, estimate.exact
     bias = None if mitigated is None or exact is None else mitigated - exact
-    return [name, *known, sampled, fixed(bias), tables.figure(estimate.bound)]
+    errors = rounded_up(estimate.systematic), fixed(bias), tables.figure(estimate.bound)
+    return [name, *known, sampled, *errors]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -10,31 +10,46 @@ from cirq_tud import limits, progress
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit
 from cirq_tud.estimation.counts import Counts
 from cirq_tud.estimation.jobs import Job
+from cirq_tud.hardware import Profile
 from cirq_tud.simulation import exact, noise, sampler, trajectories
+from cirq_tud.simulation.averaged import averaged_maps
 from cirq_tud.simulation.bits import MAX_LISTED_BITS, to_bits
+from cirq_tud.simulation.noise import Maps
 from cirq_tud.simulation.wide import WideEvolver
 
 # Rough single-core costs: of a two-qubit gate for each number in the state, and of handling it.
 _SECONDS_PER_ENTRY, _SECONDS_PER_GATE = 2e-9, 2e-5
-_SECONDS_PER_CHAIN_GATE = 2e-3
+_SECONDS_PER_CHAIN_GATE, _SECONDS_PER_JOB = 1e-3, 1e-3
 _SHOTS_FOR_VARIANCES = 4000
 _TRAJECTORY_SECONDS = 60
 
 
 class Simulator:
-    """Simulates a program's jobs under its profile's noise, or with none."""
+    """Simulates a program's jobs under a device's noise, or with none.
 
-    def __init__(self, program: BareProgram, *, noisy: bool, seed: int = 0) -> None:
-        self.noisy = noisy
-        self._program, self._seed = program, seed
-        self._known = program.remembered.setdefault(("distributions", noisy), {})
-        self._truncations = program.remembered.setdefault(("truncations", noisy), [])
+    Args:
+        patience: In estimated seconds. Twirled copies that would take longer are averaged instead.
+
+    Attributes:
+        notes: Sentences for the result.
+    """
+
+    def __init__(
+        self, program: BareProgram, device: Profile | None, *, seed: int = 0, patience: float = 0
+    ) -> None:
+        self.notes: list[str] = []
+        self._program, self._device, self._seed, self._patience = program, device, seed, patience
+        # Other devices come and go, so only the program's own is worth remembering.
+        memory = program.remembered if device in (None, program.profile) else {}
+        self._known = memory.setdefault(("distributions", device), {})
+        self._truncations = memory.setdefault(("truncations", device), [])
 
     @property
     def name(self) -> str:
-        if not self.noisy:
+        if self._device is None:
             return "noiseless simulation"
-        return "tensor network" if self._truncations else "density matrix"
+        kind = "tensor network" if self._truncations else "density matrix"
+        return kind if self._device is self._program.profile else f"{kind} of {self._device.name}"
 
     @property
     def truncation_error(self) -> float | None:
@@ -52,39 +67,89 @@ class Simulator:
         Raises:
             NotConvergedError: If there are many spins, and they are too entangled.
         """
-        missing = [job for job in jobs if job.key not in self._known]
-        evolvers = exact.Evolver(), WideEvolver()
-        for job in progress.steps(missing, "simulating"):
-            self._known[job.key] = self._distribution(job, *evolvers)
-        return [self._known[job.key] for job in jobs]
+        twirled = [job for job in jobs if job.twirl]
+        is_modelled = self._device is not None and self._device.noise_model is not None
+        if is_modelled or self._seconds_of(twirled) <= self._patience:
+            return self._simulated(jobs, averaged=False)
+        self.notes = [
+            f"The {len(twirled):,} twirled copies would be slow to simulate, so their exact average "
+            "was, and the error bars lack their scatter. A NoisySampler as the sampler runs each."
+        ]
+        return self.averages(jobs)
+
+    def averages(self, jobs: Sequence[Job]) -> list[Counts]:
+        """Likewise, but for a twirled job the average over all twirls and ways of folding.
+
+        Under a noise model of the user's, one copy stands in for that.
+        """
+        return self._simulated(jobs, averaged=True)
 
     def seconds(self) -> float:
         """About how long the plain circuits take to simulate; infinite if they do not fit."""
+        return sum(map(self._branch_seconds, self._program.branches))
+
+    def _seconds_of(self, jobs: Sequence[Job]) -> float:
+        each = {
+            circuits[0].branch: self._branch_seconds(circuits) / len(circuits)
+            for circuits in self._program.branches
+        }
         circuits = self._program.compiled
+        return sum(
+            job.noise_scale * each[circuits[job.circuit or 0].branch] + _SECONDS_PER_JOB
+            for job in jobs
+        )
+
+    def _branch_seconds(self, circuits: Sequence[CompiledCircuit]) -> float:
         if circuits[0].spins:
-            return sum(_seconds_of_steps(first) for first, *_ in self._program.branches)
-        costs = [first.cost for first, *_ in self._program.branches]
-        mixed = self.noisy or any(cost.resets for cost in costs)
+            return _seconds_of_steps(circuits[0])
+        cost = circuits[0].cost
+        mixed = self._device is not None or cost.resets
         widest = exact.MAX_DENSITY_QUBITS if mixed else limits.MAX_STATE_QUBITS
         if (
-            max(cost.entangled_qubits for cost in costs) > widest
-            or max(cost.two_qubit_gates for cost in costs) > limits.MAX_UNROLLED_GATES
+            cost.entangled_qubits > widest
+            or cost.two_qubit_gates > limits.MAX_UNROLLED_GATES
             or max(circuit.score.bits for circuit in circuits) > limits.MAX_STATE_QUBITS
         ):
             return np.inf
-        levels = 4 if mixed else 2
-        sweeps = sum(cost.two_qubit_gates * levels**cost.entangled_qubits for cost in costs)
-        gates = sum(circuit.cost.two_qubit_gates for circuit in circuits)
-        return sweeps * _SECONDS_PER_ENTRY + gates * _SECONDS_PER_GATE
+        sweep = (4 if mixed else 2) ** cost.entangled_qubits * _SECONDS_PER_ENTRY
+        return cost.two_qubit_gates * (sweep + len(circuits) * _SECONDS_PER_GATE)
 
-    def _distribution(self, job: Job, evolver: exact.Evolver, wide: WideEvolver) -> Counts:
-        profile = self._program.profile if self.noisy else None
-        if profile is not None and profile.noise_model is not None:
-            maps, measured = sampler.measured_maps(job.to_cirq(), profile)
+    def _simulated(self, jobs: Sequence[Job], averaged: bool) -> list[Counts]:
+        def key_of(job: Job) -> Hashable:
+            if not (averaged and job.twirl):
+                return job.key
+            # Marks of twirls and folds have a digit. The others tell of changes that stay.
+            lasting = tuple(mark for mark in job.marks if mark.isalpha())
+            return job.circuit, job.noise_scale, lasting
+
+        keys = list(map(key_of, jobs))
+        missing: dict[Hashable, Job] = {}
+        for key, job in zip(keys, jobs, strict=True):
+            if key not in self._known:
+                missing.setdefault(key, job)
+        evolvers = exact.Evolver(), WideEvolver()
+        for key, job in progress.steps(list(missing.items()), "simulating"):
+            maps, measured = self._maps(job, averaged and job.twirl is not None)
+            self._known[key] = self._distribution(job, maps, measured, *evolvers)
+        return [self._known[key] for key in keys]
+
+    def _maps(self, job: Job, averaged: bool) -> tuple[Maps, list[int]]:
+        """And the wires that are measured."""
+        device = self._device
+        if device is not None and device.noise_model is not None:
+            return sampler.measured_maps(job.to_cirq(), device)
+        if device is not None and averaged:
+            circuit = job.build_without_added_noise()
+            maps = averaged_maps(circuit, device, job.noise_scale, job.reset_flips)
         else:
             circuit = job.build()
-            maps, measured = noise.circuit_maps(circuit, profile), list(circuit.measured)
-        errors = sampler.readout_errors(job.measured, profile)
+            maps = noise.circuit_maps(circuit, device)
+        return maps, list(circuit.measured)
+
+    def _distribution(
+        self, job: Job, maps: Maps, measured: list[int], evolver: exact.Evolver, wide: WideEvolver
+    ) -> Counts:
+        errors = sampler.readout_errors(job.measured, self._device)
         source = None if job.circuit is None else self._program.compiled[job.circuit]
         if source is None or not source.spins or len(maps.qubits) <= sampler.MAX_UNFOLDED_QUBITS:
             weights = sampler.distribution(maps, measured, errors, evolver)
@@ -116,7 +181,7 @@ def _seconds_of_steps(circuit: CompiledCircuit) -> float:
     return gates * (4**circuit.spins * _SECONDS_PER_ENTRY / 4 + 2 * _SECONDS_PER_GATE)
 
 
-def affordable_trajectories(program: BareProgram, noise_scale: int = 1) -> int:
+def affordable_trajectories(program: BareProgram, noise_scale: float = 1) -> int:
     """The shots that qsim can simulate one by one in about a minute."""
     qubits = max(circuit.cost.qubits for circuit in program.compiled)
     gates = noise_scale * max(circuit.cost.two_qubit_gates for circuit in program.compiled)

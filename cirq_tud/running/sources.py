@@ -34,6 +34,8 @@ _PROGRAM_TAG = re.compile(r"c\d{3,}_([0-9a-f]{8})")
 class Source(Protocol):
     """It only supplies counts. `name` is what a result says that they came from."""
 
+    notes: list[str]
+
     @property
     def name(self) -> str: ...
 
@@ -214,11 +216,21 @@ class StoredResults:
         self, results: Iterable[cirq.Result] | Mapping[str, Counts | Mapping[str, int]]
     ) -> None:
         self.name = "loaded results"
+        self.notes: list[str] = []
         self._tables = dict(results) if isinstance(results, Mapping) else {}
         self._results = [] if isinstance(results, Mapping) else list(flattened(results))
         if not all(isinstance(key, str) for key in self._tables):
             raise TudError("expected cirq.Result objects, or tables of counts by job key")
         self.keys = frozenset(self._tables).union(*(own.measurements for own in self._results))
+
+    @property
+    def shots(self) -> int:
+        """In all, before any check."""
+        tables = (
+            t.weights if isinstance(t, Counts) else _numbers_in(t) for t in self._tables.values()
+        )
+        rows = (len(bits) for result in self._results for bits in result.measurements.values())
+        return int(sum(map(sum, tables)) + sum(rows))
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
         widths = {job.key: len(job.measured) for job in jobs}
@@ -270,6 +282,11 @@ def flattened(results: object) -> Iterator[cirq.Result]:
             yield from flattened(result)
     else:
         raise TudError(f"expected cirq.Result objects, not a {type(results).__name__}")
+
+
+def _numbers_in(table: object) -> list[int]:
+    values = table.values() if isinstance(table, Mapping) else ()
+    return [int(count) for count in values if isinstance(count, int | np.integer)]
 
 
 def _bits_of(job: Job, reply: object) -> np.ndarray:

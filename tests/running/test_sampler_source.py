@@ -35,7 +35,7 @@ def job(number, shots=100, layers=1, tag="0123abcd", **more):
         return NativeCircuit.from_cirq(circuit, tud.load_profile().native_gate)
 
     key = f"c{number:03}_{tag}"
-    return Job(key=key, build=functools.cache(build), measured=QUBITS, repetitions=shots, **more)
+    return Job(key=key, source=functools.cache(build), measured=QUBITS, repetitions=shots, **more)
 
 
 JOBS = [job(number, 100 + number) for number in range(5)]

@@ -1,0 +1,30 @@
+"""What the choice of twirls adds to the variance, measured by the scatter between their sets."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_tud.estimation.jobs import Job
+
+
+def beyond_shot_noise(jobs: Sequence[Job], parts: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """By column, the variance of the sum of `parts` that their shots do not explain.
+
+    Args:
+        parts: What each job adds.
+        variances: Of that, from the job's shots.
+    """
+    families: dict[str, dict[int, list[int]]] = collections.defaultdict(dict)
+    for number, job in enumerate(jobs):
+        if job.twirl is not None:
+            families[job.twirl.family].setdefault(job.twirl.set, []).append(number)
+    excess = np.zeros(parts.shape[1])
+    for sets in families.values():
+        if len(sets) > 1:
+            totals = np.array([parts[numbers].sum(axis=0) for numbers in sets.values()])
+            explained = sum(variances[numbers].sum(axis=0) for numbers in sets.values())
+            excess += len(sets) * totals.var(axis=0, ddof=1) - explained
+    return np.maximum(excess, 0)

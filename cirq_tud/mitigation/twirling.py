@@ -1,0 +1,160 @@
+"""Twirling: each job runs as several copies in other frames, whose coherent errors cancel."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import math
+import zlib
+
+import cirq
+import numpy as np
+
+from cirq_tud.compiling.program import CompiledCircuit
+from cirq_tud.estimation.estimator import Estimator
+from cirq_tud.estimation.jobs import Job, Rewrite, Twirl
+from cirq_tud.hardware import Profile
+from cirq_tud.hardware.calibration import PairCalibration
+from cirq_tud.mitigation import frames
+from cirq_tud.mitigation.base import LEAST_SHOTS_A_JOB, Conditions, Mitigation
+from cirq_tud.native_gates import NativeGate
+
+# Two sets are the fewest that have a scatter.
+_FEWEST_SETS, _MOST_SETS = 2, 64
+# Loading a job takes the processor as long as tens of thousands of shots. Beyond the fewest sets,
+# each job is therefore matched by this many shots, and each two-qubit gate in one by this many.
+_SHOTS_A_JOB, _SHOTS_A_GATE = 8_000, 30
+# Even the fewest sets are left out, for the least affected branches, past this many jobs.
+_MOST_JOBS = 1_000
+# A branch whose coherent errors are under this share of the shot noise is not worth the jobs.
+_NEGLIGIBLE = 0.15
+# In radians, how far θ and φ are taken to stray from their calibration.
+_DRIFT = 0.02
+# The bias that coherent errors leave, for each unit of their root-sum-square angle: as they are;
+# and when twirling has left only what a run's symmetry and compensation can further reduce.
+_BIAS_UNTWIRLED, _BIAS_TWIRLED = 0.7, 0.3
+
+
+class Twirling(Mitigation):
+    name = "twirling"
+    needs_own_jobs = True
+
+    def is_default(self, conditions: Conditions) -> bool:
+        return any(_importance(branch, conditions) > _NEGLIGIBLE for branch in conditions.branches)
+
+    def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
+        # The circuits of a branch share their twirls, and follow each other for the simulator.
+        families: dict[tuple[int | None, tuple[str, ...]], list[Job]] = {}
+        for job in jobs:
+            families.setdefault((conditions.branch_of(job), job.marks), []).append(job)
+        sets, size = _sets(jobs, conditions), frames.set_size(conditions.profile.native_gate)
+        twirled = []
+        for (branch, _), family in families.items():
+            if branch not in sets:
+                twirled += family
+                continue
+            for number, member in np.ndindex(sets[branch], size):
+                twirl = Twirl(family[0].key, number, member)
+                twirled += [_copy(job, twirl, sets[branch] * size) for job in family]
+        return twirled
+
+
+def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
+    """By observable, about what the gates' coherent errors leave in the estimate."""
+    twirled = {conditions.branch_of(job) for job in estimator.jobs if job.twirl}
+    compensated = "compensation" in conditions.chosen
+    squares = np.zeros(len(estimator.names))
+    for branch, numbers in conditions.branches.items():
+        is_twirled = branch in twirled
+        angle = _angle(conditions.longest(branch), conditions.profile, is_twirled, compensated)
+        share = min((_BIAS_TWIRLED if is_twirled else _BIAS_UNTWIRLED) * angle, 1)
+        squares += share**2 * (conditions.reaches[numbers] ** 2).sum(axis=0)
+    return np.sqrt(squares)
+
+
+def _copy(job: Job, twirl: Twirl, count: int) -> Job:
+    seed = zlib.crc32(twirl.family.encode()), twirl.set
+    rewrite = Rewrite(functools.partial(frames.twirled, seed=seed, member=twirl.member))
+    mark = f"t{twirl.set}{'abcdefgh'[twirl.member]}"
+    return job.rewritten(mark, rewrite, twirl=twirl, least_share=job.least_share / count)
+
+
+def _sets(jobs: list[Job], conditions: Conditions) -> dict[int | None, int]:
+    """By branch, how many sets it gets, if any. The most affected branches are served first."""
+    size = frames.set_size(conditions.profile.native_gate)
+    jobs_a_set: collections.Counter[int | None] = collections.Counter()
+    gates_a_set: dict[int | None, float] = collections.defaultdict(float)
+    for job in jobs:
+        if job.circuit is not None:
+            gates = job.noise_scale * conditions.circuits[job.circuit].cost.two_qubit_gates
+            jobs_a_set[conditions.branch_of(job)] += size
+            gates_a_set[conditions.branch_of(job)] += size * gates
+
+    importance = {branch: _importance(branch, conditions) for branch in conditions.branches}
+    room = min(
+        conditions.shots / LEAST_SHOTS_A_JOB, max(_MOST_JOBS, conditions.shots / _SHOTS_A_JOB)
+    )
+    room -= len(jobs)
+    served = []
+    for branch in sorted(importance, key=lambda b: -round(importance[b], 9)):
+        needed = _FEWEST_SETS * jobs_a_set[branch] - jobs_a_set[branch] // size
+        if importance[branch] > (0 if conditions.asked else _NEGLIGIBLE) and needed <= room:
+            served.append(branch)
+            room -= needed
+
+    # What a set leaves is of second order in the errors, so it grows with their square.
+    needs = {b: importance[b] ** 2 / max(conditions.shares[b], 1e-300) for b in served}
+    most = min(
+        conditions.shots
+        / _SHOTS_A_JOB
+        / max(sum(needs[b] * jobs_a_set[b] for b in served), 1e-300),
+        conditions.shots
+        / _SHOTS_A_GATE
+        / max(sum(needs[b] * gates_a_set[b] for b in served), 1e-300),
+    )
+    return {
+        # More sets than bring the scatter down to the shot noise would gain little.
+        b: int(
+            np.clip(min(most * needs[b], _enough(b, conditions)) + 1e-6, _FEWEST_SETS, _MOST_SETS)
+        )
+        for b in served
+    }
+
+
+def _importance(branch: int, conditions: Conditions) -> float:
+    """About the bias that the branch's coherent errors would leave, in units of the shot noise."""
+    angle = _angle(conditions.longest(branch), conditions.profile, False, False)
+    return _BIAS_UNTWIRLED * angle * conditions.shares[branch] / conditions.shot_noise
+
+
+def _enough(branch: int, conditions: Conditions) -> float:
+    angle = _angle(conditions.longest(branch), conditions.profile, False, False)
+    return 4 * (0.3 * angle**2 * conditions.shares[branch] / conditions.shot_noise) ** 2
+
+
+def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool, compensated: bool) -> float:
+    """The root-sum-square of the coherent errors that an observable feels, drift included."""
+    squares = sum(
+        count * _square_angle(profile.pair(*pair), profile.native_gate, twirled, compensated)
+        for pair, count in circuit.pair_counts.items()
+    )
+    # Of many spins, an observable feels the same share of these errors as it does of the others.
+    felt = math.log(max(circuit.signal, 1e-300)) / min(
+        math.log(max(circuit.cost.fidelity, 1e-300)), -1e-300
+    )
+    return math.sqrt(squares * (felt if circuit.spins and felt > 0 else 1))
+
+
+@functools.lru_cache(maxsize=4096)
+def _square_angle(
+    pair: PairCalibration, gate: NativeGate, twirled: bool, compensated: bool
+) -> float:
+    if pair == PairCalibration():
+        return 0.0  # A profile that has no errors does not drift.
+    errors = [PairCalibration(theta=_DRIFT), PairCalibration(phi=_DRIFT)]
+    total = 0.0
+    for error in errors if compensated and twirled else [*errors, pair]:
+        unitary = cirq.unitary(error.coherent_error)
+        unitary = gate.left_by_twirling(unitary) if twirled else unitary
+        total += np.linalg.norm(unitary - np.trace(unitary) / 4 * np.eye(4)) ** 2 / 4
+    return float(total)

@@ -1,0 +1,106 @@
+"""Runs that someone else carries out: their jobs going out, and their counts coming back."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import cirq
+
+from cirq_tud import mitigation as mitigations
+from cirq_tud.compiling.program import BareProgram
+from cirq_tud.errors import TudError
+from cirq_tud.estimation.jobs import Job
+from cirq_tud.files import PathLike
+from cirq_tud.hardware.footprint import footprint
+from cirq_tud.mitigation import MITIGATIONS, Conditions
+from cirq_tud.running import journal, runs
+from cirq_tud.running.forecast import Names, conditions_of, forecast, jobs_of, plain_jobs
+from cirq_tud.running.result import Result
+from cirq_tud.running.shot_plans import ASIDE
+from cirq_tud.running.simulator import Simulator
+from cirq_tud.running.sources import StoredResults
+from cirq_tud.threads import single_threaded
+
+Results = Iterable[cirq.Result] | Mapping[str, Mapping[str, int]] | PathLike
+
+_KEY = "exports"
+
+
+@dataclasses.dataclass(frozen=True)
+class Export:
+    """All that `combine` must know of a run.
+
+    Attributes:
+        shots, mitigation, asked: As `shots`, `chosen` and `asked` in `Conditions`.
+    """
+
+    jobs: Sequence[Job]
+    shots: float
+    mitigation: tuple[str, ...]
+    asked: bool
+
+
+@single_threaded()
+def export(program: BareProgram, shots: int, mitigation: Names) -> Export:
+    """The jobs that `run` would send to a sampler.
+
+    Raises:
+        TudError: If the processor would refuse one of them.
+    """
+    expected = forecast(program, shots, mitigation, patience=ASIDE)
+    jobs, conditions = expected.with_shots(shots), expected.conditions
+    for job in jobs:
+        if reasons := footprint(job.build(), program.profile).refusals(program.profile.limits):
+            raise TudError(f"job {job.key} would be refused: {reasons[0]}")
+    made = Export(jobs, conditions.shots, conditions.chosen, conditions.asked)
+    remember(program, made)
+    return made
+
+
+def remember(program: BareProgram, made: Export) -> None:
+    """So that `combine` knows these jobs when their results come."""
+    known(program).insert(0, made)
+
+
+def known(program: BareProgram) -> list[Export]:
+    """The latest first."""
+    return program.remembered.setdefault(_KEY, [])
+
+
+@single_threaded()
+def combine(program: BareProgram, results: Results, mitigation: Names) -> Result:
+    """As `Program.combine`."""
+    held: Any = journal.read(results) if isinstance(results, str | os.PathLike) else results
+    source = StoredResults(held)
+    made = _export_of(program, source, mitigation)
+    names = made.mitigation if mitigation is None else mitigations.parse(mitigation)
+    if needy := [n for n in names if MITIGATIONS[n].needs_own_jobs and n not in made.mitigation]:
+        raise TudError(
+            f"{' and '.join(needy)} need circuits of their own: take them from jobs(), or use "
+            "run(sampler=...)"
+        )
+    # Twirls, echoes and compensation are in the gates, whatever is made of the counts.
+    in_gates = {"twirling", "echoes", "compensation"}.intersection(made.mitigation)
+    conditions = Conditions(program, made.shots, mitigations.parse({*names, *in_gates}), made.asked)
+    columns = runs.simulated_columns(program, Simulator(program, program.profile), ASIDE)
+    return runs.estimate(conditions, made.jobs, source, columns, notes=[])
+
+
+def _export_of(program: BareProgram, source: StoredResults, mitigation: Names) -> Export:
+    """The run that these results are of."""
+    plain = Export(plain_jobs(program), max(source.shots, 1), ("post-selection",), asked=True)
+    candidates = [*known(program), plain]
+    if not any(source.keys <= _keys(made) for made in candidates):
+        # A journal, a result's counts, or jobs that another process took from the same program.
+        for asked in (mitigation, None):
+            conditions = conditions_of(program, plain.shots, asked)
+            jobs = jobs_of(conditions)
+            candidates.append(Export(jobs, conditions.shots, conditions.chosen, conditions.asked))
+    return min(candidates, key=lambda m: (len(source.keys - _keys(m)), len(_keys(m) - source.keys)))
+
+
+def _keys(made: Export) -> set[str]:
+    return {job.key for job in made.jobs}

@@ -1,0 +1,62 @@
+"""The bias that is left in a value, estimated from the counts and the calibration alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cirq_tud.compiling.program import BareProgram
+from cirq_tud.estimation.estimator import Estimator
+from cirq_tud.mitigation import Conditions, extrapolation, resets, twirling
+from cirq_tud.running import prediction
+
+METHOD, GATES = "the method", "gate errors"
+
+# `bound` holds for the worst state and observable. A polynomial's errors typically add up to this
+# share of it, and those of what was left out, which have one sign, to this.
+_OF_POLYNOMIAL, _OF_OTHER_BOUNDS = 0.2, 0.6
+# The share of a readout error that is left when its rate comes from the calibration.
+_STALE_READOUT = 0.3
+# Each cause is a typical size. This many times their sum in quadrature is seldom exceeded.
+_COVERAGE = 1.4
+
+
+def by_cause(
+    estimator: Estimator, conditions: Conditions, noiseless: bool
+) -> dict[str, np.ndarray]:
+    """Each is a typical size, by observable."""
+    causes = {METHOD: _of_method(conditions.program)}
+    if noiseless:
+        return causes
+    causes |= estimator.biases
+    if GATES not in causes:
+        causes[GATES] = extrapolation.unextrapolated_bias(estimator, conditions)
+    if "resets" not in causes:
+        causes["resets"] = resets.uncorrected_bias(conditions)
+    causes["coherent errors"] = twirling.coherent_bias(estimator, conditions)
+    causes["readout"] = _of_readout(estimator, conditions)
+    return causes
+
+
+def total(causes: Mapping[str, np.ndarray]) -> np.ndarray:
+    return _COVERAGE * np.linalg.norm(list(causes.values()), axis=0)
+
+
+def _of_method(program: BareProgram) -> np.ndarray:
+    bounds = np.array([program.bounds[name] for name in program.names])
+    if program.step_errors:
+        return np.array([program.step_errors[name] for name in program.names])
+    return bounds * (_OF_POLYNOMIAL if program.polynomial else _OF_OTHER_BOUNDS)
+
+
+def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
+    program, bias = conditions.program, np.zeros(len(estimator.names))
+    if "readout" in conditions.chosen and any(job.role == "ones" for job in estimator.jobs):
+        return bias
+    for circuits in program.branches:
+        for column, name in enumerate(program.names):
+            contrast = min(prediction.readout_contrast(c, name, program.profile) for c in circuits)
+            size = prediction.signal([c.score for c in circuits], name, circuits[0].success)
+            bias[column] += size * (1 - contrast) / 2
+    return bias * (_STALE_READOUT if "readout" in conditions.chosen else 1)
