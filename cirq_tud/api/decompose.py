@@ -66,6 +66,10 @@ def decompose(
         )
     splitters = {name: known.splitter for name, known in METHODS.items() if known.splitter}
     method = choose(method, splitters, "decomposition method")
+    if isinstance(epsilon, str):
+        raise TudError(
+            'epsilon must be a number here: "auto" needs a processor, so it is for compile'
+        )
     options = Options.checked(
         epsilon=epsilon,
         spectrum=spectrum,

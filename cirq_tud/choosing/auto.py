@@ -15,7 +15,7 @@ import math
 from collections.abc import Iterator
 
 from cirq_tud import limits, progress
-from cirq_tud.choosing import pricing
+from cirq_tud.choosing import epsilon, pricing
 from cirq_tud.compiling import compiler
 from cirq_tud.compiling.program import BareProgram
 from cirq_tud.dynamics.reference import Reference
@@ -67,6 +67,10 @@ def compile_problem(
         exact: The problem's reference values, if they are known, for a method of local steps.
     """
     name = choose(method, NAMES, "method")
+    if options.auto_epsilon:
+        if name != "auto" and METHODS[name].by_queries and options.fixed_degree is None:
+            return epsilon.compile_best(problem, METHODS[name], profile, options, seed)
+        options = epsilon.for_shots(options)
     if name != "auto":
         program = compiler.compile_with(problem, METHODS[name], profile, options, seed=seed)
         return _knowing(program, exact)

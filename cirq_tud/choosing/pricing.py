@@ -60,6 +60,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
             operators.require_affordable(problem.channel.kraus, matrices_only=True)
         sizes = [rough_size(branch.circuit(), profile) for branch in plan.branches]
 
+    felt = max((sequence.share_of_error_felt for sequence in plan.sequences), default=1)
     errors = []
     for name in problem.observables:
         bias = spread = 0.0
@@ -74,7 +75,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
             for score in scores:
                 share = prediction.scoring_share(score, branch.success, size.fidelity)
                 spread += gain * score.reach(name) * share**0.5
-        bias = more_weight * (bias + plan.bounds[name]) + pruned.errors[name]
+        bias = more_weight * np.hypot(bias, felt * plan.bounds[name]) + pruned.errors[name]
         errors.append(np.hypot(bias, more_weight * spread / options.shots**0.5))
     return Price(
         gates=max(size.gates for size in sizes),

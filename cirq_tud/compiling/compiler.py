@@ -162,7 +162,13 @@ def _polynomial(sequence: PhaseSequence) -> Polynomial:
     target = sequence.target
     x = np.linspace(target.low, target.high, _CURVE_POINTS)
     errors = np.abs(target.realized(x, sequence.polynomial(x)) - target.ideal(x))
-    return Polynomial(sequence.degree, target.scale, x.round(6).tolist(), errors.tolist())
+    return Polynomial(
+        sequence.degree,
+        target.scale,
+        x.round(6).tolist(),
+        errors.tolist(),
+        sequence.share_of_error_felt,
+    )
 
 
 @functools.cache

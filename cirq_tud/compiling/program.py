@@ -67,12 +67,17 @@ class CompiledCircuit:
 
 @dataclasses.dataclass(frozen=True)
 class Polynomial:
-    """The polynomial of highest degree, and its unitary's error at each singular value."""
+    """The polynomial of highest degree, and its unitary's error at each singular value.
+
+    Attributes:
+        felt: The share of its worst error that the operator typically has.
+    """
 
     degree: int
     scale: float
     points: Sequence[float]
     errors: Sequence[float]
+    felt: float = 0.4
 
 
 @dataclasses.dataclass(frozen=True)

@@ -17,10 +17,12 @@ class Rewrite(NamedTuple):
 
     Attributes:
         adds_noise: Whether it is there only to bring about `noise_scale` or `reset_flips`.
+        stage: Rewrites run by their stage, and within one in the order in which they were added.
     """
 
     apply: Callable[[NativeCircuit], NativeCircuit]
     adds_noise: bool = False
+    stage: int = 0
 
 
 class Twirl(NamedTuple):
@@ -68,17 +70,13 @@ class Job:
     repetitions: int = 0
     unchanged: Callable[[], cirq.Circuit] | None = None
 
-    def rewritten(self, mark: str, rewrite: Rewrite, *, first: bool = False, **changes: Any) -> Job:
-        """The job with other gates, and with a mark on its key that tells it from this one.
-
-        Args:
-            first: Whether the rewrite comes before those that the job has already.
-        """
+    def rewritten(self, mark: str, *rewrites: Rewrite, **changes: Any) -> Job:
+        """The job with other gates, and with a mark on its key that tells it from this one."""
         return dataclasses.replace(
             self,
             key=f"{self.key}_{mark}",
             marks=(*self.marks, mark),
-            rewrites=(rewrite, *self.rewrites) if first else (*self.rewrites, rewrite),
+            rewrites=tuple(sorted([*self.rewrites, *rewrites], key=lambda r: r.stage)),
             unchanged=None,
             **changes,
         )

@@ -40,13 +40,13 @@ class Compensation(Mitigation):
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
         phases = Rewrite(functools.partial(compensate, profile=conditions.profile))
-        runs = Rewrite(functools.partial(refitted, profile=conditions.profile))
+        # Before folding, which multiplies the errors that twirling flips and leaves these single.
+        runs = Rewrite(functools.partial(refitted, profile=conditions.profile), stage=-1)
 
         def compensated(job: Job) -> Job:
             if job.circuit is None or job.role == REFERENCE:
                 return job
-            # Folding multiplies the errors that twirling can flip, and leaves the others single.
-            return job.rewritten("c", runs, first=True) if job.twirl else job.rewritten("c", phases)
+            return job.rewritten("c", runs if job.twirl else phases)
 
         return list(map(compensated, jobs))
 

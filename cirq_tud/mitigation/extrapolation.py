@@ -126,7 +126,7 @@ def _noise_left(estimator: Estimator, branch: _Branch, weights: np.ndarray) -> n
     if estimator.counts is not None:
         scrambled = estimator.scrambled[firsts, :-1]
         value = np.abs((estimator.circuit_values[firsts] - scrambled).sum(axis=0))
-        if score.heralds and not score.checks:
+        if score.heralds:
             reach = reach * _heralded_share(estimator, branch)
     if estimator.post_select and score.checks:
         # The share that passes falls as the main term does, so their ratio is spared, until random

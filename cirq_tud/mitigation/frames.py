@@ -38,9 +38,8 @@ def set_size(gate: NativeGate) -> int:
 
 
 def twirled(circuit: NativeCircuit, seed: Sequence[int], member: int) -> NativeCircuit:
-    """One member of the set that this seed gives."""
+    """One member of the set that this seed gives. Those past the fourth need `with_runs_flipped`."""
     half, member = divmod(member, 4)
-    circuit = _with_runs_flipped(circuit) if half else circuit
     events, frames = circuit.events, circuit.gate.frames
     gates = np.flatnonzero(events.kinds == Kind.GATE)
     rng = np.random.default_rng([*seed, half])
@@ -74,7 +73,7 @@ def with_turns_around(
 
 
 @functools.lru_cache(maxsize=64)
-def _with_runs_flipped(circuit: NativeCircuit) -> NativeCircuit:
+def with_runs_flipped(circuit: NativeCircuit) -> NativeCircuit:
     """Each run between two of the symmetry that best reverses the effect of its ZZ errors.
 
     In the right axes a run is exp(i(x XX + y YY + z ZZ)), which XX, YY and ZZ all leave as it is.

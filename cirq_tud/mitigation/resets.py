@@ -26,7 +26,8 @@ ASSUMED_FAILURES = 0.01
 
 _FLIPS = 0.02
 _FLIPPED, _AFTER_RESET, _WITHOUT_RESET = "flipped", "reset", "unreset"
-_CALIBRATION_SHARE = 0.005
+# Of the shots. A forecast would give them none, as it knows of no failures.
+_FLIPPED_SHARE, _CALIBRATION_SHARE = 0.1, 0.005
 # About what a failure rate does to a value, as a multiple of that rate and of the value's reach.
 _EFFECT = 0.6
 # The share of the correction that is in doubt: qubits differ, and the effect is not quite linear.
@@ -62,7 +63,11 @@ class ResetCorrection(Mitigation):
             for group in groups
             for role in (_AFTER_RESET, _WITHOUT_RESET)
         ]
-        return [*jobs, *map(_flipped, chosen), *calibrations]
+        return [
+            *jobs,
+            *(_flipped(job, _FLIPPED_SHARE / len(chosen)) for job in chosen),
+            *calibrations,
+        ]
 
     def combine(self, estimator: Estimator, conditions: Conditions) -> Estimator:
         flipped: dict[int | None, list[int]] = {}
@@ -102,11 +107,13 @@ def _failures(estimator: Estimator) -> float:
     return float(np.mean(ones[_AFTER_RESET]) - np.mean(ones[_WITHOUT_RESET]))
 
 
-def _flipped(job: Job) -> Job:
+def _flipped(job: Job, share: float) -> Job:
     assert job.twirl is not None
     seed = zlib.crc32(job.twirl.family.encode()), job.twirl.set
     apply = functools.partial(with_flips, seed=seed, member=job.twirl.member)
-    return job.rewritten("f", Rewrite(apply, adds_noise=True), role=_FLIPPED, reset_flips=_FLIPS)
+    return job.rewritten(
+        "f", Rewrite(apply, adds_noise=True), role=_FLIPPED, reset_flips=_FLIPS, least_share=share
+    )
 
 
 def with_flips(circuit: NativeCircuit, seed: tuple[int, ...], member: int) -> NativeCircuit:

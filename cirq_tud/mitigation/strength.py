@@ -19,7 +19,7 @@ _TYPICAL_VALUE = 0.5
 # More jobs must be this much better to be worth sending.
 _MARGIN = 0.9
 # What the scatter of the twirls adds to a signal's noise, for each unit of its rate of decay.
-_SCATTER = 0.004
+_SCATTER = 0.006
 # Devices are seldom as good as their last calibration.
 _DRIFT = 1.15
 
@@ -79,15 +79,16 @@ def best(
         must: Whether doing nothing is ruled out, as long as anything else fits.
     """
     measured = Decay.around(rate, math.hypot(decay.MEASURED_WIDTH, _vagueness(rate, shot_noise)))
-    noise = math.hypot(shot_noise, _SCATTER * rate)
 
     def priced(scales: tuple[float, ...], belief: Decay, reference: bool = False) -> Strength:
+        exposures = rate * np.array(scales)
+        noise = np.hypot(shot_noise * len(scales) ** 0.5, _SCATTER * exposures * np.exp(-exposures))
         weights = np.ones(1)
         if reference or len(scales) > 1:
-            weights = belief.weights(scales, np.full(len(scales), len(scales) * noise**2))
+            weights = belief.weights(scales, noise**2)
         main, others = belief.missed(scales, weights)
         bias = math.hypot(0 if checked else _TYPICAL_VALUE * main, decay.OTHER_TERMS * others)
-        return Strength(scales, reference, bias, noise * np.abs(weights).sum())
+        return Strength(scales, reference, bias, float(np.linalg.norm(noise * weights)))
 
     # A folded layer may be the longest, so only odd scales are sure to last as long as they say.
     fitting = [

@@ -74,9 +74,12 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
 
 def _copy(job: Job, twirl: Twirl, count: int) -> Job:
     seed = zlib.crc32(twirl.family.encode()), twirl.set
-    rewrite = Rewrite(functools.partial(frames.twirled, seed=seed, member=twirl.member))
+    rewrites = [Rewrite(functools.partial(frames.twirled, seed=seed, member=twirl.member))]
+    if twirl.member >= 4:
+        # Before compensation, whose turns belong inside the run that is flipped.
+        rewrites.append(Rewrite(frames.with_runs_flipped, stage=-2))
     mark = f"t{twirl.set}{'abcdefgh'[twirl.member]}"
-    return job.rewritten(mark, rewrite, twirl=twirl, least_share=job.least_share / count)
+    return job.rewritten(mark, *rewrites, twirl=twirl, least_share=job.least_share / count)
 
 
 def _sets(jobs: list[Job], conditions: Conditions) -> dict[int | None, int]:

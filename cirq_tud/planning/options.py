@@ -16,7 +16,12 @@ ESTIMATORS = ("shared", "hadamard")
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """`cirq_tud.decompose` and `cirq_tud.compile` describe these."""
+    """`cirq_tud.decompose` and `cirq_tud.compile` describe these, but for the last two.
+
+    Attributes:
+        auto_epsilon: Whether epsilon was given as "auto".
+        least_scale: What choosing epsilon puts under the scale, where the user gave none.
+    """
 
     epsilon: float = 1e-2
     spectrum: tuple[float, float] | None = None
@@ -32,6 +37,7 @@ class Options:
     steps: int | None = None
     shots: int = DEFAULT_SHOTS
     auto_epsilon: bool = False
+    least_scale: float = 1.0
 
     @classmethod
     def checked(cls, delta: float | None = None, **given: Any) -> Options:
@@ -50,6 +56,7 @@ class Options:
             "epsilon": lambda value: positive_number(value, "epsilon", 1),
             "spectrum": _spectrum,
             "scale": lambda value: real_number(value, "scale", 1, 1e6),
+            "least_scale": lambda value: real_number(value, "least_scale", 1, 1e6),
             "shift": lambda value: real_number(value, "shift", -1e6, 1e6),
             "degree": lambda value: whole_number(value, "degree", 0, limits.MAX_DEGREE),
             "shots": lambda value: whole_number(value, "shots", 1, limits.MAX_SHOTS),

@@ -54,7 +54,8 @@ def find_sequence(
         raise TudError(f"degree {degree} does not fit: {need} degree (one less than its phases)")
     if options.phases is not None:
         return _given_phases(target, options.phases, options)
-    scale = options.scale or sequences.choose_scale(target, options.epsilon)
+    least = options.least_scale * target.high
+    scale = options.scale or max(sequences.choose_scale(target, options.epsilon), least)
     target = dataclasses.replace(target, scale=scale)
     if degree is None:
         return sequences.for_accuracy(target, options.epsilon, options.solver), scale

@@ -75,6 +75,15 @@ class PhaseSequence:
         return self.target.error(*self._sampled) + rounding_allowance(self.degree)
 
     @functools.cached_property
+    def share_of_error_felt(self) -> float:
+        """How much of `error` is typically left in the operator, whose part is the real one."""
+        x, polynomial = self._sampled
+        made = self.target.realized(x, polynomial)
+        # Post-selection restores the unitary's norm.
+        missed = made.real / np.abs(made) - self.target.ideal(x).real
+        return float(np.sqrt(np.mean(missed**2)) / self.error)
+
+    @functools.cached_property
     def failure_probability(self) -> float:
         return self.target.failure_probability(*self._sampled)
 

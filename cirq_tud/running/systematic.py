@@ -13,13 +13,12 @@ from cirq_tud.running import prediction
 
 METHOD, GATES = "the method", "gate errors"
 
-# `bound` holds for the worst state and observable. A polynomial's errors typically add up to this
-# share of it, and those of what was left out, which have one sign, to this.
-_OF_POLYNOMIAL, _OF_OTHER_BOUNDS = 0.2, 0.6
+OF_BOUND = 0.6
+"""`bound` holds for the worst state and observable. A typical one has this share of it."""
 # The share of a readout error that is left when its rate comes from the calibration.
 _STALE_READOUT = 0.3
 # Each cause is a typical size. This many times their sum in quadrature is seldom exceeded.
-_COVERAGE = 1.4
+_COVERAGE = 1.2
 
 
 def by_cause(
@@ -47,7 +46,7 @@ def _of_method(program: BareProgram) -> np.ndarray:
     bounds = np.array([program.bounds[name] for name in program.names])
     if program.step_errors:
         return np.array([program.step_errors[name] for name in program.names])
-    return bounds * (_OF_POLYNOMIAL if program.polynomial else _OF_OTHER_BOUNDS)
+    return bounds * OF_BOUND * (program.polynomial.felt if program.polynomial else 1)
 
 
 def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
