@@ -1,13 +1,17 @@
 """Scheduling: from routed blocks to layers of native gates, each gate as early as it can run.
 
-1. Rebase every block into native gates with one-qubit gates ("turns") around them. A block of a
-   loop has one such entry for each repetition.
+A *turn* is a one-qubit gate. A *layer* is two moments: turns, if any, and then native gates or a
+pause.
+
+1. Rebase every block's matrix into an *entry*: native gates with turns around them. Most blocks
+   have one entry. A block whose matrix varies between a loop's repetitions has one for each.
 2. Walk the blocks in order. Each site has a clock, which is the first layer in which it is free,
    and a pending turn, which is the product of the turns that it has not run yet.
 3. A native gate goes in the layer of the later of its two clocks. Its sites' pending turns run in
-   that layer's first moment, unless they pass through the gate and can stay pending.
+   that layer's first moment, unless they can be moved past the gate and so stay pending.
 4. A pause takes one layer after everything before it, and sets every clock past that. A reset
-   discards its site's pending turn. A wait makes all others run first, since time changes a state.
+   discards its site's pending turn. If any site waits, every pending turn runs first, so that
+   decay acts on the right state.
 5. The turns that are pending at the end close the circuit.
 
 The same walk either only counts or also writes the gates out. So the counts of a circuit that is
@@ -68,22 +72,22 @@ class Tally:
 
 
 class _Blocks(NamedTuple):
-    """The rebased blocks. A block has one entry, or in a loop one for each repetition.
+    """The rebased blocks. A block has one entry, or one for each repetition if it varies.
 
     Attributes:
         sites: By block, its two sites. A one-qubit block lists its site twice.
         first_entry: By block, where its entries start.
         varies: By block, whether it has an entry for each repetition.
-        gate_counts: By entry, its native gates.
-        turns: By entry, by the number of its gates that have run, and by side: the next turn.
+        gates_per_entry: By entry, its native gates.
+        around: By entry, by the number of its gates that have run, and by side: the next turn.
         is_cz: Whether the native gate is CZ.
     """
 
     sites: np.ndarray
     first_entry: np.ndarray
     varies: np.ndarray
-    gate_counts: np.ndarray
-    turns: np.ndarray
+    gates_per_entry: np.ndarray
+    around: np.ndarray
     is_cz: bool
 
 
@@ -93,14 +97,14 @@ class _Walk(NamedTuple):
     Attributes:
         clock, pending: By site; see the steps above.
         has_turns: By layer, whether its first moment holds anything.
-        turn_counts, gate_counts: So far, by site and by ordered pair of sites.
+        turn_counts, gates_per_pair: So far, by site and by ordered pair of sites.
     """
 
     clock: np.ndarray
     pending: np.ndarray
     has_turns: np.ndarray
     turn_counts: np.ndarray
-    gate_counts: np.ndarray
+    gates_per_pair: np.ndarray
 
 
 class _Written(NamedTuple):
@@ -134,8 +138,8 @@ class Schedule:
     def digest(self) -> bytes:
         """A hash of the gates."""
         shape = [(len(s.blocks), s.repetitions, s.pause) for s in self._segments]
-        digest = hashlib.sha256(repr(shape).encode() + turns.hashable(self._blocks.turns))
-        for column in self._blocks.sites, self._blocks.first_entry, self._blocks.gate_counts:
+        digest = hashlib.sha256(repr(shape).encode() + turns.hashable(self._blocks.around))
+        for column in self._blocks.sites, self._blocks.first_entry, self._blocks.gates_per_entry:
             digest.update(column.tobytes())
         return digest.digest()
 
@@ -147,7 +151,7 @@ class Schedule:
             pending=np.tile(IDENTITY, (sites, 1, 1)),
             has_turns=np.zeros(gates + len(pauses) + 1, np.bool_),
             turn_counts=np.zeros(sites, np.int64),
-            gate_counts=np.zeros((sites, sites), np.int64),
+            gates_per_pair=np.zeros((sites, sites), np.int64),
         )
         events = Events.blank(gates if write else 0)
         written = _Written(events.layers, events.sites, events.before)
@@ -161,7 +165,7 @@ class Schedule:
 
         tally = Tally(
             one_qubit=walk.turn_counts,
-            two_qubit=walk.gate_counts + walk.gate_counts.T,
+            two_qubit=walk.gates_per_pair + walk.gates_per_pair.T,
             resets=np.bincount(
                 np.array([s for p in pauses for s in p.resets], int), minlength=sites
             ),
@@ -174,18 +178,20 @@ class Schedule:
 
 
 def _rebased(blocks: Sequence[Block], gate: NativeGate) -> _Blocks:
-    """Step 1."""
+    """Turns each matrix of each block into an entry (step 1)."""
     matrices = [block.matrix.reshape(-1, *block.matrix.shape[-2:]) for block in blocks]
     entries = np.array([len(matrix) for matrix in matrices], np.int64)
     is_pair = np.repeat(np.array([len(block.wires) == 2 for block in blocks], bool), entries)
-    gate_counts = np.zeros(len(is_pair), np.int64)
+    gates_per_entry = np.zeros(len(is_pair), np.int64)
     around = np.tile(IDENTITY, (len(is_pair), rebasing.MAX_GATES + 1, 2, 1, 1))
     if is_pair.any():
         pairs = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 4])
         places = np.flatnonzero(is_pair)
         for start in range(0, len(pairs), _REBASED_AT_ONCE):
             chunk = slice(start, start + _REBASED_AT_ONCE)
-            gate_counts[places[chunk]], around[places[chunk]] = rebasing.rebase(pairs[chunk], gate)
+            gates_per_entry[places[chunk]], around[places[chunk]] = rebasing.rebase(
+                pairs[chunk], gate
+            )
     if not is_pair.all():
         singles = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 2])
         if not np.abs(singles @ adjoint(singles) - IDENTITY).max() < _MAX_DRIFT:
@@ -196,8 +202,8 @@ def _rebased(blocks: Sequence[Block], gate: NativeGate) -> _Blocks:
         sites=sites.reshape(-1, 2),
         first_entry=np.cumsum(entries) - entries,
         varies=entries > 1,
-        gate_counts=gate_counts,
-        turns=around,
+        gates_per_entry=gates_per_entry,
+        around=around,
         is_cz=gate.is_cz,
     )
 
@@ -208,7 +214,8 @@ def _count_by_origin(segments: Sequence[Segment], rebased: _Blocks) -> dict[Orig
     blocks = ((block, segment.repetitions) for segment in segments for block in segment.blocks)
     for (block, repetitions), first in zip(blocks, rebased.first_entry.tolist(), strict=True):
         if len(block.wires) == 2:
-            gates = rebased.gate_counts[first : first + block.matrix.size // 16]
+            entries = len(block.matrix.reshape(-1, 4, 4))
+            gates = rebased.gates_per_entry[first : first + entries]
             runs_of_each = repetitions // len(gates)
             own = int(np.minimum(gates, block.own_cost).sum()) * runs_of_each
             counts[block.origin] += own
@@ -217,21 +224,25 @@ def _count_by_origin(segments: Sequence[Segment], rebased: _Blocks) -> dict[Orig
 
 
 def _walk_pause(pause: Pause, walk: _Walk) -> Events:
-    """Step 4."""
+    """Gives the pause a layer of its own, and returns that layer's events (step 4)."""
     layer = int(walk.clock.max())
     walk.clock[:] = layer + 1
     walk.pending[list(pause.resets)] = IDENTITY
-    turning = ~turns.is_identity(walk.pending) & bool(pause.waits)
-    kinds = dict.fromkeys(np.flatnonzero(turning).tolist(), Kind.IDLE)
+    # The sites whose pending turns run now: none, unless some site waits.
+    flushed = ~turns.is_identity(walk.pending) & bool(pause.waits)
+    # A turn is written as part of an event, so a site that neither waits nor is reset gets an
+    # IDLE row to carry its own.
+    kinds = dict.fromkeys(np.flatnonzero(flushed).tolist(), Kind.IDLE)
     kinds |= dict.fromkeys(pause.waits, Kind.WAIT) | dict.fromkeys(pause.resets, Kind.RESET)
 
     sites, events = np.array(list(kinds)), Events.blank(len(kinds))
     events.layers[:], events.kinds[:], events.sites[:] = layer, list(kinds.values()), sites[:, None]
     events.wait_ns[events.kinds == Kind.WAIT] = pause.wait_ns
-    events.before[turning[sites], 0] = walk.pending[sites[turning[sites]]]
-    walk.pending[turning] = IDENTITY
-    walk.turn_counts[turning] += 1
-    walk.has_turns[layer] = turning.any()
+    rows = flushed[sites]
+    events.before[rows, 0] = walk.pending[sites[rows]]
+    walk.pending[flushed] = IDENTITY
+    walk.turn_counts[flushed] += 1
+    walk.has_turns[layer] = flushed.any()
     return events
 
 
@@ -245,33 +256,36 @@ def _walk_blocks(
     written: _Written,
     row: int,
 ) -> int:
-    """Step 2, for one segment. Gates are written from this row on, and the next row is returned."""
+    """Schedules the blocks `first` to `last` − 1, which are one segment, so many times (step 2).
+
+    Gates are written from this row on, and the next row is returned.
+    """
     for repetition in range(repetitions):
         for block in range(first, last):
             a, b = blocks.sites[block, 0], blocks.sites[block, 1]
             entry = blocks.first_entry[block] + (repetition if blocks.varies[block] else 0)
-            for gates_run in range(blocks.gate_counts[entry] + 1):
+            for gates_run in range(blocks.gates_per_entry[entry] + 1):
                 if gates_run:
                     _place_gate(a, b, blocks.is_cz, walk, written, row)
                     row += 1
-                _multiply_into(walk.pending[a], blocks.turns[entry, gates_run, 0])
-                _multiply_into(walk.pending[b], blocks.turns[entry, gates_run, 1])
+                _multiply_into(walk.pending[a], blocks.around[entry, gates_run, 0])
+                _multiply_into(walk.pending[b], blocks.around[entry, gates_run, 1])
     return row
 
 
 @jit.compiled(inline="always")
 def _place_gate(a: int, b: int, is_cz: bool, walk: _Walk, written: _Written, row: int) -> None:
-    """Step 3."""
+    """Puts a native gate in its earliest layer, after the turns that cannot wait (step 3)."""
     layer = max(walk.clock[a], walk.clock[b])
     walk.clock[a] = walk.clock[b] = layer + 1
-    walk.gate_counts[a, b] += 1
+    walk.gates_per_pair[a, b] += 1
     writes = len(written.layers) > 0
     if writes:
         written.layers[row], written.sites[row, 0], written.sites[row, 1] = layer, a, b
 
     for side, site in enumerate((a, b)):
         turn = walk.pending[site]
-        if not _passes_through(turn, is_cz):
+        if not _moves_past(turn, is_cz):
             walk.turn_counts[site] += 1
             walk.has_turns[layer] = True
             for i in range(2):
@@ -280,7 +294,7 @@ def _place_gate(a: int, b: int, is_cz: bool, walk: _Walk, written: _Written, row
                         written.before[row, side, i, j] = turn[i, j]
                     turn[i, j] = i == j
 
-    # A bit flip that has passed through a CZ leaves a Z on the other site.
+    # A bit flip that was moved past a CZ leaves a Z on the other site.
     for site, other in ((a, b), (b, a)):
         if _vanishes(walk.pending[site, 0, 0]):
             walk.pending[other, 1, 0] *= -1
@@ -288,8 +302,8 @@ def _place_gate(a: int, b: int, is_cz: bool, walk: _Walk, written: _Written, row
 
 
 @jit.compiled(inline="always")
-def _passes_through(turn: np.ndarray, is_cz: bool) -> bool:
-    """Only the identity passes any gate. Z rotations and bit flips pass a CZ."""
+def _moves_past(turn: np.ndarray, is_cz: bool) -> bool:
+    """The identity passes every gate; diagonal and antidiagonal turns also pass CZ."""
     if is_cz:
         return _vanishes(turn[0, 1]) or _vanishes(turn[0, 0])
     return _vanishes(turn[0, 1]) and _vanishes(turn[0, 0] - turn[1, 1])
