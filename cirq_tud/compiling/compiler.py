@@ -19,6 +19,7 @@ from cirq_tud.dynamics.reference import Reference, reference
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.lowering import Lowered, lower_quietly
+from cirq_tud.lowering.trimming import Trimming
 from cirq_tud.model import pruning
 from cirq_tud.model.problems import Problem
 from cirq_tud.model.pruning import Pruned
@@ -30,6 +31,8 @@ from cirq_tud.qsp.sequences import PhaseSequence
 from cirq_tud.threads import single_threaded
 
 _CURVE_POINTS = 400
+# The work that trimming may spend on a branch and on a program, as `search.Budget` counts it.
+_TRIMMING_PER_BRANCH, _TRIMMING_PER_PROGRAM = 0.5, 1.2
 
 
 @single_threaded()
@@ -59,7 +62,12 @@ def compile_with(
         for number, branch in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
             logical = branch.circuit()
             lowered = lower_quietly(
-                logical, profile, logical.all_qubits(), seed, placement=branch.placement
+                logical,
+                profile,
+                logical.all_qubits(),
+                seed,
+                placement=branch.placement,
+                trim=_trimming(branch, plan, method, profile),
             )
             circuits += _measured(number, branch, lowered)
             for measurement in branch.measurements:
@@ -117,6 +125,19 @@ def make_plan(problem: Problem, method: Method, options: Options, profile: Profi
     return measurements.attach(plan, problem, options)
 
 
+def _trimming(branch: Branch, plan: Plan, method: Method, profile: Profile) -> Trimming | None:
+    """For sequences of queries, which are built from CZs, where a CZ takes two native gates."""
+    by_queries = method.splitter is not None and method.splitter.by_queries
+    if not by_queries or branch.queries <= 1 or profile.native_gate.is_cz:
+        return None
+    sharing = sum(other.queries > 1 for other in plan.branches)
+    return Trimming(
+        ancillas=branch.heralds + branch.checks + branch.signs,
+        checks=branch.checks,
+        seconds=min(_TRIMMING_PER_BRANCH, _TRIMMING_PER_PROGRAM / sharing),
+    )
+
+
 def _exact(problem: Problem, method: Method) -> Reference:
     return reference(problem) if method.is_local else Reference(problem.exact_values())
 
@@ -149,13 +170,22 @@ def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCir
 
 def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
     """So that nobody takes a tiny problem's count for the method's cost per query."""
-    capped = [circuit for circuit in circuits if circuit.cost.capped and circuit.queries > 1]
-    if not capped:
-        return []
-    return [
-        f"In {len(capped)} of the {len(circuits)} circuits, queries on three qubits or fewer were "
-        "merged into one generic unitary, so those counts do not grow with the queries."
-    ]
+    costs = [circuit.cost for circuit in circuits if circuit.queries > 1]
+    capped = sum(cost.capped for cost in costs)
+    savings = [c.saved_by_peephole for c in costs if c.saved_by_peephole and not c.capped]
+    notes = []
+    if capped:
+        notes.append(
+            f"In {capped} of the {len(circuits)} circuits, queries on three qubits or fewer were "
+            "merged into one generic unitary, so those counts do not grow with the queries."
+        )
+    if savings:
+        notes.append(
+            f"In {len(savings)} of the {len(circuits)} circuits, refitting stretches on three "
+            f"qubits saved up to {max(savings)} two-qubit gates. A stretch can span several "
+            "queries, so those counts are not a cost per query."
+        )
+    return notes
 
 
 def _polynomial(sequence: PhaseSequence) -> Polynomial:

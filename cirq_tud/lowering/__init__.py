@@ -1,7 +1,8 @@
 """From unitary gates, resets and waits to moments of native gates on a processor's qubits.
 
 `segments` → `expansion` → `drafts` (with `blocks`) → `layout` (with `router` and `loops`) →
-`windows` → `scheduling` (with `rebasing`). `pipeline.lower` joins them, and places the result.
+`windows` → `trimming` → `scheduling` (with `rebasing`). `pipeline.lower` joins them, and places the
+result.
 """
 
 from cirq_tud.lowering.lowered import Cost, Lowered

@@ -70,9 +70,10 @@ class Lowered:
         end: Mapping[cirq.Qid, int],
         *,
         saved: int,
+        trimmed: int,
         collapsed: bool,
     ) -> None:
-        self._saved, self._collapsed = saved, collapsed
+        self._saved, self._trimmed, self._collapsed = saved, trimmed, collapsed
         self._schedule, self._chip, self._sites, self._end = schedule, chip, list(sites), end
         self._qubits = tuple(chip.qubits[site] for site in sites)
         self.initial_map = {logical: self._qubits[site] for logical, site in start.items()}
@@ -165,7 +166,9 @@ class Lowered:
         depth += int(closes.any()) + int(bool(measured))
         gates = pairs + int(singles.sum())
         refusals = engine_limits.refusals(depth, gates, duration, profile.limits)
-        fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs
+        saved = self._saved + self._trimmed
+        # Trimming shortens each window a little, which does not stop a wider circuit from growing.
+        fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs + self._trimmed
         t1_us = min((profile.qubits[chip.qubits[site]].t1_us for site in sites), default=math.inf)
         decay = (
             f"it lasts {duration / 1000:.4g} µs, and the T1 of its worst qubit is {t1_us:.3g} µs, "
@@ -182,8 +185,8 @@ class Lowered:
             fidelity=math.exp(-error),
             refusals=tuple(refusals),
             warnings=(*refusals, decay) if duration > 1000 * t1_us else tuple(refusals),
-            saved_by_peephole=self._saved,
-            capped=self._collapsed or (self._saved > 0 and fills_the_circuit),
+            saved_by_peephole=saved,
+            capped=self._collapsed or (saved > 0 and fills_the_circuit),
             resets=int(tally.resets.sum()),
         )
 

@@ -12,14 +12,16 @@ import numpy as np
 from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
 from cirq_tud.hardware.chip import Chip, Region, chip_of
-from cirq_tud.lowering import drafts, expansion, layout, segments, windows
+from cirq_tud.lowering import drafts, expansion, layout, segments, trimming, windows
 from cirq_tud.lowering.blocks import Block
 from cirq_tud.lowering.expansion import Stretches
 from cirq_tud.lowering.layout import Layout
 from cirq_tud.lowering.lowered import Lowered
 from cirq_tud.lowering.scheduling import Schedule
 from cirq_tud.lowering.segments import Segment
+from cirq_tud.lowering.trimming import Trimming
 from cirq_tud.model.operations import require_unitary, unitary_of
+from cirq_tud.synthesis.search import Budget
 from cirq_tud.threads import single_threaded
 
 _MAX_BORROWED = 32
@@ -77,11 +79,13 @@ def lower_quietly(
     seed: int = 0,
     borrow: bool = True,
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None,
+    trim: Trimming | None = None,
 ) -> Lowered:
     """As `lower`, leaving the warnings in the result's cost.
 
     Args:
         placement: A good place for each qubit to start, if the caller knows one.
+        trim: If given, a circuit without loops or pauses is searched for shorter windows.
     """
     moments = segments.flattened(circuit)
     gates = [op for moment in moments for op in moment if not isinstance(op.gate, cirq.WaitGate)]
@@ -115,6 +119,15 @@ def lower_quietly(
         fewer_blocks, fewer_gates = windows.shorten(segment.blocks, profile.native_gate)
         shortened.append(dataclasses.replace(segment, blocks=fewer_blocks))
         saved += fewer_gates * segment.repetitions
+    trimmed = 0
+    if trim and len(shortened) == 1:
+        shortened[0].blocks, trimmed = trimming.trim(
+            shortened[0].blocks,
+            profile.native_gate,
+            ancillas=[int(routed.start[wires[q]]) for q in trim.ancillas if q in wires],
+            checks=[int(routed.end[wires[q]]) for q in trim.checks if q in wires],
+            budget=Budget(trim.seconds),
+        )
     lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
     _add_lone_qubits(shortened, stretches, lone_wires, lone_sites)
     schedule = Schedule(shortened, len(routed.region.sites) + len(lone), profile.native_gate)
@@ -124,7 +137,9 @@ def lower_quietly(
         for sites in (routed.start, routed.end)
     )
     sites = _place(schedule, routed.region, end.values(), chip)
-    return Lowered(schedule, chip, sites, start, end, saved=saved, collapsed=routed.collapsed)
+    return Lowered(
+        schedule, chip, sites, start, end, saved=saved, trimmed=trimmed, collapsed=routed.collapsed
+    )
 
 
 def _route(

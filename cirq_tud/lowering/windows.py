@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from cirq_tud.gates import Origin
 from cirq_tud.lowering import blocks, rebasing
@@ -25,14 +25,7 @@ def shorten(circuit: Sequence[Block], gate: NativeGate) -> tuple[list[Block], in
     Returns:
         The routed blocks after that, and the native gates that it saved.
     """
-    fixed = [block for block in blocks.pairs(circuit) if block.matrix.ndim == 2]
-    costs = dict(
-        zip(fixed, rebasing.count_gates([b.matrix for b in fixed], gate).tolist(), strict=True)
-    )
-    queues: Queues = collections.defaultdict(collections.deque)
-    for block in circuit:
-        for wire in block.wires:
-            queues[wire].append(block)
+    costs, queues = native_costs(circuit, gate), queues_of(circuit)
     result: list[Block] = []
     saved = 0
     for block in circuit:
@@ -40,7 +33,7 @@ def shorten(circuit: Sequence[Block], gate: NativeGate) -> tuple[list[Block], in
             continue  # It went with an earlier window.
         taken = replacement = [block]
         if block in costs:
-            windows = [(line, _window(line, queues)) for line in _lines(block, queues)]
+            windows = [(line, window_on(line, queues)) for line in lines_from(block, queues)]
             for line, window in sorted(windows, key=lambda w: -sum(costs.get(b, 0) for b in w[1])):
                 if refitted := _refit(window, line, costs, gate):
                     taken, replacement = window, refitted
@@ -53,7 +46,23 @@ def shorten(circuit: Sequence[Block], gate: NativeGate) -> tuple[list[Block], in
     return result, saved
 
 
-def _lines(first: Block, queues: Queues) -> list[tuple[int, int, int]]:
+def native_costs(circuit: Sequence[Block], gate: NativeGate) -> dict[Block, int]:
+    """The native gates of each two-qubit block that is the same in every repetition."""
+    fixed = [block for block in blocks.pairs(circuit) if block.matrix.ndim == 2]
+    counts = rebasing.count_gates([block.matrix for block in fixed], gate)
+    return dict(zip(fixed, counts.tolist(), strict=True))
+
+
+def queues_of(circuit: Sequence[Block]) -> Queues:
+    """Each site's blocks, in order."""
+    queues: Queues = collections.defaultdict(collections.deque)
+    for block in circuit:
+        for wire in block.wires:
+            queues[wire].append(block)
+    return queues
+
+
+def lines_from(first: Block, queues: Queues) -> list[tuple[int, int, int]]:
     """The block's two sites and the next that either meets, with that one in the middle."""
     lines = []
     for end, middle in (first.wires, first.wires[::-1]):
@@ -66,7 +75,7 @@ def _lines(first: Block, queues: Queues) -> list[tuple[int, int, int]]:
     return lines
 
 
-def _window(line: Sequence[int], queues: Queues) -> list[Block]:
+def window_on(line: Sequence[int], queues: Queues) -> list[Block]:
     """The blocks that can run next without leaving these sites."""
     walkers = {wire: iter(queues[wire]) for wire in line}
     heads = {wire: next(walker, None) for wire, walker in walkers.items()}
@@ -98,17 +107,24 @@ def _refit(
         pattern = [((0, 1), (1, 2))[(side + number) % 2] for number in range(count)]
         found = fitting.fit_exactly(goal, pattern, gate.unitary, _STARTS, _ITERATIONS)
         if found is not None:
-            origins = iter(_shared_origins(window, costs, count))
-            return [
-                Block(wires, matrix, next(origins), own_cost=1)
-                if len(wires) == 2
-                else Block(wires, matrix)
-                for wires, matrix in steps.on_wires(found.steps(), line)
-            ]
+            return as_blocks(found, window, line, costs)
     return None
 
 
-def _shared_origins(window: Sequence[Block], costs: dict[Block, int], count: int) -> list[Origin]:
+def as_blocks(
+    fit: fitting.Fit, window: Sequence[Block], line: Sequence[int], costs: Mapping[Block, int]
+) -> list[Block]:
+    """The fit on the line's sites, with the origins of the window that it replaces."""
+    origins = iter(_shared_origins(window, costs, len(fit.pattern)))
+    return [
+        Block(wires, matrix, next(origins), own_cost=1) if len(wires) == 2 else Block(wires, matrix)
+        for wires, matrix in steps.on_wires(fit.steps(), line)
+    ]
+
+
+def _shared_origins(
+    window: Sequence[Block], costs: Mapping[Block, int], count: int
+) -> list[Origin]:
     """The saving comes out of routing first, and then out of the other origins in proportion."""
     own = sorted(b.origin for b in window for _ in range(min(b.own_cost, costs.get(b, 0))))
     if len(own) <= count:

@@ -63,23 +63,30 @@ class Goal(Protocol):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class MatrixGoal:
-    """These entries of the unitary, up to a global phase: all of it, an isometry, or a block."""
+    """These entries of the unitary, up to a global phase: all of it, an isometry, or a block.
+
+    Attributes:
+        at_rows, at_columns: Where in the unitary they are, if not in its first rows and columns.
+    """
 
     matrix: np.ndarray
     width: int
+    at_rows: np.ndarray | None = None
+    at_columns: np.ndarray | None = None
 
     @property
     def columns(self) -> np.ndarray:
-        return np.arange(self.matrix.shape[1])
+        return np.arange(self.matrix.shape[1]) if self.at_columns is None else self.at_columns
 
     @property
     def rows(self) -> np.ndarray:
-        return np.arange(len(self.matrix))
+        return np.arange(len(self.matrix)) if self.at_rows is None else self.at_rows
 
     @property
     def freedom(self) -> int:
         rows, columns = self.matrix.shape
-        return min(2 * rows * columns, 2 * 2**self.width * columns - columns**2) - 1
+        vectors = min(rows, columns) if columns == 2**self.width else columns
+        return min(2 * rows * columns, 2 * 2**self.width * vectors - vectors**2) - 1
 
     @property
     def residuals(self) -> int:
@@ -87,7 +94,7 @@ class MatrixGoal:
 
     @property
     def content(self) -> bytes:
-        return self.matrix.tobytes()
+        return self.matrix.tobytes() + self.rows.tobytes() + self.columns.tobytes()
 
     def residual(self, found: np.ndarray) -> np.ndarray:
         return (found - self._in_phase(found)).ravel().view(float)

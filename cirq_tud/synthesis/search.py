@@ -39,6 +39,10 @@ _GENERIC_STARTS = 2
 _FAILED_DROPS, _FAILED_PATTERNS = 8, 48
 # Each count that an approximate fit tries is this many times the one before.
 _GROWTH = 1.35
+# On a line of three wires, a fit that succeeds seldom takes more steps than this.
+_QUICK_ITERATIONS = 75
+# How often a random pattern moves on to the other pair. Patterns that mostly alternate fit best.
+_ALTERNATION = 0.75
 
 
 @dataclasses.dataclass
@@ -90,6 +94,17 @@ def shortest(goal: Goal, gate: np.ndarray, budget: Budget, near: Sequence[Fit] =
     return fit
 
 
+def shorter_than(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fit | None:
+    """An exact circuit of fewer gates on a line of three wires, the shortest that it finds.
+
+    Unlike `shortest`, it spends nothing on counts that the caller has reached already.
+    """
+    seconds = float(f"{budget.seconds:.2g}")
+    fit, spent = _shorter_than(count, _Keyed(goal), gate.tobytes(), seconds)
+    budget.seconds -= spent
+    return fit
+
+
 def cheapest(
     goal: Goal, gate: np.ndarray, budget: Budget, cost: Callable[[int, float], float], most: int
 ) -> Fit | None:
@@ -115,6 +130,8 @@ def cheapest(
 def generic_count(goal: Goal, gate: np.ndarray) -> int:
     """Step 2. The turns that open the circuit bring three parameters for each input."""
     inputs = (len(goal.columns) - 1).bit_length()
+    if len(goal.columns) == 2**goal.width:  # Some rows of a unitary are an isometry run backwards.
+        inputs = (len(goal.rows) - 1).bit_length()
     return max(0, math.ceil((goal.freedom - 3 * inputs) / _parameters_of(gate.tobytes())))
 
 
@@ -149,6 +166,16 @@ def _shortest(
     search = _Search(keyed.goal, np.frombuffer(gate, complex).reshape(4, 4), budget)
     fit = search.first_exact(iter(starts)) or search.shrunk(search.generic())
     return fit, seconds - budget.seconds
+
+
+@functools.lru_cache(maxsize=1024)
+def _shorter_than(
+    count: int, keyed: _Keyed, gate: bytes, seconds: float
+) -> tuple[Fit | None, float]:
+    """The fit and what it cost, as for `_shortest`."""
+    budget = Budget(seconds)
+    search = _Search(keyed.goal, np.frombuffer(gate, complex).reshape(4, 4), budget)
+    return search.below(count), seconds - budget.seconds
 
 
 class _Search:
@@ -199,6 +226,31 @@ class _Search:
                 break
             fit = shorter
         return fit
+
+    def below(self, count: int) -> Fit | None:
+        """Tries ever fewer gates on a line of three wires, from just under this count."""
+        best, failures = None, 0
+        generic = generic_count(self._goal, self._gate)
+        while count > 1 and failures < _FAILED_PATTERNS and self._budget.allows(self._goal, count):
+            # A structured goal may be out of reach of one gate fewer, yet within reach of two.
+            gates = max(1, min(count - 1, generic + 1) - failures % 2)
+            if best is not None and failures % 4 == 0:
+                start = best.without(int(self._rng.integers(count)))
+            else:
+                start = self.start(self._mostly_alternating(gates))
+            fit = fitting.descend(self._goal, start, _QUICK_ITERATIONS)
+            self._budget.seconds -= fit.iterations * _iteration_seconds(
+                self._goal, len(fit.pattern)
+            )
+            if fit.miss < fitting.EXACT:
+                best, count, failures = fit, len(fit.pattern), 0
+            else:
+                failures += 1
+        return best
+
+    def _mostly_alternating(self, gates: int) -> Pattern:
+        sides = self._rng.integers(2) + np.cumsum(self._rng.random(gates) < _ALTERNATION)
+        return [_cycle(3)[side] for side in sides % 2]
 
     def grown(self, fit: Fit, count: int) -> Fit:
         """The same unitary, nearly, with gates added in pairs that undo each other."""

@@ -50,9 +50,9 @@ def test_auto_is_near_the_best_method(width, rank):
 def test_a_method_far_behind_is_only_priced(monkeypatch):
     widths, lower = [], compiler.lower_quietly
 
-    def recording(circuit, *rest):
+    def recording(circuit, *rest, **named):
         widths.append(len(circuit.all_qubits()))
-        return lower(circuit, *rest)
+        return lower(circuit, *rest, **named)
 
     monkeypatch.setattr(compiler, "lower_quietly", recording)
     program = tud.compile(
