@@ -90,6 +90,7 @@ def compile_with(
             *problem.notes,
             *(() if method.is_local else problem.channel.kraus_notes),
             *pruned.notes,
+            *method.notes(options),
             *plan.notes,
             *_peephole_notes(circuits),
         ],

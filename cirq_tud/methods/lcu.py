@@ -24,4 +24,4 @@ def _encode(value: Operator | Encoded) -> BlockEncoding:
     return encode_paulis(value) if isinstance(value, Operator) else operators.as_encoding(value)
 
 
-LCU = Method(name="lcu", plan=_plan)
+LCU = Method(name="lcu", plan=_plan, uses=post_selection.SETTINGS)

@@ -17,15 +17,16 @@ from cirq_tud.planning.preparation import preparations_of
 
 # The step error is an estimate, so `bound` allows this many times as much.
 _SAFETY = 2.0
-_MAX_CHANNELS = 500_000
+_MAX_TWO_QUBIT_GATES = 500_000
 
 
 def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     evolution = _evolution(problem, options)
     steps = options.steps or step_choice.choose(evolution, profile, options.shots).steps
-    if step_choice.noise_of(evolution, profile, steps)[1] > _MAX_CHANNELS:
+    if step_choice.noise_of(evolution, profile, steps)[1] > _MAX_TWO_QUBIT_GATES:
         raise TudError(
-            f"its circuit would have over {_MAX_CHANNELS:,} two-qubit gates: take fewer steps"
+            f"its circuit would have over {_MAX_TWO_QUBIT_GATES:,} two-qubit gates: "
+            "take fewer steps"
         )
     layers, spins = evolution.layers(steps)
     _require_room(evolution, local_steps.count_qubits(layers, spins, profile), len(spins), profile)

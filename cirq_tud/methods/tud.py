@@ -43,7 +43,7 @@ _CROWDED_DEGREE_PER_QUBIT = 2
 def _pair(
     spectrum: Spectrum, hermitian: bool, options: Options, by_parity: bool = False
 ) -> UnitaryPair:
-    if trivial := qsvt.unitary_pair(spectrum, options):
+    if trivial := qsvt.pair_if_unitary(spectrum, options):
         return trivial
     amplify = options.amplify is not False
     construction = Construction.AMPLIFIED if amplify else Construction.UNAMPLIFIED

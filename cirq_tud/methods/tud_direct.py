@@ -33,7 +33,7 @@ def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
         raise TudError(
             "phases make a real polynomial, for 'tud' and 'fud'; 'tud-direct' fits its own"
         )
-    if trivial := qsvt.unitary_pair(spectrum, options):
+    if trivial := qsvt.pair_if_unitary(spectrum, options):
         return trivial
     phase_sequence, scale = qsvt.find_sequence(spectrum, hermitian, Construction.DIRECT, options)
     build = functools.partial(_hermitian if hermitian else _general, phase_sequence)
@@ -95,9 +95,11 @@ def _hermitian(
 def _as_signed_phase(rotations: np.ndarray) -> tuple[list[float], list[np.ndarray]]:
     """One SU(2) gate if the ancillas are |0> and another if not, as a phase between two turns."""
     if_zero, if_not = rotations
-    turns, basis = canonical.unitary_eig(adjoint(if_not) @ if_zero)
-    angle = turns[0] / 2
+    eigenphases, basis = canonical.unitary_eig(adjoint(if_not) @ if_zero)
+    angle = eigenphases[0] / 2
     return [angle, -angle], [adjoint(basis), if_not @ basis @ rotation("Z", angle)]
 
 
-TUD_DIRECT = cross_terms.decomposing("tud-direct", Splitter(pair=_pair, by_queries=True))
+TUD_DIRECT = cross_terms.decomposing(
+    "tud-direct", Splitter(pair=_pair, by_queries=True, ignores=("amplify", "solver"))
+)

@@ -1,4 +1,8 @@
-"""What the gates' closed forms share. Coordinates are rows (x, y, z) of the Weyl chamber."""
+"""What the gates' closed forms share. Coordinates are rows (x, y, z) of the Weyl chamber.
+
+They stand for exp(+i (x XX + y YY + z ZZ)), up to one-qubit gates. In the closed forms,
+`rotation(P, a)` is exp(+i a P): unlike in `cirq.rx`, the sign is plus and the angle is not halved.
+"""
 
 from __future__ import annotations
 

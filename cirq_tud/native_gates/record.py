@@ -1,4 +1,4 @@
-"""All that the package knows of a two-qubit gate."""
+"""All that the package knows of a two-qubit gate. `geometry` states the conventions for angles."""
 
 from __future__ import annotations
 
@@ -19,12 +19,17 @@ class NativeGate:
         name: In profiles, on the command line and in QASM.
         label: In tables.
         calibrated_as: The type under which cirq-google lists its errors and its duration.
+            It must be a key of cirq-google's `GATE_PREFIX_PAIRS`. For a gate that Google does not
+            calibrate, name the nearest that it does. Google's processors will not offer the gate,
+            so its errors come from a profile with its own `[topology]`.
         duration_ns: For a profile that does not say.
         reaches: For rows of Weyl coordinates, whether one use of the gate makes each, whether two
-            do, and whether three do. Any other takes four.
+            do, and whether three do. Any other takes four. Coordinates (x, y, z) mean
+            exp(+i (x XX + y YY + z ZZ)), and `x >= 0` is a way to write "always".
         inner_layers: For such rows and a count of two or more, the one-qubit gates between the
             uses, by row, layer and wire. The product need only be right up to one-qubit gates.
-        gates_for_three_qubits: The fewest that make a generic three-qubit unitary on a line.
+        gates_for_three_qubits: Enough for the fitter to succeed reliably on a generic three-qubit
+            unitary on a line.
         qasm_definition: Its body on qubits a and b, unless qelib1.inc has the gate.
     """
 

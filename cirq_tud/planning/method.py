@@ -14,6 +14,11 @@ from cirq_tud.planning.options import Options
 from cirq_tud.planning.plan import Plan
 from cirq_tud.planning.splitting import Splitter
 
+# A method that has no use for one of these goes without it, and says so.
+_DISPENSABLE = ("epsilon", "spectrum", "scale", "amplify", "solver", "estimator", "prune")
+# Splitting an observable fits a polynomial, whatever the method.
+_FOR_SPLIT_OBSERVABLES = ("epsilon", "solver")
+
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Method:
@@ -21,18 +26,22 @@ class Method:
 
     Attributes:
         plan: Gives the branches, or raises a `TudError` that says why the method does not apply.
+        uses: The settings that it heeds, besides its splitter's. Every method that works on Kraus
+            operators heeds "epsilon" and "prune" too: it is within epsilon, and is pruned first.
         splitter: If the method writes each operator as two or four unitaries, how. `decompose`
             offers those that do.
         whole_channel: Whether one circuit holds all Kraus operators, and not one circuit each.
         is_local: Whether it works on the channel's local terms, and never on Kraus operators.
         price: If its plan is too dear to make just for a price, gives roughly the two-qubit gates
             and the error of a run.
-        prune: From the problem without its far levels, the problem itself and epsilon: what is left
-            once this method has dropped the operators that it may.
+        prune: Drops the Kraus operators that this method can do without. It is given the problem
+            cut down to the levels that the state populates, the original problem, and epsilon,
+            which limits the error of both cuts together.
     """
 
     name: str
     plan: Callable[[Problem, Options, Profile], Plan]
+    uses: tuple[str, ...] = ()
     splitter: Splitter | None = None
     whole_channel: bool = False
     is_local: bool = False
@@ -45,10 +54,34 @@ class Method:
         return self.splitter is not None and self.splitter.by_queries
 
     def check(self, options: Options) -> None:
-        """Refuses settings that the method would have to ignore."""
+        """Refuses a degree, phases, a shift or steps that it cannot take. `notes` has the rest."""
         if options.fixed_degree is not None and not self.by_queries:
             raise TudError("it has no polynomial, so it takes no degree or phases")
         if options.shift and self.splitter is None:
             raise TudError("it makes no unitaries of the operator, so it takes no shift")
         if options.steps is not None and not self.is_local:
             raise TudError("it applies the whole channel at once, so it takes no steps")
+
+    def notes(self, options: Options) -> list[str]:
+        """Names the settings that were given and are ignored.
+
+        They are not refused, as `compare` and `sweep` give the same settings to every method.
+        """
+        used = set(self.uses)
+        if self.splitter is not None:
+            used |= self.splitter.uses
+        if not self.is_local:
+            used |= {"epsilon", "prune"}
+        if options.split_observables:
+            used.update(_FOR_SPLIT_OBSERVABLES)
+        if options.auto_epsilon:
+            used.add("epsilon")
+        # Switching off what the method never does asks for nothing.
+        ignored = [
+            name
+            for name in _DISPENSABLE
+            if name not in used and getattr(options, name) not in (getattr(Options, name), False)
+        ]
+        if not ignored:
+            return []
+        return [f"Settings that this method has no use for, and ignored: {', '.join(ignored)}."]

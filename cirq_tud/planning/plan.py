@@ -34,12 +34,15 @@ class Branch:
         operations: From |0…0>, the state's preparation included. Nothing moves across a `Moment`.
         heralds: Qubits whose 1 is a legitimate outcome that counts as 0.
         checks: Qubits that should be 0, so that a 1 betrays an error.
+        signs: Qubits of which each 1 flips the sign of the shot's score, as in a Hadamard test.
         success: The probability that a run applies its operator, if known.
-        runs: The successful runs that applying the operator once takes: one for each unitary.
+        runs: Its share of the successful runs that applying the operator once takes: one for each
+            unitary, times the probability of its pure state in a mixed one. It is 0 for a branch
+            that only measures a cross term, or repeats another for a further observable.
         placement: Where on the chip its qubits should start, if the method knows.
         spins: For local steps, how many spins they act on.
-        exposure: For those, −log of the share of a local signal that noise leaves. Most errors
-            happen far from an observable, so the whole circuit's fidelity would say little.
+        exposure: For those, −log of the share of a local observable's value that noise leaves.
+            Most errors happen far from it, so the whole circuit's fidelity would say little.
         measurements: A method leaves these to `compiling.measurements`.
     """
 

@@ -1,4 +1,7 @@
-"""What `sz-nagy` and `lcu` share: a block encoding an operator, kept if its ancillas read 0."""
+"""What `sz-nagy` and `lcu` share: each Kraus operator is applied by one query to its encoding.
+
+The operator was applied if the encoding's ancillas all read 0. Any other shot counts as 0.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +21,8 @@ from cirq_tud.planning.options import Options
 from cirq_tud.planning.plan import Branch, Plan
 from cirq_tud.planning.preparation import preparations_of
 
+SETTINGS = ("spectrum", "scale", "amplify")
+"""Those that `plan` heeds."""
 _MAX_ROUNDS = 50
 
 

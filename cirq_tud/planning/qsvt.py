@@ -23,7 +23,7 @@ from cirq_tud.qsp.targets import Construction, Target
 _SINGULAR = 1e-9
 
 
-def unitary_pair(spectrum: Spectrum, options: Options) -> UnitaryPair | None:
+def pair_if_unitary(spectrum: Spectrum, options: Options) -> UnitaryPair | None:
     """If the block is unitary already, both unitaries are the query itself."""
     if spectrum[0] < 1 - dilation.UNITARY_TOLERANCE:
         return None
@@ -39,7 +39,11 @@ def unitary_pair(spectrum: Spectrum, options: Options) -> UnitaryPair | None:
 def find_sequence(
     spectrum: Spectrum, hermitian: bool, construction: Construction, options: Options
 ) -> tuple[PhaseSequence, float]:
-    """The angles and the scale. Given phases do not hold the scale, so their target has none."""
+    """The phase sequence for this spectrum, and the scale by which the block is divided.
+
+    A fitted polynomial has the scale built in. User-supplied phases carry no scale: their target's
+    is 1, and the caller must shrink the encoding by the scale that is returned.
+    """
     if not hermitian and spectrum[0] < _SINGULAR:
         raise TudError(
             "Algorithm 1 needs singular values above 0, but the operator is singular, or its "

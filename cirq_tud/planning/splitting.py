@@ -33,12 +33,20 @@ class Splitter:
         by_queries: Whether it touches the operator only through queries. If not, it needs a matrix.
         always_four: Whether it goes through the Hermitian parts of any operator that has two.
         odd_is_general: Whether an odd degree asks for Algorithm 1, even of a Hermitian operator.
+        ignores: Those of a polynomial's settings, "amplify" and "solver", that it has no use for.
     """
 
     pair: Callable[[Spectrum, bool, Options], UnitaryPair]
     by_queries: bool = False
     always_four: bool = False
     odd_is_general: bool = False
+    ignores: tuple[str, ...] = ()
+
+    @property
+    def uses(self) -> set[str]:
+        """The settings that a method heeds if it splits so."""
+        of_polynomial = {"amplify", "solver"} if self.by_queries else set()
+        return {"spectrum", "scale", "estimator", *of_polynomial}.difference(self.ignores)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
