@@ -11,6 +11,7 @@ from cirq_tud import limits
 from cirq_tud import progress as bar
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
+from cirq_tud.api.settings import options_from
 from cirq_tud.choosing import auto, pricing
 from cirq_tud.compiling import compiler
 from cirq_tud.errors import TudError, contained, positive_number, whole_number
@@ -56,7 +57,8 @@ def compare(
         seed: For lowering.
         progress: Whether to draw a bar. Left out, a long comparison does on a terminal or in a
             notebook.
-        settings: Those of `compile`, such as `epsilon`.
+        settings: Those of `compile`, such as `epsilon`. If that is "auto", each row has its own,
+            and its notes state it.
 
     Returns:
         The report, with a row for each method and profile that applies.
@@ -65,7 +67,7 @@ def compare(
         TudError: If a setting is not valid, or no method applies.
     """
     require_problem(problem)
-    options, seed = Options.checked(**settings), whole_number(seed, "seed")
+    options, seed = options_from(settings), whole_number(seed, "seed")
     precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
     chosen = arguments.method_list("all" if methods is None else methods)
     rows: dict[tuple[str, str], Row] = {}
@@ -77,7 +79,12 @@ def compare(
             if methods is None:
                 own, skipped = _within_reach(problem, chosen, profile, options)
             refusals += [Refusal(method, profile.name, why) for method, why in skipped.items()]
-            columns += [(profile, method, own) for method in chosen if method not in skipped]
+            # Local steps prune nothing, and their notes should not blame the user for asking.
+            columns += [
+                (profile, method, options if method != "auto" and METHODS[method].is_local else own)
+                for method in chosen
+                if method not in skipped
+            ]
         for profile, method, own in bar.steps(columns, "methods"):
             try:
                 with contained(f"method {method!r}"):

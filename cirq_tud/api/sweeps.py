@@ -19,11 +19,19 @@ from cirq_tud import files
 from cirq_tud import mitigation as mitigations
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
-from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
-from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
+from cirq_tud.api.settings import options_from
+from cirq_tud.errors import (
+    TudError,
+    brief,
+    choose,
+    located,
+    positive_number,
+    real_number,
+    whole_number,
+)
+from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
 from cirq_tud.io.problem_file import ProblemFile
 from cirq_tud.model.problems import Problem
-from cirq_tud.planning.options import Options
 from cirq_tud.sweeps import exact_values
 from cirq_tud.sweeps import points as sweeping
 from cirq_tud.sweeps.table import SweepTable
@@ -42,6 +50,8 @@ def sweep(
     seed: int = 0,
     noiseless: bool = False,
     mitigation: str | Iterable[str] | None = None,
+    device: ProfileLike | None = None,
+    drift: int | None = None,
     out: files.PathLike | None = None,
     plot: files.PathLike | None = None,
     overwrite: bool = False,
@@ -60,6 +70,8 @@ def sweep(
         vary: Each variable's values.
         methods, profiles: One or several of each.
         shots, precision, noiseless, mitigation: As for `Program.run`, at each point.
+        device: The processor that is simulated, whichever profile a point was compiled for.
+        drift: A seed for `Profile.drifted`. It drifts `device`, or without one each profile.
         seed: With a point's content, it fixes that point's shots.
         out: A CSV file that gets each row as it finishes. Rows that it has are not run again.
         plot: A .png, .svg or .pdf file for the estimates along the first variable. An observable
@@ -68,17 +80,19 @@ def sweep(
         executor: Where to run, such as a Dask client's `get_executor()`. By default, `jobs` local
             processes, one for each core.
         progress: Whether to draw a bar.
-        settings: Those of `compile`, such as `epsilon`.
+        settings: Those of `compile`, such as `epsilon`. If that is "auto", each point has its own,
+            and the `settings` column states it.
 
     Returns:
-        One row for each point and observable, with the columns of the CSV file.
+        One row for each point and observable, with the columns of the CSV file. If a variable is
+        named `systematic`, the error of that name is in `systematic_error`.
 
     Raises:
         TudError: If a problem or a setting is not valid, or `out` or `plot` holds something else.
             A method that does not apply only leaves its rows without a value.
     """
     shared = sweeping.SweepSettings(
-        Options.checked(**settings),
+        options_from(settings),
         arguments.shot_budget(shots, precision),
         None if precision is None else positive_number(precision, "precision"),
         bool(noiseless),
@@ -94,18 +108,16 @@ def sweep(
     def problem_at(**point: float) -> Problem:
         return require_problem(family(**point))
 
-    points = sweeping.points(
-        problem_at,
-        values,
-        arguments.method_list(methods),
-        arguments.profile_list(profiles),
-        shared,
-    )
+    processors = [
+        (profile, device_for(profile, device, drift, shared.noiseless))
+        for profile in arguments.profile_list(profiles)
+    ]
+    points = sweeping.points(problem_at, values, arguments.method_list(methods), processors, shared)
     table = None if out is None else SweepTable(out, list(values))
     done = {} if table is None else dict(table.rows)
     pending = [point for point in points if not set(point.keys.values()) <= set(done)]
     workers = min(len(pending), loky.cpu_count() if jobs is None else whole_number(jobs, "jobs", 1))
-    if table is not None:
+    if table is not None and (pending or not table.is_version_1):
         table.append([])  # A file that cannot be written should fail before the work, not after.
     bar = tqdm.tqdm(
         total=len(points), initial=len(points) - len(pending), desc="sweeping", disable=not progress
@@ -121,6 +133,19 @@ def sweep(
         figure = _figure(rows, points, problem_at, form, mark)
         files.write_atomically(plot, figure, overwrite=True)
     return rows
+
+
+def device_for(
+    profile: Profile, device: ProfileLike | None, drift: int | None, noiseless: bool
+) -> Profile | None:
+    """The processor on which to simulate this profile's programs, unless that is the profile."""
+    if device is None and drift is None:
+        return None
+    if noiseless:
+        raise TudError("device and drift are for a noisy run: leave out noiseless")
+    with located("device"):
+        played = profile if device is None else load_profile(device, gate=profile.gate)
+    return played if drift is None else played.drifted(whole_number(drift, "drift"))
 
 
 def _figure(
@@ -143,6 +168,8 @@ def _figure(
         )
 
     curves = list(map(curves_of, sweeping.lines(points, along)))
+    error = sweeping.systematic_column(variables)
+    rows = [row | {plots.SYSTEMATIC: row[error]} for row in rows]
     widest = max(points, key=lambda point: len(point.problem.observables))
     if families := site_plots.families_of(widest.problem):
         return site_plots.sweep_figure(rows, variables, families, curves, form, title)
@@ -150,7 +177,7 @@ def _figure(
 
 
 def _values(name: str, given: Iterable[float]) -> list[float]:
-    if name in (*sweeping.RESULT_COLUMNS, "schema"):
+    if name != "systematic" and name in (*sweeping.RESULT_COLUMNS, "schema"):
         raise TudError(f"cannot vary {name!r}, the name of a result column: rename the parameter")
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise TudError(f"the values of {name} must be a sequence of numbers, not {brief(given)}")

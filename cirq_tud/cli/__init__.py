@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", HardwareWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _warn(str(message))
             getattr(commands, arguments.command)(arguments)
         sys.stdout.flush()
     except TudError as error:
@@ -35,6 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return 0
+
+
+def _warn(message: str) -> None:
+    """The library's advice names keywords, and here they are flags."""
+    _say("warning: " + re.sub(r'\b(epsilon|method)="auto"', r"--\1 auto", message))
 
 
 def _say(message: str) -> None:

@@ -17,20 +17,26 @@ from typing import Any
 import numpy as np
 
 from cirq_tud import files, limits
+from cirq_tud import mitigation as mitigations
 from cirq_tud.api import comparison, program, sweeps
 from cirq_tud.api.arguments import shot_budget
-from cirq_tud.errors import TudError, brief, located, real_number, whole_number
+from cirq_tud.api.settings import options_from, setting_names
+from cirq_tud.cli import sweep_summary
+from cirq_tud.errors import HardwareWarning, TudError, brief, located, real_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
 from cirq_tud.io import program_folder, result_files
 from cirq_tud.io.problem_file import ProblemFile
 from cirq_tud.model.expressions import to_number
 from cirq_tud.model.problems import Problem
 from cirq_tud.native_gates import NATIVE_GATES
-from cirq_tud.planning.options import Options
+from cirq_tud.running import exports, shot_plans
 from cirq_tud.running.result import Result
+from cirq_tud.sweeps.points import systematic_column
 from cirq_tud.text import tables
 
 _CONNECTION_SECONDS = 10
+# A longer sweep is better read from its file.
+_MOST_PRINTED_ROWS = 60
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -39,9 +45,15 @@ def run(arguments: argparse.Namespace) -> None:
         sweeps.plot_form(arguments.plot)
         files.require_free(arguments.plot, arguments.overwrite)
     problem = _problem(arguments)
+    device = sweeps.device_for(
+        _profiles(arguments)[0], arguments.device, arguments.drift, arguments.noiseless
+    )
     compiled = _compiled(problem, arguments, shots=budget)
-    result = compiled.run(**_sampling(arguments), seed=arguments.seed)
-    _show(result, arguments)
+    with _warnings_shown() as shown:
+        result = compiled.run(**_sampling(arguments), device=device, seed=arguments.seed)
+    notes = [] if device is None else [f"The simulated device is {device.name}."]
+    notes += [note for note in result.notes if arguments.json or note not in shown]
+    _show(dataclasses.replace(result, notes=notes), arguments)
     if arguments.plot:
         from cirq_tud.reports import site_plots  # Matplotlib is slow to import.
 
@@ -50,14 +62,30 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def compile(arguments: argparse.Namespace) -> None:
+    if arguments.mitigation is not None and not arguments.jobs:
+        raise TudError("--mitigation says which jobs to write, and needs --jobs")
+    mitigation = None if arguments.mitigation is None else mitigations.parse(arguments.mitigation)
+    shots = shot_budget(arguments.shots, None)
     program_folder.files_to_replace(arguments.out, arguments.overwrite)
-    compiled = _compiled(_problem(arguments), arguments, seed=arguments.seed or 0)
-    compiled.save(arguments.out, overwrite=arguments.overwrite, qasm=arguments.qasm)
-    print(
-        tables.paragraphs(
-            [f"{repr(compiled).strip('<>')}.", *compiled.notes, f"Wrote {arguments.out}."]
-        )
+    compiled = _compiled(_problem(arguments), arguments, shots=shots, seed=arguments.seed or 0)
+    if arguments.jobs and (warning := shot_plans.noise_warning(compiled, shots)):
+        warnings.warn(warning, HardwareWarning, stacklevel=1)
+    compiled.save(
+        arguments.out,
+        overwrite=arguments.overwrite,
+        qasm=arguments.qasm,
+        shots=shots if arguments.jobs else None,
+        mitigation=mitigation,
     )
+    lines = [f"{repr(compiled).strip('<>')}.", *compiled.notes, f"Wrote {arguments.out}."]
+    if arguments.jobs:
+        made = exports.known(compiled)[0]
+        lines.append(
+            f"Its folder jobs holds {len(made.jobs):,} job(s), of "
+            f"{sum(job.repetitions for job in made.jobs):,} shots in all; manifest.json gives "
+            f"each one's repetitions. Mitigation: {', '.join(made.mitigation) or 'none'}."
+        )
+    print(tables.paragraphs(lines))
 
 
 def combine(arguments: argparse.Namespace) -> None:
@@ -103,6 +131,8 @@ def sweep(arguments: argparse.Namespace) -> None:
             methods=arguments.method or "auto",
             profiles=_profiles(arguments),
             seed=arguments.seed or 0,
+            device=arguments.device,
+            drift=arguments.drift,
             out=arguments.out,
             plot=arguments.plot,
             overwrite=arguments.overwrite,
@@ -117,6 +147,15 @@ def sweep(arguments: argparse.Namespace) -> None:
         raise TudError(f"{arguments.problem}: no point gave a value: {failed[0]['note']}")
     if failed:
         warnings.warn(f"{len(failed)} rows have no value; the note column says why", stacklevel=1)
+    column = systematic_column([*vary, *fixed])
+    if older := sum(row["value"] is not None and row[column] is None for row in rows):
+        warnings.warn(
+            f"{older} rows are kept from an earlier release, with its mitigation and no systematic "
+            "error; delete them to have them run again",
+            stacklevel=1,
+        )
+    if len(rows) <= _MOST_PRINTED_ROWS:
+        print(sweep_summary.table(rows, [*vary, *fixed]), end="\n\n")
     plotted = f", and their plot is {arguments.plot}" if arguments.plot else ""
     print(f"{len(rows)} rows of this sweep are in {arguments.out}{plotted}.")
 
@@ -164,6 +203,21 @@ def _show(result: Result, arguments: argparse.Namespace) -> None:
     print(result.to_json() if arguments.json else result)
 
 
+@contextlib.contextmanager
+def _warnings_shown() -> Iterator[list[str]]:
+    """Shows each warning as it comes, and lists them, so that no note need repeat one."""
+    shown: list[str] = []
+    show = warnings.showwarning
+
+    def show_and_list(message: Warning | str, *place: Any, **more: Any) -> None:
+        shown.append(str(message))
+        show(message, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_and_list
+        yield shown
+
+
 def _compiled(problem: Problem, arguments: argparse.Namespace, **more: Any) -> program.Program:
     settings = _settings(arguments)
     profiles, methods = _profiles(arguments), arguments.method or ["auto"]
@@ -183,12 +237,12 @@ def _profiles(arguments: argparse.Namespace) -> list[Profile]:
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = ["delta", *(field.name for field in dataclasses.fields(Options))]
+    names = setting_names()
     names.remove("shots")  # The flag is for running, and each command passes it on as it needs.
     settings = {
         name: value for name in names if (value := getattr(arguments, name, None)) is not None
     }
-    Options.checked(**settings)  # Here, so that the message does not blame the problem file.
+    options_from(settings)  # Here, so that the message does not blame the problem file.
     return settings
 
 

@@ -6,7 +6,7 @@ import argparse
 from typing import Any, NoReturn
 
 from cirq_tud._version import __version__
-from cirq_tud.errors import TudError
+from cirq_tud.errors import TudError, brief
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,6 +40,15 @@ def number(text: str) -> float:
     return int(text) if text.isdecimal() else float(text)
 
 
+def _epsilon(text: str) -> float | str:
+    if text.strip().lower() == "auto":
+        return "auto"
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or auto, not {brief(text)}") from None
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="cirq-tud",
@@ -67,6 +76,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_compilation(compile_, several=False)
     compile_.add_argument("--out", required=True, metavar="DIR", help="the folder to write")
     compile_.add_argument("--qasm", action="store_true", help="write OpenQASM 2 files too")
+    compile_.add_argument(
+        "--jobs", action="store_true", help="write every job of a mitigated run, with repetitions"
+    )
+    compile_.add_argument(
+        "--shots", type=number, metavar="N", help="the run to compile for (default 100000)"
+    )
+    _add_mitigation(compile_, "for --jobs: ")
     _add_overwrite(compile_, "a program that is already in DIR")
 
     combine = command("combine", "estimate from results of compiled circuits that ran elsewhere")
@@ -75,10 +91,13 @@ def build_parser() -> argparse.ArgumentParser:
         "results",
         nargs="+",
         metavar="RESULTS",
-        help="files of cirq.to_json(result), or folders of them",
+        help="files of cirq.to_json(result), or folders of them; or one journal",
     )
     combine.add_argument(
-        "--mitigation", metavar="PARTS", help="any of {plain}, or none (default: post-selection)"
+        "--mitigation",
+        metavar="PARTS",
+        help="any that the jobs were made for, and {plain}, with commas; none (default: that of "
+        "the jobs, or post-selection for plain circuits)",
     )
     _add_json(combine)
 
@@ -158,7 +177,10 @@ def _add_compilation(
         help="change a parameter of the problem",
     )
     parser.add_argument(
-        "--epsilon", type=float, metavar="E", help="each unitary's error (default 0.01)"
+        "--epsilon",
+        type=_epsilon,
+        metavar="E",
+        help="each unitary's error (default 0.01), or auto for the least total error",
     )
     parser.add_argument(
         "--steps", type=int, metavar="N", help="for trotter (default: chosen for least error)"
@@ -208,10 +230,23 @@ def _add_sampling(parser: argparse.ArgumentParser) -> None:
         "--precision", type=float, metavar="S", help="take the shots that this standard error needs"
     )
     parser.add_argument("--noiseless", action="store_true", help="sample without noise")
+    _add_mitigation(parser)
+    parser.add_argument(
+        "--device", metavar="P", help="compile for --profile, but simulate this processor"
+    )
+    parser.add_argument(
+        "--drift",
+        type=int,
+        metavar="SEED",
+        help="simulate a drifted copy of --device, or without one of the profile",
+    )
+
+
+def _add_mitigation(parser: argparse.ArgumentParser, purpose: str = "") -> None:
     parser.add_argument(
         "--mitigation",
         metavar="PARTS",
-        help="any of {parts}, with commas; all; none (default: chosen)",
+        help=purpose + "any of {parts}, with commas; all; none (default: chosen)",
     )
 
 

@@ -79,7 +79,8 @@ def _figures(report: Report) -> Iterator[tuple[str, str, Figure]]:
     plots.error_budget(figure.add_subplot(), rows, labels, report.precision)
     yield (
         "Error budget",
-        "The precision is reachable where the mitigated bias lies left of the dashed line.",
+        "The precision is reachable where both the mitigated bias and the systematic error lie "
+        "left of the dashed line.",
         figure,
     )
 

@@ -24,6 +24,8 @@ Curves = tuple[Mapping[str, float], Mapping[str, tuple[Sequence[float], Sequence
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
 MARKERS = "os^Dv<>ph"
+SYSTEMATIC = " systematic"
+"""Where the rows that are plotted hold that error. The space keeps it apart from any variable."""
 _FLOOR = 1e-7
 _STYLE: Any = {
     "font.size": 10,
@@ -119,8 +121,8 @@ def polynomial_errors(ax: Axes, rows: Sequence[Row]) -> None:
         label = f"{program.method}, degree {curve.degree}, scale {curve.scale:.3g}"
         marker = "o" if np.ptp(curve.points) < 1e-4 else ""
         ax.plot(curve.points, curve.errors, dashes, color=colour, label=label, marker=marker)
-    epsilon = next(iter(by_method.values())).options.epsilon
-    ax.axhline(epsilon, color=COLOURS[-1], linestyle=":", label=f"epsilon = {epsilon:g}")
+    for epsilon in sorted({program.options.epsilon for program in by_method.values()}):
+        ax.axhline(epsilon, color=COLOURS[-1], linestyle=":", label=f"epsilon = {epsilon:g}")
     ax.set(xlabel="singular value of the encoded block", ylabel="error of the unitary")
     ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -133,6 +135,7 @@ def error_budget(ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision
         ("bound without noise", [row.bound for row in rows], COLOURS[-1], "|"),
         ("bias, unmitigated", [row.unmitigated_bias for row in rows], COLOURS[1], "s"),
         ("bias, mitigated", [row.bias for row in rows], COLOURS[0], "o"),
+        ("systematic error", [row.systematic for row in rows], COLOURS[3], "x"),
     ):
         ax.plot(
             np.maximum(values, floor),
@@ -148,7 +151,7 @@ def error_budget(ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision
     ax.set_yticks(range(len(rows)), starred)
     ax.set(xscale="log", ylim=(len(rows) - 0.4, -0.6), xlabel="error of the worst observable")
     ax.grid(color="#eeeeee")
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, columnspacing=1.2, handlelength=1.4)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, columnspacing=1.2, handlelength=1.4)
 
 
 def grouped(
@@ -160,6 +163,22 @@ def grouped(
         parts = (row[key] if isinstance(row[key], str) else f"{key} = {row[key]:g}" for key in keys)
         groups.setdefault(literal(", ".join(parts)), []).append(row)
     return groups
+
+
+def systematic_bands(
+    ax: Axes, places: Sequence[float], rows: Sequence[Mapping[str, Any]], colour: Any
+) -> None:
+    """A pale, wide bar of ± the systematic error behind each estimate that has one."""
+    bands = [
+        (place, row["value"] - row[SYSTEMATIC], row["value"] + row[SYSTEMATIC])
+        for place, row in zip(places, rows, strict=True)
+        if row["value"] is not None and row.get(SYSTEMATIC) is not None
+    ]
+    if bands:
+        x, lows, highs = zip(*bands, strict=True)
+        is_named = "± systematic" in ax.get_legend_handles_labels()[1]
+        label = "" if is_named else "± systematic"
+        ax.vlines(x, lows, highs, color=colour, lw=8, alpha=0.3, zorder=1, label=label)
 
 
 def sweep_curve(
@@ -188,6 +207,7 @@ def sweep_curve(
             colour, marker = COLOURS[number % len(COLOURS)], MARKERS[number % len(MARKERS)]
             name = f" {label or literal(group[0]['method'] + ' on ' + group[0]['profile'])}"
             ax.errorbar(x, values, errors, fmt=marker, color=colour, ms=4, capsize=2, label=name)
+            systematic_bands(ax, [row[along] for row in group], group, colour)
     ax.set(xlabel=literal(along), ylabel=literal(rows[0]["observable"]))
 
 

@@ -55,14 +55,17 @@ class Report:
             quickest = min(row.processor_seconds for row in reaching)
             equals = [row for row in reaching if row.processor_seconds <= 1.02 * quickest]
             return min(equals, key=lambda row: (row.two_qubit_gates, row.crossover is not None))
-        return min(usable, key=lambda row: row.bias)
+        return min(usable, key=lambda row: max(row.bias, row.systematic))
 
     @property
     def recommendation(self) -> str:
         best = self.recommended
         name = f"{best.method} on {best.profile}"
         source = "simulated" if best.bias_is_simulated else "predicted"
-        bias = f"with a {source} bias of {figure(best.bias)}"
+        bias = (
+            f"with a {source} bias of {figure(best.bias)} and a systematic error of "
+            f"{figure(best.systematic)}"
+        )
         cost = f"{best.shots:,} shots and {figure(best.processor_seconds)} s of processor time"
         if best.reachable:
             verdict = f"Use {name}: ±{self.precision:g} takes {cost}, {bias}."
@@ -99,6 +102,7 @@ class Report:
                 f"gates_{origin.replace(' ', '_')}": gates for origin, gates in origins.items()
             }
             record["notes"] = " ".join(record.pop("notes"))
+            record["systematic"] = record.pop("systematic")  # Last, so no older column moves.
         records += [
             {"method": r.method, "profile": r.profile, "notes": r.reason} for r in self.refusals
         ]
@@ -164,6 +168,7 @@ class Report:
             "error bound, noiseless": lambda row: figure(row.bound),
             "bias, unmitigated": lambda row: figure(row.unmitigated_bias) + row.bias_mark,
             "bias, mitigated": lambda row: figure(row.bias) + row.bias_mark,
+            "systematic error": lambda row: figure(row.systematic),
             f"shots for ±{self.precision:g}": lambda row: count(row.shots),
             "processor time (s)": lambda row: figure(row.processor_seconds),
             "precision reachable": lambda row: "yes" if row.reachable else "no",
@@ -180,7 +185,10 @@ class Report:
 
     def remarks(self) -> list[str]:
         """Footnotes, each method's notes once, and the methods that do not apply."""
-        texts = ["Counts are those of each method's largest circuit."]
+        texts = [
+            "Counts are those of each method's largest circuit. Shots and processor time are for "
+            "all jobs of a mitigated run; the time includes loading them, but no queue."
+        ]
         if not all(row.bias_is_simulated for row in self.rows):
             texts.append(
                 "* Predicted from the calibration, and rough: too large to simulate quickly."

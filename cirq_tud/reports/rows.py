@@ -28,6 +28,9 @@ class Row(Resources):
         bound: The worst observable's error with no noise, at most.
         bias: Its distance from exact after mitigation, at infinite shots.
         unmitigated_bias: The same with no mitigation.
+        systematic: The largest that a run of these shots is expected to report. Unlike `bias`, it
+            allows for a device that has drifted.
+        processor_seconds: For all jobs of the mitigated run, with the loading of each.
         predicted_error: What `auto` compares: the worst observable's error in a default run.
         crossover: For a decomposition, the two-qubit gates of state preparation above which it
             applies every operator once in fewer gates than a dilation does. Infinite if never.
@@ -48,6 +51,7 @@ class Row(Resources):
     reachable: bool
     crossover: float | None
     notes: tuple[str, ...]
+    systematic: float
     program: BareProgram = dataclasses.field(repr=False, compare=False)
 
     @property
@@ -79,6 +83,7 @@ def row_of(program: BareProgram, precision: float, beta: float) -> Row:
         reachable=plan.reachable,
         crossover=crossover(program),
         notes=(*program.notes, *program.warnings),
+        systematic=plan.systematic,
         program=program,
     )
 

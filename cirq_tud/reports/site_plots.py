@@ -51,12 +51,16 @@ def profile(ax: Axes, rows: Rows, sites: Mapping[str, int], label: str, **look: 
     if np.isfinite(exact).any():
         ax.plot(places, exact, color=look["color"], lw=1)
     ax.errorbar(places, values, errors, ls="", ms=3, capsize=1.5, lw=1, label=label, **look)
+    plots.systematic_bands(ax, places, own, look["color"])
     ax.locator_params(axis="x", integer=True)
 
 
 def result_figure(result: Result, problem: Problem, form: str) -> bytes:
     """A panel for each repeated observable, and one for all the others."""
-    rows = [{"observable": name, **vars(value)} for name, value in result.observables.items()]
+    rows = [
+        {"observable": name, **vars(estimate), plots.SYSTEMATIC: estimate.systematic}
+        for name, estimate in result.observables.items()
+    ]
     families = families_of(problem)
     others = [name for name in result.observables if not any(name in f for f in families.values())]
     with plots.style():
@@ -71,7 +75,7 @@ def result_figure(result: Result, problem: Problem, form: str) -> bytes:
             ax.set(xlabel="site", ylabel=label)
         if others:
             _side_by_side(axes[-1], [row for row in rows if row["observable"] in others], name)
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
         return plots.to_bytes(figure, form)
 
 
@@ -135,6 +139,7 @@ def _side_by_side(ax: Axes, rows: Rows, label: str) -> None:
     if np.isfinite(exact).any():
         ax.plot(places, exact, "_", color=plots.COLOURS[0], ms=24, label="exact")
     ax.errorbar(places, values, errors, fmt="o", color=plots.COLOURS[0], ms=4, label=label)
+    plots.systematic_bands(ax, places, rows, plots.COLOURS[0])
     ax.set_xticks(places, [plots.literal(row["observable"]) for row in rows])
     ax.set(xlim=(-0.5, len(rows) - 0.5), ylabel="value")
 

@@ -8,11 +8,12 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from cirq_tud import limits
 from cirq_tud.choosing import auto
+from cirq_tud.compiling.program import BareProgram
 from cirq_tud.dynamics.reference import Reference
 from cirq_tud.errors import TudError, located
 from cirq_tud.hardware import Profile, profile_format
@@ -27,7 +28,7 @@ from cirq_tud.sweeps import exact_values
 RESULT_COLUMNS = (
     *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
     *("bound", "shots", "seed", "chosen_method", "qubits", "two_qubit_gates", "depth"),
-    *("settings", "note", "key"),
+    *("settings", "note", "systematic", "key"),
 )
 Row = dict[str, Any]
 
@@ -57,6 +58,7 @@ class Point:
 
     Attributes:
         exact: The reference values, if one evolution gave them for several points.
+        device: The processor that is simulated, if it is not the profile.
     """
 
     values: Mapping[str, float]
@@ -66,6 +68,7 @@ class Point:
     settings: SweepSettings
     digest: str
     exact: Reference | None = None
+    device: Profile | None = None
 
     @property
     def keys(self) -> dict[str, str]:
@@ -73,19 +76,37 @@ class Point:
         return {name: "k" + _digest([self.digest, name]) for name in self.problem.observables}
 
 
+def systematic_column(variables: Collection[str]) -> str:
+    """The systematic error's. A variable may be named "systematic", and then keeps that column."""
+    name = "systematic"
+    while name in variables:
+        name += "_error"
+    return name
+
+
+def columns_of(variables: Collection[str]) -> list[str]:
+    error = systematic_column(variables)
+    return [*variables, *(error if name == "systematic" else name for name in RESULT_COLUMNS)]
+
+
 def points(
     family: Callable[..., Problem],
     vary: Mapping[str, Sequence[float]],
     methods: Sequence[str],
-    profiles: Sequence[Profile],
+    processors: Sequence[tuple[Profile, Profile | None]],
     settings: SweepSettings,
 ) -> list[Point]:
-    """Every combination. All problems are built here, so that a bad value stops the sweep early."""
-    count = math.prod(map(len, vary.values())) * len(methods) * len(profiles)
+    """Every combination. All problems are built here, so that a bad value stops the sweep early.
+
+    Args:
+        processors: Each profile to compile for, with the device to simulate if that is another.
+    """
+    count = math.prod(map(len, vary.values())) * len(methods) * len(processors)
     if not 0 < count <= limits.MAX_SWEEP_POINTS:
         raise TudError(f"a sweep needs 1 to {limits.MAX_SWEEP_POINTS:,} points, not {count:,}")
     machines = [
-        (_machine_key(p, with_resets=False), _machine_key(p, with_resets=True)) for p in profiles
+        [[_machine_key(p, resets) for p in pair if p is not None] for resets in (False, True)]
+        for pair in processors
     ]
     found = {}
     for combination in itertools.product(*vary.values()):
@@ -94,11 +115,11 @@ def points(
             problem = family(**values)
         has_terms = not isinstance(problem.channel.form, KrausSet)
         content = [values, problem.fingerprint, _keyed(settings)]
-        for method, (profile, machine) in itertools.product(
-            methods, zip(profiles, machines, strict=True)
+        for method, ((profile, device), machine) in itertools.product(
+            methods, zip(processors, machines, strict=True)
         ):
-            digest = _digest([content, method, machine[has_terms]])
-            found[digest] = Point(values, problem, method, profile, settings, digest)
+            digest = _digest([content, method, *machine[has_terms]])
+            found[digest] = Point(values, problem, method, profile, settings, digest, device=device)
     return list(found.values())
 
 
@@ -143,11 +164,14 @@ def evaluate(point: Point) -> list[Row]:
         program = auto.compile_problem(
             point.problem, point.method, point.profile, options, seed=0, exact=point.exact
         )
+        if point.device is not None:
+            _require_fit(program, point.device)
         result = runs.run(
             program,
             shots=settings.shots,
             precision=settings.precision,
             seed=int(point.digest, 16),
+            device=point.device,
             noiseless=settings.noiseless,
             mitigation=settings.mitigation,
         )
@@ -157,17 +181,20 @@ def evaluate(point: Point) -> list[Row]:
         results = {name: {"exact": value} for name, value in exact.items()}
     else:
         shared |= vars(program.resources)
-        note = " ".join([*program.warnings, *result.notes[len(program.notes) :]]) or None
+        ignored = METHODS[program.method].notes(options)
+        of_run = [note for note in result.notes if note not in program.notes]
+        note = " ".join([*program.warnings, *ignored, *of_run]) or None
         shared |= {"shots": result.shots, "chosen_method": program.method, "note": note}
-        shared |= {**point.values, "settings": _describe(settings.options, result.mitigation)}
-        results = {name: vars(estimate) for name, estimate in result.observables.items()}
+        shared |= {**point.values, "settings": _describe(point, program, result.mitigation)}
+        results = {
+            name: vars(estimate) | {systematic_column(point.values): estimate.systematic}
+            for name, estimate in result.observables.items()
+        }
     rows = (
         {**results[name], **shared, "observable": name, "key": key}
         for name, key in point.keys.items()
     )
-    return [
-        {column: row.get(column) for column in (*point.values, *RESULT_COLUMNS)} for row in rows
-    ]
+    return [{column: row.get(column) for column in columns_of(point.values)} for row in rows]
 
 
 def run(
@@ -184,6 +211,17 @@ def run(
     finally:
         for future in futures:
             future.cancel()
+
+
+def _require_fit(program: BareProgram, device: Profile) -> None:
+    with located("device"):
+        for circuit in program.compiled:
+            for qubit in circuit.measured:
+                device.qubit(qubit)
+            for pair in circuit.pair_counts:
+                device.pair(*pair)
+            if circuit.cost.resets:
+                device.require_resets()
 
 
 def _machine_key(profile: Profile, with_resets: bool) -> str:
@@ -206,11 +244,19 @@ def _keyed(settings: SweepSettings) -> dict[str, Any]:
     return content
 
 
-def _describe(options: Options, mitigation: Sequence[str]) -> str:
+def _describe(point: Point, program: BareProgram, mitigation: Sequence[str]) -> str:
     """What tells a row from that of the same point under other settings."""
+    options = point.settings.options
     defaults = vars(type(options)())
     changed = {name: value for name, value in vars(options).items() if value != defaults[name]}
-    named = {"epsilon": options.epsilon, **changed, "mitigation": "+".join(mitigation) or "none"}
+    named = {"epsilon": options.epsilon, **changed}
+    if named.pop("auto_epsilon", False):
+        named |= {"epsilon": "auto", "chosen_epsilon": program.options.epsilon}
+        if polynomial := program.polynomial:
+            named |= {"chosen_degree": polynomial.degree, "chosen_scale": f"{polynomial.scale:.3g}"}
+    if point.device is not None:
+        named["device"] = point.device.name
+    named["mitigation"] = "+".join(mitigation) or "none"
     return " ".join(f"{name}={value!s:.60}" for name, value in named.items())
 
 

@@ -1,6 +1,9 @@
-"""A sweep's CSV file, version 1, to which rows are appended as they finish.
+"""A sweep's CSV file, version 2, to which rows are appended as they finish.
 
 A row is one line and ends with its key, so a row that a kill cut short is known by its missing key.
+
+Version 1 lacks the column of the systematic error. Its rows are read with that cell blank, and the
+whole file is replaced by one of version 2 when it is first appended to.
 """
 
 from __future__ import annotations
@@ -14,14 +17,15 @@ from pathlib import Path
 from cirq_tud import files
 from cirq_tud.errors import TudError, located, real_number, whole_number
 from cirq_tud.model.expressions import to_number
-from cirq_tud.sweeps.points import RESULT_COLUMNS, Row
+from cirq_tud.sweeps.points import Row, columns_of, systematic_column
 from cirq_tud.text import safety
 
-VERSION = 1
+VERSION = 2
 _MAX_BYTES = 2**30
 _TEXT = ("method", "profile", "observable", "chosen_method", "settings", "note", "key")
 _WHOLE = ("shots", "seed", "qubits", "two_qubit_gates", "depth", "schema")
 _KEY = re.compile(r"k[0-9a-f]{24}")
+_FOREIGN = "exists with other columns than this sweep's, and is left alone: use another name"
 
 
 class SweepTable:
@@ -29,7 +33,9 @@ class SweepTable:
 
     def __init__(self, path: files.PathLike, variables: Sequence[str]) -> None:
         self._path, self._variables = Path(path), variables
-        self._columns = [*variables, *RESULT_COLUMNS[:-1], "schema", "key"]
+        self._columns = [*columns_of(variables)[:-1], "schema", "key"]
+        self._systematic = systematic_column(variables)
+        self.is_version_1 = False
         self.rows: dict[str, Row] = {}
         self._needs_rewriting = True
         if self._path.exists() and (self._path.is_dir() or self._path.stat().st_size):
@@ -41,7 +47,7 @@ class SweepTable:
         self.rows |= {row["key"]: row for row in fresh}
         if self._needs_rewriting:
             files.write_atomically(self._path, self._whole_file(), overwrite=True)
-            self._needs_rewriting = False
+            self._needs_rewriting = self.is_version_1 = False
             return
         try:
             with open(self._path, "ab") as file:
@@ -71,10 +77,9 @@ class SweepTable:
             else []
         )
         header = [name if name in self._columns else name.lower() for name in header]
-        if sorted(header) != sorted(self._columns):
-            raise TudError(
-                "exists with other columns than this sweep's, and is left alone: use another name"
-            )
+        self.is_version_1 = sorted([*header, self._systematic]) == sorted(self._columns)
+        if not self.is_version_1 and sorted(header) != sorted(self._columns):
+            raise TudError(_FOREIGN)
         for number, line in lines[1:]:
             with located(f"line {number}"):
                 row = self._row(header, _cells(line, delimiter))
@@ -94,7 +99,12 @@ class SweepTable:
         if len(cells) != len(header) or not _KEY.fullmatch(named["key"].strip()):
             raise TudError("is not a row of a sweep; mend or delete it")
         row = {column: _parsed(column, cell) for column, cell in named.items()}
-        files.check_version(row.pop("schema"), VERSION, "a row")
+        version = row.pop("schema")
+        files.check_version(version, VERSION, "a row")
+        # Version 1 with a variable named "systematic" has the header of version 2 without one.
+        if (version == 1) != self.is_version_1:
+            raise TudError(f"is of version {version}, so the file {_FOREIGN}")
+        row.setdefault(self._systematic, None)
         needed = [*self._variables, "method", "profile", "observable"]
         if row["value"] is not None:
             needed.append("stderr")

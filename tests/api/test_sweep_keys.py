@@ -11,7 +11,7 @@ import cirq
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.api import sweeps
+from cirq_tud.api import settings as user_settings
 from cirq_tud.planning.options import Options
 from cirq_tud.simulation.model_keys import noise_model_key
 from tests.helpers import CASES, ROOT
@@ -147,6 +147,10 @@ def test_every_setting_is_in_the_key(pair):
         {"noiseless": True},
         {"mitigation": "none"},
         {"epsilon": 0.02},
+        {"epsilon": "auto"},
+        {"device": pair.drifted(5)},
+        {"drift": 0},
+        {"drift": 1},
         {"methods": "sz-nagy"},
         {"family": lambda gamma: damping(gamma, "0")},
     ]
@@ -179,5 +183,5 @@ def test_a_new_option_changes_a_key_only_when_it_is_set(pair, monkeypatch):
         novelty: bool | None = None
 
     before = row(pair)["key"]
-    monkeypatch.setattr(sweeps, "Options", Newer)
+    monkeypatch.setattr(user_settings, "Options", Newer)
     assert row(pair)["key"] == before != row(pair, novelty=False)["key"]

@@ -13,6 +13,7 @@ import pytest
 import sympy
 
 import cirq_tud as tud
+from cirq_tud.text.tables import figure
 from tests.helpers import METHODS, PUBLISHED, case, compiled_case, two_qubit_gates
 
 HOSTILE = '=<script>alert("$\\x$")</script> & 100%_\x1b[2J \u03bb\u2248'
@@ -45,7 +46,14 @@ def test_rows_hold_the_circuits_own_counts():
         42 if len(moment.operations[0].qubits) == 2 else 25 for moment in largest[:-1]
     )
     assert row.duration_us == pytest.approx(nanoseconds / 1000)
-    assert row.bias == max(abs(e.mitigated - e.exact) for e in program.run().observables.values())
+    plain = program.run(mitigation="none").observables.values()
+    assert row.unmitigated_bias == pytest.approx(max(abs(e.mitigated - e.exact) for e in plain))
+    # A run's own `mitigated` has the scatter of its few twirls, and the report's bias has none.
+    plan = program.plan(0.01)
+    assert (row.bias, row.systematic, row.shots) == (plan.bias, plan.systematic, plan.shots)
+    run = program.run(row.shots, seed=0).observables.values()
+    assert row.bias == pytest.approx(max(abs(e.mitigated - e.exact) for e in run), abs=0.01)
+    assert row.bias < row.unmitigated_bias / 10
 
 
 @pytest.mark.parametrize(
@@ -90,7 +98,7 @@ def test_the_recommendation():
 
 def test_all_methods_by_default():
     found = tud.compare(case("damping_symbolic"))
-    assert [row.method for row in [*found.rows, *found.refusals]] == METHODS[:-1]
+    assert [row.method for row in [*found.rows, *found.refusals]] == [*METHODS[:-1], "trotter"]
 
 
 def test_json_and_csv_agree():
@@ -105,6 +113,26 @@ def test_json_and_csv_agree():
     for record, row in zip(document["rows"], rows, strict=False):
         assert (record["shots"], record["bias"]) == (int(row["shots"]), float(row["bias"]))
     assert (document["rows"][2]["profile"], rows[2]["profile"]) == (HOSTILE, "'" + HOSTILE)
+
+
+def test_every_form_has_the_systematic_error():
+    row = report().rows[0]
+    line = next(csv.DictReader(report().to_csv().splitlines()))
+    assert report().to_dict()["rows"][0]["systematic"] == float(line["systematic"])
+    assert float(line["systematic"]) == row.systematic > 0
+    assert list(line)[-2:] == ["notes", "systematic"]
+    assert ["systematic error", figure(row.systematic)] in report().table([row])
+    assert f"systematic error of {figure(report().recommended.systematic)}" in str(
+        report().recommendation
+    )
+
+
+def test_the_nearest_is_judged_by_its_systematic_error_too():
+    first, second = (
+        dataclasses.replace(report().rows[0], reachable=False, bias=bias, systematic=systematic)
+        for bias, systematic in ((0.001, 0.2), (0.02, 0.03))
+    )
+    assert dataclasses.replace(report(), rows=[first, second]).recommended is second
 
 
 def test_names_stay_text_in_every_form():
