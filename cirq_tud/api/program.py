@@ -161,7 +161,7 @@ class Program(BareProgram):
     def combine(
         self, results: exports.Results, *, mitigation: str | Iterable[str] | None = None
     ) -> Result:
-        """Estimates from results of `jobs`, or of the plain `circuits`, that were obtained elsewhere.
+        """Estimates from results of `jobs`, or of the plain `circuits`, obtained elsewhere.
 
         Args:
             results: `cirq.Result`s in any order, of which several for one circuit add up. Or tables

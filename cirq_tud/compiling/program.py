@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cirq
 import sympy
@@ -15,10 +15,12 @@ from cirq_tud.dynamics.reference import Reference
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.calibration import Pair
 from cirq_tud.hardware.native_circuit import NativeCircuit
-from cirq_tud.lowering import Cost
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import Options
 from cirq_tud.planning.score import Score
+
+if TYPE_CHECKING:
+    from cirq_tud.lowering import Cost
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

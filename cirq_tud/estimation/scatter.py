@@ -21,10 +21,13 @@ def beyond_shot_noise(jobs: Sequence[Job], parts: np.ndarray, variances: np.ndar
     for number, job in enumerate(jobs):
         if job.twirl is not None:
             families[job.twirl.family].setdefault(job.twirl.set, []).append(number)
-    excess = np.zeros(parts.shape[1])
+    excess, by_chance = np.zeros((2, parts.shape[1]))
     for sets in families.values():
         if len(sets) > 1:
             totals = np.array([parts[numbers].sum(axis=0) for numbers in sets.values()])
             explained = sum(variances[numbers].sum(axis=0) for numbers in sets.values())
             excess += len(sets) * totals.var(axis=0, ddof=1) - explained
-    return np.maximum(excess, 0)
+            by_chance += 2 * explained**2 / (len(sets) - 1)
+    # A few sets scatter by chance too. An excess counts as far as it stands out from that.
+    excess = np.maximum(excess, np.sqrt(by_chance) + 1e-300)
+    return np.maximum(excess - by_chance / excess, 0)

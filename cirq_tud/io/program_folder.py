@@ -28,7 +28,7 @@ from cirq_tud.hardware import Profile, load_profile, profile_format
 from cirq_tud.hardware.native_circuit import NativeCircuit
 from cirq_tud.io import cirq_json, qasm
 from cirq_tud.lowering import Cost
-from cirq_tud.mitigation.extrapolation import REFERENCE
+from cirq_tud.mitigation.extrapolation import REFERENCE, reference_score
 from cirq_tud.native_gates import NativeGate
 from cirq_tud.planning.options import Options
 from cirq_tud.planning.score import Score
@@ -60,14 +60,7 @@ def save(
     existed = target.exists()
     try:
         entries = [_write_circuit(circuit, draft, qasm_gate) for circuit in program.compiled]
-        stored_run = run and {
-            "shots": sum(job.repetitions for job in run.jobs),
-            "designed_for": run.shots,
-            "mitigation": run.mitigation,
-            "asked": run.asked,
-            "jobs": [_write_job(job, draft, qasm_gate) for job in progress.steps(run.jobs, "jobs")],
-        }
-        manifest = _manifest(program, entries, stored_run)
+        manifest = _manifest(program, entries, _write_run(run, draft, qasm_gate) if run else None)
         files.write_atomically(draft / _MANIFEST, json.dumps(manifest, indent=1))
         written = _listed_files(manifest)
         for name in set(written) - set(stale):
@@ -254,14 +247,22 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> C
 _JOB_FIELDS = ("key", "repetitions", "circuit", "noise_scale", "reset_flips", "role")
 
 
+def _write_run(run: Export, folder: Path, qasm_gate: NativeGate | None) -> dict[str, Any]:
+    return {
+        "shots": sum(job.repetitions for job in run.jobs),
+        "designed_for": run.shots,
+        "mitigation": run.mitigation,
+        "asked": run.asked,
+        "jobs": [_write_job(job, folder, qasm_gate) for job in progress.steps(run.jobs, "jobs")],
+    }
+
+
 def _write_job(job: Job, folder: Path, qasm_gate: NativeGate | None) -> dict[str, Any]:
     entry: dict[str, Any] = {name: getattr(job, name) for name in _JOB_FIELDS} | {
         "file": f"jobs/{job.key}.json",
         "measured": [[qubit.row, qubit.col] for qubit in job.measured],
         "twirl": job.twirl,
     }
-    if job.role and job.score:
-        entry["checks"] = job.score.checks
     circuit = job.to_cirq()
     files.write_atomically(folder / entry["file"], cirq.to_json(circuit, indent=None))
     if qasm_gate:
@@ -275,7 +276,7 @@ def _read_job(entry: Mapping[str, Any], folder: Path, program: BareProgram) -> J
     path = (folder / _inside(entry["file"])).resolve()
     score = None if entry["circuit"] is None else program.compiled[entry["circuit"]].score
     if entry["role"] == REFERENCE:
-        score = Score(len(entry["measured"]), (), tuple(entry["checks"]), {})
+        score = reference_score(len(entry["measured"]))
     return Job(
         **{name: entry[name] for name in _JOB_FIELDS},
         source=functools.partial(_stored_arrays, path, entry["key"], program.profile),

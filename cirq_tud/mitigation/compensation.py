@@ -1,8 +1,8 @@
 """Undoing calibrated coherent errors by adjusting turns, at no extra gate.
 
-In a twirled circuit only the part that twirling leaves is undone, which CZ does not have. That helps
-as long as an angle has moved less since its calibration than its own size. Without twirling, the Z
-rotations are undone: all of ζ and γ, and two thirds of the infidelity that φ causes.
+In a twirled circuit only the part that twirling leaves is undone, which CZ does not have. That
+helps as long as an angle has moved by less than its own size since it was calibrated. Without
+twirling, the Z rotations are undone: all of ζ and γ, and two thirds of the infidelity of φ.
 """
 
 from __future__ import annotations
@@ -53,7 +53,7 @@ class Compensation(Mitigation):
 
 @functools.lru_cache(maxsize=64)
 def refitted(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
-    """Each run of gates on a pair, with the turns that best make its unitary from the real gates."""
+    """Each run of gates on a pair, with turns that best make its unitary from the real gates."""
     events, qubits = circuit.events, circuit.qubits
     entering, leaving = np.tile(IDENTITY, (2, len(events), 2, 1, 1))
     for rows in pair_runs.runs_of(events):

@@ -17,8 +17,8 @@ import numpy as np
 
 _LOG_RATES = np.arange(np.log(1e-5), np.log(8), 0.1)
 _RATES = np.exp(_LOG_RATES)
-# Widths in the logarithm of the rate: of a prediction from the calibration; of one observable's main
-# rate around that which its circuit shows; and of the other terms' rates around the main one.
+# Widths in the logarithm of the rate: of a prediction from the calibration; of one observable's
+# main rate around that which its circuit shows; and of the other rates around the main one.
 PREDICTED_WIDTH, MEASURED_WIDTH, _SPREAD = 0.5, 0.15, 0.4
 _AROUND = np.exp(-0.5 * (np.subtract.outer(_LOG_RATES, _LOG_RATES) / _SPREAD) ** 2)
 _AROUND /= _AROUND.sum(axis=0)
@@ -60,7 +60,7 @@ class Decay:
         return np.linalg.solve(covariance, weighted.sum(axis=1))
 
     def missed(self, scales: Sequence[float], weights: np.ndarray) -> tuple[float, float]:
-        """The root-mean-square share that these weights miss: of the main term, and of the others."""
+        """The typical share that these weights miss: of the main term, and of the others."""
         squares = (1 - weights @ np.exp(-np.outer(scales, _RATES))) ** 2
         return float(np.sqrt(self.belief @ squares)), float(np.sqrt(self._others @ squares))
 

@@ -1,7 +1,7 @@
 """Spin echoes: a flip in the middle of a qubit's idle time, undone by its next turn.
 
-They refocus slow drifts of a qubit's frequency. Google's noise model has none, so in simulation they
-only add the error of their gates, and they are not a default.
+They refocus slow drifts of a qubit's frequency. Google's noise model has none, so in simulation
+they only add the error of their gates, and they are not a default.
 """
 
 from __future__ import annotations

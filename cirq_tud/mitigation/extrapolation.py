@@ -153,13 +153,17 @@ def _folded(job: Job, scale: float, part: int) -> Job:
     return job.rewritten(mark, rewrite, noise_scale=scale)
 
 
+def reference_score(bits: int) -> Score:
+    """A reference scores nothing. All that counts is the share of its shots that are all 0."""
+    return Score(bits, heralds=(), checks=tuple(range(bits)), parities={})
+
+
 def _reference(job: Job, share: float) -> Job:
-    bits = len(job.measured)
     return job.rewritten(
         "ref",
         Rewrite(folding.there_and_back),
         role=REFERENCE,
-        score=Score(bits, heralds=(), checks=tuple(range(bits)), parities={}),
+        score=reference_score(len(job.measured)),
         least_share=_REFERENCES_SHARE * share,
     )
 

@@ -7,9 +7,9 @@ Copies come in *sets* of four, across which each gate meets every sign of its er
 Those errors then cancel to first order within a set, where four random copies would only halve
 them. Sets are independent, so their scatter measures what is left.
 
-No frame of SYC flips the sign of its ZZ error. But most of what that error does to a run of gates on
-one pair is a turn of each qubit, which a symmetry of the whole run does flip. Its sets have eight
-copies: four as they are, and four with each run between two of those symmetries.
+No frame of SYC flips the sign of its ZZ error. But most of what that error does to a run of gates
+on one pair is a turn of each qubit, which a symmetry of the whole run does flip. Its sets have
+eight copies: four as they are, and four with each run between two of those symmetries.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ def set_size(gate: NativeGate) -> int:
 
 
 def twirled(circuit: NativeCircuit, seed: Sequence[int], member: int) -> NativeCircuit:
-    """One member of the set that this seed gives. Those past the fourth need `with_runs_flipped`."""
+    """One member of this seed's set. Those past the fourth also need `with_runs_flipped`."""
     half, member = divmod(member, 4)
     events, frames = circuit.events, circuit.gate.frames
     gates = np.flatnonzero(events.kinds == Kind.GATE)

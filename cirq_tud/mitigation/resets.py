@@ -9,7 +9,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import zlib
 
 import cirq
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from cirq_tud.estimation.estimator import Estimator, copies
 from cirq_tud.estimation.jobs import Job, Rewrite
 from cirq_tud.hardware.native_circuit import Events, Kind, NativeCircuit
-from cirq_tud.mitigation import frames, readout
+from cirq_tud.mitigation import frames, readout, twirling
 from cirq_tud.mitigation.base import Conditions, Mitigation
 from cirq_tud.synthesis.steps import IDENTITY, rotation
 
@@ -109,7 +108,7 @@ def _failures(estimator: Estimator) -> float:
 
 def _flipped(job: Job, share: float) -> Job:
     assert job.twirl is not None
-    seed = zlib.crc32(job.twirl.family.encode()), job.twirl.set
+    seed = twirling.seed_of(job.twirl)
     apply = functools.partial(with_flips, seed=seed, member=job.twirl.member)
     return job.rewritten(
         "f", Rewrite(apply, adds_noise=True), role=_FLIPPED, reset_flips=_FLIPS, least_share=share

@@ -1,4 +1,4 @@
-"""How strongly to extrapolate: the noise scales that give a circuit the least error for its shots."""
+"""How strongly to extrapolate: the noise scales that leave a circuit the least error."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from cirq_tud.mitigation.base import LEAST_SHOTS_A_JOB, Conditions
 from cirq_tud.mitigation.decay import Decay
 
 _SCALES = (1, 5), (1, 3), (1, 2), (1, 2, 3), (1, 1.5), (1, 1.5, 2)
-_TYPICAL_VALUE = 0.5
+_TYPICAL_VALUE, _LEAST_SHARE = 0.5, 0.02
 # More jobs must be this much better to be worth sending.
 _MARGIN = 0.9
 # What the scatter of the twirls adds to a signal's noise, for each unit of its rate of decay.
@@ -82,10 +82,13 @@ def best(
 
     def priced(scales: tuple[float, ...], belief: Decay, reference: bool = False) -> Strength:
         exposures = rate * np.array(scales)
-        noise = np.hypot(shot_noise * len(scales) ** 0.5, _SCATTER * exposures * np.exp(-exposures))
-        weights = np.ones(1)
-        if reference or len(scales) > 1:
-            weights = belief.weights(scales, noise**2)
+        scatter = _SCATTER * exposures * np.exp(-exposures)
+        weights = np.ones(len(scales))
+        for _ in range(2):  # Shots are shared out as the weights are, and those follow the shots.
+            shares = np.abs(weights) / np.abs(weights).sum() + _LEAST_SHARE
+            noise = np.hypot(shot_noise * np.sqrt(shares.sum() / shares), scatter)
+            if reference or len(scales) > 1:
+                weights = belief.weights(scales, noise**2) + 1e-300
         main, others = belief.missed(scales, weights)
         bias = math.hypot(0 if checked else _TYPICAL_VALUE * main, decay.OTHER_TERMS * others)
         return Strength(scales, reference, bias, float(np.linalg.norm(noise * weights)))

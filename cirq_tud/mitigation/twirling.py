@@ -27,7 +27,7 @@ _SHOTS_A_JOB, _SHOTS_A_GATE = 8_000, 30
 # Even the fewest sets are left out, for the least affected branches, past this many jobs.
 _MOST_JOBS = 1_000
 # A branch whose coherent errors are under this share of the shot noise is not worth the jobs.
-_NEGLIGIBLE = 0.15
+_NEGLIGIBLE = 0.3
 # In radians, how far θ and φ are taken to stray from their calibration.
 _DRIFT = 0.02
 # The bias that coherent errors leave, for each unit of their root-sum-square angle: as they are;
@@ -72,8 +72,13 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
     return np.sqrt(squares)
 
 
+def seed_of(twirl: Twirl) -> tuple[int, int]:
+    """From the program's gates and not from the run's seed, so that a run can be resumed."""
+    return zlib.crc32(twirl.family.encode()), twirl.set
+
+
 def _copy(job: Job, twirl: Twirl, count: int) -> Job:
-    seed = zlib.crc32(twirl.family.encode()), twirl.set
+    seed = seed_of(twirl)
     rewrites = [Rewrite(functools.partial(frames.twirled, seed=seed, member=twirl.member))]
     if twirl.member >= 4:
         # Before compensation, whose turns belong inside the run that is flipped.

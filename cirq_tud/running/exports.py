@@ -93,7 +93,7 @@ def _export_of(program: BareProgram, source: StoredResults, mitigation: Names) -
     """The run that these results are of."""
     plain = Export(plain_jobs(program), max(source.shots, 1), ("post-selection",), asked=True)
     candidates = [*known(program), plain]
-    if not any(source.keys <= _keys(made) for made in candidates):
+    if not any(source.keys == _keys(made) for made in candidates):
         # A journal, a result's counts, or jobs that another process took from the same program.
         for asked in (mitigation, None):
             conditions = conditions_of(program, plain.shots, asked)

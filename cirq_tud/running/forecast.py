@@ -55,7 +55,12 @@ class Forecast:
 
     def with_shots(self, shots: int) -> list[Job]:
         """The jobs, with these shots shared out among them."""
-        return with_repetitions(self.jobs, allocation.allocate(self.shares, shots).tolist())
+        return _allotted(self, shots)
+
+
+@functools.lru_cache(maxsize=2)  # Runs that differ in their seed alone ask again and again.
+def _allotted(expected: Forecast, shots: int) -> list[Job]:
+    return with_repetitions(expected.jobs, allocation.allocate(expected.shares, shots).tolist())
 
 
 def conditions_of(
@@ -116,7 +121,10 @@ def jobs_of(conditions: Conditions) -> list[Job]:
 
 
 def with_repetitions(jobs: Sequence[Job], shots: Iterable[int]) -> list[Job]:
-    return [dataclasses.replace(j, repetitions=own) for j, own in zip(jobs, shots, strict=True)]
+    return [
+        job if job.repetitions == own else dataclasses.replace(job, repetitions=own)
+        for job, own in zip(jobs, shots, strict=True)
+    ]
 
 
 def plain_jobs(program: BareProgram) -> list[Job]:

@@ -116,7 +116,7 @@ class Result:
 
     @functools.cached_property
     def counts(self) -> dict[str, dict[str, int]]:
-        """The raw counts: by job key, how often each bit string came. `Program.combine` takes them."""
+        """By job key, how often each bit string came. `Program.combine` takes these raw counts."""
         return {key: as_table(own) for key, own in self._counts.items()}
 
     @classmethod

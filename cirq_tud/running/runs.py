@@ -104,7 +104,10 @@ def run(
     patience = PATIENCE if sampler is None else ASIDE
     columns = simulated_columns(program, None if noiseless else own, patience)
     if source is own:
-        columns["mitigated"] = estimator_for(conditions, jobs, own.distributions(jobs)).values()
+        key = "limit", expected, shots, waiting
+        if key not in own.remembered:
+            own.remembered[key] = estimator_for(conditions, jobs, own.distributions(jobs)).values()
+        columns["mitigated"] = own.remembered[key]
     notes += _truncation_notes([own, Simulator(program, None)])
     result = estimate(conditions, jobs, source, columns, notes, noiseless, shot_plan)
     return dataclasses.replace(result, seed=seed)
@@ -132,7 +135,7 @@ def estimate(
     estimates = _estimates(program, columns | sampled)
     notes = [*notes, *source.notes, *_few_shots_notes(estimator)]
     if shot_plan is None or shot_plan.reachable:
-        notes += _bias_notes(estimates) or _cause_notes(causes, sampled["stderr"])
+        notes += _cause_notes(causes, sampled["stderr"]) + _bias_notes(estimates)
     return Result.of(
         program,
         observables=estimates,

@@ -20,6 +20,7 @@ from cirq_tud.threads import single_threaded
 PATIENCE, ASIDE, _HASTE = 600, 15, 0.1
 # The shots decide how strong the mitigation is, and that decides the shots.
 _ROUNDS = 3
+_MORE_SHOTS = 8, 4, 2
 # Past this share of the most that it can be, the bias of gate errors leaves nothing of a value.
 _NOISE = 0.1
 # Circuits are blamed only for what this many shots would not mend.
@@ -45,7 +46,7 @@ def for_precision(
     program: BareProgram, precision: float, mitigation: Names, noiseless: bool, patience: float
 ) -> tuple[Forecast, ShotPlan]:
     reach = max(sum(c.score.reach(name) for c in program.compiled) for name in program.names)
-    shots = min(max(3 * min(reach / precision, 1e9), 10) ** 2, limits.MAX_SHOTS)
+    shots = round(min(max(3 * min(reach / precision, 1e9), 10) ** 2, limits.MAX_SHOTS))
     for _ in range(_ROUNDS):
         expected = forecast(program, shots, mitigation, noiseless=noiseless, patience=patience)
         shots = allocation.shots_for(
@@ -53,7 +54,22 @@ def for_precision(
         )
         if abs(math.log2(shots / expected.conditions.shots)) <= 0.5:
             break
-    return expected, ShotPlan(
+    found = _plan_of(program, expected, precision, shots)
+    if found.reachable or noiseless or mitigation == ():
+        return expected, found
+    # More shots pay for stronger mitigation, which may remove the bias after all.
+    for factor in _MORE_SHOTS:
+        more = min(factor * shots, limits.MAX_SHOTS)
+        stronger = forecast(program, more, mitigation, patience=patience)
+        better = _plan_of(program, stronger, precision, more)
+        if not better.reachable:
+            break
+        expected, found = stronger, better
+    return expected, found
+
+
+def _plan_of(program: BareProgram, expected: Forecast, precision: float, shots: int) -> ShotPlan:
+    return ShotPlan(
         precision,
         shots,
         seconds=_processor_seconds(program, expected, shots),

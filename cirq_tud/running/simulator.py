@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ class Simulator:
 
     Attributes:
         notes: Sentences for the result.
+        remembered: What has been worked out on this device.
     """
 
     def __init__(
@@ -41,8 +43,9 @@ class Simulator:
         self._program, self._device, self._seed, self._patience = program, device, seed, patience
         # Other devices come and go, so only the program's own is worth remembering.
         memory = program.remembered if device in (None, program.profile) else {}
-        self._known = memory.setdefault(("distributions", device), {})
-        self._truncations = memory.setdefault(("truncations", device), [])
+        self.remembered: dict[Hashable, Any] = memory.setdefault(("simulated", device), {})
+        self._known = self.remembered.setdefault("distributions", {})
+        self._truncations = self.remembered.setdefault("truncations", [])
 
     @property
     def name(self) -> str:
@@ -72,8 +75,8 @@ class Simulator:
         if is_modelled or self._seconds_of(twirled) <= self._patience:
             return self._simulated(jobs, averaged=False)
         self.notes = [
-            f"The {len(twirled):,} twirled copies would be slow to simulate, so their exact average "
-            "was, and the error bars lack their scatter. A NoisySampler as the sampler runs each."
+            f"The {len(twirled):,} twirled copies would be slow to simulate, so their average was, "
+            "and the error bars lack their scatter. With sampler=NoisySampler(), each is run."
         ]
         return self.averages(jobs)
 
@@ -188,4 +191,4 @@ def affordable_trajectories(program: BareProgram, noise_scale: float = 1) -> int
     too_large = qubits > trajectories.MAX_QUBITS or gates > limits.MAX_UNROLLED_GATES
     if too_large or not trajectories.is_available():
         return 0
-    return int(_TRAJECTORY_SECONDS / trajectories.seconds_per_shot(qubits, gates))
+    return int(_TRAJECTORY_SECONDS / trajectories.seconds_per_shot(qubits, round(gates)))

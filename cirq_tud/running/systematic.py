@@ -57,5 +57,6 @@ def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
         for column, name in enumerate(program.names):
             contrast = min(prediction.readout_contrast(c, name, program.profile) for c in circuits)
             size = prediction.signal([c.score for c in circuits], name, circuits[0].success)
-            bias[column] += size * (1 - contrast) / 2
+            bias[column] += size * (1 - contrast)
+    bias *= 1 if estimator.counts is None else OF_BOUND
     return bias * (_STALE_READOUT if "readout" in conditions.chosen else 1)

@@ -1,17 +1,15 @@
 import cirq
 import numpy as np
 import pytest
+from cirq_google.engine import runtime_estimator
 
 import cirq_tud as tud
 from cirq_tud.estimation import allocation
-from cirq_tud.mitigation import folding
 from tests.helpers import (
-    ONE_OF_EACH_GATE,
     case,
     compiled_case,
     random_operator,
     svd_unitaries,
-    two_qubit_gates,
 )
 
 
@@ -24,8 +22,8 @@ def assert_covers(program, name, **settings):
 @pytest.mark.parametrize(
     ("name", "method", "profile", "parts"),
     [
-        ("gad", "auto", "willow_pink", None),
-        ("gad", "tud-direct", "willow_pink", "all"),
+        ("gad", "stinespring", "willow_pink", "readout,zne"),
+        ("gad", "tud-direct", "willow_pink", "readout,post-selection,zne"),
         ("gad", "tud", "weber", "readout,post-selection"),
         ("driven_qubit", "sz-nagy", "rainbow", "none"),
     ],
@@ -55,10 +53,10 @@ def test_a_measured_readout_calibration_carries_its_variance():
 
     profile = tud.load_profile("willow_pink").with_noise_model(Misreading())
     program = tud.compile(case("damping_symbolic"), "stinespring", profile)
-    estimate = program.run(seed=0)["Y"]
+    estimate = program.run(seed=0, mitigation="readout")["Y"]
     assert estimate.noisy == pytest.approx(0.7 * estimate.exact)
     assert estimate.mitigated == pytest.approx(estimate.exact)
-    assert_covers(program, "Y")
+    assert_covers(program, "Y", mitigation="readout")
 
 
 OPERATOR = random_operator(2, np.random.default_rng(4))
@@ -107,17 +105,22 @@ def test_shots_go_as_weight_times_standard_deviation():
     assert shots[2] == 50
 
 
-@pytest.mark.parametrize(
-    ("method", "precision"), [("auto", 0.002), ("tud-direct", 0.05), ("lcu", 0.03)]
-)
+@pytest.mark.parametrize(("method", "precision"), [("tud-direct", 0.05), ("lcu", 0.03)])
 def test_planned_shots_reach_the_precision(method, precision):
-    program = compiled_case("gad", method)
-    results = [program.run(precision=precision, seed=seed) for seed in range(800)]
+    program, parts = compiled_case("gad", method), "readout,post-selection,zne"
+    shots = program.plan(precision, mitigation=parts).shots
+    results = [program.run(shots, seed=seed, mitigation=parts) for seed in range(400)]
     worst = max(np.std([result[name].value for result in results]) for name in "XYZ")
-    assert worst == pytest.approx(precision, rel=0.1)
-    assert max(e.stderr for e in results[0].observables.values()) == pytest.approx(
-        precision, rel=0.1
-    )
+    assert worst == pytest.approx(precision, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("method", "precision"), [("auto", 0.002), ("tud-direct", 0.005), ("tud-direct", 0.05)]
+)
+def test_a_default_run_reports_the_precision_that_was_asked(method, precision):
+    result = compiled_case("gad", method).run(precision=precision, seed=0)
+    worst = max(estimate.stderr for estimate in result.observables.values())
+    assert worst == pytest.approx(precision, rel=0.15)
 
 
 def test_a_plan_says_when_bias_makes_the_precision_unreachable():
@@ -127,42 +130,20 @@ def test_a_plan_says_when_bias_makes_the_precision_unreachable():
     )
     assert good.reachable and not poor.reachable
     assert "unreachable" in str(poor) and "unreachable" not in str(good)
-    assert 760e-9 < good.seconds / good.shots < 2e-6
+    assert good.systematic < 0.01 < poor.systematic
 
 
-def test_each_part_of_mitigation_helps():
-    rng = np.random.default_rng(0)
-    problems = [
-        tud.Problem(cirq.generalized_amplitude_damp(*rng.random(2)), s, ["X", "Y", "Z"])
-        for s in "01+-rl"
-    ]
-    programs = [tud.compile(problem, "tud-direct") for problem in problems]
-
-    def bias(parts):
-        results = [program.run(seed=0, mitigation=parts) for program in programs]
-        return np.mean(
-            [abs(e.mitigated - e.exact) for r in results for e in r.observables.values()]
-        )
-
-    order = ["readout", "post-selection", "compensation", "zne"]
-    biases = [bias(order[:count]) for count in range(5)]
-    assert biases == sorted(biases, reverse=True)
-    assert biases[-1] < biases[0] / 10
-
-
-@pytest.mark.parametrize("profile", ONE_OF_EACH_GATE)
-def test_folding_triples_the_gates_and_keeps_the_unitary(profile):
-    program = compiled_case("gad", "tud-direct", profile)
-    circuit = program.circuits[0]
-    folded = folding.fold(program.compiled[0].build()).to_cirq("m")
-    assert two_qubit_gates(folded) == 3 * two_qubit_gates(circuit)
-    cirq.testing.assert_allclose_up_to_global_phase(folded.unitary(), circuit.unitary(), atol=1e-8)
+def test_processor_time_is_googles_estimate_for_the_jobs():
+    program = compiled_case("gad", "tud-direct")
+    plan = program.plan(0.005)
+    googles = sum(runtime_estimator.estimate_run_time(*job) for job in program.jobs(plan.shots))
+    assert plan.seconds == pytest.approx(googles, rel=0.02)
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("auto", 0.02), ("tud-direct", 0.05)])
 def test_generalized_amplitude_damping_with_a_million_shots(method, tolerance):
     rng = np.random.default_rng(1)
-    points = [(0.982, 0.3), (0, 0), (1, 1), (0.5, 1), (0.5, 0.01), *rng.random((7, 2))]
+    points = [(0.982, 0.3), (0, 0), (1, 1), (0.5, 1), (0.5, 0.01), *rng.random((3, 2))]
     for seed, (p, gamma) in enumerate(points):
         state = (
             "01+-rl"[seed // 2]

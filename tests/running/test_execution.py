@@ -96,8 +96,10 @@ def test_results_from_elsewhere_combine_in_any_order():
 
 
 def test_a_bias_beyond_the_error_bar_is_pointed_out():
-    assert "Biased beyond the error bar" in compiled_case("gad", "tud", "rainbow").run().notes[-1]
-    assert "Biased" not in str(compiled_case("gad", "auto").run())
+    biased = compiled_case("gad", "tud", "rainbow").run(mitigation="readout")
+    assert "Biased beyond the error bar" in biased.notes[-1]
+    assert "Its largest cause: gate errors" in biased.notes[-2]
+    assert "Biased" not in str(compiled_case("gad", "auto").run(seed=0))
 
 
 def test_a_seed_fixes_the_result():

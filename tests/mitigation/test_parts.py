@@ -29,28 +29,25 @@ def damping_of_one(profile="willow_pink"):
     return tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "1", ["Z"]), "stinespring", profile)
 
 
-def test_extrapolation_is_the_line_through_one_and_three_times_the_noise():
+@pytest.mark.parametrize("rate", [0.0, 0.03, 0.3])
+def test_extrapolation_learns_an_exponential_from_the_counts(rate):
+    """The calibration says 0.01, and a line through the same points would give 0.67 for 0.3."""
     program = damping_of_one()
     plain = two_qubit_gates(program.circuits[0])
 
     def decaying(circuit, repetitions):
-        """Z is 0.8 at the noise as it is, and 0.4 at three times that."""
-        ones = 0.1 * two_qubit_gates(circuit) / plain
+        ones = (1 - 0.8 * np.exp(-rate * two_qubit_gates(circuit) / plain)) / 2
         return np.arange(repetitions)[:, None] < ones * repetitions
 
-    sampler = Recording(decaying)
-    estimate = program.run(100_000, sampler=sampler, mitigation="zne")["Z"]
-    shots = {two_qubit_gates(circuit) // plain: n for circuit, n in sampler.jobs}
-    assert sorted(shots) == [1, 3] and sum(shots.values()) == 100_000
-    assert estimate.value == pytest.approx(1, abs=1e-4)
-    variance = 1.5**2 * (1 - 0.8**2) / shots[1] + 0.5**2 * (1 - 0.4**2) / shots[3]
-    assert estimate.stderr == pytest.approx(variance**0.5, rel=1e-3)
+    estimate = program.run(10**6, sampler=Recording(decaying), mitigation="zne")["Z"]
+    assert estimate.value == pytest.approx(0.8, abs=0.001 + 0.1 * rate)
+    assert abs(estimate.value - 0.8) < estimate.systematic + 0.001
 
 
 def test_extrapolation_removes_all_noise_of_first_order(write):
     errors = "[errors]\none_qubit = 1e-4\ntwo_qubit = 3e-4\n"
     program = tud.compile(DAMPING, "stinespring", write("chip.toml", PAIR + errors))
-    estimate = program.run(seed=0, mitigation="zne")["X"]
+    estimate = program.run(10**9, seed=0, mitigation="readout,zne")["X"]
     assert abs(estimate.mitigated - estimate.exact) < 0.01 * abs(estimate.noisy - estimate.exact)
 
 
