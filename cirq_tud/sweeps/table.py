@@ -129,6 +129,8 @@ def _parsed(column: str, cell: str) -> str | float | None:
         return cell.strip() if column == "key" else safety.from_csv(cell)
     with located(column):
         if column not in _WHOLE:
+            # A spreadsheet's accounting format puts a negative number in brackets.
+            cell = re.sub(r"^\(([^()]+)\)$", r"-\1", cell.strip())
             return real_number(to_number(cell.replace(",", ".")), "it")
         if re.fullmatch(r"\d+|\d{1,3}([,.\s]\d{3})+", cell.strip()):
             return int(re.sub(r"\D", "", cell))

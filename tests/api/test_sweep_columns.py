@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import re
 import shutil
 
 import cirq
@@ -55,6 +56,12 @@ def test_a_table_of_version_2_opens():
     rows = SweepTable(FORMATS / "sweep_v2.csv", ["gamma"]).rows.values()
     stored = cells(FORMATS / "sweep_v2.csv")
     assert [row["systematic"] for row in rows] == [float(row["systematic"]) for row in stored]
+
+
+def test_negative_numbers_in_brackets_keep_their_sign(write):
+    text, count = re.subn(r",-([^,]+)", r",(\1)", (FORMATS / "sweep.csv").read_text())
+    edited = SweepTable(write("sweep.csv", text), ["gamma"])
+    assert count and edited.rows == SweepTable(FORMATS / "sweep.csv", ["gamma"]).rows
 
 
 def test_a_variable_may_be_named_systematic(tmp_path, bands):
