@@ -75,8 +75,9 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
             for score in scores:
                 share = prediction.scoring_share(score, branch.success, size.fidelity)
                 spread += gain * score.reach(name) * share**0.5
-        bias = more_weight * np.hypot(bias, felt * plan.bounds[name]) + pruned.errors[name]
-        errors.append(np.hypot(bias, more_weight * spread / options.shots**0.5))
+        unit = more_weight / (problem.denominator or 1)
+        bias = unit * np.hypot(bias, felt * plan.bounds[name]) + pruned.errors[name]
+        errors.append(np.hypot(bias, unit * spread / options.shots**0.5))
     return Price(
         gates=max(size.gates for size in sizes),
         work=more_circuits * sum(size.work for size in sizes),

@@ -13,7 +13,7 @@ import sympy
 
 from cirq_tud import progress
 from cirq_tud._version import __version__
-from cirq_tud.compiling import measurements
+from cirq_tud.compiling import denominators, measurements
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
 from cirq_tud.dynamics.reference import Reference, reference
 from cirq_tud.errors import contained, located
@@ -75,6 +75,7 @@ def compile_with(
 
     digits, tag = max(3, len(str(len(circuits) - 1))), digest.hexdigest()[:8]
     highest = max(plan.sequences, key=lambda sequence: sequence.degree, default=None)
+    bounds, normalization, normalized = denominators.bounded(pruned, plan.bounds)
     return BareProgram(
         method=method.name,
         profile=profile,
@@ -85,12 +86,14 @@ def compile_with(
         find_exact=functools.partial(_exact, problem, method),
         steps=plan.steps,
         step_errors=plan.step_errors,
-        bounds={name: bound + pruned.errors[name] for name, bound in plan.bounds.items()},
+        bounds=bounds,
+        normalization=normalization,
         notes=[
             *problem.notes,
             *(() if method.is_local else problem.channel.kraus_notes),
             *pruned.notes,
             *method.notes(options),
+            *normalized,
             *plan.notes,
             *_peephole_notes(circuits),
         ],

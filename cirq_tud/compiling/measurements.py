@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import cirq
 import numpy as np
 
+from cirq_tud.compiling import denominators
 from cirq_tud.errors import located
 from cirq_tud.gates import Origin, controlled
 from cirq_tud.methods import tud
@@ -61,7 +62,10 @@ def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
 
     An observable that needs gates of its own gets its own copy of each branch.
     """
+    denominators.require_survivors(problem)
     probes = _probes(problem.observables, options)
+    if problem.normalize:
+        probes = _with_denominators(probes, list(problem.observables))
     branches = [
         dataclasses.replace(
             branch,
@@ -83,9 +87,27 @@ def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
         for name, value in problem.observables.items()
     }
     for probe in probes:
-        for name in probe.bases[0].parities:
+        for name in probe.bases[0].parities.keys() & problem.observables.keys():
             bounds[name] += probe.error * (1 + error)
+    if problem.normalize:
+        bounds |= {denominators.column_of(name): error for name in problem.observables}
     return dataclasses.replace(plan, branches=branches, bounds=bounds)
+
+
+def _with_denominators(probes: list[_Probe], names: list[str]) -> list[_Probe]:
+    """Each basis scores the identity too, by the share that it has in an observable."""
+    bases = [basis for probe in probes for basis in probe.bases]
+    added = {basis: dict(basis.parities) for basis in bases}
+    for name in names:
+        sizes = [sum(abs(weight) for weight, _ in b.parities.get(name, ())) for b in bases]
+        sizes = sizes if any(sizes) else [1.0]
+        for basis, size in zip(bases, sizes, strict=False):
+            if size:
+                added[basis][denominators.column_of(name)] = [(size / sum(sizes), ())]
+    return [
+        dataclasses.replace(p, bases=[dataclasses.replace(b, parities=added[b]) for b in p.bases])
+        for p in probes
+    ]
 
 
 def _measurement(branch: Branch, basis: _Basis) -> Measurement:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import cirq
 import sympy
 
+from cirq_tud.compiling.denominators import Normalization
 from cirq_tud.dynamics.reference import Reference
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.calibration import Pair
@@ -123,6 +124,7 @@ class BareProgram:
         notes: What was chosen, repaired or dropped, and why.
         find_exact: Gives the exact values. For many spins that takes longer than compiling.
         steps, step_errors: As in `planning.plan.Plan`.
+        normalization: None unless the values are divided by <A†A>.
         problem: What was compiled, after any pruning. None for a program from disk.
         stored_crossover: For such a program, the one figure of a report that needs the problem.
         remembered: What running it has worked out, so that further runs only sample.
@@ -140,14 +142,19 @@ class BareProgram:
     polynomial: Polynomial | None
     steps: int | None = None
     step_errors: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    normalization: Normalization | None = None
     problem: Problem | None = None
     stored_crossover: float | None = None
     remembered: dict[Any, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
-        """Of the observables."""
-        return list(self.bounds)
+        """Of the scores' columns: the observables, and then any denominators."""
+        return list(self.column_bounds)
+
+    @property
+    def column_bounds(self) -> Mapping[str, float]:
+        return self.normalization.bounds if self.normalization else self.bounds
 
     @functools.cached_property
     def reference(self) -> Reference:

@@ -14,8 +14,15 @@ from cirq_tud.io.lattice_terms import Repeater, has_key, is_repeated
 from cirq_tud.io.lattices import Lattice
 from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import normal_form, to_lifetime, to_number
+from cirq_tud.model.levels import Levels
 from cirq_tud.model.problems import Problem
-from cirq_tud.model.reading import conversions, lindbladians, named_channels
+from cirq_tud.model.reading import (
+    conversions,
+    exponentials,
+    level_input,
+    lindbladians,
+    named_channels,
+)
 from cirq_tud.model.reading.observables import by_name, is_one_sum
 
 VERSION = 1
@@ -29,6 +36,8 @@ _KEYS = (
     "description",
     "lattice",
     "sites",
+    "levels",
+    "normalize",
 )
 # Each way to state a channel: the keys that it needs, and those that it may have too.
 _CHANNEL_FORMS = {
@@ -105,11 +114,17 @@ class _Reader:
     parameters: _Parameters = dataclasses.field(default_factory=_Parameters)
     variables: list[str] = dataclasses.field(default_factory=list)
     lattice: Lattice | None = None
+    levels: Levels | None = None
 
     def problem(self, table: Mapping[str, Any]) -> Problem:
         with located("parameters"):
             self._read_parameters(table.get("parameters", {}))
         self._read_lattice(table)
+        if "levels" in table and self.lattice:
+            raise TudError("give levels for a small model, or sites for spins, and not both")
+        if isinstance(table.get("levels"), Mapping):
+            _require_in_place(table["levels"], "levels")
+        self.levels = level_input.to_levels(table.get("levels"), self.parameters)
         if ("operator" in table) == ("channel" in table):
             raise TudError("needs either the key operator or a [channel] table, and not both")
         if "channel" in table:
@@ -117,20 +132,28 @@ class _Reader:
                 subject: Any = self._channel(table["channel"])
         else:
             with located("operator"):
-                subject = conversions.to_operator(self._loaded(table["operator"]), self.parameters)
+                subject = self._operator(table["operator"])
         for key in ("state", "observables"):
             if key not in table:
                 raise TudError(f"the key {key} is missing")
         with located("state"):
             state = self._loaded(table["state"])
-            if isinstance(state, Mapping):
+            if isinstance(state, Mapping) and not self.levels:
                 state = self._repeater().state(state)
-            if type(state) is int:
+            if type(state) is int and not self.levels:
                 raise TudError(f'write the word in quotes: "{state}"')
         with located("observables"):
             observables = self._observables(table["observables"])
         sites = self.lattice.sites if self.lattice else None
-        problem = Problem(subject, state, observables, parameters=self.parameters, sites=sites)
+        problem = Problem(
+            subject,
+            state,
+            observables,
+            parameters=self.parameters,
+            sites=sites,
+            levels=self.levels,
+            normalize=_flag(table.get("normalize")),
+        )
         for name in self.overrides:
             if name not in self.variables:
                 meant = choose(name, dict.fromkeys(self.variables), "parameter")
@@ -149,6 +172,20 @@ class _Reader:
                 if isinstance(table["lattice"], Mapping):
                     _require_in_place(table["lattice"], "lattice")
                 self.lattice = Lattice.read(table["lattice"], self._setting)
+
+    def _operator(self, given: Any) -> Any:
+        if not exponentials.is_exponential(given):
+            return conversions.to_operator(self._on_levels(self._loaded(given)), self.parameters)
+        _require_in_place(given, "operator")
+        table = files.known_keys(given, exponentials.KEYS)
+        if table.keys() == {"hamiltonian"}:
+            table |= {key: key for key in ("beta", "time") if key in self.parameters}
+        with located("hamiltonian"):
+            energy = self._hamiltonian(table.get("hamiltonian"))
+        return {k: energy if k == "hamiltonian" else self._setting(k, v) for k, v in table.items()}
+
+    def _on_levels(self, value: Any) -> Any:
+        return level_input.operators(value, self.levels, self.parameters)
 
     def _repeater(self) -> Repeater:
         return Repeater(self.lattice, self.parameters)
@@ -256,7 +293,7 @@ class _Reader:
         with located("jumps"):
             jumps = self._jumps(table.get("jumps", []))
         channel = Channel.from_lindbladian(
-            hamiltonian, jumps, time=time, parameters=self.parameters
+            hamiltonian, jumps, time=time, parameters=self.parameters, levels=self.levels
         )
         # Only here is it known what matrix files and other parameters have read.
         held = lindbladians.held_constant(
@@ -288,13 +325,17 @@ class _Reader:
     def _from_form(self, form: str, table: Mapping[str, Any]) -> Channel:
         value, parameters = table[form], self.parameters
         if form == "kraus":
-            return Channel.from_kraus(self._loaded_list(value), parameters=parameters)
+            return Channel.from_kraus(
+                self._loaded_list(value), parameters=parameters, levels=self.levels
+            )
         if form == "circuit":
             count: Any = self._setting("repetitions", table.get("repetitions", 1))
             return Channel.from_circuit(self._loaded(value), repetitions=count)
         if form == "unitaries":
             return Channel.from_unitaries(
-                self._loaded_list(value), table["probabilities"], parameters=parameters
+                self._on_levels(self._loaded_list(value)),
+                table["probabilities"],
+                parameters=parameters,
             )
         if form in ("choi", "superoperator"):
             read = Channel.from_choi if form == "choi" else Channel.from_superoperator
@@ -307,8 +348,8 @@ class _Reader:
         if not isinstance(value, list) or not value:
             raise TudError(f"expected a list of channels, not {brief(value)}")
         combined = None
-        # The parts of a tensor product number their own sites, so the lattice is not theirs.
-        reader = dataclasses.replace(self, lattice=None) if form == "tensor" else self
+        # The parts of a tensor product number their own sites, so no lattice or levels are theirs.
+        reader = dataclasses.replace(self, lattice=None, levels=None) if form == "tensor" else self
         for number, entry in enumerate(value, start=1):
             with located(f"channel {number}"):
                 channel = reader._channel(entry)
@@ -323,6 +364,10 @@ class _Reader:
         """What a file holds if the value names one, and otherwise the value."""
         if not isinstance(value, str) or "." not in value:
             return value
+        if not value.strip().lower().endswith((".json", *matrix_files.SUFFIXES)):
+            if self.levels:
+                return value  # The point is a decimal one, or that of "h.c.".
+            level_input.require_no_levels(value)
         if not value.isprintable():
             raise TudError(f"{brief(value)} holds an escape: write the path with / in place of \\")
         path = self.folder / value.strip().replace("\\", "/")
@@ -350,7 +395,9 @@ def _flag(value: Any) -> Any:
 def _require_in_place(table: Mapping[str, Any], section: str) -> None:
     """In TOML, a key that is written below a table's line falls into that table."""
     for key in table:
-        if key.strip().lower() in ("state", "observables", "operator") or (
+        # Those two are fair names for parameters.
+        later = () if section == "parameters" else ("levels", "normalize")
+        if key.strip().lower() in ("state", "observables", "operator", *later) or (
             key.strip().lower() == "lattice" and isinstance(table[key], Mapping)
         ):
             raise TudError(f"{key} belongs above the [{section}] line")

@@ -20,6 +20,7 @@ from typing import Any
 import cirq
 
 from cirq_tud import files, progress
+from cirq_tud.compiling.denominators import Normalization, column_of
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
 from cirq_tud.dynamics.reference import Reference
 from cirq_tud.errors import TudError, located
@@ -119,7 +120,11 @@ def load(folder: files.PathLike) -> BareProgram:
             find_exact=functools.partial(Reference, exact, manifest.get("exact_source", "")),
             steps=manifest.get("steps"),
             step_errors=manifest.get("step_errors", {}),
-            bounds={name: entry["bound"] for name, entry in observables.items()},
+            bounds={
+                name: math.inf if entry["bound"] is None else entry["bound"]
+                for name, entry in observables.items()
+            },
+            normalization=_read_normalization(manifest),
             notes=manifest["notes"],
             options=Options.checked(**manifest["options"]),
             seed=manifest["seed"],
@@ -133,6 +138,15 @@ def load(folder: files.PathLike) -> BareProgram:
             program.remembered[STORED_JOBS] = made
             exports.remember(program, made)
         return program
+
+
+def _read_normalization(manifest: Mapping[str, Any]) -> Normalization | None:
+    stored = manifest.get("normalization")
+    if stored is None:
+        return None
+    # The columns go by the observables' order, which reformatting the manifest may change.
+    names = [*manifest["observables"], *map(column_of, manifest["observables"])]
+    return Normalization({name: stored["bounds"][name] for name in names}, stored["denominator"])
 
 
 def checksum(manifest: Mapping[str, Any]) -> str:
@@ -179,9 +193,10 @@ def _manifest(
         "notes": program.notes,
         "warnings": program.warnings,
         "observables": {
-            name: {"exact": value, "bound": program.bounds[name]}
-            for name, value in program.exact.items()
+            name: {"exact": program.exact[name], "bound": bound if bound < math.inf else None}
+            for name, bound in program.bounds.items()
         },
+        "normalization": program.normalization and dataclasses.asdict(program.normalization),
         "exact_source": program.reference.source,
         "steps": program.steps,
         "step_errors": program.step_errors,

@@ -15,6 +15,7 @@ from cirq_tud.model.expressions import Parameters, Watched, to_number
 from cirq_tud.model.factors import Factors
 from cirq_tud.model.factors import common as common_factors
 from cirq_tud.model.kraus_set import Formed, KrausSet
+from cirq_tud.model.levels import Levels
 from cirq_tud.model.lindbladian import Lindbladian
 from cirq_tud.model.noisy_circuit import NoisyCircuit
 from cirq_tud.model.operators import Encoded, Operator, qubits_for
@@ -22,6 +23,7 @@ from cirq_tud.model.reading import (
     circuits,
     foreign,
     kraus_sets,
+    level_input,
     lindbladians,
     named_channels,
     operator_lists,
@@ -50,6 +52,7 @@ class Channel:
         register: The qubits in order, if the operators named them.
         factors: The levels of each subsystem, if the operators came with them.
         is_open: Whether it only numbers its sites, so that it fits any system that has them.
+        levels: Its subsystems and the names of their levels, if it was stated by them.
     """
 
     form: ChannelForm
@@ -57,6 +60,7 @@ class Channel:
     register: registers.Register | None = None
     factors: Factors = ()
     is_open: bool = False
+    levels: Levels | None = None
 
     def __init__(
         self,
@@ -79,12 +83,12 @@ class Channel:
         register: registers.Register | None = None,
         factors: Factors = (),
         is_open: bool = False,
+        levels: Levels | None = None,
     ) -> Channel:
         """For the model's own use: a channel with these attributes, unchecked."""
         channel = cls.__new__(cls)
-        vars(channel).update(
-            form=form, notes=notes, register=register, factors=factors, is_open=is_open
-        )
+        vars(channel).update(form=form, notes=notes, register=register, factors=factors)
+        vars(channel).update(is_open=is_open, levels=levels)
         return channel
 
     def changed(self, **changes: Any) -> Channel:
@@ -150,7 +154,12 @@ class Channel:
     @classmethod
     @single_threaded()
     def from_kraus(
-        cls, operators: Any, *, parameters: Parameters | None = None, sites: int | None = None
+        cls,
+        operators: Any,
+        *,
+        parameters: Parameters | None = None,
+        sites: int | None = None,
+        levels: Any = None,
     ) -> Channel:
         """The channel of these Kraus operators.
 
@@ -159,6 +168,8 @@ class Channel:
                 of that is repaired, and `notes` says by how much.
             parameters: Values for the names in text and SymPy expressions.
             sites: The number of qubits, if the operators only number their sites.
+            levels: For operators that are written as in "a† a" or "|0><1|": a number of
+                levels, a list of their names, or a mapping from subsystems to either.
 
         Returns:
             The channel, without operators that are numerically null.
@@ -166,9 +177,12 @@ class Channel:
         Raises:
             TudError: If the operators do not preserve the trace, or are too large.
         """
-        if (whole := _whole_channel(operators, parameters)) is not None:
-            return whole.on_sites(sites)
-        return cls.of_form(*kraus_sets.from_operators(operators, parameters)).on_sites(sites)
+        space = level_input.to_levels(levels, parameters)
+        operators = level_input.operators(operators, space, parameters)
+        channel = _whole_channel(operators, parameters) or cls.of_form(
+            *kraus_sets.from_operators(operators, parameters)
+        )
+        return channel.on_sites(sites).on_levels(space)
 
     @classmethod
     @single_threaded()
@@ -284,6 +298,7 @@ class Channel:
         time: float | str,
         parameters: Parameters | None = None,
         sites: int | None = None,
+        levels: Any = None,
     ) -> Channel:
         """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2).
 
@@ -297,6 +312,8 @@ class Channel:
             time: How long the evolution lasts. The running time starts at 0.
             parameters: Values for the names in text and SymPy expressions.
             sites: The number of qubits, if the operators only number their sites.
+            levels: For operators that are written as in "a† a" or "|0><1|": a number of
+                levels, a list of their names, or a mapping from subsystems to either.
 
         Returns:
             The channel, which keeps these terms. It has Kraus operators up to 32 levels.
@@ -307,9 +324,15 @@ class Channel:
         """
         in_operators = Watched(parameters)
         duration = real_number(to_number(time, parameters), "time", 0)
+        space = level_input.to_levels(levels, parameters)
+        with located("hamiltonian"):
+            hamiltonian = level_input.operators(hamiltonian, space, in_operators, is_term=True)
+        with located("jumps"):
+            jumps = level_input.operators(jumps, space, in_operators, is_term=True)
         given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators)
         held = lindbladians.held_constant(in_operators.used, time, given.form)
-        return cls.of_form(*given._replace(notes=(*held, *given.notes))).on_sites(sites)
+        channel = cls.of_form(*given._replace(notes=(*held, *given.notes)))
+        return channel.on_sites(sites).on_levels(space)
 
     @classmethod
     @single_threaded()
@@ -359,6 +382,27 @@ class Channel:
             raise TudError(f"acts on {self.num_qubits} qubit(s), but there are {width} sites")
         return self._widened(width).changed(is_open=False) if self.is_open else self
 
+    def on_levels(self, levels: Levels | None) -> Channel:
+        """For the model's own use: the channel with these subsystems, if any are given.
+
+        Args:
+            levels: The subsystems.
+
+        Returns:
+            The channel, which hands them on to a problem's state and observables.
+
+        Raises:
+            TudError: If it has another size, or other subsystems of its own.
+        """
+        if levels is None or levels == self.levels:
+            return self
+        if self.levels is not None:
+            raise TudError("was stated on other levels, or on these in another order")
+        sized = self.on_sites(qubits_for(levels.dimension)) if self.is_open else self
+        if sized.dimension != levels.dimension:
+            raise TudError(f"has dimension {sized.dimension}, but levels gives {levels.dimension}")
+        return sized.changed(levels=levels, factors=common_factors([sized.factors, levels.factors]))
+
     def _widened(self, width: int) -> Channel:
         """An open channel on this many qubits; any other as it is."""
         if not self.is_open or width == self.num_qubits or isinstance(self.form, TensorProduct):
@@ -399,9 +443,11 @@ class Channel:
         factors = common_factors([first.factors, second.factors])
         form = Composition(_parts(Composition, first, second))
         register = first.register or second.register
-        return Channel.of_form(
+        composed = Channel.of_form(
             form, first.notes + second.notes, register, factors, is_open=not sized
         )
+        with located("cannot compose: one channel"):
+            return composed.on_levels(first.levels).on_levels(second.levels)
 
     @single_threaded()
     def tensor(self, right: Any) -> Channel:

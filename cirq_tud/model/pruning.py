@@ -63,7 +63,7 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
         levels = np.sort(kept[:reached])
         smaller = _on_levels(problem, levels)
         errors = _errors(problem, smaller, lost)
-        if _share(problem, errors) <= epsilon:
+        if smaller.denominator and _share(problem, errors) <= epsilon:
             listed = f" ({', '.join(map(str, levels))})" if len(levels) <= _MOST_LISTED else ""
             note = (
                 f"Kept {len(levels)} of the {problem.channel.dimension} levels{listed}, on {width} "
@@ -144,6 +144,7 @@ def _populations(problem: Problem) -> np.ndarray:
     """Of each level, in one row before the process and in another after it."""
     columns = _columns(problem)
     after = sum(np.abs(_matrix(operator) @ columns) ** 2 for operator in problem.channel.kraus)
+    after = after / (problem.denominator or 1)
     both = np.array([np.abs(columns) ** 2, after]).sum(axis=2)
     return both[:, : problem.channel.dimension]
 
@@ -174,6 +175,7 @@ def _on_levels(problem: Problem, levels: np.ndarray) -> Problem:
         states.of_array(rho / np.trace(rho), len(levels)),
         {name: Operator(block(value)) for name, value in problem.observables.items()},
         is_channel=problem.is_channel,
+        normalize=problem.normalize,
     )
 
 

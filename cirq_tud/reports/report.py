@@ -252,6 +252,7 @@ def _record(row: Row) -> dict[str, Any]:
         | fields
         | {
             "queries_formula": str(row.queries_formula),
+            "bound": row.bound if row.bound < math.inf else None,
             "crossover": "never" if row.crossover == math.inf else row.crossover,
             "notes": list(row.notes),
         }

@@ -18,7 +18,7 @@ from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.estimation.jobs import Job
 from cirq_tud.mitigation import MITIGATIONS, Conditions
 from cirq_tud.networks.chain import NotConvergedError
-from cirq_tud.running import prediction, systematic
+from cirq_tud.running import normalized, prediction, systematic
 from cirq_tud.running.simulator import Simulator
 
 Names = str | Iterable[str] | None
@@ -37,6 +37,7 @@ class Forecast:
         biases: By cause, what mitigation is estimated to leave in each value.
         limit: The values at infinite shots and twirls, if the jobs were simulated.
         failure: Why they were not, if that was tried.
+        denominators: For normalised values, the variances and reaches of <A†A>, in units of itself.
     """
 
     conditions: Conditions
@@ -46,6 +47,7 @@ class Forecast:
     biases: Mapping[str, np.ndarray]
     limit: np.ndarray | None
     failure: str
+    denominators: tuple[np.ndarray, np.ndarray] | None = None
 
     @functools.cached_property
     def shares(self) -> np.ndarray:
@@ -96,7 +98,7 @@ def forecast(
         except NotConvergedError as error:
             failure = f"{error}."
         estimator = estimator_for(conditions, jobs, expected)
-        program.remembered[key] = Forecast(
+        made = Forecast(
             conditions,
             jobs,
             variances=(
@@ -109,7 +111,24 @@ def forecast(
             limit=None if expected is None else estimator.values(),
             failure=failure,
         )
+        program.remembered[key] = _of_ratios(made, estimator) if program.normalization else made
     return program.remembered[key]
+
+
+def _of_ratios(columns: Forecast, estimator: Estimator) -> Forecast:
+    """The forecast of normalised values, from that of their numerators and denominators."""
+    point = normalized.expected_ratios(columns.conditions.program, estimator)
+    linear, unit = point.linearized(estimator), point.denominators
+    # A predicted variance is a mean square, which taking off the mean ratio does not raise.
+    above, below = np.hsplit(columns.variances, 2)
+    return dataclasses.replace(
+        columns,
+        variances=above / unit**2 if columns.limit is None else linear.shot_variances(),
+        reaches=linear.reaches,
+        biases=point.biases(columns.biases),
+        limit=None if columns.limit is None else np.split(columns.limit, 2)[0] / unit,
+        denominators=(below / unit**2, np.hsplit(columns.reaches, 2)[1] / unit),
+    )
 
 
 def jobs_of(conditions: Conditions) -> list[Job]:

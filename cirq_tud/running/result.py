@@ -45,7 +45,7 @@ class Estimate:
     noisy: float | None = None
     value: float | None = None
     stderr: float | None = None
-    bound: float
+    bound: float | None
     mitigated: float | None = None
     systematic: float | None = None
 
@@ -206,8 +206,8 @@ def _exponent(estimate: Estimate) -> int:
     numbers = estimate.exact, estimate.ideal, estimate.noisy, estimate.value, estimate.stderr
     size = max((abs(number) for number in numbers if number is not None), default=0.0)
     least = _LEAST_PLAIN if estimate.stderr else _LEAST_PLAIN_UNSAMPLED
-    is_zero = not estimate.stderr and size <= _DUST * estimate.bound
-    if is_zero or least <= size < _GREATEST_PLAIN:
+    is_zero = not estimate.stderr and size <= _DUST * (estimate.bound or 0)
+    if is_zero or not size or least <= size < _GREATEST_PLAIN:
         return 0
     return math.floor(math.log10(size))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 
@@ -16,7 +17,7 @@ from cirq_tud.files import PathLike
 from cirq_tud.hardware import Profile
 from cirq_tud.mitigation import Conditions
 from cirq_tud.networks.chain import NotConvergedError
-from cirq_tud.running import shot_plans, simulator, systematic
+from cirq_tud.running import normalized, shot_plans, simulator, systematic
 from cirq_tud.running.forecast import (
     Names,
     estimator_for,
@@ -106,7 +107,8 @@ def run(
     if source is own:
         key = "limit", expected, shots, waiting
         if key not in own.remembered:
-            own.remembered[key] = estimator_for(conditions, jobs, own.distributions(jobs)).values()
+            limit = estimator_for(conditions, jobs, own.distributions(jobs))
+            own.remembered[key] = normalized.values(program, limit)
         columns["mitigated"] = own.remembered[key]
     notes += _truncation_notes([own, Simulator(program, None)])
     result = estimate(conditions, jobs, source, columns, notes, noiseless, shot_plan)
@@ -126,14 +128,12 @@ def estimate(
     program, counts = conditions.program, source.counts(jobs)
     jobs = with_repetitions(jobs, (own.shots for own in counts))
     estimator = estimator_for(conditions, jobs, counts)
-    causes = systematic.by_cause(estimator, conditions, noiseless)
-    sampled = {
-        "value": estimator.values(),
-        "stderr": estimator.standard_errors(),
-        "systematic": systematic.total(causes),
-    }
+    values, errors, causes, remarks = normalized.sampled(
+        program, estimator, systematic.by_cause(estimator, conditions, noiseless)
+    )
+    sampled = {"value": values, "stderr": errors, "systematic": systematic.total(causes)}
     estimates = _estimates(program, columns | sampled)
-    notes = [*notes, *source.notes, *_few_shots_notes(estimator)]
+    notes = [*notes, *source.notes, *remarks, *_few_shots_notes(estimator)]
     if shot_plan is None or shot_plan.reachable:
         notes += _cause_notes(causes, sampled["stderr"]) + _bias_notes(estimates)
     return Result.of(
@@ -156,7 +156,9 @@ def simulated_columns(program: BareProgram, noisy: Simulator | None, patience: f
         jobs = plain_jobs(program)
         if own is None or own.seconds() > patience or _failure(own, jobs):
             return None
-        return Estimator.plain(program.names, jobs, own.distributions(jobs)).values()
+        return normalized.values(
+            program, Estimator.plain(program.names, jobs, own.distributions(jobs))
+        )
 
     return {"ideal": values(Simulator(program, None)), "noisy": values(noisy)}
 
@@ -203,10 +205,10 @@ def _estimates(program: BareProgram, columns: Columns) -> dict[str, Estimate]:
     return {
         name: Estimate(
             exact=program.exact[name],
-            bound=program.bounds[name],
-            **{field: column[index] for field, column in known.items()},
+            bound=bound if math.isfinite(bound) else None,
+            **{field: own[index] for field, own in known.items() if not math.isnan(own[index])},
         )
-        for index, name in enumerate(program.names)
+        for index, (name, bound) in enumerate(program.bounds.items())
     }
 
 
@@ -240,8 +242,8 @@ def _bias_notes(estimates: Mapping[str, Estimate]) -> list[str]:
 
 def _cause_notes(causes: Mapping[str, np.ndarray], errors: np.ndarray) -> list[str]:
     """Where the systematic error is what limits a value, says what would have to improve."""
-    worst = int(np.argmax(systematic.total(causes) / np.maximum(errors, 1e-300)))
-    if systematic.total(causes)[worst] <= 2 * errors[worst]:
+    worst = int(np.argmax(np.nan_to_num(systematic.total(causes) / np.maximum(errors, 1e-300))))
+    if not systematic.total(causes)[worst] > 2 * errors[worst]:
         return []
     cause = max(causes, key=lambda name: causes[name][worst])
     return [f"The systematic error outweighs the error bar. Its largest cause: {cause}."]

@@ -9,7 +9,7 @@ import numpy as np
 from cirq_tud import limits
 from cirq_tud.compiling.program import BareProgram
 from cirq_tud.errors import positive_number
-from cirq_tud.estimation import allocation
+from cirq_tud.estimation import allocation, ratios
 from cirq_tud.hardware import engine_limits
 from cirq_tud.running import systematic
 from cirq_tud.running.forecast import Forecast, Names, forecast
@@ -52,6 +52,9 @@ def for_precision(
         shots = allocation.shots_for(
             expected.shares, expected.variances, expected.reaches, precision
         )
+        if expected.denominators:  # With room to spare, or chance would leave no value at all.
+            clear = 0.5 / ratios.CLEAR_OF_ZERO
+            shots = max(shots, allocation.shots_for(expected.shares, *expected.denominators, clear))
         if abs(math.log2(shots / expected.conditions.shots)) <= 0.5:
             break
     found = _plan_of(program, expected, precision, shots)
@@ -101,7 +104,10 @@ def noise_warning(program: BareProgram, shots: int) -> str:
         return ""
     expected = forecast(program, max(shots, _AMPLE_SHOTS), None, patience=0)
     bias = expected.biases[systematic.GATES]
-    if not (bias > _NOISE * np.linalg.norm(expected.conditions.reaches, axis=0)).any():
+    sizes = np.linalg.norm(expected.conditions.reaches, axis=0)
+    if program.normalization:
+        sizes = np.divide(*np.split(sizes, 2))
+    if not (bias > _NOISE * sizes).any():
         return ""
     return (
         "These circuits are too long for this processor, so they give noise: the worst one's "

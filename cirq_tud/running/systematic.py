@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cirq_tud.compiling.program import BareProgram
+from cirq_tud.compiling.program import BareProgram, CompiledCircuit
 from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.mitigation import Conditions, extrapolation, resets, twirling
 from cirq_tud.running import prediction
@@ -43,10 +43,16 @@ def total(causes: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def _of_method(program: BareProgram) -> np.ndarray:
-    bounds = np.array([program.bounds[name] for name in program.names])
+    bounds = np.array([program.column_bounds[name] for name in program.names])
     if program.step_errors:
-        return np.array([program.step_errors[name] for name in program.names])
+        return np.array([program.step_errors.get(name, 0.0) for name in program.names])
     return bounds * OF_BOUND * (program.polynomial.felt if program.polynomial else 1)
+
+
+def _false_successes(circuit: CompiledCircuit, name: str, program: BareProgram) -> float:
+    """The most that heralds which are 1, and are read as 0, add to a column."""
+    rates = [program.profile.qubit(circuit.measured[b]).readout[1] for b in circuit.score.heralds]
+    return circuit.score.reach(name) * max(rates, default=0.0)
 
 
 def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
@@ -58,5 +64,7 @@ def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
             contrast = min(prediction.readout_contrast(c, name, program.profile) for c in circuits)
             size = prediction.signal([c.score for c in circuits], name, circuits[0].success)
             bias[column] += size * (1 - contrast)
+            if program.normalization:  # A small <A†A> makes much of failures that read as 0.
+                bias[column] += sum(_false_successes(c, name, program) for c in circuits)
     bias *= 1 if estimator.counts is None else OF_BOUND
     return bias * (_STALE_READOUT if "readout" in conditions.chosen else 1)

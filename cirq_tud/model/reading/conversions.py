@@ -18,6 +18,7 @@ from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.operations import require_unitary
 from cirq_tud.model.operators import Operator
 from cirq_tud.model.reading import foreign, number_types
+from cirq_tud.model.reading.level_text import LevelTerms
 from cirq_tud.model.reading.registers import Register, is_line, named_qubits
 
 _MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
@@ -111,6 +112,8 @@ def to_operator(
     """
     if isinstance(value, Operator):
         return value
+    if isinstance(value, LevelTerms):
+        return value.to_operator(parameters)
     value = foreign.native(value)
     if (terms := pauli_terms(value, register)) is not None:
         return terms.to_operator(parameters)

@@ -19,6 +19,7 @@ from cirq_tud.model.expressions import Parameters, to_number
 from cirq_tud.model.operators import Operator
 from cirq_tud.model.reading import conversions, foreign, functions, registers
 from cirq_tud.model.reading.functions import OfTime, is_function
+from cirq_tud.model.reading.level_text import LevelTerms
 
 Parts = list[tuple[Curve | None, Operator]]
 
@@ -90,6 +91,12 @@ class Reader:
         )
 
     def _parts(self, value: Any) -> Parts:
+        if isinstance(value, LevelTerms):
+            return [
+                part
+                for operator, drive, weight in value.terms
+                for part in self._times(self._times([(None, operator)], drive), weight)
+            ]
         if foreign.is_a(value, "qutip", "QobjEvo"):
             if value.issuper:
                 raise TudError("a Liouvillian cannot depend on time: give H and the jumps")
@@ -173,7 +180,7 @@ def _total(operators: list[Operator]) -> Operator:
 def _is_operator(value: Any) -> bool:
     """Whether it is a whole operator by its type, and so no row or entry of a matrix."""
     kinds = Mapping, Operator, conversions.Terms, cirq.PauliSum, cirq.Operation, cirq.Gate
-    if isinstance(value, kinds) or len(getattr(value, "shape", ())) == 2:
+    if isinstance(value, (*kinds, LevelTerms)) or len(getattr(value, "shape", ())) == 2:
         return True
     return any(foreign.is_a(value, name) for name in ("qiskit", "openfermion", "pennylane"))
 
