@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import importlib.metadata
 import os
 import platform
@@ -11,6 +12,7 @@ import warnings
 
 from benchmarks import (
     accuracy,
+    against_mitiq,
     dense_studies,
     gate_counts,
     many_body_counts,
@@ -34,9 +36,15 @@ SECTIONS = {
     "many-body-counts": many_body_counts.counts,
     "many-body-scaling": many_body_speed.scaling,
     "many-body-running": many_body_speed.running,
-    "accuracy": accuracy.damping,
-    "mitigation": accuracy.mitigation,
-    "coverage": accuracy.coverage,
+    "drifted": accuracy.damping,
+    "drifted-many-body": functools.partial(accuracy.many_body, accuracy.CHAINS),
+    "drifted-lattice": functools.partial(accuracy.many_body, ["ising_3x3"]),
+    "drifted-ising-40": functools.partial(accuracy.many_body, ["ising_40"]),
+    "drifted-hopping-40": functools.partial(accuracy.many_body, ["hopping_40"]),
+    "mitiq": against_mitiq.damping,
+    "mitiq-many-body": against_mitiq.many_body,
+    "mitigation": accuracy.ablation,
+    "mitigation-cost": accuracy.cost,
 }
 PACKAGES = ("cirq-tud", "cirq-core", "qiskit", "qiskit-aer", "pytket", "pyqsp", "nlft-qsp")
 
@@ -48,6 +56,7 @@ def main() -> None:
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"unknown sections {sorted(unknown)}")
     warnings.filterwarnings("ignore", ".*is correct, but")
+    warnings.filterwarnings("ignore", ".*so they give noise")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES)
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     print(f"{machine}, {versions}")
