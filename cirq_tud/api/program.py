@@ -21,7 +21,7 @@ from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import DEFAULT_SHOTS, Options
 from cirq_tud.reports.report import Report
 from cirq_tud.reports.rows import row_of
-from cirq_tud.running import exports, runs, shot_plans
+from cirq_tud.running import exports, runs, shot_plans, simulator
 from cirq_tud.running.result import Result, ShotPlan
 from cirq_tud.threads import single_threaded
 
@@ -108,13 +108,7 @@ class Program(BareProgram):
     def _device(self, device: ProfileLike) -> Profile:
         with located("device"):
             profile = load_profile(device, gate=self.profile.gate)
-            for circuit in self.compiled:
-                for qubit in circuit.measured:
-                    profile.qubit(qubit)
-                for pair in circuit.pair_counts:
-                    profile.pair(*pair)
-                if circuit.cost.resets:
-                    profile.require_resets()
+            simulator.require_fit(self, profile)
         return profile
 
     @progress.task("making jobs")
@@ -132,8 +126,14 @@ class Program(BareProgram):
         Raises:
             TudError: If the shots are too few, or the processor would refuse a job.
         """
-        made = exports.export(self, arguments.shot_budget(shots, None), mitigation)
+        made = self._export(shots, mitigation)
         return [(job.to_cirq().copy(), job.repetitions) for job in made.jobs]
+
+    def _export(self, shots: int, mitigation: str | Iterable[str] | None) -> exports.Export:
+        budget = arguments.shot_budget(shots, None)
+        if warning := shot_plans.noise_warning(self, budget):
+            warnings.warn(warning, HardwareWarning, stacklevel=4)
+        return exports.export(self, budget, mitigation)
 
     @progress.task("planning")
     def plan(
@@ -223,7 +223,7 @@ class Program(BareProgram):
         program_folder.files_to_replace(folder, overwrite)
         made = self.remembered.get(program_folder.STORED_JOBS)
         if shots is not None:
-            made = exports.export(self, arguments.shot_budget(shots, None), mitigation)
+            made = self._export(shots, mitigation)
         program_folder.save(self, folder, overwrite, qasm, made)
 
     def to_qasm(self) -> list[str]:

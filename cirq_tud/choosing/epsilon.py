@@ -25,7 +25,7 @@ _EPSILONS = 0.15, 0.1, 0.06, 0.04, 0.025, 0.015, 0.008, 0.004, 0.002, 1e-3, 3e-4
 _LEAST_SCALES = 1.0, 1.25, 1.6, 2.0
 # A finer polynomial is not priced once the last has come out this many times the best so far.
 _PAST_THE_BEST = 2.0
-_MOST_LOWERED, _MAX_WORK = 5, 8_000
+_MOST_LOWERED, _MAX_WORK = 4, 8_000
 
 
 def for_shots(options: Options) -> Options:

@@ -22,14 +22,14 @@ from cirq_tud.api import comparison, program, sweeps
 from cirq_tud.api.arguments import shot_budget
 from cirq_tud.api.settings import options_from, setting_names
 from cirq_tud.cli import sweep_summary
-from cirq_tud.errors import HardwareWarning, TudError, brief, located, real_number, whole_number
+from cirq_tud.errors import TudError, brief, located, real_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
 from cirq_tud.io import program_folder, result_files
 from cirq_tud.io.problem_file import ProblemFile
 from cirq_tud.model.expressions import to_number
 from cirq_tud.model.problems import Problem
 from cirq_tud.native_gates import NATIVE_GATES
-from cirq_tud.running import exports, shot_plans
+from cirq_tud.running import exports
 from cirq_tud.running.result import Result
 from cirq_tud.sweeps.points import systematic_column
 from cirq_tud.text import tables
@@ -51,8 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     compiled = _compiled(problem, arguments, shots=budget)
     with _warnings_shown() as shown:
         result = compiled.run(**_sampling(arguments), device=device, seed=arguments.seed)
-    notes = [] if device is None else [f"The simulated device is {device.name}."]
-    notes += [note for note in result.notes if arguments.json or note not in shown]
+    notes = [note for note in result.notes if arguments.json or note not in shown]
     _show(dataclasses.replace(result, notes=notes), arguments)
     if arguments.plot:
         from cirq_tud.reports import site_plots  # Matplotlib is slow to import.
@@ -68,8 +67,6 @@ def compile(arguments: argparse.Namespace) -> None:
     shots = shot_budget(arguments.shots, None)
     program_folder.files_to_replace(arguments.out, arguments.overwrite)
     compiled = _compiled(_problem(arguments), arguments, shots=shots, seed=arguments.seed or 0)
-    if arguments.jobs and (warning := shot_plans.noise_warning(compiled, shots)):
-        warnings.warn(warning, HardwareWarning, stacklevel=1)
     compiled.save(
         arguments.out,
         overwrite=arguments.overwrite,

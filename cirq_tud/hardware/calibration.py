@@ -11,6 +11,7 @@ import cirq
 import numpy as np
 
 from cirq_tud.hardware.tables import FrozenTable
+from cirq_tud.native_gates import NativeGate
 
 Pair = tuple[cirq.GridQubit, cirq.GridQubit]
 # The errors of operations that depolarise completely.
@@ -74,6 +75,13 @@ class PairCalibration:
     @functools.cached_property
     def coherent_infidelity(self) -> float:
         return float(1 - abs(np.trace(cirq.unitary(self.coherent_error)) / 4) ** 2)
+
+    def untwirled_angle(self, gate: NativeGate) -> float:
+        """About the angle of the coherent error that twirling leaves. For CZ there is none."""
+        if gate.is_cz:
+            return 0.0
+        left = gate.left_by_twirling(cirq.unitary(self.coherent_error))
+        return float(np.linalg.norm(left - np.trace(left) / 4 * np.eye(4)) / 2)
 
     def scaled(self, scale: float) -> PairCalibration:
         """With the error multiplied, and the angles by the root, since their squares are errors."""

@@ -15,6 +15,8 @@ from cirq_tud.hardware.profile import Profile
 
 _BEAM = 400
 _SEEDS = 4
+# Mitigation removes most of every error but the coherent ones that twirling cannot reach.
+_LASTING = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,7 +58,8 @@ class Chip:
             coupled[both] = True
             error = profile.two_qubit_depolarization(a, b) + calibration.coherent_infidelity
             self.pair_error[both] = error
-            self._coherent_amplitude[both] = calibration.coherent_infidelity**0.5
+            lasting = _LASTING * calibration.untwirled_angle(profile.native_gate)
+            self._coherent_amplitude[both] = calibration.coherent_infidelity**0.5 + lasting
         self.whole = Region(tuple(range(len(index))), coupled)
         calibrations = [profile.qubits[qubit] for qubit in self.qubits]
         self.gate_error = np.array([profile.one_qubit_depolarization(q) for q in self.qubits])

@@ -52,10 +52,12 @@ class Decay:
     def rate(self) -> float:
         return float(np.exp(self.belief @ _LOG_RATES))
 
-    def weights(self, scales: Sequence[float], variances: np.ndarray) -> np.ndarray:
+    def weights(
+        self, scales: Sequence[float], variances: np.ndarray, unruliness: float = 1
+    ) -> np.ndarray:
         """For the signals at these scales, whose variances are in units of the largest score."""
         curves = np.exp(-np.outer(scales, _RATES))
-        weighted = curves * (self.belief + OTHER_TERMS**2 * self._others)
+        weighted = curves * (self.belief + (unruliness * OTHER_TERMS) ** 2 * self._others)
         covariance = weighted @ curves.T + np.diag(variances + 1e-12)
         return np.linalg.solve(covariance, weighted.sum(axis=1))
 
@@ -63,6 +65,21 @@ class Decay:
         """The typical share that these weights miss: of the main term, and of the others."""
         squares = (1 - weights @ np.exp(-np.outer(scales, _RATES))) ** 2
         return float(np.sqrt(self.belief @ squares)), float(np.sqrt(self._others @ squares))
+
+    def unruliness(
+        self, scales: Sequence[float], signals: np.ndarray, variances: np.ndarray
+    ) -> np.ndarray:
+        """By column, how many times `OTHER_TERMS` the other terms seem to be.
+
+        They show in how far the signals, one row a scale, stray from the main term's decay.
+        """
+        steps = np.exp(-self.rate * np.diff(scales))[:, None]
+        curves = np.exp(-np.outer(scales, _RATES))
+        expected = OTHER_TERMS**2 * (curves[1:] - steps * curves[:-1]) ** 2 @ self._others
+        noise = variances[1:] + steps**2 * variances[:-1]
+        surprises = (signals[1:] - steps * signals[:-1]) ** 2 / (expected[:, None] + noise + 1e-300)
+        # What the model expects counts as one more observation.
+        return np.sqrt((1 + surprises.sum(axis=0)) / len(scales))
 
     @functools.cached_property
     def _others(self) -> np.ndarray:

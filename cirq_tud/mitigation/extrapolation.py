@@ -23,6 +23,8 @@ REFERENCE = "reference"
 _REFERENCES_SHARE = 0.1
 # A signal must stand this many standard errors clear of 0 to say anything about its decay.
 _TELLING = 3
+# The share that passes the checks has much the same other terms, which the ratio cancels.
+_LEFT_BY_CHECKS = 0.6
 
 
 class Extrapolation(Mitigation):
@@ -49,7 +51,7 @@ class Extrapolation(Mitigation):
         for branch in _branches(estimator, conditions):
             own = np.ones(1)
             if len(branch.scales) > 1 or branch.has_reference:
-                own = branch.decay.weights(branch.scales, branch.variances)
+                own = branch.decay.weights(branch.scales, branch.variances, branch.unruliness.max())
             for weight, of_scale in zip(own, branch.jobs, strict=True):
                 for numbers in of_scale:
                     weights[numbers] = weight / len(numbers)
@@ -74,6 +76,7 @@ class _Branch(NamedTuple):
         jobs: By scale and by circuit, the numbers of the copies.
         reaches: By circuit and observable.
         variances: By scale, of a typical signal in units of its reach.
+        unruliness: By observable, as in `Decay`.
     """
 
     scales: list[float]
@@ -82,6 +85,7 @@ class _Branch(NamedTuple):
     has_reference: bool
     decay: Decay
     variances: np.ndarray
+    unruliness: np.ndarray
 
 
 def _branches(estimator: Estimator, conditions: Conditions) -> list[_Branch]:
@@ -100,6 +104,7 @@ def _branches(estimator: Estimator, conditions: Conditions) -> list[_Branch]:
         reaches = conditions.reaches[circuits]
         belief = Decay.around(strength.predicted_rate(conditions.longest(branch).signal))
         variances = np.full(len(scales), len(scales) * conditions.shot_noise**2)
+        unruliness = np.ones(reaches.shape[1])
         if estimator.counts is not None and branch in references:
             belief = belief.after_seeing(*_survival(estimator, references[branch]), 1)
         elif estimator.counts is not None and len(scales) > 1 and reaches.any():
@@ -107,10 +112,18 @@ def _branches(estimator: Estimator, conditions: Conditions) -> list[_Branch]:
                 *(_signals(estimator, copies, reaches) for copies in jobs), strict=True
             )
             belief = belief.after_seeing(*_fall(signals, own), scales[1] - scales[0])
+            parts = reaches / np.maximum(np.linalg.norm(reaches, axis=0), 1e-300)
+            unruliness = belief.unruliness(
+                scales,
+                (parts * np.array(signals)[..., :-1]).sum(axis=1),
+                (parts**2 * np.array(own)[..., :-1]).sum(axis=1),
+            )
             # Biases add up over the branches and noise only in quadrature, so noise counts less.
             scored = np.column_stack([reaches > 0, np.zeros(len(reaches), bool)])
             variances = np.array([v[scored].mean() for v in own]) * conditions.shares[branch]
-        found.append(_Branch(scales, jobs, reaches, branch in references, belief, variances))
+        found.append(
+            _Branch(scales, jobs, reaches, branch in references, belief, variances, unruliness)
+        )
     return found
 
 
@@ -133,10 +146,12 @@ def _noise_left(estimator: Estimator, branch: _Branch, weights: np.ndarray) -> n
         # bits pass more often than sound ones.
         chance = 0.5 ** len(score.checks)
         passing = max(1 - main, 0) * (1 - chance) + chance
-        main = chance * main / passing
+        main, others = chance * main / passing, _LEFT_BY_CHECKS * others
     # What the weights have missed is not in the value that was seen.
     whole = np.minimum(value / max(1 - main, 1e-3) + main**4 * reach, reach)
-    return np.hypot(main * whole, decay.OTHER_TERMS * others * reach / passing**0.5)
+    return np.hypot(
+        main * whole, decay.OTHER_TERMS * branch.unruliness * others * reach / passing**0.5
+    )
 
 
 def _heralded_share(estimator: Estimator, branch: _Branch) -> float:

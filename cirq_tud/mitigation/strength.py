@@ -80,6 +80,9 @@ def best(
     """
     measured = Decay.around(rate, math.hypot(decay.MEASURED_WIDTH, _vagueness(rate, shot_noise)))
 
+    # The longer a circuit, the likelier that it has terms which the model does not foresee.
+    unruliness = 1 + 2 * min(rate, 1) ** 2
+
     def priced(scales: tuple[float, ...], belief: Decay, reference: bool = False) -> Strength:
         exposures = rate * np.array(scales)
         scatter = _SCATTER * exposures * np.exp(-exposures)
@@ -88,8 +91,9 @@ def best(
             shares = np.abs(weights) / np.abs(weights).sum() + _LEAST_SHARE
             noise = np.hypot(shot_noise * np.sqrt(shares.sum() / shares), scatter)
             if reference or len(scales) > 1:
-                weights = belief.weights(scales, noise**2) + 1e-300
+                weights = belief.weights(scales, noise**2, unruliness) + 1e-300
         main, others = belief.missed(scales, weights)
+        others *= 1 if checked else unruliness
         bias = math.hypot(0 if checked else _TYPICAL_VALUE * main, decay.OTHER_TERMS * others)
         return Strength(scales, reference, bias, float(np.linalg.norm(noise * weights)))
 

@@ -7,7 +7,6 @@ import functools
 import math
 import zlib
 
-import cirq
 import numpy as np
 
 from cirq_tud.compiling.program import CompiledCircuit
@@ -32,7 +31,9 @@ _NEGLIGIBLE = 0.3
 _DRIFT = 0.02
 # The bias that coherent errors leave, for each unit of their root-sum-square angle: as they are;
 # and when twirling has left only what a run's symmetry and compensation can further reduce.
-_BIAS_UNTWIRLED, _BIAS_TWIRLED = 0.7, 0.3
+_BIAS_UNTWIRLED, _BIAS_TWIRLED = 0.7, 0.18
+# It can do nothing for a gate that stands alone on its pair.
+_LEFT_BY_COMPENSATION = 0.6
 
 
 class Twirling(Mitigation):
@@ -159,10 +160,8 @@ def _square_angle(
 ) -> float:
     if pair == PairCalibration():
         return 0.0  # A profile that has no errors does not drift.
-    errors = [PairCalibration(theta=_DRIFT), PairCalibration(phi=_DRIFT)]
-    total = 0.0
-    for error in errors if compensated and twirled else [*errors, pair]:
-        unitary = cirq.unitary(error.coherent_error)
-        unitary = gate.left_by_twirling(unitary) if twirled else unitary
-        total += np.linalg.norm(unitary - np.trace(unitary) / 4 * np.eye(4)) ** 2 / 4
-    return float(total)
+    drifts = PairCalibration(theta=_DRIFT), PairCalibration(phi=_DRIFT)
+    if not twirled:
+        return sum(error.coherent_infidelity for error in (*drifts, pair))
+    calibrated = pair.untwirled_angle(gate) * (_LEFT_BY_COMPENSATION if compensated else 1)
+    return calibrated**2 + sum(error.untwirled_angle(gate) ** 2 for error in drifts)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import cirq
 
@@ -73,9 +73,18 @@ def known(program: BareProgram) -> list[Export]:
 @single_threaded()
 def combine(program: BareProgram, results: Results, mitigation: Names) -> Result:
     """As `Program.combine`."""
-    held: Any = journal.read(results) if isinstance(results, str | os.PathLike) else results
-    source = StoredResults(held)
-    made = _export_of(program, source, mitigation)
+    notes = []
+    if isinstance(results, str | os.PathLike):
+        held = journal.read(results)
+        made = _export_of(program, StoredResults(held), mitigation)
+        # A journal may have served several runs, of other shots or mitigations.
+        keys = _keys(made)
+        source = StoredResults({key: own for key, own in held.items() if key in keys} or held)
+        if unused := len(held) - len(source.keys):
+            notes.append(f"The journal also holds {unused:,} jobs of other runs.")
+    else:
+        source = StoredResults(results)
+        made = _export_of(program, source, mitigation)
     names = made.mitigation if mitigation is None else mitigations.parse(mitigation)
     if needy := [n for n in names if MITIGATIONS[n].needs_own_jobs and n not in made.mitigation]:
         raise TudError(
@@ -86,7 +95,7 @@ def combine(program: BareProgram, results: Results, mitigation: Names) -> Result
     in_gates = {"twirling", "echoes", "compensation"}.intersection(made.mitigation)
     conditions = Conditions(program, made.shots, mitigations.parse({*names, *in_gates}), made.asked)
     columns = runs.simulated_columns(program, Simulator(program, program.profile), ASIDE)
-    return runs.estimate(conditions, made.jobs, source, columns, notes=[])
+    return runs.estimate(conditions, made.jobs, source, columns, notes)
 
 
 def _export_of(program: BareProgram, source: StoredResults, mitigation: Names) -> Export:
@@ -95,11 +104,11 @@ def _export_of(program: BareProgram, source: StoredResults, mitigation: Names) -
     candidates = [*known(program), plain]
     if not any(source.keys == _keys(made) for made in candidates):
         # A journal, a result's counts, or jobs that another process took from the same program.
-        for asked in (mitigation, None):
-            conditions = conditions_of(program, plain.shots, asked)
+        for asked, shots in itertools.product((mitigation, None), (plain.shots, plain.shots / 2)):
+            conditions = conditions_of(program, shots, asked)
             jobs = jobs_of(conditions)
             candidates.append(Export(jobs, conditions.shots, conditions.chosen, conditions.asked))
-    return min(candidates, key=lambda m: (len(source.keys - _keys(m)), len(_keys(m) - source.keys)))
+    return min(candidates, key=lambda made: len(source.keys ^ _keys(made)))
 
 
 def _keys(made: Export) -> set[str]:

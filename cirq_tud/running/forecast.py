@@ -112,7 +112,11 @@ def forecast(
             failure=failure,
         )
         program.remembered[key] = _of_ratios(made, estimator) if program.normalization else made
-    return program.remembered[key]
+    known = program.remembered[key]
+    if known.conditions.program is not program:  # It has gained a note since, or its methods.
+        conditions = dataclasses.replace(known.conditions, program=program)
+        known = program.remembered[key] = dataclasses.replace(known, conditions=conditions)
+    return known
 
 
 def _of_ratios(columns: Forecast, estimator: Estimator) -> Forecast:

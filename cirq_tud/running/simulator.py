@@ -172,6 +172,17 @@ class Simulator:
         return Counts(to_bits(possible, len(measured)), weights[possible])
 
 
+def require_fit(program: BareProgram, device: Profile) -> None:
+    """Raises unless the device has every qubit, coupler and reset that the program uses."""
+    for circuit in program.compiled:
+        for qubit in circuit.measured:
+            device.qubit(qubit)
+        for pair in circuit.pair_counts:
+            device.pair(*pair)
+        if circuit.cost.resets:
+            device.require_resets()
+
+
 def _parities(circuit: CompiledCircuit) -> list[tuple[int, ...]]:
     return [bits for terms in circuit.score.parities.values() for _, bits in terms] or [()]
 

@@ -21,7 +21,7 @@ from cirq_tud.methods import METHODS
 from cirq_tud.model.kraus_set import KrausSet
 from cirq_tud.model.problems import Problem
 from cirq_tud.planning.options import Options
-from cirq_tud.running import runs
+from cirq_tud.running import runs, simulator
 from cirq_tud.simulation.model_keys import noise_model_key
 from cirq_tud.sweeps import exact_values
 
@@ -165,7 +165,8 @@ def evaluate(point: Point) -> list[Row]:
             point.problem, point.method, point.profile, options, seed=0, exact=point.exact
         )
         if point.device is not None:
-            _require_fit(program, point.device)
+            with located("device"):
+                simulator.require_fit(program, point.device)
         result = runs.run(
             program,
             shots=settings.shots,
@@ -211,17 +212,6 @@ def run(
     finally:
         for future in futures:
             future.cancel()
-
-
-def _require_fit(program: BareProgram, device: Profile) -> None:
-    with located("device"):
-        for circuit in program.compiled:
-            for qubit in circuit.measured:
-                device.qubit(qubit)
-            for pair in circuit.pair_counts:
-                device.pair(*pair)
-            if circuit.cost.resets:
-                device.require_resets()
 
 
 def _machine_key(profile: Profile, with_resets: bool) -> str:

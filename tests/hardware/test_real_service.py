@@ -58,7 +58,7 @@ def test_drift_scales_errors_and_moves_angles():
 
 def test_a_file_says_drift_and_limits_and_they_are_saved(write):
     text = 'base = "weber"\n[drift]\nseed = 1\nerrors = "50"\n'
-    text += '[limits]\njob_shots = 1e5\ncircuit_us = inf'
+    text += "[limits]\njob_shots = 1e5\ncircuit_us = inf"
     profile, weber = tud.load_profile(write("later.toml", text)), tud.load_profile("weber")
     expected = weber.drifted(1, errors=50)
     saved = write("saved.json", json.dumps(profile_format.describe(profile), allow_nan=False))

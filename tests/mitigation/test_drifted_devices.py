@@ -71,7 +71,7 @@ def test_the_systematic_error_covers_what_is_left_unmitigated(parts):
 
 def test_the_error_bar_covers_the_scatter_of_the_twirls(monkeypatch):
     """With so many shots, and errors that are all coherent, nothing else scatters."""
-    plain = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "+", ["X"]), "stinespring")
+    plain = tud.compile(tud.Problem(DAMPING.channel, [0.6, 0.8], ["X"]), "stinespring")
     device = plain.profile.drifted(0, errors=0, angles=0.15)
     monkeypatch.setattr(twirling, "_MOST_SETS", 4)
     estimates = []

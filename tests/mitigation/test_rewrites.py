@@ -101,13 +101,14 @@ def test_flipping_runs_cancels_most_of_what_a_wrong_syc_phase_does():
 @pytest.mark.parametrize("gate", ["syc", "sqrt_iswap"])
 def test_compensation_refits_runs_for_the_calibrated_phase(gate, write):
     chip = f'gate = "{gate}"\n[topology]\nrows = 1\ncolumns = 2\n[errors]\nphi = 0.08\n'
-    operator = cirq.testing.random_unitary(4, random_state=1)
-    program = tud.compile(tud.Problem(operator, "00", ["ZZ"]), "sz-nagy", write("chip.toml", chip))
+    operator = np.diag([0.9, 0.5])
+    program = tud.compile(tud.Problem(operator, "+", ["X"]), "sz-nagy", write("chip.toml", chip))
     circuit = program.compiled[0].native
 
     def miss(own):
-        made = with_errors(own, cirq.ZZ ** (-0.08 / 2 / np.pi))
-        return (1 - abs(np.vdot(made, unitary(circuit))) / 4) ** 0.5
+        # What twirling leaves of the error diag(1, 1, 1, exp(−iφ)) is exp(−iφ ZZ / 4).
+        made = with_errors(own, cirq.ZZ ** (0.08 / 2 / np.pi))
+        return max(1 - abs(np.vdot(made, unitary(circuit))) / 4, 0) ** 0.5
 
     assert miss(compensation.refitted(circuit, program.profile)) < 0.8 * miss(circuit)
 
