@@ -64,11 +64,16 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
     """By observable, about what the gates' coherent errors leave in the estimate."""
     twirled = {conditions.branch_of(job) for job in estimator.jobs if job.twirl}
     compensated = "compensation" in conditions.chosen
+    gains: dict[int | None, float] = collections.defaultdict(float)
+    for job, weight in zip(estimator.jobs, estimator.weights, strict=True):
+        gains[conditions.branch_of(job)] += abs(weight)
     squares = np.zeros(len(estimator.names))
     for branch, numbers in conditions.branches.items():
         is_twirled = branch in twirled
         angle = _angle(conditions.longest(branch), conditions.profile, is_twirled, compensated)
-        share = min((_BIAS_TWIRLED if is_twirled else _BIAS_UNTWIRLED) * angle, 1)
+        # Extrapolation expects decay, and magnifies errors that do not behave so.
+        magnified = max(gains[branch] / len(numbers) / 2, 1)
+        share = min((_BIAS_TWIRLED if is_twirled else _BIAS_UNTWIRLED * magnified) * angle, 1)
         squares += share**2 * (conditions.reaches[numbers] ** 2).sum(axis=0)
     return np.sqrt(squares)
 
