@@ -81,6 +81,16 @@ def test_the_magnetisation_example(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "magnetisation.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_dear_state_example(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["dear_state.py", "--quick"])
+    runpy.run_path("examples/dear_state.py", run_name="__main__")
+    lines = capsys.readouterr().out.replace(",", "").splitlines()[1:]
+    plain, amplified, svd = ([float(cell) for cell in line.split()[-3:]] for line in lines)
+    # What the manual concludes: who wins at getting through, and who at estimating.
+    assert svd[0] < amplified[0] < plain[0] and svd[1] < amplified[1] < plain[1]
+    assert amplified[2] < min(plain[2], svd[2])
+
+
 def test_the_papers_figures_and_table(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples/paper")
     monkeypatch.setattr(sys, "argv", ["reproduce.py", "figures", "--points", "2"])

@@ -57,7 +57,7 @@ def bounded(
         slack = linear[column_of(name)]
         least = (denominator or 0) - slack
         own = (linear[name] + norm_bound(value) * slack) / least if least > 0 else math.inf
-        bounds[name] = own + pruned.errors[name]
+        bounds[name] = float(own + pruned.errors[name])
         columns[name] += pruned.errors[name] * (denominator or 0)
     note = "The values are normalised, <A†OA> / <A†A>"
     if denominator is None:

@@ -29,13 +29,17 @@ class Subsystem:
     def size(self) -> int:
         return len(self.labels)
 
+    @property
+    def has_names(self) -> bool:
+        return self.labels[0] != "0"
+
     def level(self, label: str) -> int:
         """The number of a level that is given by its name or its number."""
         numbers = [str(number) for number in range(self.size)]
         for known in (self.labels, numbers):
             if label in known:
                 return known.index(label)
-        names = "" if self.labels[0] == "0" else f", or {', '.join(self.labels)}"
+        names = f", or {', '.join(self.labels)}" if self.has_names else ""
         raise TudError(
             f"{self.name or 'the model'} has no level {brief(label)}: "
             f"its levels are 0 to {self.size - 1}{names}"

@@ -40,7 +40,7 @@ def test_operators_are_those_of_qutip(text, expected):
     assert np.allclose(problem.observables["O"].matrix[:6, :6], expected.full())
 
 
-@pytest.mark.parametrize("state", ["|1,e⟩", "1, 1", {"atom": "e", "cavity": 1}])
+@pytest.mark.parametrize("state", ["|1,e⟩", "1, 1", {"atom": "e", "cavity": 1.0}])
 def test_a_driven_model_and_its_populations(state):
     channel = tud.Channel.from_lindbladian(
         ["n + g (a† σ- + h.c.)", "0.4 exp(-i t) a† + h.c."],
@@ -99,6 +99,7 @@ def test_populations_take_one_basis():
         ('"0,1"', '"01"', "a level for each of cavity, atom"),
         ('"0,1"', "{ atom = 1 }", "needs a level for cavity"),
         ("{ cavity = 3, atom = 2 }", "[3, 2]", "is not a name"),
+        ("3, atom = 2", '2, atom = ["g", "e", "f"]', "say which subsystem"),
         ("atom = 2", "atom = 500", "levels in all"),
         ("levels = { cavity = 3, atom = 2 }", "", "needs `levels`"),
         ('"populations"', '{ n = "g" }', "names no operator"),

@@ -121,14 +121,19 @@ def state(value: Any, levels: Levels | None) -> Any:
             levels.named(name)
         if missing := [name for name in levels.names if name not in table]:
             raise TudError(f"needs a level for {', '.join(missing)} too")
-        labels = [level_text.spelled(str(table[name])) for name in levels.names]
-    elif isinstance(value, str | numbers.Integral):
-        labels = level_text.labels_in(level_text.spelled(str(value)))
+        labels = [_label(table[name]) for name in levels.names]
+    elif isinstance(value, str | numbers.Real):
+        labels = level_text.labels_in(_label(value))
         if _is_word(str(value), levels):
             return value
     else:
         return value
     return np.eye(levels.dimension)[levels.index(labels)]
+
+
+def _label(value: Any) -> str:
+    is_whole = isinstance(value, float) and value.is_integer()  # As some programs write JSON.
+    return level_text.spelled(str(int(value) if is_whole else value))
 
 
 def _is_word(text: str, levels: Levels) -> bool:
@@ -186,7 +191,9 @@ def _entries(values: Any) -> list[tuple[Any, Any]]:
 
 
 def _population_word(value: Any) -> re.Match[str] | None:
-    return _POPULATIONS.fullmatch(value) if isinstance(value, str) else None
+    return (
+        _POPULATIONS.fullmatch(expressions.normal_form(value)) if isinstance(value, str) else None
+    )
 
 
 def _default_name(value: Any, number: int, levels: Levels | None) -> str:

@@ -246,7 +246,8 @@ class _Parser:
             return self._on_two_levels(name, _PAULIS[name])
         if is_operator:
             everything = self.levels.subsystems
-            mode = self._subsystem(name, [s for s in everything if s.size > 2] or everything)
+            modes = [s for s in everything if s.size > 2 and not s.has_names]
+            mode = self._subsystem(name, modes or everything)
             if name == "a":
                 return self._ladder(mode)
             return {_CONSTANT: self.levels.embedded(np.diag(np.arange(mode.size)), mode)}
@@ -272,9 +273,12 @@ class _Parser:
         return {_CONSTANT: self.levels.embedded(np.diag(np.arange(1, mode.size) ** 0.5, 1), mode)}
 
     def _on_two_levels(self, name: str, matrix: np.ndarray) -> _Sum:
-        atom = self._subsystem(name, [s for s in self.levels.subsystems if s.size == 2])
+        atoms = [s for s in self.levels.subsystems if s.size == 2]
+        if not any(s.has_names for s in atoms):  # A mode may be cut off at two levels, too.
+            atoms += [s for s in self.levels.subsystems if s.has_names]
+        atom = self._subsystem(name, atoms)
         if atom.size != 2:
-            raise self._error(f"{name} needs two levels, and {atom.name} has {atom.size}")
+            raise self._error(f"{name} needs two levels, not {atom.size}")
         if name[0] in "σs" and atom.labels[0].lower() in ("e", "excited", "up"):
             raise self._error(f"{_SIGMAS}, so list the lower level first")
         return {_CONSTANT: self.levels.embedded(matrix, atom)}
