@@ -255,6 +255,7 @@ def compile(
     estimator: str = "shared",
     split_observables: bool = False,
     prune: bool | None = None,
+    approximate: bool | None = None,
     steps: int | None = None,
     shots: int = DEFAULT_SHOTS,
     seed: int = 0,
@@ -276,6 +277,9 @@ def compile(
         split_observables: Whether each observable is itself split into two unitaries.
         prune: Whether to leave out levels that the state hardly reaches and Kraus operators that it
             hardly meets, within `epsilon`. Left out, only "auto" does.
+        approximate: Whether "sz-nagy" and "stinespring" may stop a fitted circuit where a further
+            gate adds more noise than it removes error. `bound` counts what that leaves. Left out,
+            only "auto" does, unless `prune` is False.
         steps: For "trotter". Left out, those with the least total error on the profile.
         shots: The budget for which the method and the steps are chosen.
         seed: For lowering. The same seed gives the same circuits.
@@ -303,6 +307,7 @@ def compile(
         estimator=estimator,
         split_observables=split_observables,
         prune=prune,
+        approximate=approximate,
         steps=steps,
         shots=shots,
     )

@@ -71,8 +71,12 @@ def compile_problem(
         if name != "auto" and METHODS[name].by_queries and options.fixed_degree is None:
             return epsilon.compile_best(problem, METHODS[name], profile, options, seed)
         options = epsilon.for_shots(options)
+    approximates = _approximates(options) if name == "auto" else options.approximate
+    noise = pricing.noise_of(profile, options) if approximates else None
     if name != "auto":
-        program = compiler.compile_with(problem, METHODS[name], profile, options, seed=seed)
+        program = compiler.compile_with(
+            problem, METHODS[name], profile, options, seed=seed, noise=noise
+        )
         return _knowing(program, exact)
 
     refusals: dict[str, TudError] = {}
@@ -87,7 +91,13 @@ def compile_problem(
         try:
             with contained(f"method {name!r}"):
                 program = compiler.compile_with(
-                    problem, candidate.method, profile, options, seed=seed, pruned=candidate.pruned
+                    problem,
+                    candidate.method,
+                    profile,
+                    options,
+                    seed=seed,
+                    pruned=candidate.pruned,
+                    noise=noise,
                 )
                 program = candidate.program = _knowing(program, exact)
                 # With nothing to choose between, a long simulation would only delay the program.
@@ -107,6 +117,11 @@ def compile_problem(
     failures = [f"{refusal}." for refusal in refusals.values() if refusal.__cause__]
     notes = [_reason(best, candidates, options), *failures, *best.program.notes]
     return dataclasses.replace(best.program, notes=notes)
+
+
+def _approximates(options: Options) -> bool:
+    """Unasked, `auto` does, except for a user who keeps the whole process with prune=False."""
+    return options.prune is not False if options.approximate is None else options.approximate
 
 
 def _knowing(program: BareProgram, exact: Reference | None) -> BareProgram:
@@ -132,7 +147,9 @@ def _priced(
     methods.sort(key=lambda method: method.splitter is not None)
     # Those settings speak of the operator as it was given.
     may_prune = options.prune is None and not (options.refers_to_block or options.shift)
-    pruning_options = dataclasses.replace(options, prune=options.prune or may_prune)
+    pruning_options = dataclasses.replace(
+        options, prune=options.prune or may_prune, approximate=_approximates(options)
+    )
     far_levels = functools.cache(lambda: pruning.without_far_levels(problem, options.epsilon))
     for method in progress.steps(methods, "pricing"):
         try:

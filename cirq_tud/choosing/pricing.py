@@ -6,10 +6,10 @@ import dataclasses
 
 import numpy as np
 
-from cirq_tud.compiling import compiler
+from cirq_tud.compiling import compiler, shortening
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
-from cirq_tud.lowering.rough_size import rough_size
+from cirq_tud.lowering.rough_size import RoughSize, fidelity_of, rough_size
 from cirq_tud.mitigation import strength
 from cirq_tud.model.operators import norm_bound
 from cirq_tud.model.problems import Problem
@@ -17,6 +17,7 @@ from cirq_tud.model.pruning import Pruned
 from cirq_tud.planning import operators
 from cirq_tud.planning.method import Method
 from cirq_tud.planning.options import Options
+from cirq_tud.planning.plan import Branch
 from cirq_tud.running import prediction
 
 _SAMPLED_OPERATORS = 2
@@ -58,7 +59,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
         plan = compiler.make_plan(sample, method, options, profile)
         if more_circuits > 1:
             operators.require_affordable(problem.channel.kraus, matrices_only=True)
-        sizes = [rough_size(branch.circuit(), profile) for branch in plan.branches]
+        sizes = [_size(branch, profile) for branch in plan.branches]
 
     felt = max((sequence.share_of_error_felt for sequence in plan.sequences), default=1)
     errors = []
@@ -83,6 +84,29 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
         work=more_circuits * sum(size.work for size in sizes),
         error=float(max(errors)),
     )
+
+
+def noise_of(profile: Profile, options: Options) -> shortening.Noise:
+    """What default mitigation and the budgeted shots leave, for fits to weigh gates by."""
+
+    def error(gates: int, qubits: int) -> float:
+        rate = float(f"{strength.predicted_rate(fidelity_of(gates, qubits, profile)):.2g}")
+        mitigated = strength.best(rate, options.shots**-0.5)
+        return float(np.hypot(_BIAS_OF_WORST * mitigated.bias, mitigated.noise))
+
+    return error
+
+
+def _size(branch: Branch, profile: Profile) -> RoughSize:
+    """With the count of a generic exact fit, if the branch will get one and that is less."""
+    circuit, process = branch.circuit(), branch.dense
+    size = rough_size(circuit, profile, fits_gates=process is None)
+    fitted = shortening.expected_count(process, profile.native_gate) if process else None
+    if process is None or fitted is None or fitted >= size.gates:
+        return size
+    rest = dataclasses.replace(branch, operations=process.replaced(branch.operations, []))
+    gates = min(size.gates, fitted + rough_size(rest.circuit(), profile).gates)
+    return RoughSize(gates, size.work, fidelity_of(gates, process.width, profile))
 
 
 def _heaviest(problem: Problem) -> tuple[Problem, float, float]:

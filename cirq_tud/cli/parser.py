@@ -190,6 +190,11 @@ def _add_compilation(
         action=argparse.BooleanOptionalAction,
         help="leave out levels and Kraus operators that hardly matter (default: for auto)",
     )
+    parser.add_argument(
+        "--approximate",
+        action=argparse.BooleanOptionalAction,
+        help="stop a dilation where more gates would only add error (default: for auto)",
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same output")
     study = parser.add_argument_group("for those who study the algorithm")
     study.add_argument(

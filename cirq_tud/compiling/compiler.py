@@ -15,10 +15,12 @@ from cirq_tud import progress
 from cirq_tud._version import __version__
 from cirq_tud.compiling import denominators, measurements
 from cirq_tud.compiling.program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.compiling.shortening import Noise, Shortener
 from cirq_tud.dynamics.reference import Reference, reference
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.lowering import Lowered, lower_quietly
+from cirq_tud.lowering.dense_gates import GateFitter
 from cirq_tud.lowering.trimming import Trimming
 from cirq_tud.model import pruning
 from cirq_tud.model.problems import Problem
@@ -44,12 +46,14 @@ def compile_with(
     *,
     seed: int,
     pruned: Pruned | None = None,
+    noise: Noise | None = None,
 ) -> BareProgram:
     """The problem's program.
 
     Args:
         seed: For lowering.
         pruned: What stands in for the problem, if that is known already.
+        noise: If given, fits stop where a further gate adds more of this error than it removes.
 
     Raises:
         TudError: If the method does not apply, or fails.
@@ -59,23 +63,20 @@ def compile_with(
     with contained(f"method {method.name!r}"):
         pruned = pruned or prune(problem, method, options)
         plan = make_plan(pruned.problem, method, options, profile)
-        for number, branch in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
-            logical = branch.circuit()
-            lowered = lower_quietly(
-                logical,
-                profile,
-                logical.all_qubits(),
-                seed,
-                placement=branch.placement,
-                trim=_trimming(branch, plan, method, profile),
-            )
+        lower = functools.partial(
+            _lowered, plan, method, profile, seed, GateFitter(profile.native_gate)
+        )
+        shortener = Shortener(plan, pruned.problem, profile.native_gate, lower, noise)
+        for number, planned in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
+            branch, lowered = shortener.shortest(planned)
             circuits += _measured(number, branch, lowered)
             for measurement in branch.measurements:
                 digest.update(lowered.digest(measurement.rotations))
 
     digits, tag = max(3, len(str(len(circuits) - 1))), digest.hexdigest()[:8]
     highest = max(plan.sequences, key=lambda sequence: sequence.degree, default=None)
-    bounds, normalization, normalized = denominators.bounded(pruned, plan.bounds)
+    linear = {name: bound + shortener.errors[name] for name, bound in plan.bounds.items()}
+    bounds, normalization, normalized = denominators.bounded(pruned, linear)
     return BareProgram(
         method=method.name,
         profile=profile,
@@ -95,6 +96,7 @@ def compile_with(
             *method.notes(options),
             *normalized,
             *plan.notes,
+            *shortener.notes,
             *_peephole_notes(circuits),
         ],
         options=options,
@@ -113,10 +115,15 @@ def prune(
     Args:
         levels: The problem without its far levels, if that is known already.
     """
-    if not options.prune or method.is_local:
-        return Pruned.not_at_all(problem)
-    levels = levels or pruning.without_far_levels(problem, options.epsilon)
-    return method.prune(levels, problem, options.epsilon)
+    is_pruned = options.prune and not method.is_local
+    if is_pruned:
+        levels = levels or pruning.without_far_levels(problem, options.epsilon)
+    else:
+        levels = Pruned.not_at_all(problem)
+    one_by_one = "approximate" in method.uses and not method.whole_channel
+    if options.approximate and one_by_one and not options.refers_to_block:
+        levels = pruning.with_principal_operators(levels)
+    return method.prune(levels, problem, options.epsilon) if is_pruned else levels
 
 
 def make_plan(problem: Problem, method: Method, options: Options, profile: Profile) -> Plan:
@@ -127,6 +134,21 @@ def make_plan(problem: Problem, method: Method, options: Options, profile: Profi
         if not method.is_local:
             plan.error += problem.channel.dropped_weight
     return measurements.attach(plan, problem, options)
+
+
+def _lowered(
+    plan: Plan, method: Method, profile: Profile, seed: int, fitter: GateFitter, branch: Branch
+) -> Lowered:
+    logical = branch.circuit()
+    return lower_quietly(
+        logical,
+        profile,
+        logical.all_qubits(),
+        seed,
+        placement=branch.placement,
+        trim=_trimming(branch, plan, method, profile),
+        fitter=None if branch.dense else fitter,  # That is fitted as a whole.
+    )
 
 
 def _trimming(branch: Branch, plan: Plan, method: Method, profile: Profile) -> Trimming | None:

@@ -72,7 +72,7 @@ class Draft:
         unmerged += [segment.blocks for run in self.runs for segment in run]
         self.collapsed = any(_is_long_run_on_one_pair(blocks.pairs(part)) for part in unmerged)
         for number, run in enumerate(self.runs):
-            _simplify(run, {*zeroed, *spare} if number == 0 else set())
+            _simplify(run, {*zeroed, *spare} if number == 0 else set(), gate)
 
         self.halves = {
             family: HalfPeriod(family.core, phases[family], self._price)
@@ -134,11 +134,11 @@ def drafts(
             yield Draft(items, rank, zeroed, spare, gate)
 
 
-def _simplify(run: Sequence[Segment], zeros: set[int]) -> None:
+def _simplify(run: Sequence[Segment], zeros: set[int], gate: NativeGate) -> None:
     """Merges each segment's blocks, and uses the wires that are still, or again, in |0>."""
     for segment in run:
         merged = blocks.consolidate(blocks.cancel_inverses(segment.blocks))
-        segment.blocks = use_known_zeros(merged, zeros) if zeros else merged
+        segment.blocks = use_known_zeros(merged, zeros, gate) if zeros else merged
         zeros = zeros.difference(*(block.wires for block in merged))
         zeros.update(segment.pause.resets if segment.pause else ())
 

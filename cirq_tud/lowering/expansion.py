@@ -10,9 +10,16 @@ import cirq
 import numpy as np
 
 from cirq_tud import limits
-from cirq_tud.gates import MultiplexedPhaseGate, Origin, QuerySequenceGate, SynthesizedGate
+from cirq_tud.gates import (
+    MultiplexedPhaseGate,
+    Origin,
+    QuerySequenceGate,
+    SynthesizedGate,
+    UnitaryGate,
+)
 from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
+from cirq_tud.lowering.dense_gates import MAX_FITTED_QUBITS, GateFitter
 from cirq_tud.lowering.segments import Pause
 from cirq_tud.model.operations import in_order, require_unitary, unitary_of
 from cirq_tud.native_gates import NATIVE_GATES, NativeGate
@@ -83,11 +90,20 @@ Stretches = Sequence[tuple[Sequence[cirq.Operation], Pause | None]]
 
 
 def expand(
-    stretches: Stretches, wires: Wires, zeroed: Iterable[int], spare: Sequence[int]
+    stretches: Stretches,
+    wires: Wires,
+    zeroed: Iterable[int],
+    spare: Sequence[int],
+    fitter: GateFitter | None = None,
 ) -> list[Item]:
-    """The circuit up to global phase. Gates may borrow the `spare` wires."""
+    """The circuit up to global phase.
+
+    Args:
+        spare: Wires that gates may borrow.
+        fitter: If given, dense gates are fitted where that may save gates.
+    """
     fresh = set(zeroed)
-    expander = _Expander(spare, fresh)
+    expander = _Expander(spare, fresh, fitter)
     items: list[Item] = []
     for operations, pause in stretches:
         items += expander.items(operations, wires, None)
@@ -106,7 +122,10 @@ def unrolled(loop: Loop, phases: Sequence[Block]) -> Iterator[Block]:
 
 
 class _Expander:
-    def __init__(self, spare: Sequence[int], fresh: set[int]) -> None:
+    def __init__(
+        self, spare: Sequence[int], fresh: set[int], fitter: GateFitter | None = None
+    ) -> None:
+        self._fitter = fitter
         self._spare = spare
         self._fresh = fresh
         self._families: dict[object, Family] = {}
@@ -124,7 +143,7 @@ class _Expander:
             elif isinstance(gate, MultiplexedPhaseGate) and not cirq.is_parameterized(gate):
                 yield Choice(gate.constructions(targets, self._spare), origin or Origin.PHASES)
             else:
-                found = self._isometry(operation, targets) or self._steps(operation, wires)
+                found = self._isometry(operation, targets) or self._fitted(operation, wires)
                 yield from blocks.from_steps(found, origin or Origin.OTHER)
             self._fresh.difference_update(targets)
 
@@ -133,7 +152,7 @@ class _Expander:
         key = gate.query, gate.num_ancillas, gate.turns is None, tuple(selectors), tuple(rest)
         if key not in self._families:
             inner: Wires = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
-            found = [s for op in gate.query.all_operations() for s in self._steps(op, inner)]
+            found = [s for op in gate.query.all_operations() for s in self._fitted(op, inner)]
             query = blocks.consolidate(blocks.from_steps(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
             head, remainder = _commuting_prefix(query, ancillas, self._spare)
@@ -164,7 +183,24 @@ class _Expander:
         options = [unitaries.isometry(columns, ordered[: len(zeroed)], ordered[len(zeroed) :])]
         if len(wires) <= _MAX_COMPARED_QUBITS:
             options.append(unitaries.unitary(matrix, ordered))
-        return min(options, key=count_native)
+        return self._shorter(min(options, key=count_native), columns, ordered)
+
+    def _fitted(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+        """The operation up to global phase. A gate and its inverse share one fit, and so cancel."""
+        found, gate = self._steps(operation, wires), operation.gate
+        targets = [wires[qubit] for qubit in operation.qubits]
+        # On three wires, `windows` reaches the generic count after routing.
+        if len(targets) != MAX_FITTED_QUBITS or not isinstance(gate, cirq.MatrixGate | UnitaryGate):
+            return found
+        if isinstance(gate, UnitaryGate) and gate.inverted:
+            return steps.inverse(self._shorter(steps.inverse(found), gate.matrix, targets))
+        return self._shorter(found, unitary_of(operation), targets)
+
+    def _shorter(self, found: list[Step], columns: np.ndarray, wires: Sequence[int]) -> list[Step]:
+        if self._fitter is None or len(wires) > MAX_FITTED_QUBITS:
+            return found
+        fitted = self._fitter.steps(columns, count_native(found, self._fitter.gate))
+        return found if fitted is None else steps.on_wires(fitted, wires)
 
     def _steps(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
         """The operation exactly, global phase included, as a control would need it."""

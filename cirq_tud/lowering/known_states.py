@@ -8,8 +8,9 @@ import numpy as np
 
 from cirq_tud import canonical
 from cirq_tud.canonical import completed
-from cirq_tud.lowering import blocks
+from cirq_tud.lowering import blocks, rebasing
 from cirq_tud.lowering.blocks import Block
+from cirq_tud.native_gates import NativeGate
 from cirq_tud.synthesis import states, two_qubit
 from cirq_tud.synthesis.steps import (
     CONTROLLED,
@@ -18,6 +19,7 @@ from cirq_tud.synthesis.steps import (
     Step,
     adjoint,
     commutes_with_z,
+    count_pairs,
     flipped,
     kron,
 )
@@ -25,7 +27,9 @@ from cirq_tud.synthesis.steps import (
 _ZERO = np.array([1, 0j])
 
 
-def use_known_zeros(circuit: Sequence[Block], zeroed: Iterable[int]) -> list[Block]:
+def use_known_zeros(
+    circuit: Sequence[Block], zeroed: Iterable[int], gate: NativeGate
+) -> list[Block]:
     """Blocks that act alike on every input whose `zeroed` wires are |0>."""
     known = dict.fromkeys(set(zeroed) & {w for b in blocks.pairs(circuit) for w in b.wires}, _ZERO)
     opening: list[Block] = []
@@ -34,6 +38,9 @@ def use_known_zeros(circuit: Sequence[Block], zeroed: Iterable[int]) -> list[Blo
         steps = None
         if len(block.wires) == 2 and not known.keys().isdisjoint(block.wires):
             steps = _cheaper(block, known)
+            # The replacements are made of CZs, each of which may take two native gates.
+            if steps and not gate.is_cz and count_pairs(steps):
+                steps = None if rebasing.count_gates([block.matrix], gate)[0] == 1 else steps
         for part in [block] if steps is None else blocks.from_steps(steps, block.origin):
             if len(part.wires) == 2:
                 for wire in part.wires:

@@ -14,6 +14,7 @@ from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profil
 from cirq_tud.hardware.chip import Chip, Region, chip_of
 from cirq_tud.lowering import drafts, expansion, layout, segments, trimming, windows
 from cirq_tud.lowering.blocks import Block
+from cirq_tud.lowering.dense_gates import GateFitter
 from cirq_tud.lowering.expansion import Stretches
 from cirq_tud.lowering.layout import Layout
 from cirq_tud.lowering.lowered import Lowered
@@ -60,8 +61,10 @@ def lower(
     zeros = {zeroed} if isinstance(zeroed, cirq.Qid) else set(zeroed)
     if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in zeros | circuit.all_qubits()):
         raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
+    loaded = load_profile(profile)
+    fitter = GateFitter(loaded.native_gate)
     lowered = lower_quietly(
-        circuit, load_profile(profile), zeros, whole_number(seed, "seed"), borrow
+        circuit, loaded, zeros, whole_number(seed, "seed"), borrow, fitter=fitter
     )
     for reason in lowered.cost.warnings:
         warnings.warn(
@@ -80,12 +83,14 @@ def lower_quietly(
     borrow: bool = True,
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None,
     trim: Trimming | None = None,
+    fitter: GateFitter | None = None,
 ) -> Lowered:
     """As `lower`, leaving the warnings in the result's cost.
 
     Args:
         placement: A good place for each qubit to start, if the caller knows one.
         trim: If given, a circuit without loops or pauses is searched for shorter windows.
+        fitter: If given, dense gates are fitted, within its budget.
     """
     moments = segments.flattened(circuit)
     gates = [op for moment in moments for op in moment if not isinstance(op.gate, cirq.WaitGate)]
@@ -112,6 +117,7 @@ def lower_quietly(
         [chip.qubits.index(placement[q]) for q in joined]
         if placement and all(q in placement for q in joined)
         else None,
+        fitter,
     )
 
     shortened, saved = [], 0
@@ -150,16 +156,20 @@ def _route(
     chip: Chip,
     seed: int,
     places: list[int] | None,
+    fitter: GateFitter | None,
 ) -> Layout:
-    def candidates(borrowable: Sequence[int]) -> list[drafts.Draft]:
-        items = expansion.expand(stretches, wires, zeroed, borrowable)
+    def candidates(borrowable: Sequence[int], fits: GateFitter | None = None) -> list[drafts.Draft]:
+        items = expansion.expand(stretches, wires, zeroed, borrowable, fits)
         return list(drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate))
 
-    found = candidates(spare)
+    uses = fitter.uses if fitter else 0
+    found = candidates(spare, fitter)
     if places and not found[0].loops:
         return layout.lay_out_from(found[0], places, chip, seed)
     if any(draft.borrowed for draft in found):
-        found += candidates(())
+        found += candidates((), fitter)
+    if fitter and fitter.uses > uses:
+        found += candidates(spare)  # Only routing tells whether the fits are shorter.
     return layout.lay_out(found, len(wires), chip, seed)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from cirq_tud.gates import IsometryGate, MultiplexerGate, UnitaryGate
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.chip import Chip, chip_of
-from cirq_tud.lowering import drafts, expansion
+from cirq_tud.lowering import dense_gates, drafts, expansion
 
 # A dense gate with more entries than this is not synthesised just to be counted.
 _MAX_SYNTHESIZED_ENTRIES = 1024
@@ -35,8 +35,14 @@ class RoughSize:
     fidelity: float
 
 
-def rough_size(circuit: cirq.AbstractCircuit, profile: Profile) -> RoughSize:
-    """Counts the gates before routing, for a circuit that starts from |0…0>."""
+def rough_size(
+    circuit: cirq.AbstractCircuit, profile: Profile, fits_gates: bool = True
+) -> RoughSize:
+    """Counts the gates before routing, for a circuit that starts from |0…0>. It fits nothing.
+
+    Args:
+        fits_gates: Whether lowering will fit the dense gates.
+    """
     operations = [op for op in circuit.all_operations() if op.qubits]
     joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
     chip = chip_of(profile)
@@ -52,8 +58,23 @@ def rough_size(circuit: cirq.AbstractCircuit, profile: Profile) -> RoughSize:
 
     routing = 1 + np.clip(_ROUTING_PER_QUBIT * (len(joined) - 3), 0, _MOST_ROUTING)
     gates = float((guessed + draft.cost()) * routing)
-    error = _error_per_gate(chip, len(joined))
-    return RoughSize(gates, float((guessed + once) * routing), math.exp(-gates * error))
+    work = float((guessed + once) * routing)
+    if fits_gates:
+        gates -= sum(_saved_by_fit(op, profile) for op in counted) * float(routing)
+    return RoughSize(gates, work, fidelity_of(gates, len(joined), profile))
+
+
+def fidelity_of(gates: float, qubits: int, profile: Profile) -> float:
+    """Of so many native gates on so many typical qubits."""
+    return math.exp(-gates * _error_per_gate(chip_of(profile), qubits))
+
+
+def _saved_by_fit(operation: cirq.Operation, profile: Profile) -> int:
+    gate, native = operation.gate, profile.native_gate
+    if not isinstance(gate, UnitaryGate) or len(operation.qubits) != dense_gates.MAX_FITTED_QUBITS:
+        return 0
+    constructed = expansion.count_native(gate.steps(range(len(operation.qubits))), native)
+    return max(0, constructed - dense_gates.expected_count(gate.matrix, native))
 
 
 def _entries_if_large(operation: cirq.Operation) -> int:

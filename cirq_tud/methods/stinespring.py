@@ -7,18 +7,18 @@ import numpy as np
 from cirq_tud import canonical
 from cirq_tud.encodings.block_encoding import ancilla_qubits
 from cirq_tud.errors import TudError
-from cirq_tud.gates import IsometryGate, Origin, operations_of
+from cirq_tud.gates import IsometryGate, Origin
 from cirq_tud.hardware import Profile
 from cirq_tud.model import pruning
 from cirq_tud.model.kraus import compressed
 from cirq_tud.model.operators import encoding_error
 from cirq_tud.model.problems import Problem
-from cirq_tud.planning import operators
+from cirq_tud.planning import dense, operators
 from cirq_tud.planning.method import Method
 from cirq_tud.planning.options import Options
 from cirq_tud.planning.plan import Branch, Plan
 from cirq_tud.planning.preparation import preparations_of
-from cirq_tud.synthesis import qubit_channels, unitaries
+from cirq_tud.synthesis import unitaries
 
 # What is left of a dependent operator. Its square is below what `bound` allows for rounding.
 _DEPENDENT = 1e-7
@@ -39,11 +39,9 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     left, lengths, right = canonical.svd(stacked)
     isometry, qubits = left @ right, [*ancilla_qubits(count), *system]
     unitaries.check_size((count + 1) // 2 + len(system))
-    operations = [IsometryGate(isometry).on(*qubits)]
-    if len(system) == 1 and count == 2:
-        fitted = qubit_channels.fit_dilation(isometry.reshape(4, 2, 2))
-        operations = list(operations_of(fitted, qubits)) if fitted else operations
-    branch = Branch("channel", Origin.ORACLE.mark(operations), 1.0, queries=1)
+    operations = Origin.ORACLE.mark([IsometryGate(isometry).on(*qubits)])
+    process = dense.of_isometry(problem, isometry, operations, system)
+    branch = Branch("channel", operations, 1.0, queries=1, dense=process)
     result = Plan([preparation.branch(branch) for preparation in preparations_of(problem)])
     result.add_error(1, np.abs(lengths - 1).max() + sum(map(encoding_error, values)))
     return result
@@ -57,5 +55,9 @@ def _fewest(kraus: np.ndarray) -> np.ndarray:
 
 
 STINESPRING = Method(
-    name="stinespring", plan=_plan, whole_channel=True, prune=pruning.with_fewer_ancillas
+    name="stinespring",
+    plan=_plan,
+    uses=("approximate",),
+    whole_channel=True,
+    prune=pruning.with_fewer_ancillas,
 )

@@ -23,4 +23,4 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     return post_selection.plan(problem, options, encode, keeps_form=False)
 
 
-SZ_NAGY = Method(name="sz-nagy", plan=_plan, uses=post_selection.SETTINGS)
+SZ_NAGY = Method(name="sz-nagy", plan=_plan, uses=(*post_selection.SETTINGS, "approximate"))

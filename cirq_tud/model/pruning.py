@@ -21,6 +21,8 @@ from cirq_tud.model.problems import Problem
 
 # One light operator saves one light circuit, which is seldom worth more of epsilon than this.
 _OPERATORS_SHARE = 0.1
+# Given operators may have a structure that mixing loses, so it must save this much of Σ ‖A‖².
+_WORTH_MIXING = 0.8
 # A population this small is rounding.
 _UNREACHED = 1e-14
 # Rounded before they are ranked, so that the last bits do not decide between equal values.
@@ -89,6 +91,31 @@ def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -
     }
     note = _operators_note(len(kept), len(kraus), lost)
     return Pruned(problem.with_kraus([kraus[k] for k in kept]), errors, (*pruned.notes, note))
+
+
+def with_principal_operators(pruned: Pruned) -> Pruned:
+    """The same channel by its orthogonal Kraus operators, if those are fewer or take fewer shots.
+
+    Of all its Kraus sets, they put the most weight on the fewest operators. With a circuit for each
+    operator, the shots go by the square of Σ ‖A‖².
+    """
+    problem = pruned.problem
+    if not (problem.is_channel and _has_plain_levels(problem)):
+        return pruned
+    size = problem.channel.dimension
+    given = np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+    principal = compressed(given)
+    before, after = (np.sum(np.linalg.norm(k, 2, axis=(1, 2)) ** 2) for k in (given, principal))
+    is_fewer = len(principal) < len(given) and round(after - before, _POPULATION_DIGITS) <= 0
+    if not len(principal) or not (is_fewer or after < _WORTH_MIXING * before):
+        return pruned
+    note = (
+        f"The {len(given)} Kraus operators were mixed into {len(principal)} orthogonal ones of the "
+        f"same channel, which takes Σ ‖A‖² from {before:.3g} to {after:.3g}."
+    )
+    return Pruned(
+        problem.with_kraus(map(Operator, principal)), pruned.errors, (*pruned.notes, note)
+    )
 
 
 def with_fewer_ancillas(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:

@@ -15,7 +15,16 @@ from cirq_tud.planning.plan import Plan
 from cirq_tud.planning.splitting import Splitter
 
 # A method that has no use for one of these goes without it, and says so.
-_DISPENSABLE = ("epsilon", "spectrum", "scale", "amplify", "solver", "estimator", "prune")
+_DISPENSABLE = (
+    "epsilon",
+    "spectrum",
+    "scale",
+    "amplify",
+    "solver",
+    "estimator",
+    "prune",
+    "approximate",
+)
 # Splitting an observable fits a polynomial, whatever the method.
 _FOR_SPLIT_OBSERVABLES = ("epsilon", "solver")
 

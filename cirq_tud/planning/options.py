@@ -34,6 +34,7 @@ class Options:
     estimator: str = "shared"
     split_observables: bool = False
     prune: bool | None = None
+    approximate: bool | None = None
     steps: int | None = None
     shots: int = DEFAULT_SHOTS
     auto_epsilon: bool = False

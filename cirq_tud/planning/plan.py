@@ -11,6 +11,7 @@ import cirq
 import numpy as np
 import sympy
 
+from cirq_tud.planning.dense import DenseProcess
 from cirq_tud.planning.score import Score
 from cirq_tud.qsp.sequences import PhaseSequence
 
@@ -43,6 +44,7 @@ class Branch:
         spins: For local steps, how many spins they act on.
         exposure: For those, −log of the share of a local observable's value that noise leaves.
             Most errors happen far from it, so the whole circuit's fidelity would say little.
+        dense: What some of its operations are there to do, if a fit may replace them.
         measurements: A method leaves these to `compiling.measurements`.
     """
 
@@ -60,6 +62,7 @@ class Branch:
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None
     spins: int = 0
     exposure: float | None = None
+    dense: DenseProcess | None = None
     measurements: tuple[Measurement, ...] = ()
 
     def circuit(self) -> cirq.Circuit:

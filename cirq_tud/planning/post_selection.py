@@ -16,7 +16,7 @@ from cirq_tud.errors import TudError
 from cirq_tud.gates import inverted
 from cirq_tud.model.operators import Encoded, Operator, norm_bound
 from cirq_tud.model.problems import Problem
-from cirq_tud.planning import operators, qsvt, spectra
+from cirq_tud.planning import dense, operators, qsvt, spectra
 from cirq_tud.planning.options import Options
 from cirq_tud.planning.plan import Branch, Plan
 from cirq_tud.planning.preparation import preparations_of
@@ -46,13 +46,19 @@ def plan(
             spectra.resolve(encoding, options.spectrum)
         encoding = derived.scaled(encoding, options.scale or 1.0)
         result.add_error(norm_bound(value), encoding.error)
+        query, heralds = qsvt.query(encoding, system), qsvt.ancillas_of(encoding)
+        # Amplification runs the query backwards too, on states that a fit leaves free.
+        process = None
+        if not (keeps_form or options.amplify):
+            process = dense.of_block(problem, encoding, query, heralds, system)
         for preparation in preparations:
             kept = preparation.kept_by(problem.channel.kraus[number])
             branch = Branch(
                 f"A{number}" if problem.is_channel else "A",
-                qsvt.query(encoding, system),
+                query,
                 encoding.alpha**2,
-                heralds=qsvt.ancillas_of(encoding),
+                heralds=heralds,
+                dense=process,
                 queries=encoding.calls,
                 success=None if kept is None else min(1.0, kept / (encoding.alpha**2 or 1)),
             )

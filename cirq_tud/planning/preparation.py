@@ -65,6 +65,7 @@ class Preparation:
             operations=operations + branch.operations,
             weight=self.probability * branch.weight,
             runs=self.probability * branch.runs,
+            dense=branch.dense and branch.dense.meeting(self.probability, self._vector),
         )
 
 

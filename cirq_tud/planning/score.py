@@ -29,3 +29,10 @@ class Score:
     def reach(self, name: str) -> float:
         """The largest score that a shot can have."""
         return sum(abs(weight) for weight, _ in self.parities.get(name, ()))
+
+    def times(self, factor: float) -> Score:
+        parities = {
+            name: tuple((factor * weight, bits) for weight, bits in terms)
+            for name, terms in self.parities.items()
+        }
+        return dataclasses.replace(self, parities=parities)

@@ -18,7 +18,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.linalg
 
-from cirq_tud import jit
+from cirq_tud import canonical, jit
 from cirq_tud.synthesis import two_qubit
 from cirq_tud.synthesis.steps import IDENTITY, MATRICES, Step, adjoint, to_matrix
 
@@ -30,6 +30,8 @@ EXACT = 1e-10
 # A fit is given up when so many steps have gained less than this share.
 _STALL_STEPS, _STALL_GAIN = 12, 0.02
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e4
+# A singular value this near to 1 is 1.
+_UNIT = 1e-13
 
 
 class Goal(Protocol):
@@ -102,10 +104,59 @@ class MatrixGoal:
     def jacobian(self, found: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         jacobian = slopes.reshape(len(slopes), -1).view(float)
         phase = (1j * self._in_phase(found)).ravel().view(float)
-        return jacobian - np.outer(jacobian @ phase, phase / (phase @ phase))
+        return jacobian - np.outer(jacobian @ phase, phase / (phase @ phase or 1))
 
     def _in_phase(self, found: np.ndarray) -> np.ndarray:
         return self.matrix * np.exp(1j * np.angle(np.vdot(self.matrix, found)))
+
+
+class BlockGoal:
+    """A contraction in the first rows and columns of the unitary, up to a global phase.
+
+    Where a singular value is 1, nothing may reach the other rows. The block feels such a leak only
+    to second order, which would stall the fit, so the leak is a residual of its own.
+    """
+
+    def __init__(self, block: np.ndarray, width: int) -> None:
+        self.width, self._block = width, MatrixGoal(block, width)
+        self.rows, self.columns = np.arange(2**width), np.arange(block.shape[1])
+        _, values, right = canonical.svd(block)
+        self._whole = adjoint(right[: np.sum(values > 1 - _UNIT)])
+        self._kept, count = len(block), self._whole.shape[1]
+        leaks = 2 * (2**width - len(block)) * count
+        isometry = MatrixGoal(np.empty((2**width, block.shape[1])), width)
+        self.freedom = min(2 * block.size + leaks - count**2 - 1, isometry.freedom)
+        self.residuals, self.content = 2 * block.size + leaks, self._block.content
+
+    def residual(self, found: np.ndarray) -> np.ndarray:
+        leak = found[self._kept :] @ self._whole
+        return np.concatenate([self._block.residual(found[: self._kept]), leak.ravel().view(float)])
+
+    def jacobian(self, found: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        inside = np.ascontiguousarray(slopes[:, : self._kept])
+        leaks = (slopes[:, self._kept :] @ self._whole).reshape(len(slopes), -1)
+        return np.hstack([self._block.jacobian(found[: self._kept], inside), leaks.view(float)])
+
+
+class EigenbasisGoal:
+    """A unitary U that makes U H U† diagonal. The eigenvectors' order and phases are free."""
+
+    def __init__(self, hermitian: np.ndarray) -> None:
+        size = len(hermitian)
+        self.width, self._hermitian = size.bit_length() - 1, hermitian
+        self.rows = self.columns = np.arange(size)
+        self._off_diagonal = ~np.eye(size, dtype=bool)
+        self.freedom = self.residuals = size * (size - 1)
+        self.content = hermitian.tobytes()
+
+    def residual(self, found: np.ndarray) -> np.ndarray:
+        turned = found @ self._hermitian @ adjoint(found)
+        return (turned.real + turned.imag)[self._off_diagonal]
+
+    def jacobian(self, found: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        half = slopes @ (self._hermitian @ adjoint(found))
+        both = half.real + half.imag + (half.real - half.imag).swapaxes(1, 2)
+        return both[:, self._off_diagonal]
 
 
 class ChannelGoal:

@@ -26,15 +26,17 @@ import numpy as np
 
 from cirq_tud.synthesis import fitting
 from cirq_tud.synthesis.fitting import Fit, Goal, Pattern
-from cirq_tud.synthesis.steps import IDENTITY, MATRICES, adjoint, kron
+from cirq_tud.synthesis.steps import IDENTITY, MATRICES, Step, adjoint, kron, to_matrix
 
 MAX_WIDTH = 6
 
-_ITERATIONS = 300
+_ITERATIONS, _ROUGH_ITERATIONS = 300, 60
 # A fit that is this near counts as exact. It is a hundredth of what `bound` allows for rounding.
 _ACCEPTED = 1e-9
 _EXTRA_GATES = (0, 1, 2, 3, 5, 8)
+_GATES_PER_SPARE = 25
 _GENERIC_STARTS = 2
+_NEIGHBOURS = 2
 # Failures in a row after which dropping gates, or trying other patterns, is given up.
 _FAILED_DROPS, _FAILED_PATTERNS = 8, 48
 # Each count that an approximate fit tries is this many times the one before.
@@ -43,6 +45,19 @@ _GROWTH = 1.35
 _QUICK_ITERATIONS = 75
 # How often a random pattern moves on to the other pair. Patterns that mostly alternate fit best.
 _ALTERNATION = 0.75
+# A search for a generic circuit is begun only if the budget holds this many steps of it.
+_ITERATIONS_TO_BEGIN = 150
+# `improved` looks for a shorter circuit for this many steps after its last success.
+_PATIENCE = 120
+# One input and two ancillas: the shortest patterns that reach its channels, by rising length.
+_ONE_INPUT_PATTERNS = (
+    ((0, 1), (1, 2), (1, 2)),
+    ((0, 1), (1, 2), (1, 2), (1, 2)),
+    ((0, 2), (1, 2), (0, 2), (1, 2)),
+    ((1, 2), (0, 1), (1, 2), (0, 1), (1, 2)),
+    ((1, 2), (1, 2), (0, 1), (1, 2), (0, 1), (1, 2)),
+)
+_ONE_INPUT_STARTS = _LINE_STARTS = 6
 
 
 @dataclasses.dataclass
@@ -54,6 +69,18 @@ class Budget:
     def allows(self, goal: Goal, gates: int) -> bool:
         """Whether there is time for a fit that converges as most do."""
         return 40 * _iteration_seconds(goal, gates) <= self.seconds
+
+    @contextlib.contextmanager
+    def share(self, seconds: float) -> Iterator[Budget]:
+        """A budget of at most so much, whose spending is charged to this one."""
+        granted = min(seconds, self.seconds)
+        part = Budget(granted)
+        yield part
+        self.seconds -= granted - part.seconds
+
+    def begins(self, goal: Goal, gates: int) -> bool:
+        """Whether there is time for a search, whose first fits may fail."""
+        return _ITERATIONS_TO_BEGIN * _iteration_seconds(goal, gates) <= self.seconds
 
 
 _neighbours: contextvars.ContextVar[Callable[[], Sequence[Fit]]] = contextvars.ContextVar(
@@ -105,26 +132,57 @@ def shorter_than(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fi
     return fit
 
 
-def cheapest(
-    goal: Goal, gate: np.ndarray, budget: Budget, cost: Callable[[int, float], float], most: int
-) -> Fit | None:
-    """The circuit of at most so many gates with the least cost(gates, miss), exact or not."""
-    search = _Search(goal, gate, budget)
-    best, latest, count = None, None, 0
+def improved(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fit | None:
+    """An exact circuit of fewer gates than a known one's count, or None.
+
+    Unlike `shortest`, it gives up soon after it stops gaining, so a generic goal costs little more
+    than its one fit.
+    """
+    if goal.width > MAX_WIDTH or not budget.begins(goal, min(count, generic_count(goal, gate))):
+        return None
+    near = tuple(fit for fit in _neighbours.get()() if fit.suits(goal, gate))
+    near = tuple(sorted(near, key=lambda fit: _first_miss(fit, goal))[:_NEIGHBOURS])
+    seconds = float(f"{budget.seconds:.1g}")
+    fit, spent = _improved(count, _Keyed(goal), gate.tobytes(), seconds, near)
+    budget.seconds -= spent
+    if fit is not None and (record := _record.get()) is not None:
+        record.append(fit)
+    return fit
+
+
+def along_line(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fit | None:
+    """An exact circuit of fewer gates and a few layers, on the wires in a line, or None."""
+    fit, spent = _along_line(count, _Keyed(goal), gate.tobytes(), float(f"{budget.seconds:.1g}"))
+    budget.seconds -= spent
+    return fit
+
+
+def approximations(goal: Goal, gate: np.ndarray, budget: Budget, most: int) -> Iterator[Fit]:
+    """Fits of ever more gates, up to so many. Each grows from the last, and is made on demand."""
+    latest, count = None, 0
     while goal.width <= MAX_WIDTH and count <= most and budget.allows(goal, count):
-        if best is not None and cost(count, 0) >= cost(len(best.pattern), best.miss):
-            break
-        pattern = _repeated(goal.width, count)
-        tried = [search.descend(search.start(pattern), rough=True)]
-        if latest is not None and budget.allows(goal, count):
-            tried.append(search.descend(search.grown(latest, count), rough=True))
-        latest = min(tried, key=lambda fit: round(fit.miss, 9))
-        if best is None or cost(len(latest.pattern), latest.miss) < cost(
-            len(best.pattern), best.miss
-        ):
-            best = latest
+        latest, spent = _approximation(_Keyed(goal), gate.tobytes(), count, latest)
+        budget.seconds -= spent
+        yield latest
         count = max(count + 2, 2 * round(_GROWTH * count / 2))
-    return best
+
+
+def expected_count(goal: Goal, gate: np.ndarray, budget: Budget) -> int | None:
+    """What `improved` should reach for a generic goal, without fitting. None if it gives up."""
+    fewest = generic_count(goal, gate)
+    if goal.width > MAX_WIDTH or not budget.begins(goal, fewest):
+        return None
+    return fewest + fewest // _GATES_PER_SPARE
+
+
+def reaches(steps: Sequence[Step], goal: Goal) -> bool:
+    """Whether the steps are exact, when multiplied out without the fitter's kernels."""
+    found = to_matrix(steps, range(goal.width))[np.ix_(goal.rows, goal.columns)]
+    return bool(np.linalg.norm(goal.residual(found)) < 2 * _ACCEPTED)
+
+
+def _first_miss(fit: Fit, goal: Goal) -> float:
+    return round(fitting.descend(goal, fit, iterations=0).miss, 9)
 
 
 def generic_count(goal: Goal, gate: np.ndarray) -> int:
@@ -178,6 +236,38 @@ def _shorter_than(
     return search.below(count), seconds - budget.seconds
 
 
+@functools.lru_cache(maxsize=1024)
+def _improved(
+    count: int, keyed: _Keyed, gate: bytes, seconds: float, near: tuple[Fit, ...]
+) -> tuple[Fit | None, float]:
+    """The fit and what it cost, as for `_shortest`."""
+    budget = Budget(seconds)
+    search = _Search(keyed.goal, np.frombuffer(gate, complex).reshape(4, 4), budget)
+    fit = search.first_exact(fit for fit in near if len(fit.pattern) < count)
+    return fit or search.improved(count), seconds - budget.seconds
+
+
+@functools.lru_cache(maxsize=1024)
+def _along_line(count: int, keyed: _Keyed, gate: bytes, seconds: float) -> tuple[Fit | None, float]:
+    """The fit and what it cost, as for `_shortest`."""
+    budget = Budget(seconds)
+    search = _Search(keyed.goal, np.frombuffer(gate, complex).reshape(4, 4), budget)
+    return search.along_line(count), seconds - budget.seconds
+
+
+@functools.lru_cache(maxsize=4096)
+def _approximation(keyed: _Keyed, gate: bytes, count: int, last: Fit | None) -> tuple[Fit, float]:
+    """The better of a random start and the last fit grown to this count, and what they cost."""
+    goal, matrix = keyed.goal, np.frombuffer(gate, complex).reshape(4, 4)
+    search = _Search(goal, matrix, Budget(math.inf))
+    starts = [search.start(_repeated(goal.width, count))]
+    if last is not None:
+        starts.append(search.grown(last, count))
+    fits = [fitting.descend(goal, start, _ROUGH_ITERATIONS) for start in starts]
+    spent = sum(fit.iterations for fit in fits) * _iteration_seconds(goal, count)
+    return min(fits, key=lambda fit: round(fit.miss, 9)), spent
+
+
 class _Search:
     def __init__(self, goal: Goal, gate: np.ndarray, budget: Budget) -> None:
         self._goal, self._gate, self._budget = goal, gate, budget
@@ -186,11 +276,9 @@ class _Search:
     def start(self, pattern: Pattern) -> Fit:
         return Fit.random(self._goal.width, pattern, self._gate, self._rng)
 
-    def descend(self, start: Fit, rough: bool = False) -> Fit:
+    def descend(self, start: Fit) -> Fit:
         seconds = _iteration_seconds(self._goal, len(start.pattern))
-        affordable = int(
-            np.clip(self._budget.seconds / seconds, 1, _ITERATIONS // (3 if rough else 1))
-        )
+        affordable = int(np.clip(self._budget.seconds / seconds, 1, _ITERATIONS))
         fit = fitting.descend(self._goal, start, affordable)
         self._budget.seconds -= fit.iterations * seconds
         return fit
@@ -203,13 +291,13 @@ class _Search:
                 return fit
         return None
 
-    def generic(self) -> Fit | None:
+    def generic(self, below: float = math.inf) -> Fit | None:
         """Step 2. The larger the goal, the less likely the very fewest gates are to do."""
         fewest, width = generic_count(self._goal, self._gate), self._goal.width
-        counts = [fewest + extra + fewest // 25 for extra in _EXTRA_GATES]
+        counts = [fewest + extra + fewest // _GATES_PER_SPARE for extra in _EXTRA_GATES]
         starts = _GENERIC_STARTS * (3 if width <= 3 else 2 if width == 4 else 1)
         return self.first_exact(
-            self.start(_repeated(width, c)) for c in counts for _ in range(starts)
+            self.start(_repeated(width, c)) for c in counts if c < below for _ in range(starts)
         )
 
     def shrunk(self, fit: Fit | None) -> Fit | None:
@@ -225,6 +313,51 @@ class _Search:
             if shorter is None:
                 break
             fit = shorter
+        return fit
+
+    def improved(self, count: int) -> Fit | None:
+        """Steps 2 and 3 below this count, with little patience for step 3."""
+        goal = self._goal
+        if goal.width == 3 and len(goal.columns) <= 2:
+            patterns = [pattern for pattern in _ONE_INPUT_PATTERNS if len(pattern) < count]
+            fit = self.first_exact(
+                self.start(p) for p in patterns for _ in range(_ONE_INPUT_STARTS)
+            )
+        else:
+            fit = self.generic(below=count)
+        if fit is None and count <= generic_count(goal, self._gate):
+            # The known circuit is short, so the goal has structure.
+            starts = (self.start(_repeated(goal.width, count - 1)) for _ in range(_GENERIC_STARTS))
+            fit = self._soon(starts, count)
+        halving = True
+        while fit is not None and fit.pattern:
+            count, shorter = len(fit.pattern), None
+            if halving:
+                shorter = self._soon(iter([self.start(_repeated(goal.width, count // 2))]), count)
+                halving = shorter is not None
+            shorter = shorter or self._soon(self._with_drops(fit), count)
+            if shorter is None:
+                break
+            fit = shorter
+        return fit
+
+    def along_line(self, count: int) -> Fit | None:
+        """Brickwork with two gates to a brick, up to one layer more than wires; then step 3."""
+        width = self._goal.width
+        lefts = [*range(0, width - 1, 2), *range(1, width - 1, 2)]
+        layer = [(left, left + 1) for left in lefts for _ in range(2)]
+        patterns = [layer * n for n in range(width - 1, width + 2) if n * len(layer) < count]
+        fit = self.first_exact(self.start(p) for p in patterns for _ in range(_LINE_STARTS))
+        while fit is not None and (shorter := self.first_exact(self._with_drops(fit))):
+            fit = shorter
+        return fit
+
+    def _soon(self, starts: Iterator[Fit], gates: int) -> Fit | None:
+        """As `first_exact`, within `_PATIENCE` steps of a fit of so many gates."""
+        held = max(0, self._budget.seconds - _PATIENCE * _iteration_seconds(self._goal, gates))
+        self._budget.seconds -= held
+        fit = self.first_exact(starts)
+        self._budget.seconds += held
         return fit
 
     def below(self, count: int) -> Fit | None:

@@ -7,7 +7,7 @@ from hypothesis import given
 from cirq_tud.gates import operations_of
 from cirq_tud.lowering import rebasing
 from cirq_tud.native_gates import NATIVE_GATES
-from cirq_tud.synthesis import pauli_select, projector_phases, qubit_channels, states, unitaries
+from cirq_tud.synthesis import fitting, pauli_select, projector_phases, search, states, unitaries
 from tests.helpers import line, pauli_matrix, random_kraus, random_unitary, rngs
 
 
@@ -121,7 +121,8 @@ def test_select_by_unary_iteration_wins_on_sparse_terms():
     ],
 )
 def test_fitted_dilations(kraus, most):
-    steps = qubit_channels.fit_dilation(np.array(kraus))
+    goal = fitting.ChannelGoal(np.array(kraus), width=3)
+    steps = search.improved(14, goal, cirq.unitary(cirq.CZ), search.Budget(1)).steps()
     actual = matrix_of(steps, 3)[:, :2].reshape(4, 2, 2)
     assert np.allclose(cirq.kraus_to_choi(list(actual)), cirq.kraus_to_choi(kraus), atol=1e-8)
     assert cz_count(steps) <= most
