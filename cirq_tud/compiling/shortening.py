@@ -28,8 +28,8 @@ from cirq_tud.model.problems import Problem
 from cirq_tud.native_gates import NativeGate
 from cirq_tud.planning.dense import DenseProcess
 from cirq_tud.planning.plan import Branch, Plan
-from cirq_tud.synthesis import fitting, hermitian_blocks, search
-from cirq_tud.synthesis.fitting import Goal
+from cirq_tud.synthesis import channel_fits, fitting, hermitian_blocks, search
+from cirq_tud.synthesis.fitting import Fit, Goal
 from cirq_tud.synthesis.steps import Step, to_matrix
 
 Noise = Callable[[int, int], float]
@@ -131,7 +131,7 @@ class Shortener:
             exact, exact_count = self._by_eigenbasis(process, exact_count, budget)
             if rough := self._approximation(process, exact_count, budget):
                 return rough
-            fit = None if exact else search.improved(count, goal, gate, budget)
+            fit = None if exact else _exact_fit(process, count, gate, budget)
         if fit and search.reaches(fit.steps(), goal):
             return _Replacement(fit.steps())
         return exact
@@ -217,6 +217,14 @@ def _goal(process: DenseProcess) -> Goal:
     if process.is_heralded or not process.ancillas:
         return fitting.BlockGoal(kraus[0], process.width)
     return fitting.ChannelGoal(kraus, process.width)
+
+
+def _exact_fit(
+    process: DenseProcess, count: int, gate: np.ndarray, budget: search.Budget
+) -> Fit | None:
+    if process.is_heralded or not process.ancillas:
+        return search.improved(count, _goal(process), gate, budget)
+    return channel_fits.improved(count, process.kraus, process.width, gate, budget)
 
 
 def _with_fit(branch: Branch, process: DenseProcess, found: _Replacement) -> Branch:

@@ -24,6 +24,7 @@ from cirq_tud.planning.options import Options
 from cirq_tud.running import runs, simulator
 from cirq_tud.simulation.model_keys import noise_model_key
 from cirq_tud.sweeps import exact_values
+from cirq_tud.sweeps.anchors import Anchors, starting_near
 
 RESULT_COLUMNS = (
     *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
@@ -58,6 +59,7 @@ class Point:
 
     Attributes:
         exact: The reference values, if one evolution gave them for several points.
+        anchor: The problem whose fits this one's start from.
         device: The processor that is simulated, if it is not the profile.
     """
 
@@ -68,6 +70,7 @@ class Point:
     settings: SweepSettings
     digest: str
     exact: Reference | None = None
+    anchor: Problem | None = None
     device: Profile | None = None
 
     @property
@@ -108,18 +111,21 @@ def points(
         [[_machine_key(p, resets) for p in pair if p is not None] for resets in (False, True)]
         for pair in processors
     ]
-    found = {}
+    found, anchors = {}, Anchors(family)
     for combination in itertools.product(*vary.values()):
         values = dict(zip(vary, combination, strict=True))
         with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
             problem = family(**values)
+        anchor = anchors.of(values, problem)
         has_terms = not isinstance(problem.channel.form, KrausSet)
         content = [values, problem.fingerprint, _keyed(settings)]
         for method, ((profile, device), machine) in itertools.product(
             methods, zip(processors, machines, strict=True)
         ):
             digest = _digest([content, method, *machine[has_terms]])
-            found[digest] = Point(values, problem, method, profile, settings, digest, device=device)
+            found[digest] = Point(
+                values, problem, method, profile, settings, digest, device=device, anchor=anchor
+            )
     return list(found.values())
 
 
@@ -161,9 +167,10 @@ def evaluate(point: Point) -> list[Row]:
         options = dataclasses.replace(
             auto.fitted_to(point.method, settings.options), shots=settings.shots
         )
-        program = auto.compile_problem(
-            point.problem, point.method, point.profile, options, seed=0, exact=point.exact
-        )
+        with starting_near(point.anchor, point.method, point.profile, options):
+            program = auto.compile_problem(
+                point.problem, point.method, point.profile, options, seed=0, exact=point.exact
+            )
         if point.device is not None:
             with located("device"):
                 simulator.require_fit(program, point.device)

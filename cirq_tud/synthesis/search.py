@@ -36,7 +36,7 @@ _ACCEPTED = 1e-9
 _EXTRA_GATES = (0, 1, 2, 3, 5, 8)
 _GATES_PER_SPARE = 25
 _GENERIC_STARTS = 2
-_NEIGHBOURS = 2
+_NEIGHBOURS, _LEAST_NEIGHBOURLY_WIDTH = 2, 5
 # Failures in a row after which dropping gates, or trying other patterns, is given up.
 _FAILED_DROPS, _FAILED_PATTERNS = 8, 48
 # Each count that an approximate fit tries is this many times the one before.
@@ -91,7 +91,7 @@ _record: contextvars.ContextVar[list[Fit] | None] = contextvars.ContextVar("reco
 
 @contextlib.contextmanager
 def starting_from(neighbours: Callable[[], Sequence[Fit]]) -> Iterator[list[Fit]]:
-    """Searches within it start from these fits, which are asked for only if there is a search.
+    """Within it, `improved` starts from these fits. It asks for them only for a large search.
 
     Yields:
         The list to which their own exact fits are added.
@@ -113,11 +113,9 @@ def shortest(goal: Goal, gate: np.ndarray, budget: Budget, near: Sequence[Fit] =
     """
     if goal.width > MAX_WIDTH or not budget.allows(goal, generic_count(goal, gate)):
         return None
-    starts = tuple(fit for fit in (*near, *_neighbours.get()()) if fit.suits(goal, gate))[:4]
+    starts = tuple(fit for fit in near if fit.suits(goal, gate))[:4]
     fit, spent = _shortest(_Keyed(goal), gate.tobytes(), float(f"{budget.seconds:.1g}"), starts)
     budget.seconds -= spent
-    if fit is not None and (record := _record.get()) is not None:
-        record.append(fit)
     return fit
 
 
@@ -140,14 +138,23 @@ def improved(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fit | 
     """
     if goal.width > MAX_WIDTH or not budget.begins(goal, min(count, generic_count(goal, gate))):
         return None
-    near = tuple(fit for fit in _neighbours.get()() if fit.suits(goal, gate))
-    near = tuple(sorted(near, key=lambda fit: _first_miss(fit, goal))[:_NEIGHBOURS])
+    # Asking for neighbours may cost a whole compilation, which a small fit never repays.
+    known = _neighbours.get()() if goal.width >= _LEAST_NEIGHBOURLY_WIDTH else ()
+    suitable = [fit for fit in known if fit.suits(goal, gate)]
+    near = tuple(sorted(suitable, key=lambda fit: _first_miss(fit, goal))[:_NEIGHBOURS])
     seconds = float(f"{budget.seconds:.1g}")
     fit, spent = _improved(count, _Keyed(goal), gate.tobytes(), seconds, near)
     budget.seconds -= spent
     if fit is not None and (record := _record.get()) is not None:
         record.append(fit)
     return fit
+
+
+def followed(fit: Fit, goal: Goal, budget: Budget) -> Fit | None:
+    """The fit of a goal nearby, moved to reach this one, with a few more gates if need be."""
+    search, count = _Search(goal, fit.gate, budget), len(fit.pattern)
+    longer = (search.grown(fit, count + 2 * n * (1 + count // _GATES_PER_SPARE)) for n in (1, 2))
+    return search.first_exact(itertools.chain([fit], longer))
 
 
 def along_line(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fit | None:
