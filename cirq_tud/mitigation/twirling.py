@@ -32,7 +32,8 @@ _DRIFT = 0.02
 # The bias that coherent errors leave, for each unit of their root-sum-square angle: as they are;
 # and when twirling has left only what a run's symmetry and compensation can further reduce.
 _BIAS_UNTWIRLED, _BIAS_TWIRLED = 0.7, 0.18
-# It can do nothing for a gate that stands alone on its pair.
+_SCATTER = 0.15
+# Compensation can do nothing for a gate that stands alone on its pair.
 _LEFT_BY_COMPENSATION = 0.6
 
 
@@ -76,6 +77,23 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
         share = min((_BIAS_TWIRLED if is_twirled else _BIAS_UNTWIRLED * magnified) * angle, 1)
         squares += share**2 * (conditions.reaches[numbers] ** 2).sum(axis=0)
     return np.sqrt(squares)
+
+
+def expected_scatter(estimator: Estimator, conditions: Conditions) -> np.ndarray:
+    """By job and observable, about the variance that its twirl adds, times its shots.
+
+    More shots bring more sets, so a plan may treat it as it does the variance of a shot.
+    """
+    size = frames.set_size(conditions.profile.native_gate)
+    of_branch = {branch: _scatter_of_a_set(branch, conditions) for branch in conditions.branches}
+    scatters = [of_branch[conditions.branch_of(j) or 0] if j.twirl else 0 for j in estimator.jobs]
+    return (size * np.square(scatters) * estimator.shots)[:, None] * estimator.reaches**2
+
+
+def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:
+    """As a share of the largest score. It is of second order, and decays as the signal does."""
+    circuit = conditions.longest(branch)
+    return _SCATTER * _angle(circuit, conditions.profile, False, False) ** 2 * circuit.signal
 
 
 def seed_of(twirl: Twirl) -> tuple[int, int]:
@@ -142,8 +160,8 @@ def _importance(branch: int, conditions: Conditions) -> float:
 
 
 def _enough(branch: int, conditions: Conditions) -> float:
-    angle = _angle(conditions.longest(branch), conditions.profile, False, False)
-    return 4 * (0.3 * angle**2 * conditions.shares[branch] / conditions.shot_noise) ** 2
+    scatter = _scatter_of_a_set(branch, conditions) * conditions.shares[branch]
+    return (4 * scatter / conditions.shot_noise) ** 2
 
 
 def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool, compensated: bool) -> float:

@@ -16,7 +16,7 @@ from cirq_tud.estimation import allocation
 from cirq_tud.estimation.counts import Counts
 from cirq_tud.estimation.estimator import Estimator
 from cirq_tud.estimation.jobs import Job
-from cirq_tud.mitigation import MITIGATIONS, Conditions
+from cirq_tud.mitigation import MITIGATIONS, Conditions, twirling
 from cirq_tud.networks.chain import NotConvergedError
 from cirq_tud.running import normalized, prediction, systematic
 from cirq_tud.running.simulator import Simulator
@@ -105,7 +105,8 @@ def forecast(
                 _predicted_variances(program, estimator)
                 if expected is None
                 else estimator.shot_variances()
-            ),
+            )
+            + twirling.expected_scatter(estimator, conditions),
             reaches=estimator.reaches,
             biases=systematic.by_cause(estimator, conditions, noiseless),
             limit=None if expected is None else estimator.values(),
