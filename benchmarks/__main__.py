@@ -13,6 +13,7 @@ import warnings
 from benchmarks import (
     accuracy,
     against_mitiq,
+    channel_synthesis,
     dense_studies,
     gate_counts,
     many_body_counts,
@@ -32,6 +33,8 @@ SECTIONS = {
     "phases": phase_finding.solvers,
     "simulation": simulation.density_matrices,
     "studies": dense_studies.studies,
+    "channels": channel_synthesis.random_targets,
+    "qflux": channel_synthesis.studies,
     "auto": dense_studies.auto,
     "many-body-counts": many_body_counts.counts,
     "many-body-scaling": many_body_speed.scaling,
