@@ -33,7 +33,7 @@ def main() -> None:
             target, model, optimization_level=2, max_synthesis_size=width, seed=0, compiler=compiler
         )
         seconds = time.perf_counter() - start
-    found = np.array(circuit.get_unitary())[:, :inputs]
+    found = circuit.get_unitary().numpy[:, :inputs]
     error = np.abs(found * np.exp(1j * np.angle(np.vdot(found, columns))) - columns).max()
     print(json.dumps([circuit.count(gate), seconds, float(error)]))
 

@@ -182,3 +182,13 @@ def test_a_sweep_s_points_start_from_their_anchor_whichever_others_run(monkeypat
     assert len(searches) == 1
     assert row == last_row(1.1)
     assert abs(row["ideal"] - row["exact"]) < 1e-8
+
+
+def test_a_query_s_dense_unitaries_are_fitted_once_for_it_and_its_inverse():
+    operator, state = hermitian(16) / 2, product_state(4)
+    program = tud.compile(tud.Problem(operator, state, {"O": "ZXZX"}), "tud-direct", epsilon=1e-3)
+    word = cirq.unitary(cirq.DensePauliString("ZXZX"))
+    assert miss(program, [operator], state, word) <= program.bounds["O"] < 0.01
+    gate, qubits = tud.gates.UnitaryGate(haar(16)), cirq.LineQubit.range(4)
+    there_and_back = cirq.Circuit(gate(*qubits), cirq.Z(qubits[0]), gate(*qubits) ** -1)
+    assert tud.lower(there_and_back).cost.two_qubit_gates <= 128
