@@ -13,8 +13,10 @@ import pytest
 from packaging.requirements import Requirement
 
 import cirq_tud as tud
+from cirq_tud.networks.chain import NotConvergedError
 from cirq_tud.qsp import phases
 from cirq_tud.simulation import exact, trajectories
+from cirq_tud.simulation.wide import WideEvolver
 from tests.helpers import ROOT
 
 KERNEL = "from cirq_tud import jit\n@jit.compiled()\ndef double(x):\n    return 2 * x\n"
@@ -83,7 +85,12 @@ def test_without_qsim_only_trajectories_are_refused(monkeypatch):
     assert not trajectories.is_available()
     program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "1", ["Z"]), "stinespring")
     assert program.run(seed=0)["Z"].value == pytest.approx(-0.4, abs=0.03)
-    monkeypatch.setattr(exact, "MAX_DENSITY_QUBITS", 1)
+
+    def too_entangled(*arguments):
+        raise NotConvergedError("too entangled")
+
+    monkeypatch.setattr(exact, "MAX_DENSITY_QUBITS", 0)
+    monkeypatch.setattr(WideEvolver, "bits", too_entangled)
     with pytest.raises(tud.TudError, match="extra 'qsim'"):
         tud.NoisySampler().run(program.circuits[0])
 

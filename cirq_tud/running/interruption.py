@@ -70,7 +70,7 @@ def _as_both(error: Exception, message: str) -> Exception:
             "__module__": RunInterrupted.__module__,
             "__str__": lambda _: message,
             # Pickle cannot find this class by name, and a worker process must send the counts home.
-            "__reduce__": lambda self: (_as_both, (error, message), vars(self)),
+            "__reduce__": lambda self: (_as_both, (_bare(error), message), vars(self)),
         }
         try:
             joint: Any = type(RunInterrupted.__name__, (RunInterrupted, kind), members)
@@ -82,6 +82,15 @@ def _as_both(error: Exception, message: str) -> Exception:
     vars(both).update(vars(error))
     both.__cause__ = error
     return both
+
+
+def _bare(error: Exception) -> Exception:
+    """A copy without the traceback, on which pickle can fail once Dask has been imported."""
+    copy = type(error).__new__(type(error), *error.args)
+    copy.args = error.args
+    _copy_slots(error, copy)
+    vars(copy).update(vars(error))
+    return copy
 
 
 def _copy_slots(source: Exception, target: Exception) -> None:

@@ -69,6 +69,8 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
         "gamma=0:1:12",
         "--method",
         "tud-direct",
+        "--shots",
+        2000,
         "--jobs",
         2,
         "--out",

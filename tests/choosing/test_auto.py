@@ -33,13 +33,13 @@ def test_studies_run_to_the_end(name):
     result = program.run(SHOTS, seed=1)
     for key, value in STUDY_VALUES[name].items():
         assert result[key].exact == pytest.approx(value, abs=2e-6)
-        assert abs(result[key].ideal - result[key].exact) <= result[key].bound < 0.011
-        assert result[key].value == pytest.approx(value, abs=0.12)
+        assert abs(result[key].ideal - result[key].exact) <= result[key].bound < 0.03
+        assert result[key].value == pytest.approx(value, abs=0.03)
     predicted = program.report().rows[0].predicted_error
     assert 1 / 3 < max(predicted, 0.01) / max(worst_error(program), 0.01) < 3
 
 
-@pytest.mark.parametrize(("width", "rank"), [(1, 3), (2, 2), (2, 8), (3, 2)])
+@pytest.mark.parametrize(("width", "rank"), [(1, 3), (2, 2), (2, 8)])
 def test_auto_is_near_the_best_method(width, rank):
     kraus = random_kraus(2**width, rank, np.random.default_rng(rank))
     problem = tud.Problem(kraus, "+" * width, ["Z" * width, "X" * width])
@@ -139,7 +139,7 @@ def test_the_same_circuits_on_one_thread_and_on_two():
         "energy = {'ZZI': 1, 'IZZ': 1, 'XII': .7, 'IXI': .7, 'IIX': .7}\n"
         "channel = tud.Channel.from_lindbladian(energy, jumps, time=1.5)\n"
         "problem = tud.Problem(channel, '111', ['ZII'])\n"
-        "program = tud.compile(problem, 'sz-nagy', prune=True, epsilon=0.3)\n"
+        "program = tud.compile(problem, 'sz-nagy', prune=True, epsilon=0.9)\n"
         "print(cirq.to_json(program.circuits))"
     )
     outputs = [

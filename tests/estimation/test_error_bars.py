@@ -16,7 +16,8 @@ from tests.helpers import (
 def assert_covers(program, name, **settings):
     estimates = [program.run(20_000, seed=seed, **settings)[name] for seed in range(500)]
     covered = [abs(e.value - e.mitigated) <= 1.96 * e.stderr for e in estimates]
-    assert 0.93 <= np.mean(covered) <= 0.97
+    # Three standard deviations of a share of 500, since any change of circuits draws it anew.
+    assert 0.92 <= np.mean(covered) <= 0.98
 
 
 @pytest.mark.parametrize(
@@ -105,7 +106,7 @@ def test_shots_go_as_weight_times_standard_deviation():
     assert shots[2] == 50
 
 
-@pytest.mark.parametrize(("method", "precision"), [("tud-direct", 0.05), ("lcu", 0.03)])
+@pytest.mark.parametrize(("method", "precision"), [("stinespring", 0.01), ("lcu", 0.03)])
 def test_planned_shots_reach_the_precision(method, precision):
     program, parts = compiled_case("gad", method), "readout,post-selection,zne"
     shots = program.plan(precision, mitigation=parts).shots

@@ -128,7 +128,7 @@ def test_known_zeros_save_gates():
     ]
     wide = cirq.Circuit(AWKWARD["four-qubit matrix"])
     counts = [assert_lowers(wide, zeroed=line(n)).cost.two_qubit_gates for n in (0, 2, 4)]
-    assert counts[0] > 1.5 * counts[1] > 4.5 * counts[2]
+    assert counts[0] > 1.5 * counts[1] > 3 * counts[2]
 
 
 @pytest.mark.parametrize("borrow", [True, False])

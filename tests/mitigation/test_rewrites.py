@@ -9,6 +9,7 @@ import pytest
 
 import cirq_tud as tud
 from cirq_tud.hardware.footprint import footprint
+from cirq_tud.hardware.native_circuit import NativeCircuit
 from cirq_tud.mitigation import compensation, echoes, folding, frames
 from cirq_tud.running.forecast import conditions_of, jobs_of
 from cirq_tud.running.simulator import Simulator
@@ -101,16 +102,18 @@ def test_flipping_runs_cancels_most_of_what_a_wrong_syc_phase_does():
 @pytest.mark.parametrize("gate", ["syc", "sqrt_iswap"])
 def test_compensation_refits_runs_for_the_calibrated_phase(gate, write):
     chip = f'gate = "{gate}"\n[topology]\nrows = 1\ncolumns = 2\n[errors]\nphi = 0.08\n'
-    operator = np.diag([0.9, 0.5])
-    program = tud.compile(tud.Problem(operator, "+", ["X"]), "sz-nagy", write("chip.toml", chip))
-    circuit = program.compiled[0].native
+    operator = cirq.MatrixGate(cirq.testing.random_unitary(4, random_state=1))
+    profile = tud.load_profile(write("chip.toml", chip))
+    lowered = tud.lower(cirq.Circuit(operator.on(*cirq.LineQubit.range(2))), profile).circuit
+    measured = lowered + cirq.Moment(cirq.measure(*lowered.all_qubits(), key="m"))
+    circuit = NativeCircuit.from_cirq(measured, profile.native_gate)
 
     def miss(own):
         # What twirling leaves of the error diag(1, 1, 1, exp(−iφ)) is exp(−iφ ZZ / 4).
         made = with_errors(own, cirq.ZZ ** (0.08 / 2 / np.pi))
         return max(1 - abs(np.vdot(made, unitary(circuit))) / 4, 0) ** 0.5
 
-    assert miss(compensation.refitted(circuit, program.profile)) < 0.8 * miss(circuit)
+    assert miss(compensation.refitted(circuit, profile)) < 0.8 * miss(circuit)
 
 
 @pytest.mark.parametrize("make", [with_resets, lambda: compiled_case("gad", "tud-direct", "weber")])
