@@ -139,7 +139,7 @@ def test_the_same_circuits_on_one_thread_and_on_two():
         "energy = {'ZZI': 1, 'IZZ': 1, 'XII': .7, 'IXI': .7, 'IIX': .7}\n"
         "channel = tud.Channel.from_lindbladian(energy, jumps, time=1.5)\n"
         "problem = tud.Problem(channel, '111', ['ZII'])\n"
-        "program = tud.compile(problem, 'sz-nagy', prune=True, epsilon=0.9)\n"
+        "program = tud.compile(problem, 'sz-nagy', prune=True, epsilon=0.3)\n"
         "print(cirq.to_json(program.circuits))"
     )
     outputs = [
