@@ -8,7 +8,7 @@ import cirq_tud as tud
 
 rows = tud.sweep(
     Path(__file__).with_suffix(".toml"),
-    {"time": np.linspace(0, 8, 33)},
+    {"time": np.linspace(0, 8, 17)},
     shots=50_000,
     out="driven_qubit.csv",
     plot="driven_qubit.png",

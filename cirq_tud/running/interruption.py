@@ -63,22 +63,19 @@ def undisturbed() -> Iterator[None]:
 def _as_both(error: Exception, message: str) -> Exception:
     """A `RunInterrupted` that is a copy of `error` too; or `error`, if its class forbids that."""
     kind = type(error)
-    if issubclass(RunInterrupted, kind):
-        both = RunInterrupted(message)
-    else:
-        members = {
-            "__module__": RunInterrupted.__module__,
-            "__str__": lambda _: message,
-            # Pickle cannot find this class by name, and a worker process must send the counts home.
-            "__reduce__": lambda self: (_as_both, (_bare(error), message), vars(self)),
-        }
-        try:
-            joint: Any = type(RunInterrupted.__name__, (RunInterrupted, kind), members)
-            both = kind.__new__(joint, *error.args)  # type: ignore[assignment]
-        except Exception:
-            return error
-        both.args = error.args
-        _copy_slots(error, both)
+    bases = (RunInterrupted,) if issubclass(RunInterrupted, kind) else (RunInterrupted, kind)
+    members = {
+        "__module__": RunInterrupted.__module__,
+        "__str__": lambda _: message,
+        # Pickle cannot find this class by name, and a worker process must send the counts home.
+        "__reduce__": lambda self: (_as_both, (_bare(error), message), vars(self)),
+    }
+    try:
+        both = kind.__new__(type(RunInterrupted.__name__, bases, members), *error.args)
+    except Exception:
+        return error
+    both.args = error.args
+    _copy_slots(error, both)
     vars(both).update(vars(error))
     both.__cause__ = error
     return both

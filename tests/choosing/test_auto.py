@@ -139,8 +139,11 @@ def test_the_same_circuits_on_one_thread_and_on_two():
         "energy = {'ZZI': 1, 'IZZ': 1, 'XII': .7, 'IXI': .7, 'IIX': .7}\n"
         "channel = tud.Channel.from_lindbladian(energy, jumps, time=1.5)\n"
         "problem = tud.Problem(channel, '111', ['ZII'])\n"
-        "program = tud.compile(problem, 'sz-nagy', prune=True, epsilon=0.3)\n"
-        "print(cirq.to_json(program.circuits))"
+        "program = tud.compile(problem, 'lcu', prune=True, epsilon=0.3)\n"
+        "operator = cirq.testing.random_unitary(4, random_state=0) * [.9, .5, .4, .1]\n"
+        "fitted = tud.Problem(operator, '00', ['ZZ'])\n"
+        "print(program.compiled[0].key, cirq.to_json(tud.compile(fitted, 'sz-nagy').circuits))\n"
+        "print(cirq.to_json(program.circuits[:2]))"
     )
     outputs = [
         subprocess.run(
