@@ -24,7 +24,7 @@ from cirq_tud.running import shot_plans
 _EPSILONS = 0.15, 0.1, 0.06, 0.04, 0.025, 0.015, 0.008, 0.004, 0.002, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6
 _LEAST_SCALES = 1.0, 1.25, 1.6, 2.0
 # A finer polynomial is not priced once the last has come out this many times the best so far.
-_PAST_THE_BEST = 2.0
+_PAST_THE_BEST = 3.0
 _MOST_LOWERED, _MAX_WORK = 4, 8_000
 
 
@@ -43,16 +43,29 @@ def compile_best(
         TudError: If the method does not apply at any accuracy.
     """
     tried: list[tuple[float, BareProgram]] = []
-    work = 0.0
-    promising = _priced(problem, method, profile, options)[:_MOST_LOWERED]
-    for price, own in progress.steps(promising, "trying accuracies"):
+    left, work = _priced(problem, method, profile, options), 0.0
+    # Prices overstate noise, since lowering saves gates. Each program says by how much.
+    overstated: dict[float, float] = {}
+
+    def expected(price: pricing.Price) -> float:
+        nearest = min(overstated, key=lambda gates: abs(gates - price.gates), default=None)
+        noise = _noise_of(price) / (1 if nearest is None else overstated[nearest])
+        return float(f"{math.hypot(noise, price.of_method):.6g}")
+
+    for _ in progress.steps(range(min(_MOST_LOWERED, len(left))), "trying accuracies"):
+        price, own = left.pop(min(range(len(left)), key=lambda n: expected(left[n][0])))
         if tried and work + price.work > _MAX_WORK:
             break
         program = compiler.compile_with(problem, method, profile, own, seed=seed)
         tried.append((float(f"{shot_plans.predicted_error(program):.3g}"), program))
+        overstated[price.gates] = _noise_of(price) / max(shot_plans.predicted_noise(program), 1e-12)
         work += price.work
     error, best = min(tried, key=lambda entry: entry[0])
     return dataclasses.replace(best, notes=[_reason(best, error), *best.notes])
+
+
+def _noise_of(price: pricing.Price) -> float:
+    return math.sqrt(max(price.error**2 - price.of_method**2, 1e-24))
 
 
 def _priced(

@@ -33,11 +33,13 @@ class Price:
         gates: The two-qubit gates of the largest circuit.
         work: Those that lowering would handle, over all circuits.
         error: Of the worst observable, with mitigation.
+        of_method: The part of that which would be there without noise.
     """
 
     gates: float
     work: float
     error: float
+    of_method: float = 0.0
 
     @property
     def rounded_gates(self) -> int:
@@ -62,7 +64,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
         sizes = [_size(branch, profile) for branch in plan.branches]
 
     felt = max((sequence.share_of_error_felt for sequence in plan.sequences), default=1)
-    errors = []
+    errors, unit = [], more_weight / (problem.denominator or 1)
     for name in problem.observables:
         bias = spread = 0.0
         for branch, size in zip(plan.branches, sizes, strict=True):
@@ -76,13 +78,13 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
             for score in scores:
                 share = prediction.scoring_share(score, branch.success, size.fidelity)
                 spread += gain * score.reach(name) * share**0.5
-        unit = more_weight / (problem.denominator or 1)
         bias = unit * np.hypot(bias, felt * plan.bounds[name]) + pruned.errors[name]
         errors.append(np.hypot(bias, unit * spread / options.shots**0.5))
     return Price(
         gates=max(size.gates for size in sizes),
         work=more_circuits * sum(size.work for size in sizes),
         error=float(max(errors)),
+        of_method=unit * felt * max(plan.bounds[name] for name in problem.observables),
     )
 
 

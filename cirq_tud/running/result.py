@@ -215,7 +215,9 @@ def _exponent(estimate: Estimate) -> int:
 def _row(name: str, estimate: Estimate) -> list[str]:
     exponent = _exponent(estimate)
     unit, suffix = 10.0**exponent, f"e{exponent:+03d}" if exponent else ""
-    decimals = min(12, max(4, 1 - math.floor(math.log10((estimate.stderr or unit) / unit))))
+    # A level that is never seen has next to no standard error, which earns it no more digits.
+    finest = max(estimate.stderr or unit, (estimate.systematic or 0) / 100)
+    decimals = min(12, max(4, 1 - math.floor(math.log10(finest / unit))))
 
     def fixed(value: float | None, places: int = decimals) -> str:
         return tables.MISSING if value is None else f"{value / unit:z.{places}f}{suffix}"

@@ -98,6 +98,15 @@ def predicted_error(program: BareProgram, hasty: bool = False) -> float:
     return float(np.sqrt(squares.max()))
 
 
+def predicted_noise(program: BareProgram) -> float:
+    """The part of `predicted_error` that comes from the processor and the shots."""
+    budget = program.options.shots
+    expected = forecast(program, budget, None, patience=ASIDE)
+    squares = (expected.variances / np.maximum(expected.shares * budget, 1)[:, None]).sum(axis=0)
+    squares += sum(b**2 for cause, b in expected.biases.items() if cause != systematic.METHOD)
+    return float(np.sqrt(squares.max()))
+
+
 def noise_warning(program: BareProgram, shots: int) -> str:
     """Says so if even the default mitigation leaves noise, and what would do better."""
     if program.resources.predicted_fidelity > _SAFE_FIDELITY:
