@@ -18,6 +18,13 @@ from cirq_tud.errors import TudError, brief, choose, whole_number
 PathLike = str | os.PathLike[str]
 
 _COMMENT = re.compile(r"""(?m)^((?:[^"'#\n]|"[^"\n]*"|'[^'\n]*')*+)#.*$""")
+# Strings and comments are matched only so that what is inside them is passed over.
+_BARE_KEY = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"""|\Z)|"(?:\\.|[^"\\\n])*+"?'
+    r"|'''.*?(?:'''|\Z)|'[^'\n]*+'?|#[^\n]*"
+    r"|(?P<key>[\w-]++)(?=[ \t]*=)|[\w-]+",
+    re.DOTALL,
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -83,7 +90,8 @@ def read_table(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> dict[str, 
         try:
             document = _parse(text, is_json)
         except ValueError:
-            document = _parse(text.translate(_TYPOGRAPHY), is_json)
+            plain = text.translate(_TYPOGRAPHY)
+            document = _parse(plain if is_json else _with_quoted_keys(plain), is_json)
         _check_nesting([document])
     except RecursionError:
         raise TudError(f"is nested more than {limits.MAX_NESTING} levels deep") from None
@@ -138,6 +146,11 @@ def require_free(path: PathLike, overwrite: bool) -> None:
 
 def _parse(text: str, is_json: bool) -> Any:
     return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+
+
+def _with_quoted_keys(text: str) -> str:
+    """TOML wants quotes around a key that is not ASCII, such as Ω."""
+    return _BARE_KEY.sub(lambda m: f'"{m[0]}"' if m["key"] and not m[0].isascii() else m[0], text)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

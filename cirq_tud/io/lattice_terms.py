@@ -10,7 +10,7 @@ from typing import Any
 from cirq_tud import files
 from cirq_tud.errors import TudError, brief, located, whole_number
 from cirq_tud.io.lattices import Lattice
-from cirq_tud.model import site_words
+from cirq_tud.model import paulis, site_words
 from cirq_tud.model.expressions import Parameters, parse, to_number
 from cirq_tud.model.reading.conversions import Terms
 from cirq_tud.model.reading.initial_states import spell_word
@@ -173,6 +173,7 @@ def _placed(word: str, place: Place) -> str:
         factors = site_words.factors(word)
     else:
         if site_words.FACTOR_NAME.sub("", word).strip():
+            paulis.require_no_sum(word)
             raise TudError(
                 f"{brief(word)} is not a word of I, X, Y, Z, lower and raise; "
                 f"{site_words.LADDER_ADVICE}"

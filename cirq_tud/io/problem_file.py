@@ -12,6 +12,7 @@ from cirq_tud.errors import TudError, brief, choose, located, whole_number
 from cirq_tud.io import cirq_json, matrix_files
 from cirq_tud.io.lattice_terms import Repeater, has_key, is_repeated
 from cirq_tud.io.lattices import Lattice
+from cirq_tud.model import paulis
 from cirq_tud.model.channels import Channel
 from cirq_tud.model.expressions import normal_form, to_lifetime, to_number
 from cirq_tud.model.levels import Levels
@@ -374,6 +375,8 @@ class _Reader:
         if path.suffix.lower() == ".json":
             return cirq_json.read_circuit(path, limits.MAX_FILE_BYTES)
         if path.suffix.lower() not in matrix_files.SUFFIXES:
+            if not path.suffix[1:2].isalpha():  # The point is a decimal one.
+                paulis.require_no_sum(value)
             raise TudError(
                 f"{brief(value)} is not a file that can be read here: matrices go in "
                 f"{', '.join(matrix_files.SUFFIXES)}, and circuits in .json from cirq.to_json"

@@ -40,9 +40,10 @@ class Subsystem:
             if label in known:
                 return known.index(label)
         names = f", or {', '.join(self.labels)}" if self.has_names else ""
+        advice = ". Give a superposition as a vector" if "|" in label else ""
         raise TudError(
             f"{self.name or 'the model'} has no level {brief(label)}: "
-            f"its levels are 0 to {self.size - 1}{names}"
+            f"its levels are 0 to {self.size - 1}{names}{advice}"
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,14 +13,27 @@ LETTERS = "IXYZ"
 MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # Relative to the heaviest term, a weight below this is rounding.
 _NULL_TERM = 1e-14
+# A sign between two words, or a number before one.
+_SUM = re.compile(r"[IXYZ][0-9]*\s*[+-].*[IXYZ]|^\s*-?[0-9.]+[\s*]*[IXYZ]")
+_LONGEST_SEARCHED = 500
 
 PauliSum = Mapping[str, complex]
+
+
+def require_no_sum(text: object) -> None:
+    """Says how to write a sum, if this text, which is no word, looks like one."""
+    if isinstance(text, str) and _SUM.search(text[:_LONGEST_SEARCHED]):
+        raise TudError(
+            f"{brief(text)} is not a Pauli word: give a sum or a multiple as a table of "
+            'word → weight, such as { XX = 0.5, YY = "J" } or { "Z0 Z1" = 0.5 }'
+        )
 
 
 def parse_word(text: object) -> str:
     """A word in capitals with no spaces."""
     word = "".join(text.split()).upper() if isinstance(text, str) else ""
     if not word or set(word) - set(LETTERS):
+        require_no_sum(text)
         raise TudError(f"{brief(text)} is not a Pauli word: use the letters I, X, Y and Z")
     return word
 

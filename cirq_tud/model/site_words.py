@@ -56,6 +56,7 @@ def _on_one_site(names: list[str], text: str) -> dict[str, complex]:
 
 def factors(text: str) -> list[tuple[str, int]]:
     if _FACTOR.sub("", text.strip()):
+        paulis.require_no_sum(text)
         raise TudError(
             f"{brief(text)} is not a Pauli word: use the letters I, X, Y and Z, or give each of "
             f"X, Y, Z, lower and raise its site, as in 'Z0 lower1'; {LADDER_ADVICE}"

@@ -109,7 +109,12 @@ def _from_word(text: str, width: int) -> str:
     if not word or set(word) - set(LETTERS):
         raise TudError(f"{brief(text)} is not a word over the letters {' '.join(LETTERS)}")
     if len(word) != width:
-        raise TudError(f"{brief(text)} has {len(word)} qubit(s), but the system has {width}")
+        advice = (
+            f'. On a lattice, {{ repeat = "{word}" }} fills every site' if len(word) == 1 else ""
+        )
+        raise TudError(
+            f"{brief(text)} has {len(word)} qubit(s), but the system has {width}{advice}"
+        )
     return word
 
 

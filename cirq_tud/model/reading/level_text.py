@@ -179,7 +179,7 @@ class _Parser:
             elif kind in ("name", "dyad", "sigma") or text in ("(", "√"):
                 factor = self._power()
                 if divided and isinstance(factor, str):
-                    raise self._error("a number after a division can be read two ways: use * or ()")
+                    raise self._error("a/b c can be read two ways: write a/b * c, or a/(b c)")
                 value = self._times(value, factor)
             else:
                 return value
@@ -263,6 +263,8 @@ class _Parser:
         if name not in (*expressions.CONSTANTS, "t") and name.lower() not in {
             known.lower() for known in self.defined if len(known) > 1
         }:
+            if name.lower() in expressions.FUNCTIONS:
+                raise self._error(f"{name} needs brackets straight after it, as in {name}(t)^2")
             raise self._error(
                 f"{name!r} is no parameter and no operator. With levels, the operators are "
                 "|i><j|, a, a†, n, σ+, σ-, X, Y and Z, with spaces between them"

@@ -146,8 +146,9 @@ def _hermitian(energy: Operator, time: float) -> tuple[Operator, list[str]]:
     is_small = imaginary.norm <= precision.SOLVER_TOLERANCE * real.norm
     if not is_small or imaginary.norm * time > _NEGLIGIBLE_LOSS:
         raise TudError(
-            "must be Hermitian; put losses in the jumps. If it is the matrix of a Liouvillian L, "
-            "give expm(time * L) as a superoperator"
+            "must be Hermitian; put losses in the jumps. For exp(-iHt) with no jumps, give "
+            "`hamiltonian` and `time` as the problem's operator: [operator] in place of [channel]. "
+            "If it is the matrix of a Liouvillian L, give expm(time * L) as a superoperator"
         )
     return real, [f"The Hamiltonian was {imaginary.norm:.1e} from Hermitian; repaired."]
 
