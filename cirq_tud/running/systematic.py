@@ -46,7 +46,8 @@ def _of_method(program: BareProgram) -> np.ndarray:
     bounds = np.array([program.column_bounds[name] for name in program.names])
     if program.step_errors:
         return np.array([program.step_errors.get(name, 0.0) for name in program.names])
-    return bounds * OF_BOUND * (program.polynomial.felt if program.polynomial else 1)
+    # Without a polynomial, the bound is what pruning and fitting did on this very state.
+    return bounds * (OF_BOUND * program.polynomial.felt if program.polynomial else 1 / _COVERAGE)
 
 
 def _false_successes(circuit: CompiledCircuit, name: str, program: BareProgram) -> float:
