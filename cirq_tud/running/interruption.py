@@ -71,7 +71,7 @@ def _as_both(error: Exception, message: str) -> Exception:
         "__reduce__": lambda self: (_as_both, (_bare(error), message), vars(self)),
     }
     try:
-        both = kind.__new__(type(RunInterrupted.__name__, bases, members), *error.args)
+        both: Exception = kind.__new__(type(RunInterrupted.__name__, bases, members), *error.args)
     except Exception:
         return error
     both.args = error.args
