@@ -111,8 +111,10 @@ def test_planned_shots_reach_the_precision(method, precision):
     program, parts = compiled_case("gad", method), "readout,post-selection,zne"
     shots = program.plan(precision, mitigation=parts).shots
     results = [program.run(shots, seed=seed, mitigation=parts) for seed in range(400)]
-    worst = max(np.std([result[name].value for result in results]) for name in "XYZ")
-    assert worst == pytest.approx(precision, rel=0.12)
+    scatter = [np.std([result[name].value for result in results]) for name in "XYZ"]
+    stated = [np.mean([result[name].stderr for result in results]) for name in "XYZ"]
+    assert scatter == pytest.approx(stated, rel=0.12)
+    assert max(stated) == pytest.approx(precision, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,8 @@ def test_damping_is_right_and_says_how_right(method, profile, tolerance):
     epsilon = "auto" if method in ("tud", "fud") else 0.01
     program = tud.compile(DAMPING, method, profile, epsilon=epsilon, shots=SHOTS)
     result = program.run(SHOTS, seed=0, device=program.profile.drifted(5))
-    assert np.abs(misses(result)).max() < tolerance < np.abs(misses(result, "noisy")).max()
+    assert np.abs(misses(result)).max() < tolerance
+    assert np.abs(misses(result, "mitigated")).max() < np.abs(misses(result, "noisy")).max() / 3
     for estimate in result.observables.values():
         assert abs(estimate.value - estimate.exact) < 3 * estimate.stderr + estimate.systematic
         assert estimate.systematic < tolerance
