@@ -30,8 +30,8 @@ _NEGLIGIBLE = 0.3
 # In radians, how far θ and φ are taken to stray from their calibration.
 _DRIFT = 0.02
 # The bias that coherent errors leave, for each unit of their root-sum-square angle: as they are;
-# and when twirling has left only what a run's symmetry and compensation can further reduce.
-_BIAS_UNTWIRLED, _BIAS_TWIRLED = 0.7, 0.18
+# of those that twirling leaves; and of those when runs are flipped too.
+_BIAS_UNTWIRLED, _BIAS_TWIRLED, _BIAS_FLIPPED = 0.7, 0.55, 0.18
 _SCATTER = 0.15
 # Compensation can do nothing for a gate that stands alone on its pair.
 _LEFT_BY_COMPENSATION = 0.6
@@ -65,6 +65,8 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
     """By observable, about what the gates' coherent errors leave in the estimate."""
     twirled = {conditions.branch_of(job) for job in estimator.jobs if job.twirl}
     compensated = "compensation" in conditions.chosen
+    flips_runs = frames.set_size(conditions.profile.native_gate) > 4
+    lasting = _BIAS_FLIPPED if flips_runs else _BIAS_TWIRLED
     gains: dict[int | None, float] = collections.defaultdict(float)
     for job, weight in zip(estimator.jobs, estimator.weights, strict=True):
         gains[conditions.branch_of(job)] += abs(weight)
@@ -74,7 +76,7 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
         angle = _angle(conditions.longest(branch), conditions.profile, is_twirled, compensated)
         # Extrapolation expects decay, and magnifies errors that do not behave so.
         magnified = max(gains[branch] / len(numbers) / 2, 1)
-        share = min((_BIAS_TWIRLED if is_twirled else _BIAS_UNTWIRLED * magnified) * angle, 1)
+        share = min((lasting if is_twirled else _BIAS_UNTWIRLED * magnified) * angle, 1)
         squares += share**2 * (conditions.reaches[numbers] ** 2).sum(axis=0)
     return np.sqrt(squares)
 

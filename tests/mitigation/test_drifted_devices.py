@@ -70,6 +70,13 @@ def test_the_systematic_error_covers_what_is_left_unmitigated(parts):
     assert 1 / 5 < np.abs(misses(result, "mitigated")).max() / claimed < 1.5
 
 
+def test_the_systematic_error_allows_for_what_no_twirl_of_sqrt_iswap_reaches():
+    problem = tud.Problem(cirq.amplitude_damp(0.3), "+", ["Z", "X"])
+    program = tud.compile(problem, "svd", "rainbow_sqrt_iswap")
+    result = program.run(SHOTS, seed=0, device=program.profile.drifted(1))
+    assert np.abs(misses(result, "mitigated")).max() < 2 * result["Z"].systematic
+
+
 def test_the_error_bar_covers_the_scatter_of_the_twirls(monkeypatch):
     """With so many shots, and errors that are all coherent, nothing else scatters."""
     plain = tud.compile(tud.Problem(DAMPING.channel, [0.6, 0.8], ["X"]), "stinespring")
