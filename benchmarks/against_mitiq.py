@@ -18,9 +18,9 @@ import cirq_tud as tud
 from benchmarks import accuracy
 from benchmarks.accuracy import SHOTS, Case, root_mean_square
 from benchmarks.shared import Rows, require
-from cirq_tud.hardware import turns
-from cirq_tud.native_gates import NativeGate
-from cirq_tud.synthesis import two_qubit
+from cirq_tud.circuits.synthesis import two_qubit
+from cirq_tud.hardware import one_qubit_gates
+from cirq_tud.hardware.native_gates import NativeGate
 
 _HERE = Path(__file__).parent
 _PYTHON = Path(os.environ.get("MITIQ_PYTHON", _HERE.parent / ".venv-mitiq/bin/python"))
@@ -213,12 +213,16 @@ def _moment(moment: Gates, gate: NativeGate, qubits: Sequence[cirq.Qid]) -> cirq
 @functools.lru_cache(maxsize=4096)
 def _gate_of(matrix: bytes) -> cirq.Gate | None:
     turn = np.frombuffer(matrix, complex).reshape(1, 2, 2)
-    return None if turns.is_identity(turn)[0] else turns.gate_of(turns.exponents(turn)[0])
+    return (
+        None
+        if one_qubit_gates.is_identity(turn)[0]
+        else one_qubit_gates.gate_of(one_qubit_gates.exponents(turn)[0])
+    )
 
 
 @functools.lru_cache(maxsize=4096)
 def _matrix_of(*exponents: float) -> np.ndarray:
-    return turns.matrices_of(*np.array(exponents)[:, None])[0]
+    return one_qubit_gates.matrices_of(*np.array(exponents)[:, None])[0]
 
 
 def _unitary(moments: Sequence[Gates], gate: NativeGate, width: int) -> np.ndarray:

@@ -18,7 +18,7 @@ import scipy.stats
 import cirq_tud as tud
 from benchmarks.dense_studies import RUNNABLE, SHOTS
 from benchmarks.shared import PROFILES, STUDIES, Rows, require
-from cirq_tud.model import states
+from cirq_tud.problem import states
 
 _HERE = Path(__file__).parent
 _VERSIONS = {"bqskit": "1.2.1", "qflux": "0.1.4"}

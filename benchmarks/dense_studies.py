@@ -14,7 +14,7 @@ import scipy.stats
 
 import cirq_tud as tud
 from benchmarks.shared import STUDIES, STUDY_VALUES, Rows
-from cirq_tud.methods import METHODS
+from cirq_tud.methods.table import METHODS
 
 SHOTS = 4_000_000
 RUNNABLE = [name for name in STUDY_VALUES if name != "double_well_32"]

@@ -12,10 +12,10 @@ import qiskit
 from qiskit.circuit.library import UnitaryGate
 
 import cirq_tud as tud
-from cirq_tud import canonical
-from cirq_tud.dynamics.evolution import Evolution
-from cirq_tud.synthesis import steps as gate_steps
-from cirq_tud.synthesis.dilations import Dilator
+from cirq_tud._util import canonical
+from cirq_tud.circuits.synthesis import matrix_ops as gate_steps
+from cirq_tud.circuits.synthesis.local_channels import Dilator
+from cirq_tud.methods.trotter.evolution import Evolution
 
 FOLDER = Path(__file__).parent / "many_body"
 STEPS = 6

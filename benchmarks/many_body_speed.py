@@ -17,7 +17,7 @@ import qutip
 import cirq_tud as tud
 from benchmarks import many_body_models as models
 from benchmarks.shared import Rows, require, seconds
-from cirq_tud.hardware import patches
+from cirq_tud.methods.trotter import patches
 
 _GRID = """gate = "cz"
 resets = true

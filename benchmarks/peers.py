@@ -21,9 +21,9 @@ from pytket.circuit import Op, OpType, QControlBox, Unitary1qBox, Unitary2qBox
 from qiskit.circuit import library
 
 import cirq_tud as tud
-from cirq_tud.lowering.expansion import count_native
-from cirq_tud.native_gates import NATIVE_GATES
-from cirq_tud.synthesis.steps import Step
+from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.compiler.lowering.expansion import count_native
+from cirq_tud.hardware.native_gates import NATIVE_GATES
 
 _NAMES: dict[cirq.Gate, str] = {cirq.X: "X", cirq.Y: "Y", cirq.Z: "Z", cirq.H: "H"}
 _CONTROLLED_POWERS = {

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from benchmarks.shared import PUBLISHED, Rows
-from cirq_tud.qsp import phases, polynomials, sequences
-from cirq_tud.qsp.targets import Construction, Target
+from cirq_tud.methods.qsp import polynomials, real_qsp, sequences
+from cirq_tud.methods.qsp.targets import Construction, Target
 
 _TIME_LIMIT = 30
 
@@ -80,9 +80,9 @@ def _solve(solver: str, coefficients: np.ndarray) -> str:
                 nlft_qsp.ChebyshevQSPPhaseFactors.solve(list(coefficients)).phi, float
             )
         else:
-            angles = phases.find_phases(coefficients, solver)
+            angles = real_qsp.find_phases(coefficients, solver)
     except MemoryError:
         return "over 8 GB"
     except Exception as error:
         return f"fails ({type(error).__name__})"
-    return f"{time.perf_counter() - start:.2f} s, {phases.residual(angles, coefficients):.0e}"
+    return f"{time.perf_counter() - start:.2f} s, {real_qsp.residual(angles, coefficients):.0e}"

@@ -20,7 +20,7 @@ def forget() -> None:
     """Empties the caches of results. The loaded profile, its tables and its regions stay."""
     for name, module in list(sys.modules.items()):
         if name.startswith(
-            ("cirq_tud.qsp", "cirq_tud.synthesis", "cirq_tud.gates", "cirq_tud.encodings")
+            ("cirq_tud.methods.qsp", "cirq_tud.circuits", "cirq_tud.methods.encodings")
         ):
             for value in vars(module).values():
                 if hasattr(value, "cache_clear"):

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from cirq_tud.api.decompose import decompose
     from cirq_tud.api.program import Program, compile, load_program
     from cirq_tud.api.sweeps import sweep
-    from cirq_tud.encodings import BlockEncoding
-    from cirq_tud.gates import ProjectorPhaseGate
+    from cirq_tud.circuits.gates import ProjectorPhaseGate
+    from cirq_tud.compiler.lowering import lower, lower_to_profile
     from cirq_tud.hardware import Profile, load_profile
-    from cirq_tud.io.problem_file import load_problem
-    from cirq_tud.lowering import lower, lower_to_profile
-    from cirq_tud.model.channels import Channel
-    from cirq_tud.model.problems import Problem
+    from cirq_tud.methods.encodings import BlockEncoding
+    from cirq_tud.problem.channels import Channel
+    from cirq_tud.problem.file_formats.problem_file import load_problem
+    from cirq_tud.problem.problems import Problem
     from cirq_tud.simulation import NoisySampler, final_density_matrix
 
 __all__ = [
@@ -54,14 +54,14 @@ _HOMES = {
     "api.comparison": ("compare",),
     "api.program": ("Program", "compile", "load_program"),
     "api.sweeps": ("sweep",),
-    "encodings": ("BlockEncoding",),
-    "gates": ("ProjectorPhaseGate",),
+    "methods.encodings": ("BlockEncoding",),
+    "circuits.gates": ("ProjectorPhaseGate",),
     "hardware": ("Profile", "load_profile"),
-    "io.problem_file": ("load_problem",),
-    "lowering": ("lower", "lower_to_profile"),
+    "problem.file_formats.problem_file": ("load_problem",),
+    "compiler.lowering": ("lower", "lower_to_profile"),
     "api.decompose": ("decompose",),
-    "model.channels": ("Channel",),
-    "model.problems": ("Problem",),
+    "problem.channels": ("Channel",),
+    "problem.problems": ("Problem",),
     "simulation": ("NoisySampler", "final_density_matrix"),
 }
 

@@ -13,13 +13,13 @@ import pytest
 from packaging.requirements import Requirement
 
 import cirq_tud as tud
-from cirq_tud.networks.chain import NotConvergedError
-from cirq_tud.qsp import phases
+from cirq_tud.methods.qsp import real_qsp
 from cirq_tud.simulation import exact, trajectories
+from cirq_tud.simulation.networks.chain import NotConvergedError
 from cirq_tud.simulation.wide import WideEvolver
 from tests.helpers import ROOT
 
-KERNEL = "from cirq_tud import jit\n@jit.compiled()\ndef double(x):\n    return 2 * x\n"
+KERNEL = "from cirq_tud._util import jit\n@jit.compiled()\ndef double(x):\n    return 2 * x\n"
 
 
 @pytest.fixture
@@ -97,6 +97,6 @@ def test_without_qsim_only_trajectories_are_refused(monkeypatch):
 
 def test_without_pyqsp_only_its_solver_is_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyqsp", None)
-    assert len(phases.find_phases(np.array([0, 0.5]))) == 2
+    assert len(real_qsp.find_phases(np.array([0, 0.5]))) == 2
     with pytest.raises(tud.TudError, match="extra 'pyqsp'"):
-        phases.find_phases(np.array([0, 0.5]), "pyqsp")
+        real_qsp.find_phases(np.array([0, 0.5]), "pyqsp")

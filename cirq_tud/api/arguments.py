@@ -7,19 +7,19 @@ import itertools
 import os
 from collections.abc import Iterable
 
-from cirq_tud import limits
-from cirq_tud.choosing import auto
+from cirq_tud._util import limits
+from cirq_tud.auto import method_choice
 from cirq_tud.errors import TudError, choose, whole_number
 from cirq_tud.hardware import Profile, ProfileLike, load_profile
-from cirq_tud.methods import METHODS
-from cirq_tud.planning.options import DEFAULT_SHOTS
+from cirq_tud.methods.options import DEFAULT_SHOTS
+from cirq_tud.methods.table import METHODS
 
 
 def method_list(methods: str | Iterable[str]) -> list[str]:
     names = [methods] if isinstance(methods, str) else list(methods)
     if not names:
         raise TudError("give at least one method")
-    chosen = [choose(name, (*auto.NAMES, "all"), "method") for name in names]
+    chosen = [choose(name, (*method_choice.NAMES, "all"), "method") for name in names]
     expanded = (METHODS if name == "all" else [name] for name in chosen)
     return list(dict.fromkeys(itertools.chain(*expanded)))
 

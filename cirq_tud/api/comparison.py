@@ -7,22 +7,22 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-from cirq_tud import limits
-from cirq_tud import progress as bar
+from cirq_tud._util import limits
+from cirq_tud._util import progress as bar
+from cirq_tud._util.threads import single_threaded
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
 from cirq_tud.api.settings import options_from
-from cirq_tud.choosing import auto, pricing
-from cirq_tud.compiling import compiler
+from cirq_tud.auto import method_choice, pricing
+from cirq_tud.compiler import compilation
 from cirq_tud.errors import TudError, contained, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike
-from cirq_tud.methods import METHODS
-from cirq_tud.model.lindbladian import Lindbladian
-from cirq_tud.model.problems import Problem
-from cirq_tud.planning.options import Options
-from cirq_tud.reports.report import Refusal, Report
-from cirq_tud.reports.rows import Row, row_of
-from cirq_tud.threads import single_threaded
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.table import METHODS
+from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.reports.report import Refusal, Report
+from cirq_tud.studies.reports.rows import Row, row_of
 
 # The two-qubit gates that a report lowers on one profile when no method is named: some minutes.
 _MAX_WORK = 100_000
@@ -88,8 +88,8 @@ def compare(
         for profile, method, own in bar.steps(columns, "methods"):
             try:
                 with contained(f"method {method!r}"):
-                    program = auto.compile_problem(
-                        problem, method, profile, auto.fitted_to(method, own), seed
+                    program = method_choice.compile_problem(
+                        problem, method, profile, method_choice.fitted_to(method, own), seed
                     )
                     # The method that `auto` chooses gets one column, with the reason for it.
                     key = profile.name, program.method
@@ -133,8 +133,8 @@ def _prices(
     prices = {}
     for method in bar.steps(methods, "pricing"):
         with contextlib.suppress(TudError), contained("pricing"):
-            pruned = compiler.prune(problem, METHODS[method], options)
+            pruned = compilation.prune(problem, METHODS[method], options)
             prices[method] = pricing.price(
-                pruned, METHODS[method], profile, auto.fitted_to(method, options)
+                pruned, METHODS[method], profile, method_choice.fitted_to(method, options)
             )
     return prices

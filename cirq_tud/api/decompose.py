@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import cirq
 
+from cirq_tud._util.threads import single_threaded
 from cirq_tud.api.decomposition import Decomposition, Term
-from cirq_tud.encodings import BlockEncoding
-from cirq_tud.encodings.block_encoding import ancilla_qubits, unused_like
 from cirq_tud.errors import TudError, brief, choose, contained, located
-from cirq_tud.methods import METHODS
-from cirq_tud.planning import splitting
-from cirq_tud.planning.options import Options
-from cirq_tud.planning.pairs import Subcircuit
-from cirq_tud.threads import single_threaded
+from cirq_tud.methods.decompositions import splitting
+from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit
+from cirq_tud.methods.encodings import BlockEncoding
+from cirq_tud.methods.encodings.block_encoding import ancilla_qubits, unused_like
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.table import METHODS
 
 
 @single_threaded()

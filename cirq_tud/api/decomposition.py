@@ -6,7 +6,7 @@ import dataclasses
 
 import cirq
 
-from cirq_tud.planning.pairs import repetitions
+from cirq_tud.methods.decompositions.unitary_pairs import repetitions
 
 
 @dataclasses.dataclass(frozen=True)

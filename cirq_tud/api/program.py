@@ -10,20 +10,20 @@ from typing import Literal
 
 import cirq
 
-from cirq_tud import files, progress
+from cirq_tud._util import files, progress
+from cirq_tud._util.threads import single_threaded
 from cirq_tud.api import arguments
-from cirq_tud.choosing import auto
-from cirq_tud.compiling.program import BareProgram
+from cirq_tud.api.formats import program_folder, qasm
+from cirq_tud.auto import method_choice
+from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import HardwareWarning, TudError, brief, located, positive_number, whole_number
+from cirq_tud.execution import exports, runs, shot_plans, simulated_source
+from cirq_tud.execution.result import Result, ShotPlan
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.io import program_folder, qasm
-from cirq_tud.model.problems import Problem
-from cirq_tud.planning.options import DEFAULT_SHOTS, Options
-from cirq_tud.reports.report import Report
-from cirq_tud.reports.rows import row_of
-from cirq_tud.running import exports, runs, shot_plans, simulator
-from cirq_tud.running.result import Result, ShotPlan
-from cirq_tud.threads import single_threaded
+from cirq_tud.methods.options import DEFAULT_SHOTS, Options
+from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.reports.report import Report
+from cirq_tud.studies.reports.rows import row_of
 
 
 class Program(BareProgram):
@@ -108,7 +108,7 @@ class Program(BareProgram):
     def _device(self, device: ProfileLike) -> Profile:
         with located("device"):
             profile = load_profile(device, gate=self.profile.gate)
-            simulator.require_fit(self, profile)
+            simulated_source.require_fit(self, profile)
         return profile
 
     @progress.task("making jobs")
@@ -313,7 +313,9 @@ def compile(
     )
     problem, seed = require_problem(problem), whole_number(seed, "seed")
     with progress.task("compiling"):
-        program = auto.compile_problem(problem, method, load_profile(profile), options, seed)
+        program = method_choice.compile_problem(
+            problem, method, load_profile(profile), options, seed
+        )
     for warning in program.warnings:
         warnings.warn(warning, HardwareWarning, stacklevel=2)
     return _with_methods(program)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cirq_tud.errors import choose
-from cirq_tud.planning.options import Options
+from cirq_tud.methods.options import Options
 
 # What epsilon="auto" leaves in the options. A manifest holds them, but no user gives them.
 _INTERNAL = ("auto_epsilon", "least_scale")

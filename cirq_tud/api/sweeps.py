@@ -15,8 +15,7 @@ from typing import Any
 import loky
 import tqdm
 
-from cirq_tud import files
-from cirq_tud import mitigation as mitigations
+from cirq_tud._util import files
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
 from cirq_tud.api.settings import options_from
@@ -29,12 +28,13 @@ from cirq_tud.errors import (
     real_number,
     whole_number,
 )
+from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.io.problem_file import ProblemFile
-from cirq_tud.model.problems import Problem
-from cirq_tud.sweeps import exact_values
-from cirq_tud.sweeps import points as sweeping
-from cirq_tud.sweeps.table import SweepTable
+from cirq_tud.problem.file_formats.problem_file import ProblemFile
+from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.sweeps import exact_values
+from cirq_tud.studies.sweeps import points as sweeping
+from cirq_tud.studies.sweeps.csv_table import SweepTable
 
 _WATCH_SECONDS = 0.5
 
@@ -155,7 +155,7 @@ def _figure(
     form: str,
     title: str,
 ) -> bytes:
-    from cirq_tud.reports import plots, site_plots  # Matplotlib is slow to import.
+    from cirq_tud.studies.reports import plots, site_plots  # Matplotlib is slow to import.
 
     variables = list(points[0].values)
     along = variables[0]

@@ -16,23 +16,22 @@ from typing import Any
 
 import numpy as np
 
-from cirq_tud import files, limits
-from cirq_tud import mitigation as mitigations
+from cirq_tud._util import files, limits, text_tables
 from cirq_tud.api import comparison, program, sweeps
 from cirq_tud.api.arguments import shot_budget
+from cirq_tud.api.formats import program_folder, result_files
 from cirq_tud.api.settings import options_from, setting_names
 from cirq_tud.cli import sweep_summary
 from cirq_tud.errors import TudError, brief, located, real_number, whole_number
+from cirq_tud.execution import exports
+from cirq_tud.execution import mitigation as mitigations
+from cirq_tud.execution.result import Result
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
-from cirq_tud.io import program_folder, result_files
-from cirq_tud.io.problem_file import ProblemFile
-from cirq_tud.model.expressions import to_number
-from cirq_tud.model.problems import Problem
-from cirq_tud.native_gates import NATIVE_GATES
-from cirq_tud.running import exports
-from cirq_tud.running.result import Result
-from cirq_tud.sweeps.points import systematic_column
-from cirq_tud.text import tables
+from cirq_tud.hardware.native_gates import NATIVE_GATES
+from cirq_tud.problem.expressions import to_number
+from cirq_tud.problem.file_formats.problem_file import ProblemFile
+from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.sweeps.points import systematic_column
 
 _CONNECTION_SECONDS = 10
 # A longer sweep is better read from its file.
@@ -54,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     notes = [note for note in result.notes if arguments.json or note not in shown]
     _show(dataclasses.replace(result, notes=notes), arguments)
     if arguments.plot:
-        from cirq_tud.reports import site_plots  # Matplotlib is slow to import.
+        from cirq_tud.studies.reports import site_plots  # Matplotlib is slow to import.
 
         figure = site_plots.result_figure(result, problem, sweeps.plot_form(arguments.plot))
         files.write_atomically(arguments.plot, figure, overwrite=arguments.overwrite)
@@ -82,7 +81,7 @@ def compile(arguments: argparse.Namespace) -> None:
             f"{sum(job.repetitions for job in made.jobs):,} shots in all; manifest.json gives "
             f"each one's repetitions. Mitigation: {', '.join(made.mitigation) or 'none'}."
         )
-    print(tables.paragraphs(lines))
+    print(text_tables.paragraphs(lines))
 
 
 def combine(arguments: argparse.Namespace) -> None:
@@ -109,7 +108,7 @@ def report(arguments: argparse.Namespace) -> None:
         )
     if arguments.html:
         files.write_atomically(arguments.html, compared.to_html(), overwrite=arguments.overwrite)
-        print(tables.paragraphs([compared.recommendation, f"Wrote {arguments.html}."]))
+        print(text_tables.paragraphs([compared.recommendation, f"Wrote {arguments.html}."]))
     elif arguments.csv or arguments.latex:
         sys.stdout.write(compared.to_csv() if arguments.csv else compared.to_latex())
     else:
@@ -179,7 +178,7 @@ def profiles(arguments: argparse.Namespace) -> None:
         ]
         for s in summaries
     ]
-    print(tables.to_text([header, *rows], left=2))
+    print(text_tables.to_text([header, *rows], left=2))
     print(f"\nMedians of the calibrations in cirq-google. The default is {DEFAULT_PROFILE}.")
 
 

@@ -26,12 +26,17 @@ class _Parser(argparse.ArgumentParser):
 
 def _tables() -> dict[str, str]:
     """What help texts have in braces."""
-    from cirq_tud.choosing import auto
-    from cirq_tud.mitigation import MITIGATIONS
-    from cirq_tud.native_gates import NATIVE_GATES
+    from cirq_tud.auto import method_choice
+    from cirq_tud.execution.mitigation import MITIGATIONS
+    from cirq_tud.hardware.native_gates import NATIVE_GATES
 
     plain = [name for name, mitigation in MITIGATIONS.items() if not mitigation.needs_own_jobs]
-    tables = {"methods": auto.NAMES, "gates": NATIVE_GATES, "parts": MITIGATIONS, "plain": plain}
+    tables = {
+        "methods": method_choice.NAMES,
+        "gates": NATIVE_GATES,
+        "parts": MITIGATIONS,
+        "plain": plain,
+    }
     return {name: ", ".join(entries) for name, entries in tables.items()}
 
 

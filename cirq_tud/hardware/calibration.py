@@ -10,8 +10,8 @@ from collections.abc import Mapping
 import cirq
 import numpy as np
 
-from cirq_tud.hardware.tables import FrozenTable
-from cirq_tud.native_gates import NativeGate
+from cirq_tud._util.frozen_mapping import FrozenTable
+from cirq_tud.hardware.native_gates import NativeGate
 
 Pair = tuple[cirq.GridQubit, cirq.GridQubit]
 # The errors of operations that depolarise completely.

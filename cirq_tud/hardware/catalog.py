@@ -6,7 +6,7 @@ import functools
 import os
 from pathlib import Path
 
-from cirq_tud import files
+from cirq_tud._util import files
 from cirq_tud.errors import TudError, choose, located
 from cirq_tud.hardware import profile_format
 from cirq_tud.hardware.profile import Profile

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud.hardware import engine_limits, turns
+from cirq_tud.hardware import engine_limits, one_qubit_gates
 from cirq_tud.hardware.native_circuit import Kind, NativeCircuit
 from cirq_tud.hardware.profile import Profile
 
@@ -34,7 +34,10 @@ class Footprint(NamedTuple):
 def footprint(circuit: NativeCircuit, profile: Profile) -> Footprint:
     """That of `circuit.to_cirq()`, if the circuit is measured."""
     events = circuit.events
-    turned, closed = ~turns.is_identity(events.before), ~turns.is_identity(circuit.closing)
+    turned, closed = (
+        ~one_qubit_gates.is_identity(events.before),
+        ~one_qubit_gates.is_identity(circuit.closing),
+    )
     acts = events.kinds != Kind.IDLE
     turn_moments = len(np.unique(events.layers[turned.any(axis=1)])) + int(closed.any())
 

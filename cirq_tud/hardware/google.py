@@ -20,7 +20,7 @@ from cirq_tud.errors import TudError, brief
 from cirq_tud.hardware import metrics
 from cirq_tud.hardware.calibration import GateCalibration, Pair, PairCalibration, QubitCalibration
 from cirq_tud.hardware.metrics import Metric, Metrics, Target
-from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.hardware.native_gates import NATIVE_GATES
 
 # About the medians of weber, the noisiest processor that ships with cirq-google.
 _ASSUMED_ONE_QUBIT, _ASSUMED_READOUT = 0.0025, 0.05

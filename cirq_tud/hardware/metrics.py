@@ -17,7 +17,7 @@ import cirq_google
 from cirq_google.engine.calibration_to_noise_properties import GATE_PREFIX_PAIRS
 
 from cirq_tud.hardware.calibration import LARGEST_ERROR
-from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.hardware.native_gates import NATIVE_GATES
 
 Target = tuple[cirq.Qid, ...]
 """A qubit, or a sorted pair."""

@@ -15,10 +15,10 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
+from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY
 from cirq_tud.errors import TudError, brief
-from cirq_tud.hardware import turns
-from cirq_tud.native_gates import NativeGate
-from cirq_tud.synthesis.steps import IDENTITY
+from cirq_tud.hardware import one_qubit_gates
+from cirq_tud.hardware.native_gates import NativeGate
 
 
 class Kind(enum.IntEnum):
@@ -101,14 +101,16 @@ class NativeCircuit:
     def to_cirq(self, key: str = "") -> cirq.Circuit:
         """The moments, with the measurement under this key."""
         moments = [*_event_moments(self.events, self.qubits, self.gate)]
-        needed = ~turns.is_identity(self.closing)
+        needed = ~one_qubit_gates.is_identity(self.closing)
         if not self.measured:
             # An identity keeps a qubit that has no other gate in the circuit.
             needed |= ~np.isin(np.arange(len(self.qubits)), self.acting_sites)
         if needed.any():
-            rows = turns.exponents(self.closing[needed]).tolist()
+            rows = one_qubit_gates.exponents(self.closing[needed]).tolist()
             qubits = [self.qubits[site] for site in np.flatnonzero(needed)]
-            moments.append(cirq.Moment(map(cirq.Gate.on, map(turns.gate_of, rows), qubits)))
+            moments.append(
+                cirq.Moment(map(cirq.Gate.on, map(one_qubit_gates.gate_of, rows), qubits))
+            )
         if self.measured:
             read = (self.qubits[site] for site in self.measured)
             moments.append(cirq.Moment(cirq.measure(*read, key=key)))
@@ -123,8 +125,10 @@ class NativeCircuit:
         return NativeCircuit(
             tuple(self.qubits[site] for site in present),
             self.gate,
-            dataclasses.replace(self.events, sites=np.sort(sites), before=turns.as_stored(before)),
-            turns.as_stored(self.closing[present]),
+            dataclasses.replace(
+                self.events, sites=np.sort(sites), before=one_qubit_gates.as_stored(before)
+            ),
+            one_qubit_gates.as_stored(self.closing[present]),
             tuple(np.searchsorted(present, self.measured).tolist()),
         )
 
@@ -158,7 +162,7 @@ class NativeCircuit:
                     add(Kind.IDLE, site, site)
                 layer += 1
             if only_turns:
-                matrices = turns.of_gates([op.gate for op in moment])
+                matrices = one_qubit_gates.of_gates([op.gate for op in moment])
                 waiting = dict(zip((site_of[op.qubits[0]] for op in moment), matrices, strict=True))
 
         events = Events.blank(len(listed))
@@ -188,7 +192,7 @@ def _event_moments(
     # A loop repeats most of its operations and moments, and Cirq's are slow to make.
     @functools.cache
     def turn(site: int, *row: float) -> cirq.Operation:
-        return turns.gate_of(row).on(qubits[site])
+        return one_qubit_gates.gate_of(row).on(qubits[site])
 
     @functools.cache
     def event(kind: int, a: int, b: int, nanoseconds: float) -> cirq.Operation:
@@ -206,8 +210,8 @@ def _event_moments(
     contents: list[list[tuple[float, ...]]] = [
         [] for _ in range(2 * events.layers.max(initial=-1) + 2)
     ]
-    rows, sides = np.nonzero(~turns.is_identity(events.before))
-    exponents = turns.exponents(events.before[rows, sides]).tolist()
+    rows, sides = np.nonzero(~one_qubit_gates.is_identity(events.before))
+    exponents = one_qubit_gates.exponents(events.before[rows, sides]).tolist()
     places = zip(events.layers[rows].tolist(), events.sites[rows, sides].tolist(), strict=True)
     for (layer, site), row in zip(places, exponents, strict=True):
         contents[2 * layer].append((site, *row))

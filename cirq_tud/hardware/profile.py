@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import cirq
 import cirq_google
 
+from cirq_tud._util.frozen_mapping import FrozenTable
 from cirq_tud.errors import HardwareWarning, TudError, choose, real_number, whole_number
 from cirq_tud.hardware import google
 from cirq_tud.hardware.calibration import (
@@ -20,8 +21,7 @@ from cirq_tud.hardware.calibration import (
 )
 from cirq_tud.hardware.drift import Drift
 from cirq_tud.hardware.engine_limits import Limits
-from cirq_tud.hardware.tables import FrozenTable
-from cirq_tud.native_gates import NATIVE_GATES, NativeGate
+from cirq_tud.hardware.native_gates import NATIVE_GATES, NativeGate
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

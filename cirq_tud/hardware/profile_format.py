@@ -12,7 +12,7 @@ from typing import Any
 import cirq
 from cirq_google.engine import virtual_engine_factory
 
-from cirq_tud import files, limits
+from cirq_tud._util import files, limits
 from cirq_tud.errors import (
     TudError,
     brief,
@@ -30,9 +30,9 @@ from cirq_tud.hardware.calibration import (
     QubitCalibration,
 )
 from cirq_tud.hardware.engine_limits import Limits
+from cirq_tud.hardware.native_gates import NATIVE_GATES
 from cirq_tud.hardware.profile import Profile
-from cirq_tud.model.expressions import to_lifetime, to_number
-from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.problem.expressions import to_lifetime, to_number
 
 VERSION = 1
 _SOURCES = ("processor", "base", "topology")

@@ -13,12 +13,12 @@ import cirq
 import numpy as np
 import scipy.linalg
 
-from cirq_tud.hardware import Profile, turns
+from cirq_tud.hardware import Profile, one_qubit_gates
 from cirq_tud.hardware.native_circuit import NativeCircuit
-from cirq_tud.networks.kernel import EVERY_QUBIT
-from cirq_tud.networks.transfer import of_kraus
-from cirq_tud.simulation import noise
-from cirq_tud.simulation.noise import Maps
+from cirq_tud.simulation import noise_model
+from cirq_tud.simulation.networks.kernel import EVERY_QUBIT
+from cirq_tud.simulation.networks.transfer import of_kraus
+from cirq_tud.simulation.noise_model import Maps
 
 
 def averaged_maps(circuit: NativeCircuit, profile: Profile, scale: float, flips: float) -> Maps:
@@ -28,12 +28,12 @@ def averaged_maps(circuit: NativeCircuit, profile: Profile, scale: float, flips:
         scale: How many times each error occurs that folding repeats.
         flips: The probability with which a qubit is flipped after its reset.
     """
-    maps, qubits = noise.circuit_maps(circuit, profile), circuit.qubits
+    maps, qubits = noise_model.circuit_maps(circuit, profile), circuit.qubits
     first, second, index = maps.rows.T
     is_wait, is_pair = first == EVERY_QUBIT, first < second
 
     singles = maps.singles.copy()
-    folded_turns = np.count_nonzero(~turns.is_identity(circuit.events.before))
+    folded_turns = np.count_nonzero(~one_qubit_gates.is_identity(circuit.events.before))
     is_folded = ~is_wait & ~is_pair & (index < folded_turns)
     contrasts = np.array([1 - 4 / 3 * profile.one_qubit_depolarization(q) for q in qubits])
     singles[index[is_folded], 1:] *= contrasts[first[is_folded], None, None] ** (scale - 1)
@@ -44,7 +44,9 @@ def averaged_maps(circuit: NativeCircuit, profile: Profile, scale: float, flips:
         a, b = maps.rows[is_pair][row, :2]
         doubles[number] = _averaged_gate(profile, qubits[a], qubits[b], scale)
 
-    rows, waits = _averaged_waits(maps, scale, closes=not turns.is_identity(circuit.closing).all())
+    rows, waits = _averaged_waits(
+        maps, scale, closes=not one_qubit_gates.is_identity(circuit.closing).all()
+    )
     return dataclasses.replace(maps, rows=rows, singles=singles, doubles=doubles, waits=waits)
 
 

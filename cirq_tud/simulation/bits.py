@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cirq_tud.networks.chain import MAX_ERROR, ChainState, NotConvergedError
-from cirq_tud.networks.dense import DenseState
+from cirq_tud.simulation.networks.chain import MAX_ERROR, ChainState, NotConvergedError
+from cirq_tud.simulation.networks.dense import DenseState
 
 MAX_LISTED_BITS = 14
 

@@ -10,9 +10,9 @@ import numpy as np
 import psutil
 
 from cirq_tud.errors import TudError
-from cirq_tud.model.paulis import MATRICES
-from cirq_tud.networks import kernel
-from cirq_tud.simulation.noise import Maps
+from cirq_tud.problem.paulis import MATRICES
+from cirq_tud.simulation.networks import kernel
+from cirq_tud.simulation.noise_model import Maps
 
 MAX_DENSITY_QUBITS = 12
 """For sampling: 134 MB and some 25 ms a gate. Past it, trajectories are quicker."""

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from cirq_tud import limits
+from cirq_tud._util import limits
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.networks.chain import NotConvergedError
-from cirq_tud.simulation import exact, noise, trajectories
+from cirq_tud.simulation import exact, noise_model, trajectories
 from cirq_tud.simulation.bits import to_bits
-from cirq_tud.simulation.noise import Maps
+from cirq_tud.simulation.networks.chain import NotConvergedError
+from cirq_tud.simulation.noise_model import Maps
 from cirq_tud.simulation.wide import WideEvolver
 
 MAX_UNFOLDED_QUBITS = 6
@@ -139,8 +139,8 @@ def _maps(
     profile: Profile,
 ) -> Maps:
     if profile.noise_model is not None:
-        return noise.model_maps([*body, *measuring], qubits, profile.noise_model)
-    return noise.moment_maps(body, qubits, profile)
+        return noise_model.model_maps([*body, *measuring], qubits, profile.noise_model)
+    return noise_model.moment_maps(body, qubits, profile)
 
 
 def measured_maps(circuit: cirq.AbstractCircuit, profile: Profile) -> tuple[Maps, list[int]]:

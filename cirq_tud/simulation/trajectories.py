@@ -9,10 +9,10 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError
-from cirq_tud.networks.kernel import EVERY_QUBIT
-from cirq_tud.networks.transfer import pauli_basis
 from cirq_tud.simulation import exact
-from cirq_tud.simulation.noise import Maps
+from cirq_tud.simulation.networks.kernel import EVERY_QUBIT
+from cirq_tud.simulation.networks.transfer import pauli_basis
+from cirq_tud.simulation.noise_model import Maps
 
 MAX_QUBITS = 26
 

@@ -7,15 +7,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cirq_tud.networks import chain, dense, transfer
-from cirq_tud.networks.chain import ChainState
-from cirq_tud.networks.dense import DenseState
-from cirq_tud.networks.kernel import EVERY_QUBIT
-from cirq_tud.networks.network import Network, Node
-from cirq_tud.networks.transfer import ZERO
 from cirq_tud.simulation import exact
 from cirq_tud.simulation.bits import Bits
-from cirq_tud.simulation.noise import Maps
+from cirq_tud.simulation.networks import chain, dense, transfer
+from cirq_tud.simulation.networks.chain import ChainState
+from cirq_tud.simulation.networks.dense import DenseState
+from cirq_tud.simulation.networks.kernel import EVERY_QUBIT
+from cirq_tud.simulation.networks.network import Network, Node
+from cirq_tud.simulation.networks.transfer import ZERO
+from cirq_tud.simulation.noise_model import Maps
 
 _PROJECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
 

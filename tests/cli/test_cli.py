@@ -6,9 +6,9 @@ import cirq
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.methods import METHODS
-from cirq_tud.mitigation import MITIGATIONS
-from cirq_tud.native_gates import NATIVE_GATES
+from cirq_tud.execution.mitigation import MITIGATIONS
+from cirq_tud.hardware.native_gates import NATIVE_GATES
+from cirq_tud.methods.table import METHODS
 from tests.helpers import CASES, EXPECTED, PROFILES
 
 GAD = CASES / "gad.toml"

@@ -6,7 +6,7 @@ import cirq
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.running.simulator import Simulator
+from cirq_tud.execution.simulated_source import Simulator
 from tests.helpers import CASES, ROOT, case
 
 GAD = CASES / "gad.toml"

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.compiling import compiler
-from cirq_tud.methods import METHODS
-from cirq_tud.planning.options import Options
+from cirq_tud.compiler import compilation
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.table import METHODS
 from tests.helpers import case
 
 SETTINGS = {
@@ -31,7 +31,7 @@ def problem_for(name):
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_the_notes_name_exactly_the_settings_without_effect(name, setting):
     def plan(**given):
-        made = compiler.make_plan(
+        made = compilation.make_plan(
             problem_for(name), METHODS[name], Options.checked(**given), tud.load_profile()
         )
         return [(branch.weight, len(branch.operations)) for branch in made.branches], [

@@ -1,0 +1,1 @@
+"""Files, text, limits and reproducible numerics. Nothing here knows of quantum systems."""

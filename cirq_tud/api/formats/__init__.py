@@ -1,0 +1,1 @@
+"""What a program leaves on disk, and the results that come back."""

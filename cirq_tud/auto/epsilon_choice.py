@@ -1,0 +1,101 @@
+"""`epsilon="auto"`: the accuracy and the scale whose run will be nearest to the truth.
+
+A finer polynomial is longer and gathers more noise. A larger scale shortens it, but multiplies that
+noise. Each distinct outcome of a grid of the two is priced, and the most promising are lowered and
+get the error that a default run would have.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from cirq_tud._util import progress
+from cirq_tud.auto import pricing
+from cirq_tud.compiler import compilation
+from cirq_tud.compiler.bare_program import BareProgram
+from cirq_tud.errors import TudError
+from cirq_tud.execution import shot_plans
+from cirq_tud.hardware import Profile
+from cirq_tud.methods.method import Method
+from cirq_tud.methods.options import Options
+from cirq_tud.problem.problems import Problem
+
+_EPSILONS = 0.15, 0.1, 0.06, 0.04, 0.025, 0.015, 0.008, 0.004, 0.002, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6
+_LEAST_SCALES = 1.0, 1.25, 1.6, 2.0
+# A finer polynomial is not priced once the last has come out this many times the best so far.
+_PAST_THE_BEST = 3.0
+_MOST_LOWERED, _MAX_WORK = 4, 8_000
+
+
+def for_shots(options: Options) -> Options:
+    """For a method without a polynomial, where epsilon only limits what may be left out."""
+    epsilon = float(f"{min(max(3 / math.sqrt(options.shots), 1e-6), 0.03):.1g}")
+    return dataclasses.replace(options, epsilon=epsilon)
+
+
+def compile_best(
+    problem: Problem, method: Method, profile: Profile, options: Options, seed: int
+) -> BareProgram:
+    """The program of a method with a polynomial.
+
+    Raises:
+        TudError: If the method does not apply at any accuracy.
+    """
+    tried: list[tuple[float, BareProgram]] = []
+    left, work = _priced(problem, method, profile, options), 0.0
+    # Prices overstate noise, since lowering saves gates. Each program says by how much.
+    overstated: dict[float, float] = {}
+
+    def expected(price: pricing.Price) -> float:
+        nearest = min(overstated, key=lambda gates: abs(gates - price.gates), default=None)
+        noise = _noise_of(price) / (1 if nearest is None else overstated[nearest])
+        return float(f"{math.hypot(noise, price.of_method):.6g}")
+
+    for _ in progress.steps(range(min(_MOST_LOWERED, len(left))), "trying accuracies"):
+        price, own = left.pop(min(range(len(left)), key=lambda n: expected(left[n][0])))
+        if tried and work + price.work > _MAX_WORK:
+            break
+        program = compilation.compile_with(problem, method, profile, own, seed=seed)
+        tried.append((float(f"{shot_plans.predicted_error(program):.3g}"), program))
+        overstated[price.gates] = _noise_of(price) / max(shot_plans.predicted_noise(program), 1e-12)
+        work += price.work
+    error, best = min(tried, key=lambda entry: entry[0])
+    return dataclasses.replace(best, notes=[_reason(best, error), *best.notes])
+
+
+def _noise_of(price: pricing.Price) -> float:
+    return math.sqrt(max(price.error**2 - price.of_method**2, 1e-24))
+
+
+def _priced(
+    problem: Problem, method: Method, profile: Profile, options: Options
+) -> list[tuple[pricing.Price, Options]]:
+    """The settings that give distinct circuits, with the most promising first."""
+    found: dict[tuple[float, float], tuple[pricing.Price, Options]] = {}
+    refusals = []
+    for least_scale in _LEAST_SCALES if options.scale is None else (1.0,):
+        least = math.inf
+        for epsilon in [e for e in _EPSILONS if e > 0.1 / math.sqrt(options.shots)]:
+            own = dataclasses.replace(options, epsilon=epsilon, least_scale=least_scale)
+            try:
+                price = pricing.price(compilation.prune(problem, method, own), method, profile, own)
+            except TudError as refusal:
+                refusals.append(refusal)
+                break
+            found[price.gates, float(f"{price.error:.6g}")] = price, own
+            least = min(least, price.error)
+            if price.error > _PAST_THE_BEST * least:
+                break
+    if not found:
+        raise refusals[0]
+    return [found[key] for key in sorted(found, key=lambda key: key[::-1])]
+
+
+def _reason(program: BareProgram, error: float) -> str:
+    chosen = f"epsilon = {program.options.epsilon:g}"
+    if program.polynomial:
+        chosen += f", degree {program.polynomial.degree} and scale {program.polynomial.scale:.3g}"
+    return (
+        f"Chose {chosen}, for a predicted error of {error:.2g} at {program.options.shots:,} shots."
+    )

@@ -1,0 +1,1 @@
+"""Structured Cirq gates, and their synthesis into one- and two-qubit matrices."""

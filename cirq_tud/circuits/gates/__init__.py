@@ -1,0 +1,44 @@
+"""Structured Cirq gates. They keep their structure until lowering, and know nothing of devices."""
+
+from cirq.protocols.json_serialization import _register_resolver
+
+from cirq_tud.circuits.gates.controls import controlled, inverted, on_qubits
+from cirq_tud.circuits.gates.encoding_gates import (
+    IsometryGate,
+    MultiplexedRotationGate,
+    MultiplexerGate,
+    PauliSelectGate,
+    StatePreparationGate,
+    UnitaryGate,
+)
+from cirq_tud.circuits.gates.origins import Origin
+from cirq_tud.circuits.gates.projector_phase import MultiplexedPhaseGate, ProjectorPhaseGate
+from cirq_tud.circuits.gates.query_sequence import QuerySequenceGate
+from cirq_tud.circuits.gates.structured_gate import (
+    GATE_TYPES,
+    StructuredGate,
+    SynthesizedGate,
+    operations_of,
+)
+
+__all__ = [
+    "IsometryGate",
+    "MultiplexedPhaseGate",
+    "MultiplexedRotationGate",
+    "MultiplexerGate",
+    "Origin",
+    "PauliSelectGate",
+    "ProjectorPhaseGate",
+    "QuerySequenceGate",
+    "StatePreparationGate",
+    "StructuredGate",
+    "SynthesizedGate",
+    "UnitaryGate",
+    "controlled",
+    "inverted",
+    "on_qubits",
+    "operations_of",
+]
+
+# The way that cirq-google and Cirq's other vendor packages join `cirq.read_json`.
+_register_resolver(lambda: dict(GATE_TYPES))

@@ -1,0 +1,206 @@
+"""The gates of block encodings: PREPARE, SELECT, multiplexed rotations and dense unitaries."""
+
+from __future__ import annotations
+
+import abc
+import functools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import cirq
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from cirq_tud.circuits.gates.structured_gate import SynthesizedGate, frozen_array, index_bits
+from cirq_tud.circuits.synthesis import (
+    matrix_ops,
+    multiplexers,
+    pauli_select,
+    state_preparation,
+    unitaries,
+)
+from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.problem import paulis
+
+# A gate keeps its matrix, which takes 1 MB at this width. Wider ones are left to decompose.
+_MAX_CACHED_QUBITS = 8
+
+
+class _MirroredGate(SynthesizedGate):
+    """A gate whose inverse runs the same steps backwards, so that the two cancel gate by gate."""
+
+    inverted: bool
+    _symbols: tuple[str, ...]
+
+    @abc.abstractmethod
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]: ...
+
+    def _forward_unitary(self) -> np.ndarray:
+        wires = range(len(self._symbols))
+        return matrix_ops.to_matrix(self._forward_steps(wires, ()), wires)
+
+    def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
+        forward = _remembered_steps(
+            self.inverse() if self.inverted else self, tuple(wires), tuple(spare)
+        )
+        return matrix_ops.inverse(forward) if self.inverted else list(forward)
+
+    def inverse(self) -> Self:
+        return self._inverse
+
+    @functools.cached_property
+    def _inverse(self) -> Self:
+        return self._replace(inverted=not self.inverted)
+
+    def _num_qubits_(self) -> int:
+        return len(self._symbols)
+
+    @functools.cached_property
+    def _matrix(self) -> np.ndarray:
+        forward = self._forward_unitary()
+        return forward.conj().T if self.inverted else forward
+
+    def _unitary_(self) -> np.ndarray:
+        small = len(self._symbols) <= _MAX_CACHED_QUBITS
+        return self._matrix.copy() if small else NotImplemented
+
+    def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
+        return cirq.CircuitDiagramInfo(self._symbols, exponent=-1 if self.inverted else 1)
+
+
+@functools.lru_cache(maxsize=64)
+def _remembered_steps(
+    gate: _MirroredGate, wires: tuple[int, ...], spare: tuple[int, ...]
+) -> list[Step]:
+    """A circuit holds each of these gates many times over, forwards and backwards."""
+    return gate._forward_steps(wires, spare)
+
+
+class StatePreparationGate(_MirroredGate):
+    """A unitary that takes |0…0> to the amplitudes, completed for few gates.
+
+    Given several rows of amplitudes, it prepares row j when the leading qubits hold j.
+    """
+
+    def __init__(self, amplitudes: ArrayLike, inverted: bool = False) -> None:
+        self.amplitudes = frozen_array(np.atleast_2d(amplitudes), complex)
+        self.inverted = inverted
+        if not np.allclose(np.linalg.norm(self.amplitudes, axis=1), 1):
+            raise ValueError("the amplitudes must have norm 1")
+        self._num_selectors = index_bits(len(self.amplitudes), "rows")
+        width = index_bits(self.amplitudes.shape[1], "amplitudes")
+        self._symbols = ("sel",) * self._num_selectors + ("Prep",) * width
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"amplitudes": self.amplitudes, "inverted": self.inverted}
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        split = self._num_selectors
+        return state_preparation.prepare_selected(self.amplitudes, wires[:split], wires[split:])
+
+
+class PauliSelectGate(_MirroredGate):
+    """Σ_j e^{i phases[j]} |j><j| ⊗ words[j], with the index qubits first."""
+
+    def __init__(self, words: Sequence[str], phases: ArrayLike, inverted: bool = False) -> None:
+        self.words = tuple(words)
+        self.phases = frozen_array(phases, float)
+        self.inverted = inverted
+        self._symbols = ("sel",) * index_bits(len(words), "words") + ("Pauli",) * len(words[0])
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"words": self.words, "phases": self.phases, "inverted": self.inverted}
+
+    def with_control(self) -> PauliSelectGate:
+        idle = ("I" * len(self.words[0]),) * len(self.words)
+        return self._replace(words=idle + self.words, phases=np.pad(self.phases, (len(idle), 0)))
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        return pauli_select.cheapest_select(self.words, self.phases, wires, spare)
+
+    def _forward_unitary(self) -> np.ndarray:
+        identity = np.eye(2 ** len(self.words[0]))
+        terms = zip(self.words, np.exp(1j * self.phases), strict=True)
+        return scipy.linalg.block_diag(*(paulis.apply_sum(dict([t]), identity) for t in terms))
+
+
+class MultiplexedRotationGate(_MirroredGate):
+    """exp(i angles[j] P) on the last qubit when the others hold j, for P = X, Y or Z."""
+
+    def __init__(self, axis: str, angles: ArrayLike, inverted: bool = False) -> None:
+        self.axis = axis
+        self.angles = frozen_array(angles, float)
+        self.inverted = inverted
+        self._symbols = ("sel",) * index_bits(len(self.angles), "angles") + (f"R{axis.lower()}",)
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"axis": self.axis, "angles": self.angles, "inverted": self.inverted}
+
+    def with_control(self) -> MultiplexedRotationGate:
+        return self._replace(angles=np.pad(self.angles, (len(self.angles), 0)))
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        # Backwards it is the same gate, and opens with a CZ that a target in |0> makes free.
+        rotation = multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])
+        return rotation[::-1]
+
+    def _forward_unitary(self) -> np.ndarray:
+        return scipy.linalg.block_diag(*matrix_ops.rotation(self.axis, self.angles))
+
+
+class UnitaryGate(_MirroredGate):
+    """A dense unitary. Unlike a `cirq.MatrixGate`, it decomposes at any width."""
+
+    def __init__(self, matrix: ArrayLike, inverted: bool = False) -> None:
+        self.matrix = frozen_array(matrix, complex)
+        self.inverted = inverted
+        self._symbols = ("U",) * index_bits(len(self.matrix), "rows")
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"matrix": self.matrix, "inverted": self.inverted}
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        return unitaries.unitary(self.matrix, wires)
+
+    def _forward_unitary(self) -> np.ndarray:
+        return self.matrix
+
+    def _unitary_(self) -> np.ndarray:
+        return self._matrix.copy()
+
+
+class IsometryGate(_MirroredGate):
+    """A unitary that acts as the tall matrix when its leading qubits start in |0>."""
+
+    def __init__(self, matrix: ArrayLike, inverted: bool = False) -> None:
+        self.matrix = frozen_array(matrix, complex)
+        self.inverted = inverted
+        inputs = index_bits(self.matrix.shape[1], "columns")
+        self._num_zeroed = index_bits(len(self.matrix), "rows") - inputs
+        self._symbols = ("0",) * self._num_zeroed + ("V",) * inputs
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"matrix": self.matrix, "inverted": self.inverted}
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        split = self._num_zeroed
+        return unitaries.isometry(self.matrix, wires[:split], wires[split:])
+
+
+class MultiplexerGate(_MirroredGate):
+    """The unitary matrices[j] on the last qubits when the leading ones hold j."""
+
+    def __init__(self, matrices: ArrayLike, inverted: bool = False) -> None:
+        self.matrices = frozen_array(matrices, complex)
+        self.inverted = inverted
+        self._num_selectors = index_bits(len(self.matrices), "matrices")
+        targets = index_bits(self.matrices.shape[1], "rows")
+        self._symbols = ("sel",) * self._num_selectors + ("U",) * targets
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return {"matrices": self.matrices, "inverted": self.inverted}
+
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+        split = self._num_selectors
+        return unitaries.multiplexer(self.matrices, wires[:split], wires[split:])

@@ -1,0 +1,98 @@
+"""A local channel as gates on its sites and on ancillas that start in |0> and are left unread."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_tud._util import canonical
+from cirq_tud.circuits.synthesis import search, unitaries
+from cirq_tud.circuits.synthesis.fitting import ChannelGoal, Fit
+from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, Step, adjoint
+
+_SECONDS = 6.0
+_WEAK = 0.01  # The weight of all but a channel's heaviest operator.
+
+
+class Dilation(NamedTuple):
+    """Steps on the ancillas' wires, which come first, and then on the sites'."""
+
+    ancillas: int
+    steps: list[Step]
+
+
+class Dilator:
+    """Dilates the channels of one circuit, and starts each fit from that of a similar channel."""
+
+    def __init__(self, gate: np.ndarray) -> None:
+        self._gate, self._budget = gate, search.Budget(_SECONDS)
+        self._known: dict[bytes, Dilation] = {}
+        self._latest: dict[bytes, Fit] = {}
+
+    def dilation(self, kraus: np.ndarray) -> Dilation:
+        """Of linearly independent Kraus operators: 1 CZ for dephasing, and 2 for decay."""
+        key = bytes(kraus.shape[1].bit_length()) + kraus.tobytes()
+        if key not in self._known:
+            self._known[key] = self._dilation(np.asarray(kraus, complex))
+        return self._known[key]
+
+    def _dilation(self, kraus: np.ndarray) -> Dilation:
+        ancillas, sites = (len(kraus) - 1).bit_length(), kraus.shape[1].bit_length() - 1
+        width = ancillas + sites
+        if not ancillas:
+            return Dilation(0, unitaries.unitary(kraus[0], range(sites)))
+        if ancillas == sites == 1:
+            return Dilation(1, _one_collision(kraus))
+        if (fit := self._fit(kraus, width)) is not None:
+            return Dilation(ancillas, fit.steps())
+        padded = np.pad(kraus, ((0, 2**ancillas - len(kraus)), (0, 0), (0, 0)))
+        stacked = padded.reshape(2**width, -1)
+        return Dilation(
+            ancillas, unitaries.isometry(stacked, range(ancillas), range(ancillas, width))
+        )
+
+    def _fit(self, kraus: np.ndarray, width: int) -> Fit | None:
+        if width > search.MAX_WIDTH:
+            return None
+        zeros = (np.abs(kraus) < TOLERANCE).tobytes()
+        near = [self._latest[zeros]] if zeros in self._latest else []
+        weights = np.sort(np.linalg.norm(kraus, axis=(1, 2)) ** 2) / kraus.shape[1]
+        if not near and weights[:-1].sum() < _WEAK:
+            # Random starts fall into doing nothing. The same channel made stronger shows the way.
+            stronger = kraus.copy()
+            light = np.linalg.norm(kraus, axis=(1, 2)) ** 2 / kraus.shape[1] < 0.5
+            stronger[light] *= np.sqrt(2 * _WEAK / weights[:-1].sum())
+            isometry = canonical.nearest_isometry(stronger.reshape(-1, kraus.shape[1]))
+            near = list(filter(None, [self._fit(isometry.reshape(kraus.shape), width)]))
+        fit = search.shortest(ChannelGoal(kraus, width), self._gate, self._budget, near)
+        if fit is not None:
+            self._latest[zeros] = fit
+        return fit
+
+
+def _one_collision(kraus: np.ndarray) -> list[Step]:
+    """The unitary nearest to no interaction.
+
+    So an ancilla whose reset failed touches the spin as weakly as a good one, and does not flip it.
+    """
+    heavy, light = sorted(kraus, key=lambda operator: -round(np.linalg.norm(operator), 12))
+    turn = canonical.nearest_isometry(heavy)
+    stays, leaves = adjoint(turn) @ heavy, adjoint(turn) @ light
+    # If the two are diagonal in one basis, the spin only steers the ancilla, which takes one CZ.
+    mix = stays + 0.37 * np.exp(0.61j) * leaves
+    basis = canonical.eigh(mix + adjoint(mix))[1]
+    diagonal = adjoint(basis) @ np.array([stays, leaves]) @ basis
+    if np.abs(diagonal[:, [0, 1], [1, 0]]).max() < TOLERANCE:
+        steering = np.zeros((2, 2, 2, 2), complex)
+        for value in range(2):
+            steering[:, value, :, value] = canonical.completed(diagonal[:, value, value, None])
+        return [
+            Step((1,), adjoint(basis)),
+            Step((0, 1), steering.reshape(4, 4)),
+            Step((1,), turn @ basis),
+        ]
+    left, _, right = canonical.svd(leaves, scale=1)
+    returns = left @ right @ stays @ adjoint(left @ right)
+    collision = np.block([[stays, -adjoint(leaves)], [leaves, returns]])
+    return [Step((0, 1), collision), Step((1,), turn)]

@@ -1,0 +1,68 @@
+"""State preparation from |0…0>."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_tud._util import canonical
+from cirq_tud._util.canonical import completed
+from cirq_tud.circuits.synthesis import multiplexers, two_qubit
+from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, TOLERANCE, Step, adjoint, inverse
+
+# Below this a pair of amplitudes points wherever rounding left it.
+_NO_AMPLITUDE = 1e-13
+
+
+def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[Step]:
+    """1 CZ for two qubits, 3 along a line for three, and 2^n − n − 2 for more."""
+    if len(wires) <= 1:
+        return [Step(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
+    for position, wire in enumerate(wires):
+        split = np.moveaxis(amplitudes.reshape((2,) * len(wires)), position, 0).reshape(2, -1)
+        own, weights, rest = canonical.svd(split)
+        if weights[1] < TOLERANCE:
+            return [Step((wire,), own), *prepare(rest[0], [w for w in wires if w != wire])]
+    if len(wires) > 3:
+        undo, rest = disentangle(amplitudes, wires[:-1], wires[-1])
+        return [*prepare(rest, wires[:-1]), *inverse(undo)]
+    own, weights, rest = canonical.svd(amplitudes.reshape(2, -1))
+    if len(wires) == 2:
+        spread = rest.T
+    else:
+        # The third wire is still |0>, so only columns 0 and 2 matter, and a diagonal is free.
+        spread, entries = two_qubit.split_diagonal(completed(rest.T)[:, [0, 2, 1, 3]])
+        weights = weights * entries[[0, 2]]
+    return [
+        Step((wires[0],), completed(weights[:, None])),
+        Step((wires[0], wires[1]), CONTROLLED["X"]),
+        Step((wires[0],), own),
+        Step(tuple(wires[1:]), spread),
+    ]
+
+
+def prepare_selected(
+    amplitudes: np.ndarray, selectors: Sequence[int], wires: Sequence[int]
+) -> list[Step]:
+    """Prepares row j of the amplitudes on the wires when the selectors hold j."""
+    if not selectors:
+        return prepare(amplitudes[0], wires)
+    rest, undo = amplitudes.ravel(), []
+    for done in range(len(wires) - 1, -1, -1):
+        steps, rest = disentangle(rest, [*selectors, *wires[:done]], wires[done])
+        undo += steps
+    return [*multiplexers.diagonal(canonical.angle(rest), selectors), *inverse(undo)]
+
+
+def disentangle(
+    amplitudes: np.ndarray, controls: Sequence[int], target: int
+) -> tuple[list[Step], np.ndarray]:
+    """Steps that return the last wire to |0>, and the state that they leave on the others."""
+    pairs = amplitudes.reshape(-1, 2) + 0j
+    norms = np.linalg.norm(pairs, axis=1)
+    pairs[norms < _NO_AMPLITUDE] = [1, 0]
+    pairs /= np.linalg.norm(pairs, axis=1, keepdims=True)
+    gates = adjoint(np.stack([pairs, pairs[:, ::-1].conj() * [-1, 1]], axis=2))
+    steps, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target)
+    return steps, norms * phases[:, 0].conj()

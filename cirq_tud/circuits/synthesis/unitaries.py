@@ -1,0 +1,154 @@
+"""Dense unitaries and isometries, by the quantum Shannon decomposition.
+
+Shende, Bullock and Markov, quant-ph/0406176, with both of their savings: 20 CZ on three qubits and
+100 on four. The cosine-sine and Schur decompositions return exactly unitary factors whatever the
+spectrum, and `canonical` settles the bases that a degenerate one leaves free.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from cirq_tud._util import canonical, limits
+from cirq_tud.circuits.synthesis import multiplexers, two_qubit
+from cirq_tud.circuits.synthesis.matrix_ops import (
+    TOLERANCE,
+    Step,
+    adjoint,
+    commutes_with_z,
+    global_phase,
+)
+from cirq_tud.errors import TudError
+
+
+def unitary(matrix: np.ndarray, wires: Sequence[int]) -> list[Step]:
+    check_size(len(wires))
+    return _carry_diagonals(_unitary(matrix, list(wires)))
+
+
+def multiplexer(gates: np.ndarray, controls: Sequence[int], targets: Sequence[int]) -> list[Step]:
+    """gates[j] on the targets when the controls hold j."""
+    return _carry_diagonals(_multiplexer(gates, list(controls), list(targets)))
+
+
+def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -> list[Step]:
+    """Steps that act as the tall matrix on the inputs when the `zeroed` wires start in |0>.
+
+    One zeroed wire at a time takes the branch of a two-outcome measurement (Iten et al.,
+    arXiv:1501.06911). The matrix's rows are indexed by the zeroed wires, then the inputs.
+    """
+    check_size((len(zeroed) + 1) // 2 + len(inputs))
+    size = matrix.shape[1]
+    branches, steps = matrix[None], []
+    for done, wire in enumerate(zeroed):
+        halves = branches.reshape(2 * len(branches), -1, size)
+        bases = np.array([canonical.nearest_isometry(half) for half in halves])
+        pairs = (adjoint(bases) @ halves).reshape(-1, 2 * size, size)
+        splits = [_cosine_sine(canonical.completed(pair)) for pair in pairs]
+        lefts, angles, rights = (np.array(part) for part in zip(*splits, strict=True))
+        steps += _multiplexer(rights[:, 0], list(zeroed[:done]), list(inputs))
+        turn = multiplexers.multiplexed_rotation(
+            "Y", angles.ravel(), [*zeroed[:done], *inputs], wire
+        )
+        # Backwards it is the same gate, and opens with CZs that do nothing to |0>.
+        steps += _without_closing_cz(turn)[0][::-1]
+        branches = bases @ lefts.reshape(-1, size, size)
+    return _carry_diagonals(steps + _multiplexer(branches, list(zeroed), list(inputs)))
+
+
+def check_size(qubits: int) -> None:
+    if qubits > limits.MAX_SYNTHESIS_QUBITS:
+        raise TudError(
+            f"a dense unitary on {qubits} qubits would take about {4**qubits // 2:,} two-qubit "
+            f"gates, and the limit is {limits.MAX_SYNTHESIS_QUBITS} qubits. Give it as a circuit "
+            "or a Pauli sum"
+        )
+
+
+def _unitary(matrix: np.ndarray, wires: list[int]) -> list[Step]:
+    if len(wires) <= 2:
+        return [Step(tuple(wires), matrix)]
+    if np.abs(matrix - np.diag(np.diag(matrix))).max() < TOLERANCE:
+        return multiplexers.diagonal(multiplexers.unwrapped_phases(np.diag(matrix)), wires)
+    half = len(matrix) // 2
+    views = []
+    for position, wire in enumerate(wires):
+        tensor = np.moveaxis(
+            matrix.reshape((2,) * 2 * len(wires)), [position, len(wires) + position], [0, 1]
+        )
+        blocks, others = tensor.reshape(2, 2, half, half), wires[:position] + wires[position + 1 :]
+        if np.linalg.svd(blocks.reshape(4, -1), compute_uv=False)[1] < TOLERANCE:
+            single, _, rest = canonical.svd(blocks.reshape(4, -1))
+            factor = Step((wire,), single[:, 0].reshape(2, 2) * 2**0.5)
+            return [factor, *_unitary(rest[0].reshape(half, half) * half**0.5, others)]
+        views.append((blocks, wire, others))
+    for position, (blocks, wire, others) in enumerate(views):
+        if commutes_with_z(matrix, position):
+            return _multiplexer(blocks[[0, 1], [0, 1]], [wire], others)
+    lefts, angles, rights = _cosine_sine(matrix)
+    turn, closing = _without_closing_cz(
+        multiplexers.multiplexed_rotation("Y", angles, wires[1:], wires[0])
+    )
+    for control in closing:
+        lefts[1] *= np.where(np.arange(half) >> (len(wires) - 1 - wires.index(control)) & 1, -1, 1)
+    return [
+        *_multiplexer(rights, wires[:1], wires[1:]),
+        *turn,
+        *_multiplexer(lefts, wires[:1], wires[1:]),
+    ]
+
+
+def _cosine_sine(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """matrix = (L0 ⊕ L1) · exp(i angles Y) · (R0 ⊕ R1), with Y on the first wire."""
+    lefts, angles, rights = canonical.cosine_sine(matrix)
+    return lefts, -angles, rights
+
+
+def _without_closing_cz(steps: list[Step]) -> tuple[list[Step], list[int]]:
+    """The steps up to their last one-qubit gate, and the controls of the CZs after it."""
+    end = max((number + 1 for number, step in enumerate(steps) if len(step.wires) == 1), default=0)
+    return steps[:end], [step.wires[0] for step in steps[end:]]
+
+
+def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> list[Step]:
+    if not controls:
+        return _unitary(gates[0], targets)
+    if len(controls) + len(targets) == 2:
+        return [Step((*controls, *targets), scipy.linalg.block_diag(*gates))]
+    off, on = np.split(gates, 2)
+    if np.abs(off - on).max() < TOLERANCE:
+        return _multiplexer(off, controls[1:], targets)
+    spectra = [canonical.unitary_eig(ratio) for ratio in off @ adjoint(on)]
+    angles = np.array([turns / 2 for turns, _ in spectra])
+    bases = np.array([basis for _, basis in spectra])
+    early = np.exp(1j * angles)[:, :, None] * (adjoint(bases) @ on)
+    return [
+        *_multiplexer(early, controls[1:], targets),
+        *multiplexers.multiplexed_rotation(
+            "Z", angles.ravel(), controls[1:] + targets, controls[0]
+        ),
+        *_multiplexer(bases, controls[1:], targets),
+    ]
+
+
+def _carry_diagonals(steps: list[Step]) -> list[Step]:
+    """Saves a CZ from each generic step, by moving a diagonal back to the one before it."""
+    steps = list(steps)
+    for later in range(len(steps) - 1, 0, -1):
+        wires, matrix = steps[later]
+        if len(wires) != 2 or commutes_with_z(matrix, 0):
+            continue
+        for earlier in range(later - 1, -1, -1):
+            other = steps[earlier]
+            if other.wires == wires:
+                reduced, entries = two_qubit.split_diagonal(matrix)
+                steps[later] = Step(wires, reduced)
+                steps[earlier] = Step(wires, entries[:, None] * other.matrix)
+                break
+            shared = [position for position, wire in enumerate(other.wires) if wire in wires]
+            if not all(commutes_with_z(other.matrix, position) for position in shared):
+                break
+    return steps or [global_phase(0)]

@@ -1,0 +1,215 @@
+"""A program's data: native circuits, and how their bits add up to values."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import cirq
+import sympy
+
+from cirq_tud.compiler.denominators import Normalization
+from cirq_tud.hardware import Profile
+from cirq_tud.hardware.calibration import Pair
+from cirq_tud.hardware.native_circuit import NativeCircuit
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.score import Score
+from cirq_tud.methods.trotter.reference import Reference
+from cirq_tud.problem.problems import Problem
+
+if TYPE_CHECKING:
+    from cirq_tud.compiler.lowering import Cost
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class CompiledCircuit:
+    """One measured circuit. It is written out only when it is needed.
+
+    Attributes:
+        key: Its measurement key, which comes from the gates of the whole program.
+        branch: Circuits with the same number differ only in their last one-qubit gates.
+        query_line: (a, b) if it makes a · degree + b queries.
+        success, runs, spins, exposure: As in `planning.plan.Branch`.
+        read_stored: For a program from disk, gives the circuit exactly as it was saved.
+    """
+
+    key: str
+    label: str
+    build: Callable[[], NativeCircuit]
+    measured: tuple[cirq.GridQubit, ...]
+    score: Score
+    cost: Cost
+    pair_counts: Mapping[Pair, int]
+    branch: int
+    queries: int
+    query_line: tuple[int, int]
+    state_calls: int
+    success: float | None
+    runs: float
+    spins: int = 0
+    exposure: float | None = None
+    read_stored: Callable[[], cirq.Circuit] | None = None
+
+    @property
+    def signal(self) -> float:
+        """About the share of its noiseless score that gate errors and decay leave."""
+        fidelity = self.cost.fidelity
+        return fidelity if self.exposure is None else max(fidelity, math.exp(-self.exposure))
+
+    @functools.cached_property
+    def native(self) -> NativeCircuit:
+        return self.build() if self.read_stored else self.build().as_stored()
+
+    @functools.cached_property
+    def circuit(self) -> cirq.Circuit:
+        return self.read_stored() if self.read_stored else self.build().to_cirq(self.key)
+
+
+@dataclasses.dataclass(frozen=True)
+class Polynomial:
+    """The polynomial of highest degree, and its unitary's error at each singular value.
+
+    Attributes:
+        felt: The share of its worst error that the operator typically has.
+    """
+
+    degree: int
+    scale: float
+    points: Sequence[float]
+    errors: Sequence[float]
+    felt: float = 0.4
+
+
+@dataclasses.dataclass(frozen=True)
+class Resources:
+    """Counts of the circuit with most two-qubit gates, or where noted the most over all circuits.
+
+    Attributes:
+        qubits, queries, state_preparations, depth, duration_us: The most that any circuit takes.
+        queries_formula: The queries in terms of the polynomial's degree d.
+        predicted_fidelity: The least of any circuit, from the calibration alone.
+        capped: Whether the peephole capped that circuit's count; see `lowering.Cost`.
+    """
+
+    qubits: int
+    circuits: int
+    degree: int | None
+    queries: int
+    queries_formula: sympy.Expr
+    state_preparations: int
+    two_qubit_gates: int
+    one_qubit_gates: int
+    measured_qubits: int
+    two_qubit_gates_by_origin: Mapping[str, int]
+    two_qubit_gates_in_all_circuits: int
+    depth: int
+    duration_us: float
+    predicted_fidelity: float
+    engine_accepts: bool
+    capped: bool
+    steps: int | None
+    resets: int
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BareProgram:
+    """A `Program` without its methods, which need the packages that build on this one.
+
+    Attributes:
+        method: The method that was used; never "auto".
+        bounds: By observable, the most that the noiseless value can differ from the exact one.
+        notes: What was chosen, repaired or dropped, and why.
+        find_exact: Gives the exact values. For many spins that takes longer than compiling.
+        steps, step_errors: As in `planning.plan.Plan`.
+        normalization: None unless the values are divided by <A†A>.
+        problem: What was compiled, after any pruning. None for a program from disk.
+        stored_crossover: For such a program, the one figure of a report that needs the problem.
+        remembered: What running it has worked out, so that further runs only sample.
+    """
+
+    method: str
+    profile: Profile
+    compiled: Sequence[CompiledCircuit]
+    find_exact: Callable[[], Reference]
+    bounds: dict[str, float]
+    notes: list[str]
+    options: Options
+    seed: int
+    versions: Mapping[str, str]
+    polynomial: Polynomial | None
+    steps: int | None = None
+    step_errors: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    normalization: Normalization | None = None
+    problem: Problem | None = None
+    stored_crossover: float | None = None
+    remembered: dict[Any, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        """Of the scores' columns: the observables, and then any denominators."""
+        return list(self.column_bounds)
+
+    @property
+    def column_bounds(self) -> Mapping[str, float]:
+        return self.normalization.bounds if self.normalization else self.bounds
+
+    @functools.cached_property
+    def reference(self) -> Reference:
+        return self.find_exact()
+
+    @property
+    def exact(self) -> Mapping[str, float | None]:
+        return self.reference.values
+
+    @functools.cached_property
+    def branches(self) -> list[list[CompiledCircuit]]:
+        """The circuits of each branch."""
+        grouped: dict[int, list[CompiledCircuit]] = {}
+        for circuit in self.compiled:
+            grouped.setdefault(circuit.branch, []).append(circuit)
+        return list(grouped.values())
+
+    @property
+    def largest(self) -> CompiledCircuit:
+        return max(self.compiled, key=lambda c: (c.cost.two_qubit_gates, c.cost.depth))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why the processor would refuse the circuits, or drown them in noise."""
+        troubled = [circuit for circuit in self.compiled if circuit.cost.warnings]
+        if not troubled:
+            return []
+        worst = max(troubled, key=lambda circuit: circuit.cost.depth)
+        warning = f"Circuit '{worst.label}' is correct, but {' and '.join(worst.cost.warnings)}."
+        if len(troubled) > 1:
+            warning += f" So it is with {len(troubled)} of the circuits."
+        return [warning]
+
+    @functools.cached_property
+    def resources(self) -> Resources:
+        circuits, largest = self.compiled, self.largest
+        costs = [circuit.cost for circuit in circuits]
+        slope, offset = max(circuits, key=lambda circuit: circuit.queries).query_line
+        return Resources(
+            qubits=max(cost.qubits for cost in costs),
+            circuits=len(circuits),
+            degree=self.polynomial.degree if self.polynomial else None,
+            queries=max(circuit.queries for circuit in circuits),
+            queries_formula=slope * sympy.Symbol("d") + offset,
+            state_preparations=max(circuit.state_calls for circuit in circuits),
+            two_qubit_gates=largest.cost.two_qubit_gates,
+            one_qubit_gates=largest.cost.one_qubit_gates,
+            measured_qubits=largest.score.bits,
+            two_qubit_gates_by_origin=dict(largest.cost.by_origin),
+            two_qubit_gates_in_all_circuits=sum(cost.two_qubit_gates for cost in costs),
+            depth=max(cost.depth for cost in costs),
+            duration_us=max(cost.duration_ns for cost in costs) / 1000,
+            predicted_fidelity=min(cost.fidelity for cost in costs),
+            engine_accepts=not any(cost.refusals for cost in costs),
+            capped=largest.cost.capped,
+            steps=self.steps,
+            resets=largest.cost.resets,
+        )

@@ -1,0 +1,233 @@
+"""Compiling by one method: plan, measure, lower."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from cirq_tud._util import progress
+from cirq_tud._util.threads import single_threaded
+from cirq_tud._version import __version__
+from cirq_tud.compiler import denominators, measurements
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.compiler.lowering import Lowered, lower_quietly
+from cirq_tud.compiler.lowering.dense_gates import GateFitter
+from cirq_tud.compiler.lowering.peephole_search import Trimming
+from cirq_tud.compiler.shortening import Noise, Shortener
+from cirq_tud.errors import contained, located
+from cirq_tud.hardware import Profile
+from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
+from cirq_tud.methods.method import Method
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.plan import Branch, Plan
+from cirq_tud.methods.qsp.sequences import PhaseSequence
+from cirq_tud.methods.trotter.reference import Reference, reference
+from cirq_tud.problem import pruning
+from cirq_tud.problem.problems import Problem
+from cirq_tud.problem.pruning import Pruned
+
+_CURVE_POINTS = 400
+# The work that trimming may spend on a branch and on a program, as `search.Budget` counts it.
+_TRIMMING_PER_BRANCH, _TRIMMING_PER_PROGRAM = 0.5, 1.2
+
+
+@single_threaded()
+def compile_with(
+    problem: Problem,
+    method: Method,
+    profile: Profile,
+    options: Options,
+    *,
+    seed: int,
+    pruned: Pruned | None = None,
+    noise: Noise | None = None,
+) -> BareProgram:
+    """The problem's program.
+
+    Args:
+        seed: For lowering.
+        pruned: What stands in for the problem, if that is known already.
+        noise: If given, fits stop where a further gate adds more of this error than it removes.
+
+    Raises:
+        TudError: If the method does not apply, or fails.
+    """
+    circuits: list[CompiledCircuit] = []
+    digest = hashlib.sha256()
+    with contained(f"method {method.name!r}"):
+        pruned = pruned or prune(problem, method, options)
+        plan = make_plan(pruned.problem, method, options, profile)
+        lower = functools.partial(
+            _lowered, plan, method, profile, seed, GateFitter(profile.native_gate)
+        )
+        shortener = Shortener(plan, pruned.problem, profile.native_gate, lower, noise)
+        for number, planned in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
+            branch, lowered = shortener.shortest(planned)
+            circuits += _measured(number, branch, lowered)
+            for measurement in branch.measurements:
+                digest.update(lowered.digest(measurement.rotations))
+
+    digits, tag = max(3, len(str(len(circuits) - 1))), digest.hexdigest()[:8]
+    highest = max(plan.sequences, key=lambda sequence: sequence.degree, default=None)
+    linear = {name: bound + shortener.errors[name] for name, bound in plan.bounds.items()}
+    bounds, normalization, normalized = denominators.bounded(pruned, linear)
+    return BareProgram(
+        method=method.name,
+        profile=profile,
+        compiled=[
+            dataclasses.replace(circuit, key=f"c{number:0{digits}}_{tag}")
+            for number, circuit in enumerate(circuits)
+        ],
+        find_exact=functools.partial(_exact, problem, method),
+        steps=plan.steps,
+        step_errors=plan.step_errors,
+        bounds=bounds,
+        normalization=normalization,
+        notes=[
+            *problem.notes,
+            *(() if method.is_local else problem.channel.kraus_notes),
+            *pruned.notes,
+            *method.notes(options),
+            *normalized,
+            *plan.notes,
+            *shortener.notes,
+            *_peephole_notes(circuits),
+        ],
+        options=options,
+        seed=seed,
+        versions=_versions(),
+        polynomial=_polynomial(highest) if highest else None,
+        problem=pruned.problem,
+    )
+
+
+def prune(
+    problem: Problem, method: Method, options: Options, levels: Pruned | None = None
+) -> Pruned:
+    """The problem without what the options let this method leave out.
+
+    Args:
+        levels: The problem without its far levels, if that is known already.
+    """
+    is_pruned = options.prune and not method.is_local
+    if is_pruned:
+        levels = levels or pruning.without_far_levels(problem, options.epsilon)
+    else:
+        levels = Pruned.not_at_all(problem)
+    one_by_one = "approximate" in method.uses and not method.whole_channel
+    if options.approximate and one_by_one and not options.refers_to_block:
+        levels = pruning.with_principal_operators(levels)
+    return method.prune(levels, problem, options.epsilon) if is_pruned else levels
+
+
+def make_plan(problem: Problem, method: Method, options: Options, profile: Profile) -> Plan:
+    """The method's branches, each with its measurements."""
+    with located(f"method {method.name!r}"):
+        method.check(options)
+        plan = method.plan(problem, options, profile)
+        if not method.is_local:
+            plan.error += problem.channel.dropped_weight
+    return measurements.attach(plan, problem, options)
+
+
+def _lowered(
+    plan: Plan, method: Method, profile: Profile, seed: int, fitter: GateFitter, branch: Branch
+) -> Lowered:
+    logical = branch.circuit()
+    return lower_quietly(
+        logical,
+        profile,
+        logical.all_qubits(),
+        seed,
+        placement=branch.placement,
+        trim=_trimming(branch, plan, method, profile),
+        fitter=None if branch.dense else fitter,  # That is fitted as a whole.
+    )
+
+
+def _trimming(branch: Branch, plan: Plan, method: Method, profile: Profile) -> Trimming | None:
+    """For sequences of queries, which are built from CZs, where a CZ takes two native gates."""
+    by_queries = method.splitter is not None and method.splitter.by_queries
+    if not by_queries or branch.queries <= 1 or profile.native_gate.is_cz:
+        return None
+    sharing = sum(other.queries > 1 for other in plan.branches)
+    return Trimming(
+        ancillas=branch.heralds + branch.checks + branch.signs,
+        checks=branch.checks,
+        seconds=min(_TRIMMING_PER_BRANCH, _TRIMMING_PER_PROGRAM / sharing),
+    )
+
+
+def _exact(problem: Problem, method: Method) -> Reference:
+    return reference(problem) if method.is_local else Reference(problem.exact_values())
+
+
+def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCircuit]:
+    formula = branch.query_formula or sympy.Integer(branch.queries)
+    query_line = int(formula.diff(DEGREE)), int(formula.subs(DEGREE, 0))
+    pair_counts = lowered.pair_counts()
+    return [
+        CompiledCircuit(
+            key="",
+            label=measurement.label,
+            build=functools.partial(lowered.measured, measurement.rotations),
+            measured=tuple(lowered.final_map[qubit] for qubit in measurement.rotations),
+            score=measurement.score,
+            cost=lowered.measured_cost(measurement.rotations),
+            pair_counts=pair_counts,
+            branch=number,
+            queries=branch.queries,
+            query_line=query_line,
+            state_calls=branch.state_calls,
+            success=branch.success,
+            runs=float(branch.runs),
+            spins=branch.spins,
+            exposure=branch.exposure,
+        )
+        for measurement in branch.measurements
+    ]
+
+
+def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
+    """So that nobody takes a tiny problem's count for the method's cost per query."""
+    costs = [circuit.cost for circuit in circuits if circuit.queries > 1]
+    capped = sum(cost.capped for cost in costs)
+    savings = [c.saved_by_peephole for c in costs if c.saved_by_peephole and not c.capped]
+    notes = []
+    if capped:
+        notes.append(
+            f"In {capped} of the {len(circuits)} circuits, queries on three qubits or fewer were "
+            "merged into one generic unitary, so those counts do not grow with the queries."
+        )
+    if savings:
+        notes.append(
+            f"In {len(savings)} of the {len(circuits)} circuits, refitting stretches on three "
+            f"qubits saved up to {max(savings)} two-qubit gates. A stretch can span several "
+            "queries, so those counts are not a cost per query."
+        )
+    return notes
+
+
+def _polynomial(sequence: PhaseSequence) -> Polynomial:
+    target = sequence.target
+    x = np.linspace(target.low, target.high, _CURVE_POINTS)
+    errors = np.abs(target.realized(x, sequence.polynomial(x)) - target.ideal(x))
+    return Polynomial(
+        sequence.degree,
+        target.scale,
+        x.round(6).tolist(),
+        errors.tolist(),
+        sequence.share_of_error_felt,
+    )
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    others = ("cirq-core", "cirq-google", "numpy", "scipy")
+    return {"cirq-tud": __version__} | {name: importlib.metadata.version(name) for name in others}

@@ -1,0 +1,59 @@
+"""Dense gates on a few qubits, fitted in native gates where construction is dearer."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cirq_tud.circuits.synthesis import fitting, search
+from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.hardware.native_gates import NativeGate
+
+MAX_FITTED_QUBITS = 4
+
+# The work for one circuit or program, and for one of its gates, as `search.Budget` counts it.
+_SECONDS, _SECONDS_A_GATE = 4.0, 2.0
+# About the most that routing multiplies a construction's gates by. A fit needs no routing.
+_ROUTING = 1.4
+
+
+class GateFitter:
+    """Fits each distinct gate once, until its budget is spent.
+
+    Attributes:
+        uses: How often it has given a fit.
+    """
+
+    def __init__(self, gate: NativeGate) -> None:
+        self.gate, self.uses = gate, 0
+        self._budget = search.Budget(_SECONDS)
+        self._known: dict[tuple[int, bytes], list[Step] | None] = {}
+
+    def steps(self, columns: np.ndarray, constructed: int) -> list[Step] | None:
+        """Steps with these first columns, up to global phase; None if construction is as good.
+
+        Args:
+            constructed: The native gates of the construction, before routing.
+        """
+        key = len(columns), columns.tobytes()
+        if key not in self._known:
+            self._known[key] = self._fit(_goal(columns), math.ceil(_ROUTING * constructed))
+        self.uses += self._known[key] is not None
+        return self._known[key]
+
+    def _fit(self, goal: fitting.Goal, count: int) -> list[Step] | None:
+        if count <= search.generic_count(goal, self.gate.unitary):
+            return None
+        with self._budget.share(_SECONDS_A_GATE) as budget:
+            fit = search.improved(count, goal, self.gate.unitary, budget)
+        return fit.steps() if fit and search.reaches(fit.steps(), goal) else None
+
+
+def expected_count(columns: np.ndarray, gate: NativeGate) -> int:
+    """The native gates of a generic fit."""
+    return search.generic_count(_goal(columns), gate.unitary)
+
+
+def _goal(columns: np.ndarray) -> fitting.Goal:
+    return fitting.MatrixGoal(np.ascontiguousarray(columns, complex), len(columns).bit_length() - 1)

@@ -1,0 +1,307 @@
+"""From Cirq operations to blocks, leaving loops rolled up and projector phases undecided."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud._util import limits
+from cirq_tud.circuits.gates import (
+    MultiplexedPhaseGate,
+    Origin,
+    QuerySequenceGate,
+    SynthesizedGate,
+    UnitaryGate,
+)
+from cirq_tud.circuits.synthesis import (
+    matrix_ops,
+    projector_phase_circuits,
+    state_preparation,
+    unitaries,
+)
+from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.compiler.lowering import blocks, rebasing
+from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.compiler.lowering.dense_gates import MAX_FITTED_QUBITS, GateFitter
+from cirq_tud.compiler.lowering.segments import Pause
+from cirq_tud.hardware.native_gates import NATIVE_GATES, NativeGate
+from cirq_tud.problem.operations import in_order, require_unitary, unitary_of
+
+Wires = Mapping[cirq.Qid, int]
+_MAX_COMPARED_QUBITS = 4
+
+
+@dataclasses.dataclass(eq=False)
+class Choice:
+    """Alternative circuits for one gate, cheapest first."""
+
+    options: list[list[Step]]
+    origin: Origin
+
+    def is_worth_trying(self, rank: int) -> bool:
+        """Whether routing could make up for what this option costs over the cheapest."""
+        counts = [matrix_ops.count_pairs(option) for option in self.options[: rank + 1]]
+        return rank < len(counts) and counts[rank] <= 1.5 * counts[0]
+
+    def pick(self, rank: int) -> list[Block]:
+        while rank and not self.is_worth_trying(rank):
+            rank -= 1
+        return list(blocks.from_steps(self.options[rank], self.origin))
+
+    def without(self, wires: set[int]) -> Choice:
+        kept = [o for o in self.options if all(wires.isdisjoint(step.wires) for step in o)]
+        return Choice(kept, self.origin)
+
+
+@dataclasses.dataclass(eq=False)
+class Family:
+    """The query and all the phases of those loops that can share one layout."""
+
+    head: list[Block]
+    core: list[Block]
+    tail: list[Block]
+    selectors: Sequence[int]
+    ancillas: Sequence[int]
+    spare: Sequence[int]
+    gates: list[QuerySequenceGate] = dataclasses.field(default_factory=list)
+
+    @functools.cached_property
+    def phases(self) -> Choice:
+        """The projector phase, with a repetition for each angle of each gate."""
+        angles = np.concatenate([gate.angles for gate in self.gates])
+        options = projector_phase_circuits.constructions(
+            angles, self.selectors, self.ancillas, self.spare
+        )
+        if self.gates[0].turns is not None:
+            turns = np.concatenate([gate.turns for gate in self.gates])
+            before, after = (Step((self.selectors[-1],), turns[:, k]) for k in range(2))
+            options = [[before, *option, after] for option in options]
+        return Choice(options, Origin.PHASES)
+
+
+@dataclasses.dataclass(eq=False)
+class Loop:
+    """The core, a phase, the core's inverse, and so on, for some of a family's phases."""
+
+    family: Family
+    phases: range
+    starts_inverted: bool
+
+
+Item = Block | Choice | Loop | Pause
+Stretches = Sequence[tuple[Sequence[cirq.Operation], Pause | None]]
+
+
+def expand(
+    stretches: Stretches,
+    wires: Wires,
+    zeroed: Iterable[int],
+    spare: Sequence[int],
+    fitter: GateFitter | None = None,
+) -> list[Item]:
+    """The circuit up to global phase.
+
+    Args:
+        spare: Wires that gates may borrow.
+        fitter: If given, dense gates are fitted where that may save gates.
+    """
+    fresh = set(zeroed)
+    expander = _Expander(spare, fresh, fitter)
+    items: list[Item] = []
+    for operations, pause in stretches:
+        items += expander.items(operations, wires, None)
+        if pause:
+            items.append(pause)
+            fresh.update(pause.resets)
+    return items
+
+
+def unrolled(loop: Loop, phases: Sequence[Block]) -> Iterator[Block]:
+    queries = [loop.family.core, blocks.inverse(loop.family.core)]
+    yield from queries[loop.starts_inverted]
+    for number, index in enumerate(loop.phases, start=1):
+        yield from blocks.repetitions(phases, index)
+        yield from queries[(loop.starts_inverted + number) % 2]
+
+
+class _Expander:
+    def __init__(
+        self, spare: Sequence[int], fresh: set[int], fitter: GateFitter | None = None
+    ) -> None:
+        self._fitter = fitter
+        self._spare = spare
+        self._fresh = fresh
+        self._families: dict[object, Family] = {}
+
+    def items(
+        self, operations: Iterable[cirq.Operation], wires: Wires, inherited: Origin | None
+    ) -> Iterator[Item]:
+        for operation in operations:
+            origin = inherited or Origin.of(operation)
+            gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
+            if isinstance(operation.untagged, cirq.CircuitOperation):
+                yield from self.items(cirq.decompose_once(operation.untagged), wires, origin)
+            elif isinstance(gate, QuerySequenceGate):
+                yield from self._loop(gate, targets)
+            elif isinstance(gate, MultiplexedPhaseGate) and not cirq.is_parameterized(gate):
+                yield Choice(gate.constructions(targets, self._spare), origin or Origin.PHASES)
+            else:
+                found = self._isometry(operation, targets) or self._fitted(operation, wires)
+                yield from blocks.from_steps(found, origin or Origin.OTHER)
+            self._fresh.difference_update(targets)
+
+    def _loop(self, gate: QuerySequenceGate, wires: Sequence[int]) -> Iterator[Item]:
+        selectors, rest = wires[: gate.num_selectors], wires[gate.num_selectors :]
+        key = gate.query, gate.num_ancillas, gate.turns is None, tuple(selectors), tuple(rest)
+        if key not in self._families:
+            inner: Wires = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
+            found = [s for op in gate.query.all_operations() for s in self._fitted(op, inner)]
+            query = blocks.consolidate(blocks.from_steps(found, Origin.ORACLE))
+            ancillas = rest[: gate.num_ancillas]
+            head, remainder = _commuting_prefix(query, ancillas, self._spare)
+            tail, core = _commuting_prefix(remainder[::-1], ancillas, self._spare)
+            self._families[key] = Family(
+                head, core[::-1], tail[::-1], selectors, ancillas, self._spare
+            )
+        family = self._families[key]
+        first = sum(len(other.angles) for other in family.gates)
+        family.gates.append(gate)
+        ends_inverted = (gate.starts_inverted + len(gate.angles)) % 2
+        yield from blocks.inverse(family.tail) if gate.starts_inverted else family.head
+        yield Loop(family, range(first, first + len(gate.angles)), gate.starts_inverted)
+        yield from blocks.inverse(family.head) if ends_inverted else family.tail
+
+    def _isometry(self, operation: cirq.Operation, wires: Sequence[int]) -> list[Step] | None:
+        """A dense gate that meets wires in |0> needs only some of its columns."""
+        zeroed = [position for position, wire in enumerate(wires) if wire in self._fresh]
+        if not (isinstance(operation.gate, cirq.MatrixGate) and zeroed and len(wires) > 2):
+            return None
+        order = zeroed + [position for position in range(len(wires)) if position not in zeroed]
+        qubits = operation.qubits
+        matrix = in_order(cirq.unitary(operation), qubits, [qubits[position] for position in order])
+        ordered = [wires[position] for position in order]
+        columns = matrix[:, : 2 ** (len(wires) - len(zeroed))]
+        if len(zeroed) == len(wires):
+            return state_preparation.prepare(columns[:, 0], ordered)
+        options = [unitaries.isometry(columns, ordered[: len(zeroed)], ordered[len(zeroed) :])]
+        if len(wires) <= _MAX_COMPARED_QUBITS:
+            options.append(unitaries.unitary(matrix, ordered))
+        return self._shorter(min(options, key=count_native), columns, ordered)
+
+    def _fitted(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+        """The operation up to global phase. A gate and its inverse share one fit, and so cancel."""
+        found, gate = self._steps(operation, wires), operation.gate
+        targets = [wires[qubit] for qubit in operation.qubits]
+        # On three wires, `windows` reaches the generic count after routing.
+        if len(targets) != MAX_FITTED_QUBITS or not isinstance(gate, cirq.MatrixGate | UnitaryGate):
+            return found
+        if isinstance(gate, UnitaryGate) and gate.inverted:
+            return matrix_ops.inverse(
+                self._shorter(matrix_ops.inverse(found), gate.matrix, targets)
+            )
+        return self._shorter(found, unitary_of(operation), targets)
+
+    def _shorter(self, found: list[Step], columns: np.ndarray, wires: Sequence[int]) -> list[Step]:
+        if self._fitter is None or len(wires) > MAX_FITTED_QUBITS:
+            return found
+        fitted = self._fitter.steps(columns, count_native(found, self._fitter.gate))
+        return found if fitted is None else matrix_ops.on_wires(fitted, wires)
+
+    def _steps(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+        """The operation exactly, global phase included, as a control would need it."""
+        operation = operation.untagged
+        gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
+        if isinstance(gate, SynthesizedGate) and not cirq.is_parameterized(gate):
+            return gate.steps(targets, self._spare)
+        if len(targets) <= 2 and cirq.has_unitary(operation):
+            matrix = unitary_of(operation)
+            if np.isfinite(matrix).all():
+                return [Step(tuple(targets), matrix)]
+        require_unitary([operation])
+        if isinstance(gate, cirq.CCXPowGate | cirq.CCZPowGate):
+            matrix = unitary_of(operation)
+            last = Step((targets[2],), matrix[6:, 6:] / matrix[0, 0])
+            return [
+                Step((), matrix[:1, :1]),
+                *projector_phase_circuits.controlled_step(last, targets[:2]),
+            ]
+        if isinstance(gate, cirq.ControlledGate):
+            return self._controlled(gate, operation.qubits, wires)
+        return self._decomposed(operation, wires)
+
+    def _controlled(
+        self, gate: cirq.ControlledGate, qubits: Sequence[cirq.Qid], wires: Wires
+    ) -> list[Step]:
+        controls = [wires[qubit] for qubit in qubits[: gate.num_controls()]]
+        body = self._steps(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires)
+        # Flags that the body holds in borrowed wires must not be borrowed again.
+        busy = {wire for step in body for wire in step.wires}
+        spare = [wire for wire in self._spare if wire not in busy]
+        active = [
+            s
+            for step in body
+            for s in projector_phase_circuits.controlled_step(step, controls, spare)
+        ]
+        found = []
+        for values in gate.control_values.expand():
+            negate = [
+                Step((w,), matrix_ops.X) for w, v in zip(controls, values, strict=True) if not v
+            ]
+            found += matrix_ops.conjugated(negate, active)
+        if len(qubits) > _MAX_COMPARED_QUBITS:
+            return found
+        dense = unitaries.unitary(unitary_of(gate.on(*qubits)), [wires[qubit] for qubit in qubits])
+        return min(found, dense, key=count_native)
+
+    def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+        targets = [wires[qubit] for qubit in operation.qubits]
+        options = []
+        parts = None
+        if not isinstance(operation.gate, cirq.MatrixGate):
+            parts = cirq.decompose_once(operation, None)
+        if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
+            inner = _Expander((), set())
+            found = [step for part in parts for step in inner._steps(part, wires)]
+            options.append(found + _lost_phase(operation, found, targets))
+        if not options or len(targets) <= _MAX_COMPARED_QUBITS:
+            unitaries.check_size(len(targets))
+            options.append(unitaries.unitary(unitary_of(operation), targets))
+        return min(options, key=count_native)
+
+
+def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) -> list[Step]:
+    """Cirq's decompositions need not keep the global phase. One column shows what they lost."""
+    if len(wires) > limits.MAX_STATE_QUBITS:
+        return []
+    args = cirq.ApplyUnitaryArgs.default(len(wires))
+    actual = matrix_ops.apply(found, args.target_tensor.copy(), {w: k for k, w in enumerate(wires)})
+    return [matrix_ops.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
+
+
+def count_native(found: Iterable[Step], gate: NativeGate = NATIVE_GATES["cz"]) -> int:
+    """The two-qubit gates that the steps take once merged, before any routing."""
+    merged = blocks.pairs(blocks.consolidate(blocks.from_steps(found, Origin.OTHER)))
+    return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())
+
+
+def _commuting_prefix(
+    query: Sequence[Block], ancillas: Sequence[int], spare: Sequence[int]
+) -> tuple[list[Block], list[Block]]:
+    """The leading blocks that commute with any projector phase, and the rest.
+
+    Between a query and its inverse they cancel, so a loop needs them only at its ends. Gates on
+    borrowed wires stay, since the phases may borrow those too and must find them in |0>.
+    """
+    prefix, rest, blocked = [], [], set(spare)
+    for block in query:
+        keeps = zip(block.wires, block.keeps_z, strict=True)
+        if blocked.isdisjoint(block.wires) and all(z or wire not in ancillas for wire, z in keeps):
+            prefix.append(block)
+        else:
+            rest.append(block)
+            blocked.update(block.wires)
+    return prefix, rest

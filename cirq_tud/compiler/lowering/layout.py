@@ -1,0 +1,187 @@
+"""Choosing among constructions and regions by routing each, and laying the winner out."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cirq_tud.compiler.lowering import blocks, packing, router
+from cirq_tud.compiler.lowering.drafts import Draft
+from cirq_tud.compiler.lowering.loops import LaidOutLoop
+from cirq_tud.compiler.lowering.router import SWAPPING, Demand, Route
+from cirq_tud.compiler.lowering.segments import Segment
+from cirq_tud.hardware.chip import Chip, Region
+
+# A draft that is this much dearer before routing is not worth routing.
+_HOPELESS = 1.35
+# Past this many wires, random starts find nothing as good as places that were chosen with care.
+_MAX_FREELY_ROUTED = 30
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Layout:
+    """A routed circuit, and each wire's site at its start and its end.
+
+    Attributes:
+        collapsed: Whether a long run on one pair of wires became a single block.
+    """
+
+    region: Region
+    segments: list[Segment]
+    start: np.ndarray
+    end: np.ndarray
+    collapsed: bool
+
+
+def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> Layout:
+    """Routes each draft's main demand on each region, and finishes the cheapest."""
+    rng = np.random.default_rng(seed)
+    ordered = sorted(candidates, key=Draft.cost)
+    best: tuple[float, Draft, Region, Route] | None = None
+    tried = set()
+    for draft in ordered:
+        skeleton = draft.main_demand.pairs.tobytes()
+        if skeleton in tried or draft.cost() > _HOPELESS * ordered[0].cost():
+            continue
+        if best is not None and draft.cost() >= best[0]:
+            break
+        tried.add(skeleton)
+        for region, route in _routes(draft, wires + draft.borrowed, chip, rng):
+            if best is None or draft.cost(route.cost) < best[0]:
+                best = draft.cost(route.cost), draft, region, route
+    assert best is not None
+    return _finish(*best[1:], rng)
+
+
+def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
+    """For repeated steps without loops, whose wires have good places on the chip already.
+
+    If those need swaps, it tries letting the wires drift, bringing them home after each step, and,
+    for a few wires, forgetting the places. It takes the route with least noise, from its gates and
+    from the decay of all wires while they run.
+    """
+    (demand,), rng = draft.demands, np.random.default_rng(seed)
+    region = chip.region(chip.connected(places, demand.pairs))
+    home = np.arange(len(region.sites))
+    if region.coupled[tuple(demand.pairs.T)].all():
+        return _finish(draft, region, Route(home, router.without_swaps(demand), home, 0), rng)
+    options = [
+        (region, router.route_from(demand, region, home)),
+        (region, _returning_home(demand, region, home)),
+    ]
+    if len(places) <= _MAX_FREELY_ROUTED:
+        options += _routes(draft, len(places), chip, rng)
+    layouts = [_packed(_finish(draft, *option, rng), len(places), chip) for option in options]
+    return min(layouts, key=lambda found: found[0])[1]
+
+
+def _packed(layout: Layout, wires: int, chip: Chip) -> tuple[float, Layout]:
+    """About the sum of its errors, and the layout with each segment as shallow as it gets."""
+    profile, segments, error = chip.profile, [], 0.0
+    # A floor, so that a noiseless profile saves gates too.
+    per_gate = (
+        np.median(chip.pair_error[chip.whole.coupled]) + 2 * np.median(chip.gate_error) + 1e-6
+    )
+    per_layer = (
+        wires * np.median(chip.decay_rate) * (profile.one_qubit_ns + profile.native.decay_ns)
+    )
+    for segment in layout.segments:
+        order, gates, layers = packing.packed(segment.blocks, profile.native_gate)
+        segments.append(dataclasses.replace(segment, blocks=order))
+        error += gates * per_gate + layers * per_layer
+    return float(error), dataclasses.replace(layout, segments=segments)
+
+
+def _returning_home(demand: Demand, region: Region, home: np.ndarray) -> Route:
+    """Routes each distinct step once."""
+    known: dict[bytes, Route] = {}
+    actions, cost = [], 0
+    for section in np.unique(demand.sections):
+        rows = np.flatnonzero(demand.sections == section)
+        step = Demand(demand.pairs[rows], demand.groups[rows], 0 * rows, demand.swap_prices[rows])
+        key = step.pairs.tobytes() + step.groups.tobytes()
+        if key not in known:
+            known[key] = router.route_between(step, region, home, home)
+        actions += [
+            (g if g == SWAPPING else g + int(rows[0]), a, b) for g, a, b in known[key].actions
+        ]
+        cost += known[key].cost
+    return Route(home, actions, home, cost)
+
+
+def _routes(
+    draft: Draft, size: int, chip: Chip, rng: np.random.Generator
+) -> Iterator[tuple[Region, Route]]:
+    demand = draft.main_demand
+    gates = np.zeros((size, size))
+    gates[tuple(demand.pairs.T)] = 1
+    found = chip.embed(gates + gates.T, np.zeros((size, len(chip.qubits))))
+    if found is not None:
+        region, same = chip.region(found[0]), np.arange(size)
+        if not draft.loops or region.distances.min() >= 0:
+            yield region, Route(same, router.without_swaps(demand), same, 0)
+            return
+    shapes = 3 if len(demand.pairs) < 400 else 1
+    for region in chip.compact_regions(size)[:shapes]:
+        yield region, router.route_freely(demand, region, rng)
+
+
+def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator) -> Layout:
+    if not draft.loops:
+        segments = _merged(_placed(draft.runs[0], main))
+        return Layout(region, segments, main.start, main.end, draft.collapsed)
+    laid_out = {
+        family: LaidOutLoop(
+            half,
+            main if family is draft.main_family else router.route_freely(half.demand, region, rng),
+        )
+        for family, half in draft.halves.items()
+    }
+    entries = [laid_out[loop.family].entry(loop) for loop in draft.loops]
+    exits = [laid_out[loop.family].exit(loop) for loop in draft.loops]
+    between = zip(draft.demands[1:-1], exits[:-1], entries[1:], strict=True)
+    routes = [
+        router.route_to(draft.demands[0], region, entries[0]),
+        *(router.route_between(demand, region, start, end) for demand, start, end in between),
+        router.route_from(draft.demands[-1], region, exits[-1]),
+    ]
+    segments, closing = [], Segment([])
+    for run, route, loop in itertools.zip_longest(draft.runs, routes, draft.loops):
+        placed = _placed(run, route)
+        placed[0].blocks[:0] = closing.blocks
+        segments += placed
+        if loop is not None:
+            opening, body, closing = laid_out[loop.family].segments(loop)
+            segments[-1].blocks += opening.blocks
+            segments.append(body)
+    return Layout(region, _merged(segments), routes[0].start, routes[-1].end, draft.collapsed)
+
+
+def _placed(run: Sequence[Segment], route: Route) -> list[Segment]:
+    """The run's segments on sites, each with its share of the route's swaps."""
+    actions, layout, placed = route.actions, route.start, []
+    ends = [number + 1 for number, action in enumerate(actions) if action[0] != SWAPPING]
+    start = gates_before = 0
+    for segment in run:
+        gates = gates_before + len(blocks.pairs(segment.blocks))
+        end = (
+            len(actions)
+            if segment is run[-1]
+            else ends[gates - 1]
+            if gates > gates_before
+            else start
+        )
+        if start < end < len(actions) and actions[end] == (SWAPPING, *actions[end - 1][1:]):
+            end += 1  # That swap merges with the gate before it.
+        own = [(g if g == SWAPPING else g - gates_before, a, b) for g, a, b in actions[start:end]]
+        moved = router.place(segment.blocks, own, layout)
+        layout, start, gates_before = router.layout_after(layout, own), end, gates
+        placed.append(Segment(moved, pause=segment.pause and segment.pause.moved(layout)))
+    return placed
+
+
+def _merged(segments: Sequence[Segment]) -> list[Segment]:
+    return [dataclasses.replace(s, blocks=blocks.consolidate(s.blocks)) for s in segments]

@@ -1,0 +1,256 @@
+"""The lowering passes, in order."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud._util.threads import single_threaded
+from cirq_tud.circuits.synthesis.search import Budget
+from cirq_tud.compiler.lowering import (
+    drafts,
+    expansion,
+    layout,
+    peephole,
+    peephole_search,
+    segments,
+)
+from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.compiler.lowering.dense_gates import GateFitter
+from cirq_tud.compiler.lowering.expansion import Stretches
+from cirq_tud.compiler.lowering.layout import Layout
+from cirq_tud.compiler.lowering.lowered import Lowered
+from cirq_tud.compiler.lowering.peephole_search import Trimming
+from cirq_tud.compiler.lowering.scheduling import Schedule
+from cirq_tud.compiler.lowering.segments import Segment
+from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
+from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
+from cirq_tud.hardware.chip import Chip, Region, chip_of
+from cirq_tud.problem.operations import require_unitary, unitary_of
+
+_MAX_BORROWED = 32
+
+
+def lower(
+    circuit: cirq.AbstractCircuit,
+    profile: ProfileLike = DEFAULT_PROFILE,
+    *,
+    zeroed: Iterable[cirq.Qid] = (),
+    seed: int = 0,
+    borrow: bool = True,
+) -> Lowered:
+    """Lowers a circuit to a processor's native gates, up to global phase.
+
+    Args:
+        circuit: Any unitary gates on qubits, with resets and waits between them.
+        profile: The processor, or its name or file.
+        zeroed: Qubits that start in |0>. The result need only be right for such inputs.
+        seed: The same seed gives the same circuit.
+        borrow: Whether idle qubits of the chip may be used where they save gates. They start and
+            end in |0>.
+
+    Returns:
+        The native circuit, its cost, and where each qubit starts and ends.
+
+    Raises:
+        TudError: If the circuit holds a measurement, noise or a symbol, needs more qubits than the
+            processor has, or has a reset and the processor none.
+
+    Warns:
+        HardwareWarning: If the circuit is past the Quantum Engine's limits or outlasts T1.
+    """
+    if not isinstance(circuit, cirq.AbstractCircuit):
+        raise TudError(f"expected a cirq.Circuit, not {brief(circuit)}")
+    zeros = {zeroed} if isinstance(zeroed, cirq.Qid) else set(zeroed)
+    if not all(isinstance(q, cirq.Qid) and q.dimension == 2 for q in zeros | circuit.all_qubits()):
+        raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
+    loaded = load_profile(profile)
+    fitter = GateFitter(loaded.native_gate)
+    lowered = lower_quietly(
+        circuit, loaded, zeros, whole_number(seed, "seed"), borrow, fitter=fitter
+    )
+    for reason in lowered.cost.warnings:
+        warnings.warn(
+            f"The lowered circuit is correct, but {reason}.", HardwareWarning, stacklevel=2
+        )
+    return lowered
+
+
+@single_threaded()
+@contained("lowering")
+def lower_quietly(
+    circuit: cirq.AbstractCircuit,
+    profile: Profile,
+    zeroed: Iterable[cirq.Qid] = (),
+    seed: int = 0,
+    borrow: bool = True,
+    placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None,
+    trim: Trimming | None = None,
+    fitter: GateFitter | None = None,
+) -> Lowered:
+    """As `lower`, leaving the warnings in the result's cost.
+
+    Args:
+        placement: A good place for each qubit to start, if the caller knows one.
+        trim: If given, a circuit without loops or pauses is searched for shorter windows.
+        fitter: If given, dense gates are fitted, within its budget.
+    """
+    moments = segments.flattened(circuit)
+    gates = [op for moment in moments for op in moment if not isinstance(op.gate, cirq.WaitGate)]
+    # A qubit that no gate joins to another needs no routing, and would only be in the way.
+    joined = sorted({qubit for op in gates if len(op.qubits) > 1 for qubit in op.qubits})
+    lone = sorted(circuit.all_qubits().union(zeroed).difference(joined))
+    chip = chip_of(profile)
+    chip.require(len(joined), len(lone))
+    room = min(chip.capacity, len(chip.qubits) - len(lone))
+    spare = range(len(joined), min(room, len(joined) + _MAX_BORROWED) if borrow else 0)
+
+    wires = {qubit: wire for wire, qubit in enumerate(joined)}
+    lone_wires = {qubit: -number for number, qubit in enumerate(lone, start=1)}
+    stretches = list(segments.split(moments, wires | lone_wires))
+    if any(pause and pause.resets for _, pause in stretches):
+        profile.require_resets()
+    routed = _route(
+        [([op for op in ops if op.qubits[0] in wires], pause) for ops, pause in stretches],
+        wires,
+        [wires[qubit] for qubit in wires.keys() & zeroed],
+        spare if placement is None else (),
+        chip,
+        seed,
+        [chip.qubits.index(placement[q]) for q in joined]
+        if placement and all(q in placement for q in joined)
+        else None,
+        fitter,
+    )
+
+    shortened, saved = [], 0
+    for segment in routed.segments:
+        fewer_blocks, fewer_gates = peephole.shorten(segment.blocks, profile.native_gate)
+        shortened.append(dataclasses.replace(segment, blocks=fewer_blocks))
+        saved += fewer_gates * segment.repetitions
+    trimmed = 0
+    if trim and len(shortened) == 1:
+        shortened[0].blocks, trimmed = peephole_search.trim(
+            shortened[0].blocks,
+            profile.native_gate,
+            ancillas=[int(routed.start[wires[q]]) for q in trim.ancillas if q in wires],
+            checks=[int(routed.end[wires[q]]) for q in trim.checks if q in wires],
+            budget=Budget(trim.seconds),
+        )
+    lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
+    _add_lone_qubits(shortened, stretches, lone_wires, lone_sites)
+    schedule = Schedule(shortened, len(routed.region.sites) + len(lone), profile.native_gate)
+
+    start, end = (
+        {qubit: int(sites[wire]) for qubit, wire in wires.items()} | lone_sites
+        for sites in (routed.start, routed.end)
+    )
+    sites = _place(schedule, routed.region, end.values(), chip)
+    return Lowered(
+        schedule, chip, sites, start, end, saved=saved, trimmed=trimmed, collapsed=routed.collapsed
+    )
+
+
+def _route(
+    stretches: Stretches,
+    wires: Mapping[cirq.Qid, int],
+    zeroed: Sequence[int],
+    spare: Sequence[int],
+    chip: Chip,
+    seed: int,
+    places: list[int] | None,
+    fitter: GateFitter | None,
+) -> Layout:
+    def candidates(borrowable: Sequence[int], fits: GateFitter | None = None) -> list[drafts.Draft]:
+        items = expansion.expand(stretches, wires, zeroed, borrowable, fits)
+        return list(drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate))
+
+    uses = fitter.uses if fitter else 0
+    found = candidates(spare, fitter)
+    if places and not found[0].loops:
+        return layout.lay_out_from(found[0], places, chip, seed)
+    if any(draft.borrowed for draft in found):
+        found += candidates((), fitter)
+    if fitter and fitter.uses > uses:
+        found += candidates(spare)  # Only routing tells whether the fits are shorter.
+    return layout.lay_out(found, len(wires), chip, seed)
+
+
+def _add_lone_qubits(
+    routed: Sequence[Segment],
+    stretches: Stretches,
+    wires: Mapping[cirq.Qid, int],
+    sites: Mapping[cirq.Qid, int],
+) -> None:
+    """Gives their gates to the last segment of each stretch, and their sites to its pause."""
+    last_segments = [segment for segment in routed[:-1] if segment.pause] + [routed[-1]]
+    places = {wires[qubit]: site for qubit, site in sites.items()}
+    for segment, (operations, _) in zip(last_segments, stretches, strict=True):
+        own = [op for op in operations if op.qubits[0] in sites]
+        require_unitary(own)
+        segment.blocks += [Block((sites[op.qubits[0]],), unitary_of(op)) for op in own]
+        segment.pause = segment.pause and segment.pause.moved(places)
+
+
+def _place(schedule: Schedule, region: Region, read: Iterable[int], chip: Chip) -> list[int]:
+    """The chip's qubit for each site, weighing gate errors, decay and readout."""
+    tally = schedule.tally
+    costs = np.outer(tally.one_qubit + 1, chip.gate_error) + np.outer(
+        tally.resets, chip.reset_error
+    )
+    costs += tally.nanoseconds(chip.profile, chip.profile.native.decay_ns) * chip.decay_rate
+    costs[list(read)] += chip.readout_error
+    size = len(region.sites)
+    sites = chip.best_sites(tally.two_qubit[:size, :size], costs[:size], region)
+    for row in costs[size:]:
+        row[sites] = np.inf
+        sites.append(int(row.argmin()))
+    return sites
+
+
+@cirq.transformer
+def lower_to_profile(
+    circuit: cirq.AbstractCircuit,
+    *,
+    context: cirq.TransformerContext | None = None,
+    profile: ProfileLike = DEFAULT_PROFILE,
+    zeroed: Iterable[cirq.Qid] = (),
+    seed: int = 0,
+) -> cirq.Circuit:
+    """`lower` as a Cirq transformer. Terminal measurements keep their keys and follow their qubits.
+
+    Without measurements, use `lower`, whose maps say where the qubits went.
+
+    Args:
+        circuit: As for `lower`, with any terminal measurements.
+        context: Cirq's. No operation may have one of its `tags_to_ignore`.
+        profile, zeroed, seed: As for `lower`.
+
+    Returns:
+        The native circuit, with the measurements in its last moment.
+
+    Raises:
+        TudError: As `lower` does, and if a measurement is not terminal.
+    """
+    ignored = set(context.tags_to_ignore) if context else set()
+    flat = (
+        cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
+        if cirq.is_measurement(circuit)
+        else circuit
+    )
+    if any(ignored.intersection(operation.tags) for operation in circuit.all_operations()):
+        raise TudError("lowering moves every operation, so it cannot honour tags_to_ignore")
+    if not flat.are_all_measurements_terminal():
+        raise TudError("only terminal measurements can be lowered; see cirq.defer_measurements")
+    readouts = [op for op in flat.all_operations() if isinstance(op.gate, cirq.MeasurementGate)]
+    rest = (cirq.Moment(op for op in moment if op not in readouts) for moment in flat)
+    present = cirq.Moment(
+        cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in flat.all_qubits()
+    )
+    lowered = lower(cirq.Circuit.from_moments(*rest, present), profile, zeroed=zeroed, seed=seed)
+    moved = [op.transform_qubits(dict(lowered.final_map)) for op in readouts]
+    return lowered.circuit + cirq.Circuit(moved)

@@ -1,0 +1,64 @@
+"""Whole two-qubit blocks in the fewest native gates, in closed form.
+
+The gate's record says how many uses a point of the Weyl chamber takes, and gives the one-qubit
+gates between them. The outer one-qubit gates then follow from local equivalence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_tud.circuits.synthesis import two_qubit
+from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, adjoint, kron
+from cirq_tud.hardware.native_gates import NativeGate, geometry
+
+MAX_GATES = 4
+"""The most native gates that any block takes."""
+
+_MAX_ERROR = 1e-6
+
+
+def count_gates(unitaries: Sequence[np.ndarray] | np.ndarray, gate: NativeGate) -> np.ndarray:
+    """The native gates that each 4 × 4 unitary takes."""
+    return _counts(two_qubit.weyl_coordinates(np.reshape(unitaries, (-1, 4, 4))), gate)
+
+
+def rebase(unitaries: np.ndarray, gate: NativeGate) -> tuple[np.ndarray, np.ndarray]:
+    """Each unitary, up to phase, as layers of one-qubit gates with the native gate between.
+
+    Returns:
+        The number of native gates, and the layers in order, of shape (N, MAX_GATES + 1, 2, 2, 2).
+    """
+    coordinates = two_qubit.weyl_coordinates(unitaries)
+    counts = _counts(coordinates, gate)
+    layers = np.tile(IDENTITY, (len(unitaries), MAX_GATES + 1, 2, 1, 1))
+    for count in set(counts[counts > 1].tolist()):
+        chosen = counts == count
+        layers[chosen, 1:count] = gate.inner_layers(coordinates[chosen], count)
+
+    before, after = two_qubit.local_equivalence(unitaries, _product(layers, counts, gate.unitary))
+    layers[:, 0] = before
+    everyone = np.arange(len(unitaries))
+    layers[everyone, counts] = after @ layers[everyone, counts]
+
+    difference = adjoint(unitaries) @ _product(layers, counts, gate.unitary)
+    if not np.abs(difference - difference[:, :1, :1] * np.eye(4)).max(initial=0) < _MAX_ERROR:
+        raise ArithmeticError(f"rebasing to {gate.name} lost accuracy; is every gate unitary?")
+    return counts, layers
+
+
+def _product(layers: np.ndarray, counts: np.ndarray, native: np.ndarray) -> np.ndarray:
+    product = kron(layers[:, 0, 0], layers[:, 0, 1])
+    for done in range(1, counts.max(initial=0) + 1):
+        going = counts >= done
+        product[going] = (
+            kron(layers[going, done, 0], layers[going, done, 1]) @ native @ product[going]
+        )
+    return product
+
+
+def _counts(coordinates: np.ndarray, gate: NativeGate) -> np.ndarray:
+    reached = [geometry.is_at(coordinates, 0, 0, 0), *gate.reaches(coordinates)]
+    return np.select(reached, range(MAX_GATES), MAX_GATES)

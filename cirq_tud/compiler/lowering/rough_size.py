@@ -1,0 +1,100 @@
+"""About how large a circuit will be once lowered, at a small part of the cost of lowering it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import cirq
+import numpy as np
+
+from cirq_tud.circuits.gates import IsometryGate, MultiplexerGate, UnitaryGate
+from cirq_tud.compiler.lowering import dense_gates, drafts, expansion
+from cirq_tud.hardware import Profile
+from cirq_tud.hardware.chip import Chip, chip_of
+
+# A dense gate with more entries than this is not synthesised just to be counted.
+_MAX_SYNTHESIZED_ENTRIES = 1024
+_GATES_PER_ENTRY = 0.6
+# What routing adds, for each qubit past three, and at most.
+_ROUTING_PER_QUBIT, _MOST_ROUTING = 0.15, 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class RoughSize:
+    """Good to some tens of percent for generic gates.
+
+    Attributes:
+        gates: Native two-qubit gates, routing included.
+        work: The same with each loop counted once, which is what lowering's time goes by.
+        fidelity: On typical qubits of the chip's better half.
+    """
+
+    gates: float
+    work: float
+    fidelity: float
+
+
+def rough_size(
+    circuit: cirq.AbstractCircuit, profile: Profile, fits_gates: bool = True
+) -> RoughSize:
+    """Counts the gates before routing, for a circuit that starts from |0…0>. It fits nothing.
+
+    Args:
+        fits_gates: Whether lowering will fit the dense gates.
+    """
+    operations = [op for op in circuit.all_operations() if op.qubits]
+    joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
+    chip = chip_of(profile)
+    chip.require(len(joined), len(circuit.all_qubits()) - len(joined))
+    wires = {qubit: wire for wire, qubit in enumerate(joined)}
+    guessed = _GATES_PER_ENTRY * sum(map(_entries_if_large, operations))
+    counted = [op for op in operations if op.qubits[0] in wires and not _entries_if_large(op)]
+    zeroed = [] if guessed else list(wires.values())
+    items = expansion.expand([(counted, None)], wires, zeroed, ())
+    draft = drafts.Draft(items, 0, zeroed, (), profile.native_gate)
+    once = sum(block.own_cost for block in draft.straight_blocks())
+    once += sum(half.own_cost for half in draft.halves.values())
+
+    routing = 1 + np.clip(_ROUTING_PER_QUBIT * (len(joined) - 3), 0, _MOST_ROUTING)
+    gates = float((guessed + draft.cost()) * routing)
+    work = float((guessed + once) * routing)
+    if fits_gates:
+        gates -= sum(_saved_by_fit(op, profile) for op in counted) * float(routing)
+    return RoughSize(gates, work, fidelity_of(gates, len(joined), profile))
+
+
+def fidelity_of(gates: float, qubits: int, profile: Profile) -> float:
+    """Of so many native gates on so many typical qubits."""
+    return math.exp(-gates * _error_per_gate(chip_of(profile), qubits))
+
+
+def _saved_by_fit(operation: cirq.Operation, profile: Profile) -> int:
+    gate, native = operation.gate, profile.native_gate
+    if not isinstance(gate, UnitaryGate) or len(operation.qubits) != dense_gates.MAX_FITTED_QUBITS:
+        return 0
+    constructed = expansion.count_native(gate.steps(range(len(operation.qubits))), native)
+    return max(0, constructed - dense_gates.expected_count(gate.matrix, native))
+
+
+def _entries_if_large(operation: cirq.Operation) -> int:
+    gate, entries = operation.gate, 0
+    if isinstance(gate, IsometryGate | UnitaryGate):
+        entries = gate.matrix.size
+    elif isinstance(gate, MultiplexerGate):
+        entries = gate.matrices.size
+    return entries if entries > _MAX_SYNTHESIZED_ENTRIES else 0
+
+
+def _error_per_gate(chip: Chip, qubits: int) -> float:
+    """A two-qubit gate, its one-qubit gates, and the decay of all qubits while they run in turn."""
+
+    def typical(values: np.ndarray) -> float:
+        return float(np.quantile(values, 0.25)) if values.size else 0.0
+
+    nanoseconds = chip.profile.one_qubit_ns + chip.profile.native.decay_ns
+    return (
+        typical(chip.pair_error[chip.whole.coupled])
+        + 2 * typical(chip.gate_error)
+        + qubits * nanoseconds * typical(chip.decay_rate)
+    )

@@ -1,0 +1,210 @@
+"""How observables are measured: Pauli words in shared bases, block encodings by Hadamard tests."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.circuits.gates import Origin, controlled
+from cirq_tud.circuits.synthesis.matrix_ops import HADAMARD, IDENTITY, TO_Z_BASIS
+from cirq_tud.compiler import denominators
+from cirq_tud.errors import located
+from cirq_tud.methods import kraus_operators
+from cirq_tud.methods.decompositions import qsvt, splitting, tud
+from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit
+from cirq_tud.methods.encodings import spectra
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.plan import Branch, Measurement, Plan
+from cirq_tud.methods.score import Score
+from cirq_tud.problem.operators import Encoded, Operator, norm_bound
+from cirq_tud.problem.problems import Problem
+
+_TEST = cirq.NamedQubit("test")
+# Room for rounding in synthesis and lowering, for each unit of weight.
+_ROUNDING = 1e-7
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Basis:
+    """One way to measure, and what it tells.
+
+    Attributes:
+        rotations: The qubits to read, and the gate that each takes first.
+        parities: By observable, weights and the qubits whose parity gives their sign.
+    """
+
+    label: str
+    rotations: Mapping[cirq.Qid, np.ndarray]
+    parities: Mapping[str, list[tuple[float, tuple[cirq.Qid, ...]]]]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Probe:
+    """Operations that follow a branch, and the bases in which the result is measured.
+
+    Attributes:
+        error: The norm of the difference between the observable and what is measured.
+    """
+
+    operations: list[cirq.Operation]
+    bases: list[_Basis]
+    error: float = 0.0
+
+    @property
+    def measured(self) -> list[cirq.Qid]:
+        return sorted({qubit for basis in self.bases for qubit in basis.rotations})
+
+
+def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
+    """The plan with each branch's measurements, and each observable's bound.
+
+    An observable that needs gates of its own gets its own copy of each branch.
+    """
+    denominators.require_survivors(problem)
+    probes = _probes(problem.observables, options)
+    if problem.normalize:
+        probes = _with_denominators(probes, list(problem.observables))
+    branches = [
+        dataclasses.replace(
+            branch,
+            operations=[
+                *cirq.I.on_each(*probe.measured, *branch.heralds, *branch.checks),
+                *branch.operations,
+                *probe.operations,
+            ],
+            runs=branch.runs if probe is probes[0] else 0,
+            measurements=tuple(_measurement(branch, basis) for basis in probe.bases),
+        )
+        for branch in plan.branches
+        for probe in probes
+    ]
+    weight = sum(branch.weight for branch in plan.branches)
+    error = plan.error + _ROUNDING * weight
+    bounds = {
+        name: plan.bounds.get(name, 0.0) + float(norm_bound(value) * error)
+        for name, value in problem.observables.items()
+    }
+    for probe in probes:
+        for name in probe.bases[0].parities.keys() & problem.observables.keys():
+            bounds[name] += probe.error * (1 + error)
+    if problem.normalize:
+        bounds |= {denominators.column_of(name): error for name in problem.observables}
+    return dataclasses.replace(plan, branches=branches, bounds=bounds)
+
+
+def _with_denominators(probes: list[_Probe], names: list[str]) -> list[_Probe]:
+    """Each basis scores the identity too, by the share that it has in an observable."""
+    bases = [basis for probe in probes for basis in probe.bases]
+    added = {basis: dict(basis.parities) for basis in bases}
+    for name in names:
+        sizes = [sum(abs(weight) for weight, _ in b.parities.get(name, ())) for b in bases]
+        sizes = sizes if any(sizes) else [1.0]
+        for basis, size in zip(bases, sizes, strict=False):
+            if size:
+                added[basis][denominators.column_of(name)] = [(size / sum(sizes), ())]
+    return [
+        dataclasses.replace(p, bases=[dataclasses.replace(b, parities=added[b]) for b in p.bases])
+        for p in probes
+    ]
+
+
+def _measurement(branch: Branch, basis: _Basis) -> Measurement:
+    ancillas = branch.heralds + branch.checks + branch.signs
+    rotations = {**basis.rotations, **dict.fromkeys(ancillas, IDENTITY)}
+    position = {qubit: number for number, qubit in enumerate(rotations)}
+
+    def positions(qubits: Sequence[cirq.Qid]) -> tuple[int, ...]:
+        return tuple(position[qubit] for qubit in qubits)
+
+    parities = {
+        name: tuple(
+            (float(branch.weight * weight), positions(qubits + branch.signs))
+            for weight, qubits in terms
+        )
+        for name, terms in basis.parities.items()
+    }
+    score = Score(len(rotations), positions(branch.heralds), positions(branch.checks), parities)
+    return Measurement(f"{branch.label}, {basis.label}", rotations, score)
+
+
+def _probes(observables: Mapping[str, Operator | Encoded], options: Options) -> list[_Probe]:
+    direct = {
+        name: value
+        for name, value in observables.items()
+        if isinstance(value, Operator) and not options.split_observables
+    }
+    found = [_Probe([], _shared_bases(direct))] if direct else []
+    for name, value in observables.items():
+        if name not in direct:
+            with located(f"observable {name}"):
+                found.append(_hadamard_test(name, value, options))
+    return found
+
+
+def _shared_bases(observables: Mapping[str, Operator]) -> list[_Basis]:
+    """Groups the words that agree qubit by qubit, heaviest first.
+
+    Words that commute only as wholes would share a circuit at the price of two-qubit gates.
+    """
+    sizes: dict[str, float] = {}
+    for operator in observables.values():
+        for word, weight in operator.paulis.items():
+            sizes[word] = max(sizes.get(word, 0), abs(weight))
+    groups: list[tuple[dict[int, str], list[str]]] = [({}, [])]
+    for word in sorted(sizes, key=lambda word: (-sizes[word], word.count("I"))):
+        needed = {qubit: letter for qubit, letter in enumerate(word) if letter != "I"}
+        for letters, members in groups:
+            if all(letters.get(qubit, letter) == letter for qubit, letter in needed.items()):
+                letters.update(needed)
+                members.append(word)
+                break
+        else:
+            groups.append((needed, [word]))
+    width = next(iter(observables.values())).num_qubits
+    return [_basis(letters or {0: "Z"}, members, observables, width) for letters, members in groups]
+
+
+def _basis(
+    letters: Mapping[int, str], words: list[str], observables: Mapping[str, Operator], width: int
+) -> _Basis:
+    def support(word: str) -> tuple[cirq.Qid, ...]:
+        return tuple(cirq.LineQubit(qubit) for qubit, letter in enumerate(word) if letter != "I")
+
+    parities = {
+        name: [(operator.paulis[w].real, support(w)) for w in words if w in operator.paulis]
+        for name, operator in observables.items()
+    }
+    return _Basis(
+        "".join(letters.get(qubit, "I") for qubit in range(width)),
+        {cirq.LineQubit(qubit): TO_Z_BASIS[letters[qubit]] for qubit in sorted(letters)},
+        {name: terms for name, terms in parities.items() if terms},
+    )
+
+
+def _hadamard_test(name: str, value: Operator | Encoded, options: Options) -> _Probe:
+    """Re <V>, for V the observable's encoding or the unitary whose Hermitian part it is."""
+    encoding = kraus_operators.as_encoding(value)
+    system = cirq.LineQubit.range(encoding.num_qubits)
+    built = Subcircuit(qsvt.query(encoding, system), qsvt.ancillas_of(encoding), encoding.calls)
+    weight, error = encoding.alpha, encoding.error
+    if options.split_observables:
+        encoding = dataclasses.replace(encoding, declared_hermitian=True)
+        own = Options(
+            options.epsilon, spectra.computed(encoding) or (0.0, 1.0), solver=options.solver
+        )
+        split = splitting.split(encoding, tud.SPLITTER, own, may_fall_back=False)
+        built, weight, error = (
+            split.term(0, system),
+            2 * abs(split.coefficients[0]),
+            split.operator_error,
+        )
+    renamed: dict[cirq.Qid, cirq.Qid] = {
+        qubit: cirq.NamedQubit(f"test {qubit}") for qubit in built.ancillas
+    }
+    gates = [op.transform_qubits(renamed) for op in built.operations]
+    tested = Origin.OTHER.mark(op.untagged for op in controlled(gates, _TEST))
+    basis = _Basis("Hadamard test", {_TEST: HADAMARD}, {name: [(weight, (_TEST,))]})
+    return _Probe([cirq.H(_TEST), *tested], [basis], error)

@@ -1,0 +1,266 @@
+"""Fitted circuits in place of a dilation's constructed ones.
+
+For each branch that states its dense process:
+
+1. Lower it as it was constructed. That is the count to beat.
+2. Search for an exact circuit with fewer gates, and check it.
+3. If the noise is given and matters, fit with ever more gates, until a further gate would add more
+   error than it removes. A light operator stops earlier, as its error counts for less.
+4. Lower the fit, and keep it if it has fewer gates. What an inexact one changes goes in the bound.
+
+No gate is fitted to the state. It enters the bound, and may rule out a fit that serves it badly.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_tud.circuits.gates import Origin, operations_of
+from cirq_tud.circuits.synthesis import channel_fits, fitting, hermitian_blocks, search
+from cirq_tud.circuits.synthesis.fitting import Fit, Goal
+from cirq_tud.circuits.synthesis.matrix_ops import Step, to_matrix
+from cirq_tud.compiler.lowering import Lowered
+from cirq_tud.hardware.native_gates import NativeGate
+from cirq_tud.methods.dense_process import DenseProcess
+from cirq_tud.methods.plan import Branch, Plan
+from cirq_tud.problem.operators import Encoded, Operator, norm_bound
+from cirq_tud.problem.problems import Problem
+
+Noise = Callable[[int, int], float]
+"""From a circuit's two-qubit gates and qubits, the error of a value, as a share of its weight."""
+
+# The work that a program's fits may take, as `search.Budget` counts it.
+_SECONDS = 12.0
+# No fit saves enough on a circuit this short to be worth its time.
+_FEW_GATES = 3
+# An exact circuit is kept unless its gates add this much error to a value of size 1.
+_WORTH_APPROXIMATING = 0.005
+# An approximation must be this much better than the exact circuit, since both errors are guesses.
+_MARGIN = 0.9
+# An approximate block is fitted at this share of its size, and weighted up. A block of norm 1 is
+# on the edge of what circuits reach, and takes more gates.
+_HEADROOM = 0.9
+# The search for a short eigenbasis may take one of so many parts of an operator's budget.
+_EIGENBASIS_PARTS = 4
+
+
+class _Replacement(NamedTuple):
+    """Steps on the ancillas and then the system, and the factor on their branch's weight."""
+
+    steps: list[Step]
+    is_exact: bool = True
+    weight: float = 1.0
+
+
+class Shortener:
+    """Shortens the branches of one plan, within one budget.
+
+    Attributes:
+        errors: By column of the scores, how far the approximate fits so far have moved its value.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        problem: Problem,
+        gate: NativeGate,
+        lower: Callable[[Branch], Lowered],
+        noise: Noise | None,
+    ) -> None:
+        self.errors = dict.fromkeys(plan.bounds, 0.0)
+        # Any other column is the denominator of a normalised value.
+        identity = Operator({"I" * problem.num_qubits: 1.0}, problem.num_qubits)
+        self._observables = {name: problem.observables.get(name, identity) for name in plan.bounds}
+        self._gate, self._lower, self._noise = gate, lower, noise
+        self._budget = search.Budget(_SECONDS)
+        # The branches of one operator, for several states and observables, share its array.
+        self._weights = {
+            id(b.dense.kraus): b.weight / b.dense.probability for b in plan.branches if b.dense
+        }
+        self._branches = [branch for branch in plan.branches if branch.dense]
+        self._known: dict[int, _Replacement | None] = {}
+        self._approximated: collections.Counter[int] = collections.Counter()
+
+    @property
+    def notes(self) -> list[str]:
+        if not self._approximated:
+            return []
+        return [
+            f"{len(self._approximated)} of the {len(self._weights)} dilation(s) are approximate, "
+            "since further gates would add more noise than they remove error. That moves a mean "
+            f"by at most {max(self.errors.values()):.2g}, which the bounds count. "
+            "approximate=False (--no-approximate) keeps them exact."
+        ]
+
+    def shortest(self, branch: Branch) -> tuple[Branch, Lowered]:
+        """The branch or a fitted one, and its lowered circuit."""
+        lowered, process = self._lower(branch), branch.dense
+        if process is None:
+            return branch, lowered
+        key, count = id(process.kraus), lowered.cost.two_qubit_gates
+        if key not in self._known:
+            if count <= _FEW_GATES:
+                return branch, lowered
+            self._known[key] = self._replacement(process, count)
+        if (found := self._known[key]) is None:
+            return branch, lowered
+        fitted = _with_fit(branch, process, found)
+        shorter = self._lower(fitted)
+        if shorter.cost.two_qubit_gates >= count:
+            return branch, lowered
+        if not found.is_exact:
+            self._approximated[key] += 1
+            for name, change in self._changes(branch, found).items():
+                self.errors[name] += change
+        return fitted, shorter
+
+    def _replacement(self, process: DenseProcess, count: int) -> _Replacement | None:
+        """Steps 2 and 3, with this operator's share of the budget that is left."""
+        waiting = [w for key, w in self._weights.items() if key not in self._known]
+        weight = self._weights[id(process.kraus)]
+        share = weight**0.5 / sum(w**0.5 for w in waiting)
+        goal, gate = _goal(process), self._gate.unitary
+        with self._budget.share(share * self._budget.seconds) as budget:
+            exact_count = min(count, search.expected_count(goal, gate, budget) or count)
+            exact, exact_count = self._by_eigenbasis(process, exact_count, budget)
+            if rough := self._approximation(process, exact_count, budget):
+                return rough
+            fit = None if exact else _exact_fit(process, count, gate, budget)
+        if fit and search.reaches(fit.steps(), goal):
+            return _Replacement(fit.steps())
+        return exact
+
+    def _by_eigenbasis(
+        self, process: DenseProcess, count: int, budget: search.Budget
+    ) -> tuple[_Replacement | None, int]:
+        """A circuit for a Hermitian block and its gates, or else None and the count to beat."""
+        if not process.is_heralded or len(process.ancillas) != 1:
+            return None, count
+        with budget.share(budget.seconds / _EIGENBASIS_PARTS) as part:
+            block = _squared(process.kraus, process)[0]
+            found = hermitian_blocks.dilation(block, count, self._gate.unitary, part)
+        if found and search.reaches(found[0], fitting.MatrixGoal(block, process.width)):
+            return _Replacement(found[0]), found[1]
+        return None, count
+
+    def _approximation(
+        self, process: DenseProcess, exact_count: int, budget: search.Budget
+    ) -> _Replacement | None:
+        """The fit of least error in all, if that beats an exact circuit of this count."""
+        noise, width = self._noise, process.width
+        if noise is None or noise(exact_count, width) - noise(0, width) < _WORTH_APPROXIMATING:
+            return None
+        size = _HEADROOM if process.is_heralded and process.ancillas else 1.0
+        goal: Goal = _goal(process)
+        if process.is_heralded:
+            goal = fitting.MatrixGoal(size * process.kraus[0], width)
+        # Noise pulls all operators' values one way, whereas their misses add in quadrature.
+        others = sum(self._weights.values()) / self._weights[id(process.kraus)] - 1
+        others *= noise(exact_count // 2, width)
+
+        def from_noise(gates: int, size: float) -> float:
+            own = noise(gates, width) / size**2
+            return own * (own + 2 * others)
+
+        best, least = None, _MARGIN**2 * from_noise(exact_count, 1)
+        for fit in search.approximations(goal, self._gate.unitary, budget, exact_count - 1):
+            gates, steps = len(fit.pattern), fit.steps()
+            # On a typical state and observable, the miss is spread over all input levels.
+            typical = (2 * fit.miss + fit.miss**2) / (size**2 * len(goal.columns))
+            if from_noise(gates, size) + typical**2 < least:
+                found = _Replacement(steps, search.reaches(steps, goal), size**-2)
+                error = from_noise(gates, size) + max(typical, self._felt(process, found)) ** 2
+                best, least = (found, error) if error < least else (best, least)
+            if from_noise(gates + 2, size) >= least:
+                break
+        return best
+
+    def _felt(self, process: DenseProcess, found: _Replacement) -> float:
+        """The most that it moves a value, as a share of its weight and the observable's norm."""
+        changes: collections.Counter[str] = collections.Counter()
+        for branch in self._branches:
+            if branch.dense and branch.dense.kraus is process.kraus:
+                changes.update(self._changes(branch, found))
+        norms = {name: norm_bound(self._observables[name]) or 1 for name in changes}
+        return max(changes[n] / norms[n] for n in changes) / self._weights[id(process.kraus)]
+
+    def _changes(self, branch: Branch, found: _Replacement) -> dict[str, float]:
+        """What the replacement does to the branch's share of each value that it measures."""
+        process = branch.dense
+        assert process is not None
+        _, rows, levels = process.kraus.shape
+        columns = to_matrix(found.steps, range(process.width))[:, :levels]
+        applied = columns.reshape(-1, 2 ** len(process.system), levels)
+        if process.is_heralded:
+            applied = applied[:1, :rows]
+        wanted = _outputs(process.kraus, process)
+        got = _outputs(applied * math.sqrt(found.weight), process)
+        return {
+            name: branch.weight * _change(self._observables[name], wanted, got)
+            for name in {name for m in branch.measurements for name in m.score.parities}
+        }
+
+
+def expected_count(process: DenseProcess, gate: NativeGate) -> int | None:
+    """The gates of an exact fit, if the process is generic. None if it is too large for one."""
+    return search.expected_count(_goal(process), gate.unitary, search.Budget(_SECONDS))
+
+
+def _goal(process: DenseProcess) -> Goal:
+    kraus = np.ascontiguousarray(process.kraus, complex)
+    if process.is_heralded or not process.ancillas:
+        return fitting.BlockGoal(kraus[0], process.width)
+    return fitting.ChannelGoal(kraus, process.width)
+
+
+def _exact_fit(
+    process: DenseProcess, count: int, gate: np.ndarray, budget: search.Budget
+) -> Fit | None:
+    if process.is_heralded or not process.ancillas:
+        return search.improved(count, _goal(process), gate, budget)
+    return channel_fits.improved(count, process.kraus, process.width, gate, budget)
+
+
+def _with_fit(branch: Branch, process: DenseProcess, found: _Replacement) -> Branch:
+    gates = operations_of(found.steps, [*process.ancillas, *process.system])
+    return dataclasses.replace(
+        branch,
+        operations=process.replaced(branch.operations, Origin.ORACLE.mark(gates)),
+        weight=branch.weight * found.weight,
+        success=branch.success and branch.success / found.weight,
+        measurements=tuple(
+            dataclasses.replace(m, score=m.score.times(found.weight)) for m in branch.measurements
+        ),
+    )
+
+
+def _squared(kraus: np.ndarray, process: DenseProcess) -> np.ndarray:
+    """With zeros on the padded levels."""
+    size = 2 ** len(process.system)
+    return np.pad(kraus, ((0, 0), (0, size - kraus.shape[1]), (0, size - kraus.shape[2])))
+
+
+def _outputs(kraus: np.ndarray, process: DenseProcess) -> np.ndarray:
+    """A column for each operator: what it makes of the state, on all of the problem's qubits."""
+    assert process.state is not None
+    axes, size = [qubit.x for qubit in process.system], 2 ** len(process.system)
+    state = process.state.reshape((2,) * (process.state.size.bit_length() - 1))
+    front = np.moveaxis(state, axes, range(len(axes))).reshape(size, -1)
+    after = [(operator @ front).reshape(state.shape) for operator in _squared(kraus, process)]
+    return np.array([np.moveaxis(part, range(len(axes)), axes).ravel() for part in after]).T
+
+
+def _change(value: Operator | Encoded, wanted: np.ndarray, got: np.ndarray) -> float:
+    """|Tr O (ρ − σ)| for ρ = wanted wanted† and σ = got got†, or a bound by the trace norm."""
+    if isinstance(value, Operator):
+        return float(abs(np.vdot(wanted, value.apply(wanted)) - np.vdot(got, value.apply(got))))
+    reduced = np.linalg.qr(np.hstack([wanted, got])).R
+    signs = np.repeat([1, -1], [wanted.shape[1], got.shape[1]])
+    distance = np.abs(np.linalg.eigvalsh(reduced * signs @ reduced.conj().T)).sum()
+    return float(norm_bound(value) * distance)

@@ -1,5 +1,0 @@
-"""Block encodings: LCU, Sz.-Nagy, a user's circuit, sums and Hermitian parts."""
-
-from cirq_tud.encodings.block_encoding import BlockEncoding
-
-__all__ = ["BlockEncoding"]

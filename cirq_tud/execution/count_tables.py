@@ -1,0 +1,43 @@
+"""Counts as users see them: a table from a bit string, such as "010", to how often it came."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cirq_tud.errors import TudError, brief, whole_number
+from cirq_tud.execution.estimation.counts import Counts
+
+_MOST_SHOTS = 2**53  # Past it, a float no longer holds every whole number.
+
+
+def as_table(counts: Counts) -> dict[str, int]:
+    """In the order of the strings, whose bits are in the order of the measurement's qubits."""
+    seen = counts.weights > 0
+    digits = np.ascontiguousarray(counts.outcomes[seen], np.uint8) + np.uint8(ord("0"))
+    strings, rows = np.unique(digits.view(f"S{digits.shape[1]}").ravel(), return_inverse=True)
+    totals = np.rint(np.bincount(rows, counts.weights[seen])).astype(int)
+    return dict(zip(map(bytes.decode, strings.tolist()), totals.tolist(), strict=True))
+
+
+def from_table(table: object, width: int) -> Counts:
+    """The counts in a user's table of strings of so many bits."""
+    if not isinstance(table, Mapping):
+        raise TudError(f"expected a table from bit strings to counts, not {brief(table)}")
+    for string in table:
+        if not isinstance(string, str) or len(string) != width or string.strip("01"):
+            raise TudError(f"expected strings of {width} bits, not {brief(string)}")
+    weights = [whole_number(count, "a count", 0, _MOST_SHOTS) for count in table.values()]
+    digits = np.frombuffer("".join(table).encode(), np.uint8).reshape(len(table), width)
+    return Counts(digits - np.uint8(ord("0")), np.array(weights, np.int64))
+
+
+def pooled(parts: Sequence[Counts]) -> Counts:
+    """Their sum, with each row copied once."""
+    if len(parts) == 1:
+        return parts[0]
+    return Counts(
+        np.vstack([part.outcomes for part in parts]),
+        np.concatenate([part.weights for part in parts]),
+    )

@@ -1,0 +1,233 @@
+"""The journal, version 1: counts that reach the disk as they arrive.
+
+It is lines of ASCII, and only ever grows. The first is `_HEADER`. Each other one is a record: the
+CRC-32 of the rest of the line in eight hex digits, a space, and a JSON object with
+
+- `program`, the tag in the program's keys; `key`, the job's; `sampler`, the class that ran it;
+- `bits`, the number measured; `rows`, the number of distinct outcomes;
+- `data`, the base64 of the zlib of those outcomes, each packed into whole bytes from the highest
+  bit, and then of how often each came, as little-endian 64-bit integers.
+
+A kill can tear only the last line, which then has no line end and fails its check.
+"""
+
+from __future__ import annotations
+
+import base64
+import contextlib
+import errno
+import json
+import os
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from cirq_tud._util import files
+from cirq_tud.errors import TudError, brief, located
+from cirq_tud.execution.count_tables import pooled
+from cirq_tud.execution.estimation.counts import Counts
+
+VERSION = 1
+_FORMAT = "cirq_tud journal"
+_HEADER = json.dumps({"format": _FORMAT, "version": VERSION}).encode() + b"\n"
+_LONGEST_HEADER = 1000
+
+
+class Record(NamedTuple):
+    """What one call to a sampler gave."""
+
+    program: str
+    key: str
+    sampler: str
+    counts: Counts
+
+
+class Journal:
+    """One that this process alone may write. Get it from `opened`.
+
+    Attributes:
+        records: Those that it held when it was opened.
+        damaged: How many whole lines failed their check. They are left in the file.
+    """
+
+    def __init__(self, path: files.PathLike, file: BinaryIO, program: str) -> None:
+        self._path, self._file = path, file
+        self.records, self.damaged, end = _scan(file)
+        if other := {record.program for record in self.records} - {program}:
+            raise TudError(
+                f"is the journal of another program ({min(other)}, and this one is {program}): "
+                "choose another file, or run the program that wrote it"
+            )
+        file.truncate(end)
+        file.seek(max(end - 1, 0))
+        if not end:
+            self._write(_HEADER)
+            _sync_folder(Path(path).parent)
+        elif file.read(1) != b"\n":
+            self._write(b"\n")
+
+    def append(self, record: Record) -> None:
+        """Returns once the record is on the disk."""
+        with _reported(self._path, "written"):
+            self._write(_encoded(record))
+
+    def _write(self, line: bytes) -> None:
+        self._file.write(line)
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+
+@contextlib.contextmanager
+def opened(path: files.PathLike, program: str) -> Iterator[Journal]:
+    """The journal of the program with this tag: made or mended, and locked.
+
+    Raises:
+        TudError: If the file is no journal, is another program's or is in use. It is left alone.
+    """
+    with _reported(path, "written"):
+        _require_plain_file(path)
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        file = open(path, "a+b")  # noqa: SIM115
+    try:
+        with _reported(path, "written"):
+            _lock(file)
+            journal = Journal(path, file, program)
+        yield journal
+    finally:
+        # Closing tries a failed write again, and must not hide the error that holds the counts.
+        with contextlib.suppress(OSError):
+            file.close()
+
+
+def read(path: files.PathLike) -> dict[str, Counts]:
+    """A journal's counts by job key. It changes nothing, so a run may be writing meanwhile.
+
+    Raises:
+        TudError: If the file cannot be read, or is no journal.
+    """
+    with _reported(path, "read"):
+        _require_plain_file(path)
+        with open(path, "rb") as file:
+            records, _, _ = _scan(file)
+    parts: dict[str, list[Counts]] = {}
+    for record in records:
+        parts.setdefault(record.key, []).append(record.counts)
+    return {key: pooled(own) for key, own in parts.items()}
+
+
+def is_journal(path: files.PathLike) -> bool:
+    """Whether the file begins as a journal of any version does."""
+    if not os.path.isfile(path):
+        return False
+    with _reported(path, "read"), open(path, "rb") as file:
+        return _version(file.readline(_LONGEST_HEADER)) is not None
+
+
+def _scan(file: BinaryIO) -> tuple[list[Record], int, int]:
+    """The records, the number of damaged lines, and the length without a torn last line."""
+    file.seek(0)
+    header = file.readline(_LONGEST_HEADER)
+    if header != _HEADER and _HEADER.startswith(header):
+        return [], 0, 0
+    version = _version(header)
+    if version is None:
+        raise TudError("is not a journal, and was left as it is: choose another file")
+    files.check_version(version, VERSION, "a journal")
+    records, damaged, end = [], 0, len(header)
+    for line in file:
+        record = _decoded(line)
+        if record is not None:
+            records.append(record)
+        elif not line.endswith(b"\n"):
+            break
+        elif line.strip():
+            damaged += 1
+        end += len(line)
+    return records, damaged, end
+
+
+def _version(header: bytes) -> object:
+    try:
+        fields = json.loads(header)
+        return fields["version"] if fields["format"] == _FORMAT else None
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+
+
+def _encoded(record: Record) -> bytes:
+    outcomes, weights = record.counts.outcomes, record.counts.weights
+    data = np.packbits(outcomes, axis=1).tobytes() + weights.astype("<i8").tobytes()
+    fields = {
+        "program": record.program,
+        "key": record.key,
+        "sampler": record.sampler,
+        "bits": outcomes.shape[1],
+        "rows": len(outcomes),
+        "data": base64.b64encode(zlib.compress(data, level=1)).decode(),
+    }
+    text = json.dumps(fields).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def _decoded(line: bytes) -> Record | None:
+    check, _, text = line.strip().partition(b" ")
+    if check != b"%08x" % zlib.crc32(text):
+        return None
+    try:
+        fields = json.loads(text)
+        data = zlib.decompress(base64.b64decode(fields["data"]))
+        rows, bits = fields["rows"], fields["bits"]
+        packed = np.frombuffer(data[: -8 * rows], np.uint8).reshape(rows, (bits + 7) // 8)
+        weights = np.frombuffer(data[-8 * rows :], "<i8").astype(np.int64)
+        counts = Counts(np.unpackbits(packed, axis=1, count=bits), weights)
+        return Record(fields["program"], fields["key"], fields["sampler"], counts)
+    except (ValueError, TypeError, KeyError, zlib.error):
+        return None
+
+
+def _lock(file: BinaryIO) -> None:
+    """The system lifts this lock when the file is closed or the process dies."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(2**31 - 2)  # A locked byte cannot be read, so it is one far past the records.
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise TudError("is in use by another run: wait for it, or stop it") from None
+        raise TudError(f"cannot be locked ({error.strerror}): put it on a local disk") from None
+
+
+def _sync_folder(folder: Path) -> None:
+    """So that a new file's name outlives a power cut too, on systems that can do that."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _require_plain_file(path: files.PathLike) -> None:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise TudError(f"a journal must be the path of a file, not {brief(path)}")
+    if Path(path).exists() and not Path(path).is_file():
+        raise TudError("is not a plain file, so it cannot be a journal")
+
+
+@contextlib.contextmanager
+def _reported(path: files.PathLike, verb: str) -> Iterator[None]:
+    with located(path):
+        try:
+            yield
+        except OSError as error:
+            raise TudError(f"cannot be {verb}: {error.strerror or error}") from None

@@ -1,0 +1,246 @@
+"""The result of a run, as users see it."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cirq_tud._util import text_tables
+from cirq_tud.compiler.bare_program import BareProgram, Resources
+from cirq_tud.execution.count_tables import as_table
+from cirq_tud.execution.estimation.counts import Counts
+from cirq_tud.hardware.native_gates import NATIVE_GATES
+
+SCHEMA = 1
+
+
+# A row whose largest number is outside these limits is written with a power of ten. Without an
+# error bar to ask for more, a row has four decimals, which run out sooner.
+_LEAST_PLAIN, _LEAST_PLAIN_UNSAMPLED, _GREATEST_PLAIN = 1e-6, 1e-4, 1e6
+# The bound allows far more than this share of itself for rounding, so a smaller value is a zero.
+_DUST = 1e-6
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One observable. A number is None where it is out of reach.
+
+    Attributes:
+        exact: By linear algebra.
+        ideal: From the lowered circuits, with no noise and infinite shots.
+        noisy: The same under the profile's noise, unmitigated.
+        value: The sampled, mitigated estimate.
+        stderr: Its standard error, from the shots and the twirls. It holds no bias.
+        bound: The most that `ideal` can differ from `exact`.
+        mitigated: What `value` tends to with infinite shots.
+        systematic: An estimate of the bias that is left in `value`, made without `exact`.
+    """
+
+    exact: float | None
+    ideal: float | None = None
+    noisy: float | None = None
+    value: float | None = None
+    stderr: float | None = None
+    bound: float | None
+    mitigated: float | None = None
+    systematic: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class ShotPlan:
+    """The shots that bring every standard error down to `precision`.
+
+    Attributes:
+        seconds: Processor time, with the loading of each job and without any queue.
+        bias: The worst observable's distance from exact at infinite shots.
+        simulated: Whether simulation gave these figures. If not, they are predictions from the
+            calibration, and rough.
+        systematic: The largest that the run is expected to report. Unlike `bias`, it allows for a
+            device that has drifted.
+    """
+
+    precision: float
+    shots: int
+    seconds: float
+    bias: float
+    simulated: bool
+    systematic: float = 0.0
+
+    @property
+    def reachable(self) -> bool:
+        return max(self.bias, self.systematic) <= self.precision
+
+    def __str__(self) -> str:
+        source = "simulated" if self.simulated else "predicted"
+        cost = (
+            f"A standard error of {self.precision:g} takes {self.shots:,} shots and "
+            f"{self.seconds:.3g} s of processor time"
+        )
+        left = (
+            f"the {source} bias is {self.bias:.2g} and the systematic error {self.systematic:.2g}"
+        )
+        if self.reachable:
+            return f"{cost}; {left}."
+        return (
+            f"{cost}, but that precision is unreachable: {left}, and no number of shots removes it."
+        )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """What `Program.run` gives. `result["X"]` is that observable's estimate.
+
+    Attributes:
+        source: Where the shots came from, or "prediction" if nowhere.
+        resources: The counts of the program's circuits, before any folding for extrapolation.
+        warnings: Why the processor would refuse the circuits, or drown them in noise.
+    """
+
+    observables: Mapping[str, Estimate]
+    shots: int
+    seed: int | None
+    source: str
+    mitigation: Sequence[str]
+    notes: Sequence[str]
+    plan: ShotPlan | None
+    method: str
+    profile: str
+    gate: str
+    resources: Resources
+    warnings: tuple[str, ...]
+    _counts: Mapping[str, Counts] = dataclasses.field(default_factory=dict, compare=False)
+
+    @functools.cached_property
+    def counts(self) -> dict[str, dict[str, int]]:
+        """By job key, how often each bit string came. `Program.combine` takes these raw counts."""
+        return {key: as_table(own) for key, own in self._counts.items()}
+
+    @classmethod
+    def of(cls, program: BareProgram, *, notes: Sequence[str], **fields: Any) -> Result:
+        """With the fields that come from the program, and its notes before these."""
+        return cls(
+            method=program.method,
+            profile=program.profile.name,
+            gate=program.profile.gate,
+            resources=program.resources,
+            warnings=tuple(program.warnings),
+            notes=(*program.notes, *filter(None, [program.reference.source]), *notes),
+            **fields,
+        )
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.observables[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "schema": SCHEMA,
+            "method": self.method,
+            "profile": self.profile,
+            "gate": self.gate,
+            "observables": {
+                name: vars(estimate).copy() for name, estimate in self.observables.items()
+            },
+            "shots": self.shots,
+            "seed": self.seed,
+            "source": self.source,
+            "mitigation": list(self.mitigation),
+            "plan": self.plan and vars(self.plan) | {"reachable": self.plan.reachable},
+            "resources": vars(self.resources)
+            | {"queries_formula": str(self.resources.queries_formula)},
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        parts = [
+            text_tables.paragraphs([self._headline()]),
+            *map(text_tables.to_text, self._tables()),
+        ]
+        return "\n\n".join([*parts, text_tables.paragraphs(self.notes)]).rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = [
+            text_tables.html_paragraphs([self._headline()]),
+            *map(text_tables.to_html, self._tables()),
+        ]
+        return "\n".join([*parts, text_tables.html_paragraphs([*self.notes, *self.warnings])])
+
+    def _headline(self) -> str:
+        shots = f": {self.shots:,} shots ({self.source})" if self.shots else ""
+        seed = f", seed {self.seed}" if self.shots and self.seed is not None else ""
+        mitigation = f". Mitigation: {', '.join(self.mitigation) or 'none'}" if self.shots else ""
+        return f"{self.method} on {self.profile}{shots}{seed}{mitigation}."
+
+    def _tables(self) -> list[text_tables.Table]:
+        size = self.resources
+        resources = {
+            "largest circuit": f"of {text_tables.count(size.circuits)}",
+            "qubits": text_tables.count(size.qubits),
+            "queries": text_tables.count(size.queries),
+            "two-qubit gates": f"{size.two_qubit_gates:,} {NATIVE_GATES[self.gate].label}",
+            "depth": text_tables.count(size.depth),
+            "duration": f"{text_tables.figure(size.duration_us, 3)} µs",
+            "predicted fidelity": text_tables.figure(size.predicted_fidelity, 3),
+        }
+        return [
+            [
+                [
+                    "observable",
+                    "exact",
+                    "ideal",
+                    "noisy",
+                    "estimate ± error",
+                    "systematic",
+                    "its bias",
+                    "bound on ideal",
+                ],
+                *(_row(name, estimate) for name, estimate in self.observables.items()),
+            ],
+            [list(resources), list(resources.values())],
+        ]
+
+
+def _exponent(estimate: Estimate) -> int:
+    """The power of ten that a row's numbers share, so that their digits line up; 0 if ordinary."""
+    numbers = estimate.exact, estimate.ideal, estimate.noisy, estimate.value, estimate.stderr
+    size = max((abs(number) for number in numbers if number is not None), default=0.0)
+    least = _LEAST_PLAIN if estimate.stderr else _LEAST_PLAIN_UNSAMPLED
+    is_zero = not estimate.stderr and size <= _DUST * (estimate.bound or 0)
+    if is_zero or not size or least <= size < _GREATEST_PLAIN:
+        return 0
+    return math.floor(math.log10(size))
+
+
+def _row(name: str, estimate: Estimate) -> list[str]:
+    exponent = _exponent(estimate)
+    unit, suffix = 10.0**exponent, f"e{exponent:+03d}" if exponent else ""
+    # A level that is never seen has next to no standard error, which earns it no more digits.
+    finest = max(estimate.stderr or unit, (estimate.systematic or 0) / 100)
+    decimals = min(12, max(4, 1 - math.floor(math.log10(finest / unit))))
+
+    def fixed(value: float | None, places: int = decimals) -> str:
+        return text_tables.MISSING if value is None else f"{value / unit:z.{places}f}{suffix}"
+
+    # Two digits of the larger error are all that the estimate is good for.
+    error = max(estimate.stderr or 0, estimate.systematic or 0) or unit
+    earned = min(max(1 - math.floor(math.log10(error / unit)), 0), 12)
+
+    def rounded_up(error: float | None) -> str:
+        last_digit = unit * 10.0**-earned
+        return fixed(error and max(error, last_digit), earned)
+
+    sampled = fixed(None)
+    if estimate.value is not None:
+        sampled = f"{fixed(estimate.value, earned)} ± {rounded_up(estimate.stderr)}"
+    known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
+    mitigated, exact = estimate.mitigated, estimate.exact
+    bias = None if mitigated is None or exact is None else mitigated - exact
+    errors = rounded_up(estimate.systematic), fixed(bias), text_tables.figure(estimate.bound)
+    return [name, *known, sampled, *errors]

@@ -1,0 +1,245 @@
+"""Running a program: make its jobs, have a source supply their counts, and estimate."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud._util.files import PathLike
+from cirq_tud._util.threads import single_threaded
+from cirq_tud.compiler.bare_program import BareProgram
+from cirq_tud.execution import normalized, shot_plans, simulated_source, systematic
+from cirq_tud.execution.estimation.estimator import Estimator
+from cirq_tud.execution.estimation.jobs import Job
+from cirq_tud.execution.forecast import Names, estimator_for, forecast, plain_jobs, with_repetitions
+from cirq_tud.execution.mitigation import Conditions
+from cirq_tud.execution.result import Estimate, Result, ShotPlan
+from cirq_tud.execution.shot_plans import ASIDE, PATIENCE
+from cirq_tud.execution.simulated_source import Simulator
+from cirq_tud.execution.sources import SamplerSource, Source
+from cirq_tud.hardware import Profile
+from cirq_tud.simulation import NoisySampler
+from cirq_tud.simulation.networks.chain import NotConvergedError
+
+# The estimated seconds for which twirled copies are simulated one by one: on the program's own
+# profile, and on a device that was given to see how the run fares on it.
+_COPIES_PATIENCE, _COPIES_PATIENCE_ON_DEVICE = 10, 100
+_LEAST_TRAJECTORIES = 20
+_FEW_SHOTS = 30
+
+Columns = dict[str, np.ndarray | None]
+
+
+@single_threaded()
+def run(
+    program: BareProgram,
+    *,
+    shots: int,
+    precision: float | None = None,
+    seed: int | None = None,
+    sampler: cirq.Sampler | None = None,
+    device: Profile | None = None,
+    journal: PathLike | None = None,
+    noiseless: bool = False,
+    mitigation: Names = None,
+    warn: Callable[[str], None] = lambda _: None,
+) -> Result:
+    """As `Program.run`, whose arguments are checked already. A precision overrides the shots.
+
+    Args:
+        warn: Is told, before any shot, if the run will give noise.
+    """
+    seed = secrets.randbits(32) if seed is None else seed
+    is_own = sampler is None and device is None
+    patience, shot_plan = PATIENCE if is_own else ASIDE, None
+    if precision is None:
+        expected = forecast(program, shots, mitigation, noiseless=noiseless, patience=patience)
+    else:
+        expected, shot_plan = shot_plans.for_precision(
+            program, precision, mitigation, noiseless, patience
+        )
+        shots = shot_plan.shots
+    notes = [] if shot_plan is None else [str(shot_plan)]
+    if not noiseless and (warning := shot_plans.noise_warning(program, shots)):
+        warn(warning)
+        notes.append(warning)
+
+    device = None if noiseless else device or program.profile
+    waiting = _COPIES_PATIENCE if is_own else _COPIES_PATIENCE_ON_DEVICE
+    own = Simulator(program, device, seed=seed, patience=waiting)
+    source: Source
+    if sampler is not None:
+        source = SamplerSource(sampler, profile=program.profile, journal=journal)
+    elif (
+        not (failure := expected.failure or _failure(own, expected.jobs))
+        and own.seconds() <= PATIENCE
+    ):
+        source = own
+    else:
+        notes += [failure] if failure else []
+        # Trajectories are too few for more than the plainest mitigation.
+        affordable = (
+            0 if noiseless else simulated_source.affordable_trajectories(program, noise_scale=3)
+        )
+        if affordable < _LEAST_TRAJECTORIES * len(program.compiled):
+            return _only_predicted(program, notes, seed, shot_plan)
+        if affordable < shots:
+            notes.append(
+                f"Too large for a density matrix, so each shot is a trajectory: {affordable:,} of "
+                f"the {shots:,} shots were simulated, and the error bars are theirs."
+            )
+            shots, expected = affordable, forecast(program, affordable, mitigation, patience=0)
+        assert device is not None
+        source = SamplerSource(NoisySampler(device, seed=seed), "trajectories")
+
+    jobs, conditions = expected.with_shots(shots), expected.conditions
+    patience = PATIENCE if sampler is None else ASIDE
+    columns = simulated_columns(program, None if noiseless else own, patience)
+    if source is own:
+        key = "limit", expected, shots, waiting
+        if key not in own.remembered:
+            limit = estimator_for(conditions, jobs, own.distributions(jobs))
+            own.remembered[key] = normalized.values(program, limit)
+        columns["mitigated"] = own.remembered[key]
+    notes += _truncation_notes([own, Simulator(program, None)])
+    result = estimate(conditions, jobs, source, columns, notes, noiseless, shot_plan)
+    return dataclasses.replace(result, seed=seed)
+
+
+def estimate(
+    conditions: Conditions,
+    jobs: Sequence[Job],
+    source: Source,
+    columns: Columns,
+    notes: Sequence[str],
+    noiseless: bool = False,
+    shot_plan: ShotPlan | None = None,
+) -> Result:
+    """The one road from jobs to a result, whoever supplies the counts."""
+    program, counts = conditions.program, source.counts(jobs)
+    jobs = with_repetitions(jobs, (own.shots for own in counts))
+    estimator = estimator_for(conditions, jobs, counts)
+    values, errors, causes, remarks = normalized.sampled(
+        program, estimator, systematic.by_cause(estimator, conditions, noiseless)
+    )
+    sampled = {"value": values, "stderr": errors, "systematic": systematic.total(causes)}
+    estimates = _estimates(program, columns | sampled)
+    notes = [*notes, *source.notes, *remarks, *_few_shots_notes(estimator)]
+    if shot_plan is None or shot_plan.reachable:
+        notes += _cause_notes(causes, sampled["stderr"]) + _bias_notes(estimates)
+    return Result.of(
+        program,
+        observables=estimates,
+        shots=sum(job.repetitions for job in jobs),
+        seed=None,
+        source=source.name,
+        mitigation=conditions.chosen,
+        notes=notes,
+        plan=shot_plan,
+        _counts={job.key: own for job, own in zip(jobs, counts, strict=True)},
+    )
+
+
+def simulated_columns(program: BareProgram, noisy: Simulator | None, patience: float) -> Columns:
+    """The values of the plain circuits at infinite shots, where that takes no more seconds."""
+
+    def values(own: Simulator | None) -> np.ndarray | None:
+        jobs = plain_jobs(program)
+        if own is None or own.seconds() > patience or _failure(own, jobs):
+            return None
+        return normalized.values(
+            program, Estimator.plain(program.names, jobs, own.distributions(jobs))
+        )
+
+    return {"ideal": values(Simulator(program, None)), "noisy": values(noisy)}
+
+
+def _failure(own: Simulator, jobs: Sequence[Job]) -> str:
+    """Simulates the jobs, unless that takes too long, and says why if it fails."""
+    try:
+        if own.seconds() <= PATIENCE:
+            own.distributions(jobs)
+    except NotConvergedError as error:
+        return f"{error}."
+    return ""
+
+
+def _truncation_notes(simulators: Sequence[Simulator]) -> list[str]:
+    errors = [own.truncation_error for own in simulators if own.truncation_error is not None]
+    if not errors:
+        return []
+    largest = max(*errors, 1e-5)
+    return [f"Simulated by a tensor network, whose truncation error is {largest:.0e} at most."]
+
+
+def _only_predicted(
+    program: BareProgram, notes: Sequence[str], seed: int, shot_plan: ShotPlan | None
+) -> Result:
+    too_large = (
+        "Too large to simulate. Prediction from the calibration: the worst circuit's fidelity is "
+        f"{program.resources.predicted_fidelity:.2g}. Pass a sampler to run it."
+    )
+    return Result.of(
+        program,
+        observables=_estimates(program, simulated_columns(program, None, PATIENCE)),
+        shots=0,
+        seed=seed,
+        source="prediction",
+        mitigation=(),
+        notes=[*notes, too_large],
+        plan=shot_plan,
+    )
+
+
+def _estimates(program: BareProgram, columns: Columns) -> dict[str, Estimate]:
+    known = {field: column.tolist() for field, column in columns.items() if column is not None}
+    return {
+        name: Estimate(
+            exact=program.exact[name],
+            bound=bound if math.isfinite(bound) else None,
+            **{field: own[index] for field, own in known.items() if not math.isnan(own[index])},
+        )
+        for index, (name, bound) in enumerate(program.bounds.items())
+    }
+
+
+def _few_shots_notes(estimator: Estimator) -> list[str]:
+    weighty = (estimator.reaches > estimator.reaches.max(axis=0) / 4).any(axis=1)
+    if (estimator.kept[weighty] >= _FEW_SHOTS).all():
+        return []
+    return [f"A weighty circuit kept under {_FEW_SHOTS} shots, so the error bars are rough."]
+
+
+def _bias_notes(estimates: Mapping[str, Estimate]) -> list[str]:
+    """Says so where a reader who trusted the error bar would be misled."""
+    biases = {}
+    for name, estimate in estimates.items():
+        if estimate.exact is None or estimate.value is None or estimate.stderr is None:
+            continue
+        # Without the value at infinite shots, only a miss too large for chance shows a bias. Even
+        # that value has the twirls' scatter.
+        centre, sigmas = (
+            (estimate.value, 4) if estimate.mitigated is None else (estimate.mitigated, 2)
+        )
+        if abs(centre - estimate.exact) > sigmas * estimate.stderr + 1e-6 * abs(estimate.exact):
+            biases[name] = abs(centre - estimate.exact)
+    if not biases:
+        return []
+    return [
+        f"Biased beyond the error bar, by up to {max(biases.values()):.2g}: {', '.join(biases)}. "
+        "More shots will not remove that."
+    ]
+
+
+def _cause_notes(causes: Mapping[str, np.ndarray], errors: np.ndarray) -> list[str]:
+    """Where the systematic error is what limits a value, says what would have to improve."""
+    worst = int(np.argmax(np.nan_to_num(systematic.total(causes) / np.maximum(errors, 1e-300))))
+    if not systematic.total(causes)[worst] > 2 * errors[worst]:
+        return []
+    cause = max(causes, key=lambda name: causes[name][worst])
+    return [f"The systematic error outweighs the error bar. Its largest cause: {cause}."]

@@ -1,0 +1,205 @@
+"""The built-in simulator as a source of counts: distributions, sampled any number of times."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cirq_tud._util import limits, progress
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
+from cirq_tud.execution.estimation.counts import Counts
+from cirq_tud.execution.estimation.jobs import Job
+from cirq_tud.hardware import Profile
+from cirq_tud.simulation import exact, noise_model, sampler, trajectories
+from cirq_tud.simulation.averaged import averaged_maps
+from cirq_tud.simulation.bits import MAX_LISTED_BITS, to_bits
+from cirq_tud.simulation.noise_model import Maps
+from cirq_tud.simulation.wide import WideEvolver
+
+# Rough single-core costs: of a two-qubit gate for each number in the state, and of handling it.
+_SECONDS_PER_ENTRY, _SECONDS_PER_GATE = 2e-9, 2e-5
+_SECONDS_PER_CHAIN_GATE, _SECONDS_PER_JOB = 1e-3, 1e-3
+_SHOTS_FOR_VARIANCES = 4000
+_TRAJECTORY_SECONDS = 60
+
+
+class Simulator:
+    """Simulates a program's jobs under a device's noise, or with none.
+
+    Args:
+        patience: In estimated seconds. Twirled copies that would take longer are averaged instead.
+
+    Attributes:
+        notes: Sentences for the result.
+        remembered: What has been worked out on this device.
+    """
+
+    def __init__(
+        self, program: BareProgram, device: Profile | None, *, seed: int = 0, patience: float = 0
+    ) -> None:
+        self.notes: list[str] = []
+        self._program, self._device, self._seed, self._patience = program, device, seed, patience
+        # Other devices come and go, so only the program's own is worth remembering.
+        memory = program.remembered if device in (None, program.profile) else {}
+        self.remembered: dict[Hashable, Any] = memory.setdefault(("simulated", device), {})
+        self._known = self.remembered.setdefault("distributions", {})
+        self._truncations = self.remembered.setdefault("truncations", [])
+
+    @property
+    def name(self) -> str:
+        if self._device is None:
+            return "noiseless simulation"
+        kind = "tensor network" if self._truncations else "density matrix"
+        return kind if self._device is self._program.profile else f"{kind} of {self._device.name}"
+
+    @property
+    def truncation_error(self) -> float | None:
+        """The largest of any job so far; None if every one was simulated exactly."""
+        return max(self._truncations, default=None)
+
+    def counts(self, jobs: Sequence[Job]) -> list[Counts]:
+        rng = np.random.default_rng(self._seed)
+        both = zip(self.distributions(jobs), jobs, strict=True)
+        return [distribution.sample(job.repetitions, rng) for distribution, job in both]
+
+    def distributions(self, jobs: Sequence[Job]) -> list[Counts]:
+        """What each job gives at infinite shots.
+
+        Raises:
+            NotConvergedError: If there are many spins, and they are too entangled.
+        """
+        twirled = [job for job in jobs if job.twirl]
+        is_modelled = self._device is not None and self._device.noise_model is not None
+        if is_modelled or self._seconds_of(twirled) <= self._patience:
+            return self._simulated(jobs, averaged=False)
+        self.notes = [
+            f"The {len(twirled):,} twirled copies would be slow to simulate, so their average was, "
+            "and the error bars lack their scatter. With sampler=NoisySampler(), each is run."
+        ]
+        return self.averages(jobs)
+
+    def averages(self, jobs: Sequence[Job]) -> list[Counts]:
+        """Likewise, but for a twirled job the average over all twirls and ways of folding.
+
+        Under a noise model of the user's, one copy stands in for that.
+        """
+        return self._simulated(jobs, averaged=True)
+
+    def seconds(self) -> float:
+        """About how long the plain circuits take to simulate; infinite if they do not fit."""
+        return sum(map(self._branch_seconds, self._program.branches))
+
+    def _seconds_of(self, jobs: Sequence[Job]) -> float:
+        each = {
+            circuits[0].branch: self._branch_seconds(circuits) / len(circuits)
+            for circuits in self._program.branches
+        }
+        circuits = self._program.compiled
+        return sum(
+            job.noise_scale * each[circuits[job.circuit or 0].branch] + _SECONDS_PER_JOB
+            for job in jobs
+        )
+
+    def _branch_seconds(self, circuits: Sequence[CompiledCircuit]) -> float:
+        if circuits[0].spins:
+            return _seconds_of_steps(circuits[0])
+        cost = circuits[0].cost
+        mixed = self._device is not None or cost.resets
+        widest = exact.MAX_DENSITY_QUBITS if mixed else limits.MAX_STATE_QUBITS
+        if (
+            cost.entangled_qubits > widest
+            or cost.two_qubit_gates > limits.MAX_UNROLLED_GATES
+            or max(circuit.score.bits for circuit in circuits) > limits.MAX_STATE_QUBITS
+        ):
+            return np.inf
+        sweep = (4 if mixed else 2) ** cost.entangled_qubits * _SECONDS_PER_ENTRY
+        return cost.two_qubit_gates * (sweep + len(circuits) * _SECONDS_PER_GATE)
+
+    def _simulated(self, jobs: Sequence[Job], averaged: bool) -> list[Counts]:
+        def key_of(job: Job) -> Hashable:
+            if not (averaged and job.twirl):
+                return job.key
+            # Marks of twirls and folds have a digit. The others tell of changes that stay.
+            lasting = tuple(mark for mark in job.marks if mark.isalpha())
+            return job.circuit, job.noise_scale, lasting
+
+        keys = list(map(key_of, jobs))
+        missing: dict[Hashable, Job] = {}
+        for key, job in zip(keys, jobs, strict=True):
+            if key not in self._known:
+                missing.setdefault(key, job)
+        evolvers = exact.Evolver(), WideEvolver()
+        for key, job in progress.steps(list(missing.items()), "simulating"):
+            maps, measured = self._maps(job, averaged and job.twirl is not None)
+            self._known[key] = self._distribution(job, maps, measured, *evolvers)
+        return [self._known[key] for key in keys]
+
+    def _maps(self, job: Job, averaged: bool) -> tuple[Maps, list[int]]:
+        """And the wires that are measured."""
+        device = self._device
+        if device is not None and device.noise_model is not None:
+            return sampler.measured_maps(job.to_cirq(), device)
+        if device is not None and averaged:
+            circuit = job.build_without_added_noise()
+            maps = averaged_maps(circuit, device, job.noise_scale, job.reset_flips)
+        else:
+            circuit = job.build()
+            maps = noise_model.circuit_maps(circuit, device)
+        return maps, list(circuit.measured)
+
+    def _distribution(
+        self, job: Job, maps: Maps, measured: list[int], evolver: exact.Evolver, wide: WideEvolver
+    ) -> Counts:
+        errors = sampler.readout_errors(job.measured, self._device)
+        source = None if job.circuit is None else self._program.compiled[job.circuit]
+        if source is None or not source.spins or len(maps.qubits) <= sampler.MAX_UNFOLDED_QUBITS:
+            weights = sampler.distribution(maps, measured, errors, evolver)
+        else:
+            siblings = [c for c in self._program.compiled if c.branch == source.branch]
+            read = {qubit for sibling in siblings for qubit in sibling.measured}
+            kept = [wire for wire, qubit in enumerate(maps.qubits) if qubit in read]
+            longest = max(len(parity) for sibling in siblings for parity in _parities(sibling))
+            bits = wide.bits(maps, measured, errors, kept=kept, longest=longest)
+            if not bits.is_exact:
+                self._truncations.append(bits.checked_truncation(_parities(source)))
+            if len(bits) > MAX_LISTED_BITS:
+                rows, counts = bits.sample(_SHOTS_FOR_VARIANCES, np.random.default_rng(0))
+                return Counts(rows, counts / counts.sum(), whole=bits)
+            weights = np.maximum(bits.probabilities(), 0)
+        possible = np.flatnonzero(weights > 1e-18)
+        return Counts(to_bits(possible, len(measured)), weights[possible])
+
+
+def require_fit(program: BareProgram, device: Profile) -> None:
+    """Raises unless the device has every qubit, coupler and reset that the program uses."""
+    for circuit in program.compiled:
+        for qubit in circuit.measured:
+            device.qubit(qubit)
+        for pair in circuit.pair_counts:
+            device.pair(*pair)
+        if circuit.cost.resets:
+            device.require_resets()
+
+
+def _parities(circuit: CompiledCircuit) -> list[tuple[int, ...]]:
+    return [bits for terms in circuit.score.parities.values() for _, bits in terms] or [()]
+
+
+def _seconds_of_steps(circuit: CompiledCircuit) -> float:
+    """Ancillas fold away and a coupling's gates merge, so the spins meet a quarter of the gates."""
+    gates = circuit.cost.two_qubit_gates
+    if circuit.spins > exact.MAX_DENSITY_QUBITS:
+        return gates * _SECONDS_PER_CHAIN_GATE
+    return gates * (4**circuit.spins * _SECONDS_PER_ENTRY / 4 + 2 * _SECONDS_PER_GATE)
+
+
+def affordable_trajectories(program: BareProgram, noise_scale: float = 1) -> int:
+    """The shots that qsim can simulate one by one in about a minute."""
+    qubits = max(circuit.cost.qubits for circuit in program.compiled)
+    gates = noise_scale * max(circuit.cost.two_qubit_gates for circuit in program.compiled)
+    too_large = qubits > trajectories.MAX_QUBITS or gates > limits.MAX_UNROLLED_GATES
+    if too_large or not trajectories.is_available():
+        return 0
+    return int(_TRAJECTORY_SECONDS / trajectories.seconds_per_shot(qubits, round(gates)))

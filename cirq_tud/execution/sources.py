@@ -1,0 +1,327 @@
+"""Sources of counts: a sampler, or results that someone else obtained. The simulator is a third."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Protocol
+
+import cirq
+import numpy as np
+
+from cirq_tud._util import progress
+from cirq_tud._util.files import PathLike
+from cirq_tud.errors import TudError, brief, located
+from cirq_tud.execution import interruption
+from cirq_tud.execution import journal as journals
+from cirq_tud.execution.count_tables import from_table, pooled
+from cirq_tud.execution.estimation.counts import Counts
+from cirq_tud.execution.estimation.jobs import Job
+from cirq_tud.execution.journal import Journal, Record
+from cirq_tud.hardware import Profile, engine_limits
+from cirq_tud.hardware.footprint import footprint
+from cirq_tud.simulation import NoisySampler
+
+_TELLING_SHOTS = 64
+# A job is given up after so many extra calls that came back short, or in a row with nothing.
+_MOST_SHORT_CALLS, _MOST_FRUITLESS_CALLS = 10, 3
+_PROGRAM_TAG = re.compile(r"c\d{3,}_([0-9a-f]{8})")
+
+
+class Source(Protocol):
+    """It only supplies counts. `name` is what a result says that they came from."""
+
+    notes: list[str]
+
+    @property
+    def name(self) -> str: ...
+
+    def counts(self, jobs: Sequence[Job]) -> list[Counts]:
+        """One for each job."""
+
+
+class SamplerSource:
+    """Runs jobs through a sampler, and loses none of the shots that it returns.
+
+    Each call holds one circuit. A batch that fails returns nothing, not even for the circuits that
+    were finished and paid for.
+
+    A source keeps what it has been given, so asking it again takes only what is missing.
+
+    Args:
+        profile: Whose limits hold. Without one, only the Engine's ceiling on repetitions does.
+        journal: The file that keeps the counts.
+
+    Attributes:
+        notes: Sentences for the result, on the journal and on jobs that came back short.
+    """
+
+    def __init__(
+        self,
+        sampler: cirq.Sampler,
+        name: str = "sampler",
+        *,
+        profile: Profile | None = None,
+        journal: PathLike | None = None,
+    ) -> None:
+        self.name = name
+        self.notes: list[str] = []
+        self._sampler, self._profile, self._path = sampler, profile, journal
+        self._held: dict[str, list[Counts]] = {}
+
+    def counts(self, jobs: Sequence[Job]) -> list[Counts]:
+        """One for each job, of all the shots that are held for it.
+
+        Raises:
+            TudError: Before any shot, if a job is past a limit or the journal cannot be used.
+            RunInterrupted: If the sampler fails. See `interruption.with_counts`.
+        """
+        wanted: collections.Counter[str] = collections.Counter()
+        for job in jobs:
+            wanted[job.key] += int(job.repetitions)
+        program = " ".join(sorted({tag[1] for key in wanted if (tag := _PROGRAM_TAG.match(key))}))
+        with contextlib.ExitStack() as stack:
+            journal = None
+            if self._path is not None:
+                journal = stack.enter_context(journals.opened(self._path, program))
+                self._resume(journal, jobs)
+            due = {job.key: job for job in jobs if self._shots(job.key) < wanted[job.key]}
+            per_call = {key: self._shots_per_call(job) for key, job in due.items()}
+            try:
+                faults = [
+                    self._run(job, wanted[key], per_call[key], journal, program)
+                    for key, job in progress.steps(due.items(), "sampling")
+                ]
+                self._note_faults([fault for fault in faults if fault], wanted)
+                found = {key: pooled(parts) for key, parts in self._held.items() if key in wanted}
+                return _by_job(jobs, found)
+            except BaseException as error:
+                raised = interruption.with_counts(error, self._held, self._advice(wanted))
+                if raised is error:
+                    raise
+                raise raised from error
+
+    def _shots(self, key: str) -> int:
+        return sum(part.shots for part in self._held.get(key, ()))
+
+    def _resume(self, journal: Journal, jobs: Sequence[Job]) -> None:
+        widths = {job.key: len(job.measured) for job in jobs}
+        known = sum(map(self._shots, widths))
+        used = [record for record in journal.records if record.key in widths]
+        for record in used:
+            if record.counts.outcomes.shape[1] != widths[record.key]:
+                raise TudError(f"{self._path}: its job {record.key} belongs to another program")
+        others = [r for r in journal.records if r.key not in widths and r.key not in self._held]
+        self._held = {key: parts for key, parts in self._held.items() if key not in widths}
+        for record in used:
+            self._held.setdefault(record.key, []).append(record.counts)
+
+        if shots := sum(map(self._shots, widths)) - known:
+            # Named, because a rehearsal on a simulator must not pass for the processor's shots.
+            samplers = " and ".join(sorted({record.sampler for record in used}))
+            self.notes.append(
+                f"{shots:,} shots came from the journal {self._path}, taken earlier by {samplers}."
+            )
+        if unused := sum(record.counts.shots for record in others):
+            self.notes.append(f"The journal also holds {unused:,} shots of jobs not in this run.")
+        if journal.damaged:
+            self.notes.append(f"Damaged records of the journal were left out: {journal.damaged}.")
+
+    def _shots_per_call(self, job: Job) -> int:
+        """Raises if the service would not take the job at all."""
+        if self._profile is None:
+            return engine_limits.MAX_REPETITIONS
+        limits, size = self._profile.limits, footprint(job.build(), self._profile)
+        is_local = isinstance(self._sampler, NoisySampler | cirq.SimulatesSamples)
+        if not is_local and (reasons := size.refusals(limits)):
+            raise TudError(
+                f"job {job.key}, at noise scale {job.noise_scale:g}, would be refused: "
+                f"{reasons[0]}. Nothing was sent"
+            )
+        most = engine_limits.shots_per_call(size.qubits, size.moments, limits)
+        return most or int(min(limits.job_shots, engine_limits.MAX_REPETITIONS))
+
+    def _run(
+        self, job: Job, wanted: int, per_call: int, journal: Journal | None, program: str
+    ) -> str:
+        """Takes the job's missing shots, and says what first went wrong, if anything did."""
+        circuit, sampler = job.to_cirq(), type(self._sampler).__name__
+        faults: list[str] = []
+        fruitless, most_faults = 0, wanted // per_call + _MOST_SHORT_CALLS
+        while asked := min(max(wanted - self._shots(job.key), 0), per_call):
+            reply = self._sampler.run_batch([circuit], repetitions=[asked])
+            with interruption.undisturbed():
+                try:
+                    counts = Counts.of(_bits_of(job, reply))
+                except TudError as fault:
+                    faults.append(f"job {job.key}: {fault}")
+                    fruitless += 1
+                else:
+                    self._held.setdefault(job.key, []).append(counts)
+                    if journal is not None:
+                        journal.append(Record(program, job.key, sampler, counts))
+                    if counts.shots < asked:
+                        faults.append(f"job {job.key}: {counts.shots:,} of {asked:,} shots came")
+                    fruitless = 0
+            if fruitless == _MOST_FRUITLESS_CALLS or len(faults) >= most_faults:
+                break
+        # Error bars follow the shots that came, so a job that has most of them will serve.
+        if self._shots(job.key) < min(wanted, max(wanted / 2, 2)):
+            raise TudError(f"{faults[-1]}, and asking again did not help")
+        return faults[0] if faults else ""
+
+    def _note_faults(self, faults: Sequence[str], wanted: Mapping[str, int]) -> None:
+        if not faults:
+            return
+        lacking = sum(max(shots - self._shots(key), 0) for key, shots in wanted.items())
+        outcome = (
+            f"{lacking:,} shots are still missing, and the error bars allow for that"
+            if lacking
+            else "No shot is missing now"
+        )
+        self.notes.append(
+            f"{len(faults)} of the {len(wanted)} jobs came back short and were asked for again "
+            f"({faults[0]}). {outcome}."
+        )
+
+    def _advice(self, wanted: Mapping[str, int]) -> str:
+        finished = sum(self._shots(key) >= shots for key, shots in wanted.items())
+        way_on = (
+            "With journal=, a run can be resumed."
+            if self._path is None
+            else f"The same call again takes only what {self._path} lacks."
+        )
+        return (
+            f"{finished} of {len(wanted)} jobs were finished. The "
+            f"{sum(map(self._shots, self._held)):,} shots so far are in this exception's .results "
+            f"and .counts. {way_on}"
+        )
+
+
+class StoredResults:
+    """Measurement keys say which result is whose, so order does not matter.
+
+    Args:
+        results: `cirq.Result`s, in lists of any depth. Or a mapping from a job's key to its
+            `Counts`, or to a table from bit strings to counts.
+
+    Attributes:
+        keys: The job keys that it holds.
+    """
+
+    def __init__(
+        self, results: Iterable[cirq.Result] | Mapping[str, Counts | Mapping[str, int]]
+    ) -> None:
+        self.name = "loaded results"
+        self.notes: list[str] = []
+        self._tables = dict(results) if isinstance(results, Mapping) else {}
+        self._results = [] if isinstance(results, Mapping) else list(flattened(results))
+        if not all(isinstance(key, str) for key in self._tables):
+            raise TudError("expected cirq.Result objects, or tables of counts by job key")
+        self.keys = frozenset(self._tables).union(*(own.measurements for own in self._results))
+
+    @property
+    def shots(self) -> int:
+        """In all, before any check."""
+        tables = (
+            t.weights if isinstance(t, Counts) else _numbers_in(t) for t in self._tables.values()
+        )
+        rows = (len(bits) for result in self._results for bits in result.measurements.values())
+        return int(sum(map(sum, tables)) + sum(rows))
+
+    def counts(self, jobs: Sequence[Job]) -> list[Counts]:
+        widths = {job.key: len(job.measured) for job in jobs}
+        if foreign := self.keys - widths.keys():
+            raise TudError(f"the result with key {brief(min(foreign))} belongs to another program")
+        found = self._from_tables(widths) | self._from_results(widths)
+        missing = [key for key in widths if key not in found or found[key].shots < 2]
+        if missing:
+            listed = ", ".join(missing[:4] + ["..."] if len(missing) > 4 else missing)
+            raise TudError(
+                f"{len(missing)} of the {len(widths)} circuits have no results, or fewer than two "
+                f"shots: {listed}"
+            )
+        return _by_job(jobs, found)
+
+    def _from_tables(self, widths: Mapping[str, int]) -> dict[str, Counts]:
+        found = {}
+        for key, table in self._tables.items():
+            with located(f"the result for {key}"):
+                found[key] = table if isinstance(table, Counts) else from_table(table, widths[key])
+            if found[key].outcomes.shape[1] != widths[key]:
+                raise TudError(f"the result for {key} must have {widths[key]} bits a shot")
+        return found
+
+    def _from_results(self, widths: Mapping[str, int]) -> dict[str, Counts]:
+        parts: dict[str, list[Counts]] = {}
+        seen = set()
+        for key, bits in (pair for result in self._results for pair in result.measurements.items()):
+            if not _are_bits(bits, widths[key]):
+                raise TudError(f"the result for {key} must have {widths[key]} bits a shot")
+            # A copy of the same shots would shrink the error bar. Few or constant ones can recur.
+            if len(bits) >= _TELLING_SHOTS and (bits != bits[0]).any():
+                digest = key, hashlib.sha256(bits.astype(np.uint8).tobytes()).digest()
+                if digest in seen:
+                    continue
+                seen.add(digest)
+            parts.setdefault(key, []).append(Counts.of(bits))
+        return {key: pooled(own) for key, own in parts.items()}
+
+
+def flattened(results: object) -> Iterator[cirq.Result]:
+    """`run_batch` and `run_sweep` give lists of lists."""
+    if isinstance(results, cirq.Result):
+        yield results
+    elif isinstance(results, Iterable) and not isinstance(
+        results, str | dict | cirq.AbstractCircuit
+    ):
+        for result in results:
+            yield from flattened(result)
+    else:
+        raise TudError(f"expected cirq.Result objects, not a {type(results).__name__}")
+
+
+def _numbers_in(table: object) -> list[int]:
+    values = table.values() if isinstance(table, Mapping) else ()
+    return [int(count) for count in values if isinstance(count, int | np.integer)]
+
+
+def _bits_of(job: Job, reply: object) -> np.ndarray:
+    """The job's shots in a sampler's reply, or an error that says why there are none."""
+    measurements = [result.measurements for result in flattened(reply)]
+    bits = next((np.asarray(own[job.key]) for own in measurements if job.key in own), None)
+    if bits is None:
+        keys = [key for own in measurements for key in own]
+        raise TudError(f"its result has the key {brief(keys[0])}" if keys else "no result came")
+    if not bits.size:
+        raise TudError("its result is empty")
+    if not _are_bits(bits, len(job.measured)):
+        raise TudError(f"its result does not have {len(job.measured)} bits a shot")
+    return bits
+
+
+def _are_bits(bits: np.ndarray, width: int) -> bool:
+    return bits.shape[1:] == (width,) and bool(((bits == 0) | (bits == 1)).all())
+
+
+def _by_job(jobs: Sequence[Job], found: Mapping[str, Counts]) -> list[Counts]:
+    """Jobs with the same key are dealt separate shots, since their errors are added as such."""
+    left, rng = dict(found), np.random.default_rng(0)
+    claims: collections.Counter[str] = collections.Counter()
+    for job in jobs:
+        claims[job.key] += max(job.repetitions, 1)
+    dealt = []
+    for job in jobs:
+        none = Counts(np.zeros((0, len(job.measured)), np.uint8), np.zeros(0, np.int64))
+        own, claim = left.get(job.key, none), max(job.repetitions, 1)
+        if claim < claims[job.key] and own.shots:
+            shots = own.shots * claim // claims[job.key]
+            weights = rng.multivariate_hypergeometric(own.weights, shots)
+            left[job.key] = Counts(own.outcomes, own.weights - weights)
+            own = Counts(own.outcomes, weights)
+        claims[job.key] -= claim
+        dealt.append(own)
+    return dealt

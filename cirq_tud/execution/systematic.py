@@ -1,0 +1,71 @@
+"""The bias that is left in a value, estimated from the counts and the calibration alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
+from cirq_tud.execution import prediction
+from cirq_tud.execution.estimation.estimator import Estimator
+from cirq_tud.execution.mitigation import Conditions, extrapolation, resets, twirling
+
+METHOD, GATES = "the method", "gate errors"
+
+OF_BOUND = 0.6
+"""`bound` holds for the worst state and observable. A typical one has this share of it."""
+# The share of a readout error that is left when its rate comes from the calibration.
+_STALE_READOUT = 0.3
+# Each cause is a typical size. This many times their sum in quadrature is seldom exceeded.
+_COVERAGE = 1.2
+
+
+def by_cause(
+    estimator: Estimator, conditions: Conditions, noiseless: bool
+) -> dict[str, np.ndarray]:
+    """Each is a typical size, by observable."""
+    causes = {METHOD: _of_method(conditions.program)}
+    if noiseless:
+        return causes
+    causes |= estimator.biases
+    if GATES not in causes:
+        causes[GATES] = extrapolation.unextrapolated_bias(estimator, conditions)
+    if "resets" not in causes:
+        causes["resets"] = resets.uncorrected_bias(conditions)
+    causes["coherent errors"] = twirling.coherent_bias(estimator, conditions)
+    causes["readout"] = _of_readout(estimator, conditions)
+    return causes
+
+
+def total(causes: Mapping[str, np.ndarray]) -> np.ndarray:
+    return _COVERAGE * np.linalg.norm(list(causes.values()), axis=0)
+
+
+def _of_method(program: BareProgram) -> np.ndarray:
+    bounds = np.array([program.column_bounds[name] for name in program.names])
+    if program.step_errors:
+        return np.array([program.step_errors.get(name, 0.0) for name in program.names])
+    # Without a polynomial, the bound is what pruning and fitting did on this very state.
+    return bounds * (OF_BOUND * program.polynomial.felt if program.polynomial else 1 / _COVERAGE)
+
+
+def _false_successes(circuit: CompiledCircuit, name: str, program: BareProgram) -> float:
+    """The most that heralds which are 1, and are read as 0, add to a column."""
+    rates = [program.profile.qubit(circuit.measured[b]).readout[1] for b in circuit.score.heralds]
+    return circuit.score.reach(name) * max(rates, default=0.0)
+
+
+def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
+    program, bias = conditions.program, np.zeros(len(estimator.names))
+    if "readout" in conditions.chosen and any(job.role == "ones" for job in estimator.jobs):
+        return bias
+    for circuits in program.branches:
+        for column, name in enumerate(program.names):
+            contrast = min(prediction.readout_contrast(c, name, program.profile) for c in circuits)
+            size = prediction.signal([c.score for c in circuits], name, circuits[0].success)
+            bias[column] += size * (1 - contrast)
+            if program.normalization:  # A small <A†A> makes much of failures that read as 0.
+                bias[column] += sum(_false_successes(c, name, program) for c in circuits)
+    bias *= 1 if estimator.counts is None else OF_BOUND
+    return bias * (_STALE_READOUT if "readout" in conditions.chosen else 1)

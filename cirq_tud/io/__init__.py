@@ -1,1 +1,0 @@
-"""The files that users write and keep: problems, matrices, programs, results and sweeps."""

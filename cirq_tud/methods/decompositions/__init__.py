@@ -1,0 +1,1 @@
+"""The two- and four-unitary decompositions of Suri et al., and their exact counterparts."""

@@ -1,0 +1,99 @@
+"""What `sz-nagy` and `lcu` share: each Kraus operator is applied by one query to its encoding.
+
+The operator was applied if the encoding's ancillas all read 0. Any other shot counts as 0.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import cirq
+
+from cirq_tud.circuits.gates import inverted
+from cirq_tud.errors import TudError
+from cirq_tud.methods import dense_process, kraus_operators
+from cirq_tud.methods.decompositions import qsvt
+from cirq_tud.methods.encodings import BlockEncoding, derived, spectra
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.plan import Branch, Plan
+from cirq_tud.methods.preparation import preparations_of
+from cirq_tud.problem.operators import Encoded, Operator, norm_bound
+from cirq_tud.problem.problems import Problem
+
+SETTINGS = ("spectrum", "scale", "amplify")
+"""Those that `plan` heeds."""
+_MAX_ROUNDS = 50
+
+
+def plan(
+    problem: Problem,
+    options: Options,
+    encode: Callable[[Operator | Encoded], BlockEncoding],
+    keeps_form: bool,
+) -> Plan:
+    """One branch for each operator and pure state.
+
+    Args:
+        keeps_form: Whether `encode` takes Pauli sums and circuits without making matrices of them.
+    """
+    supports = [kraus_operators.on_support([value]) for value in problem.channel.kraus]
+    kraus_operators.require_affordable(
+        [value for (value,), _ in supports], matrices_only=keeps_form
+    )
+    result, preparations = Plan(), preparations_of(problem)
+    for number, ((value,), system) in enumerate(supports):
+        encoding = encode(value)
+        if options.spectrum is not None:
+            spectra.resolve(encoding, options.spectrum)
+        encoding = derived.scaled(encoding, options.scale or 1.0)
+        result.add_error(norm_bound(value), encoding.error)
+        query, heralds = qsvt.query(encoding, system), qsvt.ancillas_of(encoding)
+        # Amplification runs the query backwards too, on states that a fit leaves free.
+        process = None
+        if not (keeps_form or options.amplify):
+            process = dense_process.of_block(problem, encoding, query, heralds, system)
+        for preparation in preparations:
+            kept = preparation.kept_by(problem.channel.kraus[number])
+            branch = Branch(
+                f"A{number}" if problem.is_channel else "A",
+                query,
+                encoding.alpha**2,
+                heralds=heralds,
+                dense=process,
+                queries=encoding.calls,
+                success=None if kept is None else min(1.0, kept / (encoding.alpha**2 or 1)),
+            )
+            branch = preparation.branch(branch)
+            result.branches.append(
+                _amplified(branch, problem.num_qubits) if options.amplify else branch
+            )
+    if options.amplify:
+        result.notes.append("Amplification takes each success probability from the known state.")
+    return result
+
+
+def _amplified(branch: Branch, width: int) -> Branch:
+    """Amplitude amplification, which reflects about the initial state and so prepares it again."""
+    if branch.success is None:
+        raise TudError(
+            "amplitude amplification needs the success probability, and the system is too large "
+            "to compute it. Leave amplify out"
+        )
+    angle = math.asin(math.sqrt(branch.success))
+    rounds = min(_MAX_ROUNDS, int(math.pi / (4 * angle) - 1e-9)) if branch.success > 1e-12 else 0
+    if not rounds:
+        return branch
+    everything = (*branch.heralds, *cirq.LineQubit.range(width))
+    about_success, about_start = qsvt.reflection(branch.heralds), qsvt.reflection(everything)
+    one_round = [*about_success, *inverted(branch.operations), *about_start, *branch.operations]
+    boosted = math.sin((2 * rounds + 1) * angle) ** 2
+    return dataclasses.replace(
+        branch,
+        operations=branch.operations + rounds * one_round,
+        weight=branch.weight * branch.success / boosted,
+        queries=(2 * rounds + 1) * branch.queries,
+        state_calls=2 * rounds + 1,
+        success=boosted,
+    )

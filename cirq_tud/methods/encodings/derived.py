@@ -1,0 +1,183 @@
+"""Encodings made from another: its Hermitian parts, a shift and a smaller scale.
+
+Pauli sums and matrices are encoded afresh. A black box is only ever queried.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.circuits.gates import MultiplexedRotationGate, controlled, inverted, on_qubits
+from cirq_tud.errors import TudError
+from cirq_tud.methods.encodings import lcu_encoding, sz_nagy_encoding
+from cirq_tud.methods.encodings.block_encoding import (
+    BlockEncoding,
+    Form,
+    ancilla_qubits,
+    assemble,
+    encode_matrix,
+    encode_paulis,
+    given,
+)
+from cirq_tud.problem.operators import Operator
+
+
+@dataclasses.dataclass(frozen=True)
+class HermitianParts:
+    """A = Σ factor · part, with factors 1 and i. A part that is zero is left out.
+
+    Attributes:
+        joint: Encodes either part's block, as its first system qubit says. None for one part.
+    """
+
+    factors: tuple[complex, ...]
+    parts: tuple[BlockEncoding, ...]
+    joint: BlockEncoding | None = None
+
+
+def explicit_operator(encoding: BlockEncoding) -> Operator:
+    """The operator, for methods that work on its matrix."""
+    operator = encoding.to_operator()
+    if operator is None:
+        raise TudError(
+            "this needs the operator's matrix, and its circuit is too large to simulate. "
+            "Methods 'tud', 'fud', 'tud-direct' and 'lcu' need none"
+        )
+    return operator
+
+
+def tightest_dilation(operator: Operator, error: float = 0.0) -> BlockEncoding:
+    """The Sz.-Nagy encoding whose alpha is the operator's norm."""
+    if not operator.matrix.any():
+        return encode_paulis(Operator({}, operator.num_qubits), error=error)
+    return encode_matrix(operator, alpha=operator.norm, error=error)
+
+
+def hermitian_parts(encoding: BlockEncoding, tight: bool) -> HermitianParts:
+    """H1 = (A + A†) / 2 and H2 = −i (A − A†) / 2.
+
+    Args:
+        tight: Whether a matrix's parts are normalised by their own norms, not by its alpha.
+    """
+    if encoding.is_hermitian:
+        return HermitianParts((1,), (encoding,))
+    if encoding.source is Form.CIRCUIT:
+        return _parts_by_queries(encoding)
+    both = explicit_operator(encoding).hermitian_parts()
+    factors, operators = zip(
+        *((f, h) for f, h in zip((1, 1j), both, strict=True) if h.norm), strict=True
+    )
+    if encoding.source is Form.PAULIS:
+        parts = tuple(map(encode_paulis, operators))
+    elif tight:
+        parts = tuple(map(tightest_dilation, operators))
+    else:
+        parts = tuple(encode_matrix(h, alpha=encoding.alpha) for h in operators)
+    if len(parts) == 1:
+        return HermitianParts(factors, parts)
+    blocks = [h.times(1 / part.alpha) for h, part in zip(operators, parts, strict=True)]
+    query, ancillas = (
+        lcu_encoding.query if encoding.source is Form.PAULIS else sz_nagy_encoding.query
+    )(blocks)
+    joint = assemble(query, ancillas, encoding.source, _direct_sum(blocks), 1.0, 0.0)
+    return HermitianParts(factors, parts, joint)
+
+
+def shifted(encoding: BlockEncoding, shift: float) -> BlockEncoding:
+    """An encoding of A − shift · I."""
+    known = encoding.to_operator()
+    moved = None if known is None else known.plus_identity(-shift)
+    if moved is not None and encoding.source is Form.PAULIS:
+        return encode_paulis(moved, error=encoding.error)
+    if moved is not None and encoding.source is Form.MATRIX:
+        return tightest_dilation(moved, encoding.error)
+    arm, query = _beside_new_ancilla(encoding)
+    alpha = encoding.alpha + abs(shift)
+    split = cirq.ry(2 * np.arccos(np.sqrt(abs(shift) / alpha))).on(arm)
+    sign = [cirq.X(arm), cirq.Z(arm), cirq.X(arm)] if shift > 0 else []
+    return _with_query(encoding, [split, *controlled(query, arm), *sign, split**-1], alpha, moved)
+
+
+def scaled(encoding: BlockEncoding, scale: float) -> BlockEncoding:
+    """The same operator with alpha larger by this factor."""
+    if scale == 1:
+        return encoding
+    alpha = encoding.alpha * scale
+    if encoding.source is Form.MATRIX:
+        return encode_matrix(explicit_operator(encoding), alpha=alpha, error=encoding.error)
+    leak, query = _beside_new_ancilla(encoding)
+    damp = MultiplexedRotationGate("Y", [np.arccos(1 / scale)]).on(leak)
+    middle = len(query) // 2  # Where it leaves the query's outer layers uncontrolled.
+    return _with_query(
+        encoding, [*query[:middle], damp, *query[middle:]], alpha, encoding.to_operator()
+    )
+
+
+def _parts_by_queries(encoding: BlockEncoding) -> HermitianParts:
+    """(e^{iθ} U + e^{−iθ} U†) / 2, with θ = 0 and −π/2."""
+    known = encoding.to_operator()
+    operators = (None, None) if known is None else known.hermitian_parts()
+
+    def average(angles: Sequence[float], operator: Operator | None) -> BlockEncoding:
+        extra = len(angles) - 1
+        arm, query = _beside_new_ancilla(encoding, gap=extra)
+        selector = [arm + 1] if extra else []
+        operations = [
+            cirq.H(arm),
+            MultiplexedRotationGate("Z", angles).on(*selector, arm),
+            *controlled(query, arm, value=0),
+            *controlled(inverted(query), arm),
+            cirq.H(arm),
+        ]
+        return dataclasses.replace(
+            _with_query(encoding, operations, encoding.alpha, operator),
+            system=tuple(cirq.LineQubit.range(extra + encoding.num_qubits)),
+            declared_hermitian=True,
+            calls=2 * encoding.calls,
+        )
+
+    parts = average([0], operators[0]), average([-np.pi / 2], operators[1])
+    return HermitianParts((1, 1j), parts, average([0, -np.pi / 2], None))
+
+
+def _beside_new_ancilla(
+    encoding: BlockEncoding, gap: int = 0
+) -> tuple[cirq.LineQubit, list[cirq.Operation]]:
+    """A last ancilla, and the query with its system moved up to make room for it and `gap` more."""
+    count = len(encoding.ancillas)
+    system = cirq.LineQubit.range(count + 1 + gap, count + 1 + gap + encoding.num_qubits)
+    return cirq.LineQubit(count), on_qubits(encoding.query, cirq.LineQubit.range(count) + system)
+
+
+def _with_query(
+    encoding: BlockEncoding, query: list[cirq.Operation], alpha: float, operator: Operator | None
+) -> BlockEncoding:
+    return dataclasses.replace(
+        encoding,
+        alpha=alpha,
+        ancillas=ancilla_qubits(len(encoding.ancillas) + 1),
+        query=tuple(query),
+        source=Form.CIRCUIT,
+        find_operator=functools.partial(given, operator),
+    )
+
+
+def _direct_sum(blocks: Sequence[Operator]) -> Operator:
+    """|0><0| ⊗ first + |1><1| ⊗ second."""
+    first, second = blocks
+    if not first.is_pauli_sum:
+        return Operator(
+            np.kron(np.diag([1, 0]), first.matrix) + np.kron(np.diag([0, 1]), second.matrix)
+        )
+    return Operator(
+        {
+            letter + word: (first.paulis.get(word, 0) + sign * second.paulis.get(word, 0)) / 2
+            for letter, sign in (("I", 1), ("Z", -1))
+            for word in {**first.paulis, **second.paulis}
+        }
+    )

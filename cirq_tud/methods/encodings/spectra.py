@@ -1,0 +1,56 @@
+"""Bounds on an encoded block's singular values: computed, or promised and checked."""
+
+from __future__ import annotations
+
+import math
+
+from cirq_tud.errors import TudError
+from cirq_tud.methods.encodings import BlockEncoding
+
+Spectrum = tuple[float, float]
+_SLACK = 1e-9
+
+
+def computed(encoding: BlockEncoding) -> Spectrum | None:
+    operator = encoding.to_operator()
+    if not encoding.ancillas:
+        return 1.0, 1.0
+    if operator is None or not operator.is_small:
+        return None
+    values = operator.singular_values / encoding.alpha
+    return min(1.0, float(values[-1])), min(1.0, float(values[0]))
+
+
+def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
+    """The promise if nothing shows it false, and otherwise the computed spectrum."""
+    actual = computed(encoding)
+    if promise is None:
+        if actual is None:
+            raise TudError(
+                "the operator is too large to compute its spectrum. Pass spectrum=(low, high), "
+                "bounds on the singular values of the operator over alpha; for 'fud' or a "
+                "Hermitian operator, (0, 1) always does"
+            )
+        return actual
+    operator, seen = encoding.to_operator(), "span [{:.6g}, {:.6g}]"
+    if actual is None and operator is not None:
+        mean_square = sum(abs(weight) ** 2 for weight in operator.paulis.values())
+        actual, seen = (
+            (math.sqrt(mean_square) / encoding.alpha,) * 2,
+            "have root mean square {:.6g}",
+        )
+    if (
+        actual is not None
+        and not promise[0] - _SLACK <= actual[0] <= actual[1] <= promise[1] + _SLACK
+    ):
+        raise TudError(
+            f"the promised spectrum [{promise[0]:g}, {promise[1]:g}] is false: the singular values "
+            f"of the encoded block (the operator over alpha = {encoding.alpha:.6g}) "
+            f"{seen.format(*actual)}. Widen spectrum, or leave it out"
+        )
+    return promise
+
+
+def of_derived(derived: BlockEncoding, norm_bound: float) -> Spectrum:
+    """For an encoding of an operator whose norm is known to be at most this."""
+    return computed(derived) or (0.0, min(1.0, norm_bound / derived.alpha))

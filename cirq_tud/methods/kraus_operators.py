@@ -1,0 +1,63 @@
+"""Kraus operators as the methods need them: on their own qubits, as matrices or encodings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+
+from cirq_tud._util import limits
+from cirq_tud.errors import TudError
+from cirq_tud.methods.encodings import BlockEncoding, derived
+from cirq_tud.methods.encodings.block_encoding import encode_matrix, encode_paulis
+from cirq_tud.problem.operators import Encoded, Operator
+
+
+def on_support(
+    values: Sequence[Operator | Encoded],
+) -> tuple[list[Operator | Encoded], list[cirq.LineQubit]]:
+    """The operators on just the qubits that any of them acts on, and those qubits."""
+    padded = [v.padded_within_spectrum() if isinstance(v, Operator) else v for v in values]
+    operators = [value for value in padded if isinstance(value, Operator)]
+    if len(operators) < len(values):
+        return padded, cirq.LineQubit.range(values[0].num_qubits)
+    active = sorted(set().union(*(operator.support() for operator in operators))) or [0]
+    return [operator.restricted(active) for operator in operators], list(
+        map(cirq.LineQubit, active)
+    )
+
+
+def as_operator(value: Operator | Encoded) -> Operator:
+    return value if isinstance(value, Operator) else derived.explicit_operator(as_encoding(value))
+
+
+def as_encoding(value: Operator | Encoded, tight: bool = True) -> BlockEncoding:
+    """LCU for a Pauli sum, and Sz.-Nagy for a matrix: over its norm if `tight`, or else over 1."""
+    if isinstance(value, BlockEncoding):
+        return value
+    if not isinstance(value, Operator):
+        raise TudError(f"expected an operator or a BlockEncoding, not {type(value).__name__}")
+    if value.is_pauli_sum:
+        return encode_paulis(value)
+    return derived.tightest_dilation(value) if tight else encode_matrix(value)
+
+
+def require_affordable(values: Sequence[Operator | Encoded], matrices_only: bool = False) -> None:
+    """Refuses dense synthesis that would run for hours and give circuits that no chip survives.
+
+    Args:
+        matrices_only: Whether Pauli sums and circuits keep their form.
+    """
+    if matrices_only:
+        values = [
+            value for value in values if isinstance(value, Operator) and not value.is_pauli_sum
+        ]
+    qubits = max((value.num_qubits for value in values), default=0)
+    if sum(4**value.num_qubits for value in values) > limits.MAX_SYNTHESIS_ENTRIES or (
+        qubits >= limits.MAX_SYNTHESIS_QUBITS
+    ):
+        raise TudError(
+            f"{len(values)} dense operator(s) on {qubits} qubits are too much to synthesise. "
+            "Leave out what the state hardly meets, with prune=True (--prune) and a larger epsilon "
+            "if need be; or give short Pauli sums or circuits to 'lcu' or a QSVT method"
+        )

@@ -1,0 +1,96 @@
+"""All that the package knows of a method."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+from cirq_tud.errors import TudError
+from cirq_tud.hardware import Profile
+from cirq_tud.methods.decompositions.splitting import Splitter
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.plan import Plan
+from cirq_tud.problem import pruning
+from cirq_tud.problem.problems import Problem
+from cirq_tud.problem.pruning import Pruned
+
+# A method that has no use for one of these goes without it, and says so.
+_DISPENSABLE = (
+    "epsilon",
+    "spectrum",
+    "scale",
+    "amplify",
+    "solver",
+    "estimator",
+    "prune",
+    "approximate",
+)
+# Splitting an observable fits a polynomial, whatever the method.
+_FOR_SPLIT_OBSERVABLES = ("epsilon", "solver")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Method:
+    """A way to turn a problem into circuits.
+
+    Attributes:
+        plan: Gives the branches, or raises a `TudError` that says why the method does not apply.
+        uses: The settings that it heeds, besides its splitter's. Every method that works on Kraus
+            operators heeds "epsilon" and "prune" too: it is within epsilon, and is pruned first.
+        splitter: If the method writes each operator as two or four unitaries, how. `decompose`
+            offers those that do.
+        whole_channel: Whether one circuit holds all Kraus operators, and not one circuit each.
+        is_local: Whether it works on the channel's local terms, and never on Kraus operators.
+        price: If its plan is too dear to make just for a price, gives roughly the two-qubit gates
+            and the error of a run.
+        prune: Drops the Kraus operators that this method can do without. It is given the problem
+            cut down to the levels that the state populates, the original problem, and epsilon,
+            which limits the error of both cuts together.
+    """
+
+    name: str
+    plan: Callable[[Problem, Options, Profile], Plan]
+    uses: tuple[str, ...] = ()
+    splitter: Splitter | None = None
+    whole_channel: bool = False
+    is_local: bool = False
+    price: Callable[[Problem, Options, Profile], tuple[float, float]] | None = None
+    prune: Callable[[Pruned, Problem, float], Pruned] = pruning.without_light_operators
+
+    @property
+    def by_queries(self) -> bool:
+        """Whether it applies a polynomial, and so touches the operator only through queries."""
+        return self.splitter is not None and self.splitter.by_queries
+
+    def check(self, options: Options) -> None:
+        """Refuses a degree, phases, a shift or steps that it cannot take. `notes` has the rest."""
+        if options.fixed_degree is not None and not self.by_queries:
+            raise TudError("it has no polynomial, so it takes no degree or phases")
+        if options.shift and self.splitter is None:
+            raise TudError("it makes no unitaries of the operator, so it takes no shift")
+        if options.steps is not None and not self.is_local:
+            raise TudError("it applies the whole channel at once, so it takes no steps")
+
+    def notes(self, options: Options) -> list[str]:
+        """Names the settings that were given and are ignored.
+
+        They are not refused, as `compare` and `sweep` give the same settings to every method.
+        """
+        used = set(self.uses)
+        if self.splitter is not None:
+            used |= self.splitter.uses
+        if not self.is_local:
+            used |= {"epsilon", "prune"}
+        if options.split_observables:
+            used.update(_FOR_SPLIT_OBSERVABLES)
+        if options.auto_epsilon:
+            used.add("epsilon")
+        # Switching off what the method never does asks for nothing.
+        ignored = [
+            name
+            for name in _DISPENSABLE
+            if name not in used and getattr(options, name) not in (getattr(Options, name), False)
+        ]
+        if not ignored:
+            return []
+        return [f"Settings that this method has no use for, and ignored: {', '.join(ignored)}."]

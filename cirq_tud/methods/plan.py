@@ -1,0 +1,100 @@
+"""The plan: logical circuits, and the linear rule that turns their bits into values."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import cirq
+import numpy as np
+import sympy
+
+from cirq_tud.methods.dense_process import DenseProcess
+from cirq_tud.methods.qsp.sequences import PhaseSequence
+from cirq_tud.methods.score import Score
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Measurement:
+    """The qubits to read in order, the gate that each takes first, and what the bits count for."""
+
+    label: str
+    rotations: Mapping[cirq.Qid, np.ndarray]
+    score: Score
+
+
+@dataclasses.dataclass(frozen=True)
+class Branch:
+    """One logical circuit. It is lowered once, and may be measured in several ways.
+
+    It adds weight · <(heralds and checks all 0) · (parity of signs) · O> to each observable O.
+
+    Attributes:
+        operations: From |0…0>, the state's preparation included. Nothing moves across a `Moment`.
+        heralds: Qubits whose 1 is a legitimate outcome that counts as 0.
+        checks: Qubits that should be 0, so that a 1 betrays an error.
+        signs: Qubits of which each 1 flips the sign of the shot's score, as in a Hadamard test.
+        success: The probability that a run applies its operator, if known.
+        runs: Its share of the successful runs that applying the operator once takes: one for each
+            unitary, times the probability of its pure state in a mixed one. It is 0 for a branch
+            that only measures a cross term, or repeats another for a further observable.
+        placement: Where on the chip its qubits should start, if the method knows.
+        spins: For local steps, how many spins they act on.
+        exposure: For those, −log of the share of a local observable's value that noise leaves.
+            Most errors happen far from it, so the whole circuit's fidelity would say little.
+        dense: What some of its operations are there to do, if a fit may replace them.
+        measurements: A method leaves these to `compiling.measurements`.
+    """
+
+    label: str
+    operations: list[Any]
+    weight: float
+    heralds: tuple[cirq.Qid, ...] = ()
+    checks: tuple[cirq.Qid, ...] = ()
+    signs: tuple[cirq.Qid, ...] = ()
+    queries: int = 0
+    query_formula: sympy.Expr | None = None
+    state_calls: int = 1
+    success: float | None = 1.0
+    runs: float = 1.0
+    placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None
+    spins: int = 0
+    exposure: float | None = None
+    dense: DenseProcess | None = None
+    measurements: tuple[Measurement, ...] = ()
+
+    def circuit(self) -> cirq.Circuit:
+        moments: list[cirq.Moment] = []
+        for is_moment, part in itertools.groupby(
+            self.operations, lambda x: isinstance(x, cirq.Moment)
+        ):
+            listed = list(part)
+            moments += listed if is_moment else cirq.Circuit(listed).moments
+        return cirq.Circuit.from_moments(*moments)
+
+
+@dataclasses.dataclass
+class Plan:
+    """Branches whose measurements add up to each observable's value.
+
+    Attributes:
+        error: How far the sum may be off for any observable of norm 1.
+        bounds: By observable, how far it may be off. A method may put a share of its own here, and
+            `compiling.measurements` adds that of `error`.
+        steps, step_errors: For local steps, their number, and by observable their estimated error.
+        sequences: The phases of the polynomials that were used.
+    """
+
+    branches: list[Branch] = dataclasses.field(default_factory=list)
+    error: float = 0.0
+    bounds: dict[str, float] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    sequences: list[PhaseSequence] = dataclasses.field(default_factory=list)
+    steps: int | None = None
+    step_errors: dict[str, float] = dataclasses.field(default_factory=dict)
+
+    def add_error(self, norm: float, miss: float) -> None:
+        """Accounts for an operator of this norm that is applied with this error."""
+        self.error += 2 * norm * miss + miss**2

@@ -1,0 +1,211 @@
+"""Minimax polynomials, bounded by 1 on [−1, 1], in the Chebyshev basis."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+import scipy.signal
+from numpy.polynomial import chebyshev
+
+from cirq_tud.methods.qsp import cone_program
+from cirq_tud.methods.qsp.targets import FINE_SAMPLING, Construction, Target, sample_points
+
+# Refits that push |p| back below 1 between grid points. Scaling p down removes what is left.
+_TIGHTENING_ROUNDS = 6
+# The share of the error given up so that |p| < 1 strictly, which phase finding needs.
+_MARGIN = 0.02
+# A point that came twice would weigh twice in the fit.
+_SAME_POINT = 1e-14
+# Where the solver stops if an exact fit is expected: before rounding steers its steps.
+_ROUGH_GAP = 1e-4
+# The error that is recorded for an exact fit.
+_EXACT = 1e-14
+# How far rounding alone moves the value of a Chebyshev series.
+_ROUNDING = 1e-13
+# Grid points for each ripple of the error. A long real polynomial takes fewer, since the solver's
+# time grows with points × degree², and tightening catches what passes between them.
+_SAMPLING, _SPARSE_SAMPLING = 8, 4
+_SPARSE_FROM_DEGREE = 200
+# The least bound on |p| past the interval. A lower one would cost accuracy inside it.
+_LEAST_BOUND = 0.9
+# A pinned |p| is 1 at x = 1, and can keep no margin within this distance / degree² of it.
+_PINNED_ZONE = 1e-4
+# A peak lowers the bound at this many grid points on each side, by this multiple of its excess,
+# so that the next fit does not just move it aside.
+_CUT_POINTS, _CUT_DEPTH = 3, 3
+
+
+@functools.lru_cache(maxsize=1024)
+def least_error(target: Target, degree: int) -> float:
+    """The minimax error on a coarse grid: what `fit` reaches, give or take a few percent."""
+    return _coarse_fit(target.rounded(), degree)[1]
+
+
+def fit(target: Target, degree: int) -> np.ndarray:
+    """Finds the polynomial p with |p| ≤ 1 on [−1, 1] whose largest error on the target is least.
+
+    With y = x / scale, a real p approximates √(1 − y²), and a direct target's complex p
+    approximates y + i√(1 − y²).
+
+    Args:
+        target: The function and its interval.
+        degree: The degree of p. A real p has only terms of this parity.
+
+    Returns:
+        The degree + 1 coefficients c of p = Σ_k c_k T_k, with T_k the Chebyshev polynomials.
+    """
+    target = target.rounded()
+    coefficients, error = _coarse_fit(target, degree)
+    points, bound = _bounds(target, degree)
+    fine = _cover(target, degree, FINE_SAMPLING)
+    excess = np.abs(chebyshev.chebval(fine, coefficients)) - 1
+    pinned = _is_pinned(target)
+    # A pinned polynomial cannot be scaled down afterwards.
+    allowed = _ROUNDING + (0 if pinned else _MARGIN * error)
+    beyond = None
+    for _ in range(_TIGHTENING_ROUNDS):
+        if (
+            pinned
+            and np.abs(past_one := chebyshev.chebval(_beyond(degree), coefficients)).min() < 1
+        ):
+            beyond = past_one / np.abs(past_one)
+        elif excess.max() <= allowed:
+            break
+        bound = _tightened(points, bound, fine, excess, allowed)
+        coefficients, error = _solve(target, degree, points, bound, beyond)
+        excess = np.abs(chebyshev.chebval(fine, coefficients)) - 1
+    if pinned:
+        return coefficients
+    return coefficients / max(1, 1 + excess.max() + max(_MARGIN * error / 10, _ROUNDING))
+
+
+@functools.lru_cache(maxsize=256)
+def _coarse_fit(target: Target, degree: int) -> tuple[np.ndarray, float]:
+    return _solve(target, degree, *_bounds(target, degree))
+
+
+def _is_pinned(target: Target) -> bool:
+    """Without a signal qubit, QSVT forces |P(1)| = 1, and |P| ≥ 1 beyond."""
+    return target.direct and not target.hermitian
+
+
+def _beyond(degree: int) -> np.ndarray:
+    """Points past 1, out to where any polynomial of this degree has grown large."""
+    return np.cosh(np.linspace(0.1, 20, 200) / degree)
+
+
+def _sampling(target: Target, degree: int) -> int:
+    return _SAMPLING if target.direct or degree < _SPARSE_FROM_DEGREE else _SPARSE_SAMPLING
+
+
+def _cover(target: Target, degree: int, per_ripple: int) -> np.ndarray:
+    pieces = [(0, target.low), (target.low, target.high), (target.high, 1)]
+    points = np.concatenate([sample_points(a, b, degree, per_ripple) for a, b in pieces])
+    return points[np.diff(points, prepend=-1) > _SAME_POINT]
+
+
+def _bounds(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    points = _cover(target, degree, _sampling(target, degree))
+    if _is_pinned(target):
+        points = points[points < 1 - _PINNED_ZONE / degree**2]
+    if target.direct:
+        return points, np.ones_like(points)
+    # Past the interval p swings freely. Headroom there spares most tightening rounds.
+    headroom = np.maximum(_LEAST_BOUND, (1 + target.ideal(points).imag) / 2)
+    return points, np.where(points > target.high, headroom, 1.0)
+
+
+def _tightened(
+    points: np.ndarray, bound: np.ndarray, fine: np.ndarray, excess: np.ndarray, allowed: float
+) -> np.ndarray:
+    """Lowers the bound around each place where |p| passes 1 between two grid points."""
+    peaks, _ = scipy.signal.find_peaks(np.pad(excess, 1, constant_values=-1), height=allowed)
+    cut = np.zeros_like(bound)
+    for peak in peaks - 1:
+        index = int(np.searchsorted(points, fine[peak]))
+        around = slice(max(0, index - _CUT_POINTS), index + _CUT_POINTS)
+        cut[around] = np.maximum(cut[around], _CUT_DEPTH * excess[peak])
+    return bound - cut
+
+
+def _basis(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """A fixed polynomial, and one column of Chebyshev coefficients a real variable."""
+    identity = np.eye(degree + 1)
+    fixed = np.zeros(degree + 1)
+    if not target.direct:
+        return fixed, identity[:, degree % 2 :: 2]
+    if target.hermitian:
+        return fixed, identity * np.where(np.arange(degree + 1) % 2, 1, 1j)
+    vanishing_at_one = identity[:, 3::2] - identity[:, 1:-2:2]
+    return (
+        identity[1] * target.ideal(np.ones(1)),
+        np.hstack([vanishing_at_one, 1j * vanishing_at_one]),
+    )
+
+
+def _solve(
+    target: Target,
+    degree: int,
+    points: np.ndarray,
+    bound: np.ndarray,
+    beyond: np.ndarray | None = None,
+) -> tuple[np.ndarray, float]:
+    """The fit and its error, with |p| ≤ bound at the points.
+
+    |p| ≥ 1 past 1 is not convex. Given p's directions `beyond` from an earlier fit, it is asked
+    of p's component along them, which is.
+    """
+    inside = sample_points(target.low, target.high, degree, _sampling(target, degree))
+    ideal = target.ideal(inside)
+    wanted = ideal if target.direct else ideal.imag
+    tolerance = np.ones_like(inside)
+    if target.construction is Construction.AMPLIFIED:
+        # An error in p splits into a part along the unit circle, which is the unitary's error,
+        # and a part across it, whose square is the failure probability. Both are held to ε.
+        tolerance /= np.maximum(ideal.real, ideal.imag)
+    margin = np.zeros_like(points)
+    if _is_pinned(target):
+        # It cannot be scaled down afterwards, so the fit itself has to keep |p| below 1.
+        margin = -2 * _MARGIN * (1 - points**2)
+
+    fixed, basis = _basis(target, degree)
+    values = chebyshev.chebvander(np.concatenate([inside, points]), degree)
+    columns = values @ basis
+    constant = values @ fixed - np.concatenate([wanted, np.zeros_like(points)])
+    parts = (np.real, np.imag) if target.direct else (np.real,)
+    matrix = np.zeros((len(values), 1 + len(parts), basis.shape[1] + 1))
+    offset = np.zeros(matrix.shape[:2])
+    matrix[:, 0, -1] = np.concatenate([tolerance, margin])
+    offset[len(inside) :, 0] = bound
+    for row, part in enumerate(parts, start=1):
+        matrix[:, row, :-1] = part(columns)
+        offset[:, row] = part(constant)
+    if beyond is not None:
+        x = _beyond(degree)
+        values = chebyshev.chebvander(x, degree)
+        rows, shifts = np.zeros((len(x), *matrix.shape[1:])), np.zeros((len(x), 3))
+        rows[:, 0, :-1] = (beyond.conj()[:, None] * (values @ basis)).real
+        rows[:, 0, -1] = 2 * _MARGIN * (1 - x**2)
+        shifts[:, 0] = (beyond.conj() * (values @ fixed)).real - 1
+        matrix = np.concatenate([matrix, rows / values[:, -1, None, None]])
+        offset = np.concatenate([offset, shifts / values[:, -1, None]])
+    solution = None
+    if target.is_narrow and not target.direct:
+        solution = _exact_solution(matrix, offset, len(inside))
+    if solution is None:
+        solution = cone_program.minimize_last(matrix, offset)
+    return fixed + basis @ solution[:-1], max(float(solution[-1]), 1e-16)
+
+
+def _exact_solution(matrix: np.ndarray, offset: np.ndarray, fitted: int) -> np.ndarray | None:
+    """A solution with no error in its first `fitted` cones, if one is near a rough solution.
+
+    Many polynomials fit a single point exactly, and in the solver's last steps only rounding would
+    choose among them. So it stops early, and the least change that fits takes over.
+    """
+    solution = cone_program.minimize_last(matrix, offset, _ROUGH_GAP)
+    columns, constant = matrix[:fitted, 1, :-1], offset[:fitted, 1]
+    solution[:-1] -= np.linalg.lstsq(columns, constant + columns @ solution[:-1])[0]
+    solution[-1] = _EXACT
+    return solution if cone_program.is_inside(offset + matrix @ solution) else None

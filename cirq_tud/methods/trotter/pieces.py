@@ -1,0 +1,170 @@
+"""The pieces of a Lindbladian: terms that are exponentiated together, exactly, on a few sites."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import scipy.linalg
+
+from cirq_tud._util import canonical
+from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, TO_Z_BASIS, adjoint
+from cirq_tud.errors import TudError
+from cirq_tud.methods.trotter import pulses
+from cirq_tud.problem import paulis, superoperators
+from cirq_tud.problem.local_terms import LocalChannel, Term
+
+MAX_JUMP_SITES = 3
+
+# A Kraus operator this much lighter than the heaviest is rounding.
+_NULL_WEIGHT = 1e-13
+# Second order needs 1, L and L² and their corrections. Any further operator is of third order.
+_MAX_RANK = 4
+
+Weights = tuple[tuple[str, complex], ...]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Piece:
+    """All Hamiltonian terms on one site, all on one pair, one longer word, or one jump."""
+
+    sites: tuple[int, ...]
+    terms: tuple[Term, ...]
+
+    @property
+    def is_jump(self) -> bool:
+        return self.terms[0].is_jump
+
+    def weights(self, t: float | None = None) -> Weights:
+        """At that running time, or where each term is strongest."""
+        found = (term.paulis if t is None else term.at(t) for term in self.terms)
+        return tuple(item for weights in found for item in weights.items())
+
+    def channels(self, start: float, end: float) -> Iterator[LocalChannel]:
+        """What it does between these times, with any drive at its mean."""
+        means = (pulses.mean_weights(term, start, end) for term in self.terms)
+        weights = tuple(item for mean in means for item in mean.items())
+        # Rounded so that the steps of equal length share one exponential, and one synthesis.
+        duration = float(f"{end - start:.13g}")
+        if self.is_jump:
+            yield LocalChannel(self.sites, jump_kraus(weights, duration))
+        elif len(self.sites) <= 2:
+            yield LocalChannel(self.sites, _unitary(weights, duration))
+        else:
+            yield from _word_rotation(self.sites, weights, duration)
+
+    def commutes_with(self, other: Piece) -> bool:
+        sites = sorted({*self.sites, *other.sites})
+        if len(sites) == len(self.sites) + len(other.sites):
+            return True
+        mine, theirs = (_widened(piece, sites) for piece in (self, other))
+        if all(_words_commute(a, b) for (a, _), (b, _) in itertools.product(mine, theirs)):
+            return True
+        constant = all(term.is_constant for term in (*self.terms, *other.terms))
+        if not constant or len(sites) > MAX_JUMP_SITES:
+            return False
+        return _generators_commute(mine, self.is_jump, theirs, other.is_jump)
+
+    @functools.cached_property
+    def gates(self) -> int:
+        """About how many CZ it takes."""
+        words = {word for word, _ in self.weights()}
+        if self.is_jump:
+            return 1 if len(words) == len(self.sites) == 1 else (2, 6, 30)[len(self.sites) - 1]
+        if len(self.sites) == 2:
+            return 2 if len(words) <= 2 else 3
+        return 2 * (len(self.sites) - 1)
+
+
+def pieces_of(terms: Sequence[Term]) -> list[Piece]:
+    """In the order of their sites.
+
+    Raises:
+        TudError: If a jump is too wide.
+    """
+    grouped: dict[object, list[Term]] = {}
+    for term in terms:
+        if term.is_jump and len(term.sites) > MAX_JUMP_SITES:
+            raise TudError(
+                f"a jump acts on {len(term.sites)} sites, and a local step takes jumps on "
+                f"{MAX_JUMP_SITES} at most"
+            )
+        is_shared = not term.is_jump and len(term.sites) <= 2
+        grouped.setdefault(term.sites if is_shared else term, []).append(term)
+    return sorted(
+        (Piece(own[0].sites, tuple(own)) for own in grouped.values()), key=lambda p: p.sites
+    )
+
+
+def matrix_of(weights: Weights | Mapping[str, complex]) -> np.ndarray:
+    items = list(weights.items() if isinstance(weights, Mapping) else weights)
+    identity = np.eye(2 ** len(items[0][0]))
+    return np.sum([paulis.apply_sum(dict([item]), identity) for item in items], axis=0)
+
+
+@functools.lru_cache(maxsize=4096)
+def generator(weights: Weights, is_jump: bool) -> np.ndarray:
+    """As a matrix on the stacked rows of ρ."""
+    matrix = matrix_of(weights)
+    return (
+        superoperators.lindbladian(0 * matrix, [matrix])
+        if is_jump
+        else superoperators.lindbladian(matrix, [])
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def jump_kraus(weights: Weights, duration: float) -> np.ndarray:
+    """Of one jump acting for this long, heaviest first."""
+    size = 2 ** len(weights[0][0])
+    evolved = scipy.linalg.expm(duration * generator(weights, True))
+    choi = evolved.reshape((size,) * 4).swapaxes(1, 2).reshape(size**2, -1)
+    values, vectors = canonical.eigh((choi + adjoint(choi)) / 2, _NULL_WEIGHT)
+    rank = min(_MAX_RANK, int(np.sum(values > _NULL_WEIGHT * values[-1])))
+    stacked = (vectors[:, -rank:] * np.sqrt(values[-rank:])).T[::-1].reshape(-1, size)
+    return canonical.nearest_isometry(stacked).reshape(rank, size, size)
+
+
+@functools.lru_cache(maxsize=4096)
+def _unitary(weights: Weights, duration: float) -> np.ndarray:
+    return scipy.linalg.expm(-1j * duration * matrix_of(weights))[None]
+
+
+def _word_rotation(
+    sites: tuple[int, ...], weights: Weights, duration: float
+) -> Iterator[LocalChannel]:
+    """exp(−i duration weight P): gathers the parity along the sites, and turns the last two."""
+    ((word, weight),) = weights
+    gather = [
+        *(
+            LocalChannel((s,), TO_Z_BASIS[letter][None])
+            for s, letter in zip(sites, word, strict=True)
+        ),
+        *(LocalChannel(pair, CONTROLLED["X"][None]) for pair in itertools.pairwise(sites[:-1])),
+    ]
+    yield from gather
+    yield LocalChannel(sites[-2:], _unitary((("ZZ", weight),), duration))
+    yield from (LocalChannel(gate.sites, adjoint(gate.kraus)) for gate in reversed(gather))
+
+
+def _widened(piece: Piece, sites: Sequence[int]) -> Weights:
+    def wide(word: str) -> str:
+        letters = dict(zip(piece.sites, word, strict=True))
+        return "".join(letters.get(site, "I") for site in sites)
+
+    return tuple((wide(word), weight) for word, weight in piece.weights())
+
+
+def _words_commute(first: str, second: str) -> bool:
+    return sum("I" not in (a, b) and a != b for a, b in zip(first, second, strict=True)) % 2 == 0
+
+
+@functools.lru_cache(maxsize=4096)
+def _generators_commute(
+    first: Weights, first_jumps: bool, second: Weights, second_jumps: bool
+) -> bool:
+    a, b = generator(first, first_jumps), generator(second, second_jumps)
+    return bool(np.abs(a @ b - b @ a).max() <= 1e-12 * np.abs(a).max() * np.abs(b).max())

@@ -1,0 +1,75 @@
+"""Means of driven terms over a step, so that a pulse between two samples still acts."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from cirq_tud.problem.drives import Weight
+from cirq_tud.problem.local_terms import Term
+
+_NODES, _SHARES = np.polynomial.legendre.leggauss(4)
+# A feature is a pulse if the term changes by this share of its peak within that share of the time.
+_PULSE_HEIGHT, _PULSE_WIDTH = 0.02, 1 / 128
+_HALVINGS = 40
+
+
+def mean_weights(term: Term, start: float, end: float) -> Mapping[str, complex]:
+    """The constant weights that stand in for the term between these times, to second order."""
+    if term.is_constant:
+        return term.paulis
+    shares, values = _sampled(term, start, end)
+    if not term.is_jump:
+        return dict(zip(term.paulis, (shares @ values).real.tolist(), strict=True))
+    # A dissipator is quadratic in its jump. So this has the mean rate, and the main direction.
+    rates, directions = np.linalg.eigh((values.T * shares) @ values.conj())
+    mean = directions[:, -1] * np.sqrt(max(rates.sum(), 0))
+    mean = mean * np.exp(-1j * np.angle(mean[np.abs(mean).round(12).argmax()]))
+    return dict(zip(term.paulis, mean.tolist(), strict=True))
+
+
+def turns(term: Term, start: float, end: float) -> float:
+    """The radians, or for a jump the lifetimes, that it adds up to between these times."""
+    shares, values = _sampled(term, start, end)
+    sizes = np.abs(values).sum(axis=1)
+    return float(shares @ (sizes**2 if term.is_jump else sizes)) * (end - start)
+
+
+def breaks(term: Term) -> tuple[float, ...]:
+    """Increasing times, closing in on each pulse, between which the term is smooth."""
+    return () if term.drive is None else _breaks(tuple(term.drive.values()))
+
+
+@functools.lru_cache(maxsize=1024)
+def _breaks(weights: tuple[Weight, ...]) -> tuple[float, ...]:
+    found: set[float] = set()
+    for curve in {curve for weight in weights for curve, _ in weight.parts if curve}:
+        features = sorted({t for t in curve.features() if 0 <= t <= curve.time})
+        edges = [0.0, *features, curve.time]
+        for before, here, after in zip(edges, features, edges[2:], strict=False):
+            for span in (before - here, after - here):
+                # Each neighbour sees to its own half of the way.
+                nearby = here + span / 2.0 ** np.arange(1, _HALVINGS)
+                centre, least = curve.at(here), _PULSE_HEIGHT * curve.peak
+                changed = [t for t in nearby.tolist() if abs(curve.at(t) - centre) > least]
+                if changed and abs(changed[-1] - here) < _PULSE_WIDTH * curve.time:
+                    found.update([here, *changed])
+    return tuple(sorted(found))
+
+
+def _sampled(term: Term, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss's rule between the breaks: each node's share of the time, and its row of weights."""
+    if term.is_constant or start == end:
+        return np.ones(1), np.array([list(term.at(start).values())], complex)
+    known = breaks(term)
+    inside = known[bisect.bisect_right(known, start) : bisect.bisect_left(known, end)]
+    shares, rows = [], []
+    for early, late in itertools.pairwise([start, *inside, end]):
+        shares += list(_SHARES / 2 * (late - early) / (end - start))
+        for t in (early + (late - early) * (_NODES + 1) / 2).tolist():
+            rows.append(list(term.at(t).values()))
+    return np.array(shares), np.array(rows, complex)

@@ -1,0 +1,197 @@
+"""Reference values of a local model: by a sparse solver, or by a network with fine steps."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cirq_tud._util import progress
+from cirq_tud.errors import TudError
+from cirq_tud.methods.trotter import light_cone, pauli_states, product_formula, pulses, solver
+from cirq_tud.methods.trotter.pauli_words import Word, words_of
+from cirq_tud.problem import local_terms
+from cirq_tud.problem.local_terms import LocalCircuit, LocalLindbladian, Stage
+from cirq_tud.problem.paulis import LETTERS
+from cirq_tud.problem.problems import Problem
+from cirq_tud.simulation.networks import chain
+from cirq_tud.simulation.networks.network import Node
+
+MAX_SOLVED_SITES = 9
+
+# The network's values count only if its steps and its truncation each leave less than this.
+_TOLERANCE = 1e-3
+# The coarsest steps take this much of the busiest site's rate each.
+_RATE_PER_STEP = 0.45
+_MAX_STEPS = 400
+
+
+@dataclasses.dataclass(frozen=True)
+class Reference:
+    """The exact values, where they are known, and a sentence on where they come from."""
+
+    values: Mapping[str, float | None]
+    source: str = ""
+
+
+def reference(problem: Problem) -> Reference:
+    """At the end of the problem's evolution."""
+    return over_time(problem, None)[0]
+
+
+def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference]:
+    """For one Lindbladian, at each of these increasing times, from one evolution.
+
+    Args:
+        times: None stands for the end, and allows any stages.
+    """
+    stages, observables = local_terms.stages(problem.channel), words_of(problem)
+    words = sorted({word for own in observables.values() for word in own})
+    try:
+        if problem.num_qubits <= MAX_SOLVED_SITES:
+            rows, source = _solved(problem, stages, words, times), "a sparse solver"
+        else:
+            rows, error = _by_network(problem, stages, words, times)
+            source = f"a tensor network with fine steps, converged to {max(error, 1e-5):.0e}"
+    except (TudError, solver.TooStiffError):
+        why = "There is no exact value: neither a solver nor a tensor network reaches this model."
+        return [Reference(dict.fromkeys(observables), why)] * (1 if times is None else len(times))
+    references = []
+    for row in rows:
+        known = dict(zip(words, row.tolist(), strict=True))
+        values = {
+            n: math.fsum(c * known[w] for w, c in own.items()) for n, own in observables.items()
+        }
+        references.append(Reference(values, f"The exact values come from {source}."))
+    return references
+
+
+def value_of(word: Word, state: np.ndarray) -> float:
+    """In a state with one axis a site."""
+    letters = dict(word)
+    return float(state[tuple(LETTERS.index(letters.get(site, "I")) for site in range(state.ndim))])
+
+
+def most_turns(stage: LocalLindbladian, start: float, end: float) -> float:
+    """The most radians, or lifetimes, that the terms on one site add up to between these times."""
+    turns = np.zeros(stage.num_sites)
+    for term in stage.terms:
+        turns[list(term.sites)] += pulses.turns(term, start, end)
+    return float(turns.max())
+
+
+def _solved(
+    problem: Problem, stages: Sequence[Stage], words: Sequence[Word], times: Sequence[float] | None
+) -> np.ndarray:
+    start = pauli_states.on_sites(problem, range(problem.num_qubits))
+    assert start is not None
+    if times is None:
+        return np.array(
+            [[value_of(word, end) for word in words] for end in [solver.evolved(stages, start)]]
+        )
+    (stage,) = stages
+    assert isinstance(stage, LocalLindbladian)
+    return np.array(
+        [[value_of(w, s) for w in words] for s in solver.trajectory(stage, start, times)]
+    )
+
+
+def _by_network(
+    problem: Problem, stages: Sequence[Stage], words: Sequence[Word], times: Sequence[float] | None
+) -> tuple[np.ndarray, float]:
+    """Richardson's extrapolation from two step sizes, held against that from two coarser ones."""
+    groups = product_formula.all_groups(stages)
+    if times is None:
+        legs = [_spans(stages, 0.0, None)]
+    else:
+        legs = [_spans(stages, start, end) for start, end in itertools.pairwise([0.0, *times])]
+    coarsest = sum(span.steps for leg in legs for span in leg)
+
+    def layers_of(span: _Span, refinement: int) -> Iterable[product_formula.Layer]:
+        stage = stages[span.stage]
+        if isinstance(stage, LocalCircuit):
+            return [list(stage.operations)] * stage.repetitions
+        return product_formula.layers(
+            groups[span.stage], span.start, span.end, refinement * span.steps
+        )
+
+    def with_steps(refinement: int) -> tuple[np.ndarray, float]:
+        layers = [[layer for span in leg for layer in layers_of(span, refinement)] for leg in legs]
+        if times is None:
+            layers = [light_cone.within_cone(layers[0], words)[0]]
+        return _network_values(problem, layers, words)
+
+    if all(map(product_formula.is_exact, groups)):
+        values, truncation = with_steps(1)
+        if truncation > _TOLERANCE:
+            raise chain.NotConvergedError("the reference did not converge")
+        return values, truncation
+    doublings = int(math.log2(_MAX_STEPS / max(coarsest, 1)))
+    found, extrapolated = [], []
+    # With fewer than three step sizes there is nothing to hold an extrapolation against.
+    for power in progress.steps(range(doublings + 1 if doublings > 1 else 0), "exact values"):
+        values, truncation = with_steps(2**power)
+        if truncation > _TOLERANCE:
+            break
+        found.append(values)
+        if power:
+            extrapolated.append((4 * found[-1] - found[-2]) / 3)
+        # An error of fourth order falls 16-fold. A third of that leaves room for the next order.
+        if (
+            power > 1
+            and (error := np.abs(extrapolated[-1] - extrapolated[-2]).max() / 5) <= _TOLERANCE
+        ):
+            return extrapolated[-1], float(error + truncation)
+    raise chain.NotConvergedError("the reference did not converge")
+
+
+class _Span(NamedTuple):
+    """Part of a stage, and its coarsest number of steps."""
+
+    stage: int
+    start: float = 0.0
+    end: float = 0.0
+    steps: int = 0
+
+
+def _spans(stages: Sequence[Stage], start: float, end: float | None) -> list[_Span]:
+    """Cut at each pulse, since the extrapolation holds only where the terms are smooth."""
+    spans = []
+    for number, stage in enumerate(stages):
+        if isinstance(stage, LocalCircuit):
+            spans.append(_Span(number))
+            continue
+        last = stage.time if end is None else end
+        cuts = sorted({t for term in stage.terms for t in pulses.breaks(term) if start < t < last})
+        if len(cuts) > _MAX_STEPS:
+            raise chain.NotConvergedError("the drives have too many pulses")
+        fewest = 2 if end is None and not cuts else 1
+        for early, late in itertools.pairwise([start, *cuts, last]):
+            steps = math.ceil(most_turns(stage, early, late) / _RATE_PER_STEP)
+            spans.append(_Span(number, early, late, max(fewest, steps)))
+    return spans
+
+
+def _network_values(
+    problem: Problem, legs: Sequence[Sequence[product_formula.Layer]], words: Sequence[Word]
+) -> tuple[np.ndarray, float]:
+    """The words' values after each leg, and the largest truncation error."""
+    effects = [{s: np.eye(4)[[LETTERS.index(letter)]] for s, letter in word} for word in words]
+    kept = {site for word in words for site, _ in word}
+    values, error = np.zeros((len(legs), len(words))), 0.0
+    for probability, pure in problem.state.components:
+        starts, nodes = pauli_states.as_network(pure, problem.num_qubits)
+        stages = []
+        for leg in legs:
+            nodes += [Node(c.sites, solver.transfer_of(c)) for layer in leg for c in layer]
+            stages.append(nodes)
+            nodes = []
+        states = chain.contract_in_legs(starts, stages, kept, longest=max(map(len, words)))
+        for row, state in zip(values, states, strict=True):
+            row += probability * np.array([state.contracted(own).item() for own in effects])
+            error = max(error, *map(state.error_of, effects))
+    return values, error

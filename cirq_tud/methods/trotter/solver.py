@@ -1,0 +1,143 @@
+"""The master equation of a few spins, integrated as a sparse real system in the Pauli basis."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.integrate
+import scipy.sparse
+
+from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage, Term
+from cirq_tud.problem.paulis import LETTERS, MATRICES
+from cirq_tud.simulation.networks import transfer
+
+_TOLERANCE = 1e-8
+# A step takes about a dozen products, and these many matrix entries over all of them a minute.
+_MAX_ENTRIES = 4e10
+_LEAST_DRIVEN_STEPS = 50
+
+
+class TooStiffError(ArithmeticError):
+    """The rates are too high for the time."""
+
+
+def evolved(stages: Sequence[Stage], state: np.ndarray) -> np.ndarray:
+    """The state after all stages. It has one axis a site."""
+    for stage in stages:
+        if isinstance(stage, LocalCircuit):
+            state = after_channels(stage.operations * stage.repetitions, state)
+        else:
+            (state,) = trajectory(stage, state, [stage.time])
+    return state
+
+
+def after_channels(channels: Sequence[LocalChannel], state: np.ndarray) -> np.ndarray:
+    for channel in channels:
+        state = transfer.applied(transfer_of(channel), channel.sites, state)
+    return state
+
+
+def transfer_of(channel: LocalChannel) -> np.ndarray:
+    return _transfer_of(np.asarray(channel.kraus, complex).tobytes(), channel.kraus.shape)
+
+
+@functools.lru_cache(maxsize=4096)
+def _transfer_of(kraus: bytes, shape: tuple[int, ...]) -> np.ndarray:
+    return transfer.of_kraus(np.frombuffer(kraus, complex).reshape(shape))
+
+
+def trajectory(
+    stage: LocalLindbladian, state: np.ndarray, times: Sequence[float]
+) -> Iterator[np.ndarray]:
+    """The state at each of these increasing times.
+
+    Raises:
+        TooStiffError: If integrating would take more than about a minute.
+    """
+    width, driven = state.ndim, [term for term in stage.terms if not term.is_constant]
+    fixed = scipy.sparse.csr_array((state.size, state.size))
+    for term in stage.terms:
+        if term.is_constant:
+            for key, weight in _parts(term, 0):
+                fixed += weight * _generator(term.sites, width, *key)
+    moving = [
+        [_generator(term.sites, width, *key) for key, _ in _parts(term, 0)] for term in driven
+    ]
+    entries = 1e4 + fixed.nnz + sum(1e4 + matrix.nnz for own in moving for matrix in own)
+    products = itertools.count()
+
+    def slope(t: float, vector: np.ndarray) -> np.ndarray:
+        if next(products) * entries > _MAX_ENTRIES:
+            raise TooStiffError
+        total = fixed @ vector
+        for term, matrices in zip(driven, moving, strict=True):
+            for (_, weight), matrix in zip(_parts(term, min(t, stage.time)), matrices, strict=True):
+                total += weight * (matrix @ vector)
+        return total
+
+    # Stopping at each pulse keeps the integrator from stepping over it.
+    stops = sorted(
+        {t for term in driven for t in term.features() if 0 < t < times[-1]} | {times[-1]}
+    )
+    longest = stage.time / _LEAST_DRIVEN_STEPS if driven and stage.time else np.inf
+    wanted, vector = list(reversed(times)), state.ravel()
+    for start, end in itertools.pairwise([0.0, *stops]):
+        solver = scipy.integrate.DOP853(
+            slope, start, vector, end, max_step=longest, rtol=_TOLERANCE, atol=_TOLERANCE
+        )
+        while solver.status == "running":
+            solver.step()
+            between = functools.cache(solver.dense_output)
+            while wanted and wanted[-1] <= solver.t:
+                t = wanted.pop()
+                yield (solver.y if t == solver.t else between()(t)).reshape(state.shape)
+        if solver.status == "failed":
+            raise TooStiffError
+        vector = solver.y
+
+
+def _parts(term: Term, t: float) -> list[tuple[tuple[str, str, bool], float]]:
+    """The term as real multiples of fixed generators, each named as `_generator` takes it."""
+    weights = term.at(t)
+    if not term.is_jump:
+        return [((word, "", False), weight.real) for word, weight in weights.items()]
+    parts = []
+    for first, second in itertools.combinations_with_replacement(weights, 2):
+        product = weights[first] * np.conj(weights[second])
+        parts.append(((first, second, False), product.real * (1 if first == second else 2)))
+        if first != second:
+            parts.append(((first, second, True), 2 * product.imag))
+    return parts
+
+
+def _generator(
+    sites: Sequence[int], width: int, first: str, second: str, imaginary: bool
+) -> scipy.sparse.csr_array:
+    """For one word P, ρ → −i [P, ρ]. For two, a real part of ρ → P ρ Q − {QP, ρ} / 2.
+
+    Multiplying by a word takes each word to one other, so each row has one entry at most.
+    """
+    lefts, rights = (dict(zip(sites, word, strict=False)) for word in (first, second))
+    sources = np.zeros(1, np.int64)
+    phases = np.ones((3, 1), complex)
+    for site in range(width):
+        source, own = _one_site(lefts.get(site, "I"), rights.get(site, "I"))
+        sources = (4 * sources[:, None] + source).ravel()
+        phases = (phases[:, :, None] * own[:, None]).reshape(3, -1)
+    between, before, after = phases
+    entries = between - (before + after) / 2 if second else -1j * (before - after)
+    values = -entries.imag if imaginary else entries.real
+    rows = np.flatnonzero(values)
+    return scipy.sparse.csr_array((values[rows], (rows, sources[rows])), shape=(4**width,) * 2)
+
+
+@functools.cache
+def _one_site(left: str, right: str) -> tuple[np.ndarray, np.ndarray]:
+    """For each letter, the one that it comes from, and the phases in P σ Q, QP σ and σ QP."""
+    p, q = MATRICES[LETTERS.index(left)], MATRICES[LETTERS.index(right)]
+    images = np.array([p @ MATRICES @ q, q @ p @ MATRICES, MATRICES @ q @ p])
+    overlaps = np.einsum("aij,kbji->kab", MATRICES, images) / 2
+    return np.abs(overlaps[0]).argmax(axis=1), overlaps.sum(axis=2)

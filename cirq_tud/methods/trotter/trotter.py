@@ -1,0 +1,103 @@
+"""Second-order steps of local channels, on ancillas that are reset. Nothing is solved first."""
+
+from __future__ import annotations
+
+import cirq
+
+from cirq_tud.errors import TudError
+from cirq_tud.hardware import Profile
+from cirq_tud.methods.method import Method
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.plan import Branch, Plan
+from cirq_tud.methods.preparation import preparations_of
+from cirq_tud.methods.trotter import local_steps, step_choice
+from cirq_tud.methods.trotter.evolution import Evolution, evolution_of
+from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.problems import Problem
+
+# The step error is an estimate, so `bound` allows this many times as much.
+_SAFETY = 2.0
+_MAX_TWO_QUBIT_GATES = 500_000
+
+
+def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
+    evolution = _evolution(problem, options)
+    steps = options.steps or step_choice.choose(evolution, profile, options.shots).steps
+    if step_choice.noise_of(evolution, profile, steps)[1] > _MAX_TWO_QUBIT_GATES:
+        raise TudError(
+            f"its circuit would have over {_MAX_TWO_QUBIT_GATES:,} two-qubit gates: "
+            "take fewer steps"
+        )
+    layers, spins = evolution.layers(steps)
+    _require_room(evolution, local_steps.count_qubits(layers, spins, profile), len(spins), profile)
+    measured = {site for word in evolution.words for site, _ in word}
+    operations, placement = local_steps.circuit_of(layers, spins, measured, profile)
+
+    branch = Branch(
+        "steps",
+        operations,
+        weight=1.0,
+        placement=placement,
+        spins=max(len(spins), 1),
+        exposure=step_choice.noise_of(evolution, profile, steps)[0],
+    )
+    qubits = set(map(cirq.LineQubit, spins))
+    errors = evolution.errors(steps)
+    return Plan(
+        [preparation.branch(branch, qubits) for preparation in preparations_of(problem)],
+        bounds={name: _SAFETY * error for name, error in errors.items()},
+        step_errors=errors,
+        steps=steps,
+        notes=_notes(evolution, options, steps, errors, len(spins)),
+    )
+
+
+def _price(problem: Problem, options: Options, profile: Profile) -> tuple[float, float]:
+    choice = step_choice.choose(_evolution(problem, options), profile, options.shots, options.steps)
+    return choice.gates, choice.error
+
+
+def _evolution(problem: Problem, options: Options) -> Evolution:
+    if isinstance(problem.channel.form, KrausSet):
+        raise TudError(
+            "it needs local terms, as a Lindbladian, a circuit or a product of channels has; these "
+            "are Kraus operators"
+        )
+    if options.refers_to_block or options.amplify:
+        raise TudError("it encodes no operator, so it takes no spectrum, scale or amplification")
+    return evolution_of(problem)
+
+
+def _require_room(evolution: Evolution, needed: int, spins: int, profile: Profile) -> None:
+    available = len(profile.qubits)
+    if needed <= available:
+        return
+    shortage = (
+        f"too few qubits: {spins} spins and their ancillas need {needed}, and {profile.name} has "
+        f"{available}"
+    )
+    if profile.resets:
+        raise TudError(f"{shortage}. Choose a larger profile, or observables on fewer spins")
+    fitting = 0 if evolution.is_exact else step_choice.most_steps(evolution, profile)
+    advice = (
+        f"{fitting} step(s) would fit" if fitting else "Take fewer spins, or a profile with resets"
+    )
+    raise TudError(f"{shortage}. It has no reset, so each jump takes a fresh ancilla. {advice}")
+
+
+def _notes(
+    evolution: Evolution, options: Options, steps: int, errors: dict[str, float], spins: int
+) -> list[str]:
+    notes = []
+    if not evolution.is_exact:
+        why = "as asked" if options.steps else "chosen for the least total error"
+        notes.append(
+            f"{steps} step(s), {why}. The estimated step error is up to "
+            f"{max(errors.values()):.2g}; `bound` is {_SAFETY:g} times each estimate."
+        )
+    if spins < (width := evolution.stages[0].num_sites):
+        notes.append(f"The observables' light cone holds {spins} of the {width} spins.")
+    return notes
+
+
+TROTTER = Method(name="trotter", plan=_plan, price=_price, is_local=True, whole_channel=True)

@@ -1,8 +1,0 @@
-"""The table of two-qubit gates. A gate is one file here, and one entry in `NATIVE_GATES`."""
-
-from cirq_tud.native_gates import cz, sqrt_iswap, syc
-from cirq_tud.native_gates.record import NativeGate
-
-__all__ = ["NATIVE_GATES", "NativeGate"]
-
-NATIVE_GATES = {gate.name: gate for gate in (cz.CZ, syc.SYC, sqrt_iswap.SQRT_ISWAP)}

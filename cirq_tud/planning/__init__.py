@@ -1,1 +1,0 @@
-"""What the methods are built from: plans, options, pairs of unitaries and their cross terms."""

@@ -1,0 +1,110 @@
+"""Checking that Σ A†A = I, and repairing operators that were typed to a few digits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.errors import TudError
+from cirq_tud.problem import paulis
+from cirq_tud.problem.kraus import inverse_root, require_room
+from cirq_tud.problem.operators import Encoded, Operator, encoding_error, known_operator
+from cirq_tud.problem.precision import TYPED_TOLERANCE
+
+# Short Pauli sums on more levels than this are multiplied term by term, and get no matrices.
+_FEW_LEVELS = 32
+_FEW_PRODUCTS = 10_000
+# What rounding leaves in Σ A†A, and the distance from I below which a set is kept as it is.
+_ROUNDING = 1e-12
+_COMPLETE = 1e-10
+
+
+def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
+    """The operators themselves, to compute new ones from."""
+    if any(map(encoding_error, values)):
+        raise TudError("an inexact block encoding can only be a Kraus operator as it is")
+    operators = [known for value in values if (known := known_operator(value))]
+    if len(operators) < len(values):
+        raise TudError("this needs the matrix of a block encoding that is too large to have one")
+    return operators
+
+
+def unpadded(operator: Operator) -> np.ndarray:
+    return operator.matrix[: operator.dimension, : operator.dimension]
+
+
+def nearest_unitary(operator: Operator) -> Operator:
+    if not operator.is_small or incompleteness([operator])[0] < _ROUNDING:
+        return operator
+    matrix = unpadded(operator)
+    return Operator(matrix @ inverse_root(matrix.conj().T @ matrix))
+
+
+def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
+    """‖Σ A†A − I‖, and the sum where it has a matrix and may need one for a repair."""
+    first = operators[0]
+    if not first.is_small or _are_short_sums(operators):
+        excess = _excess(operators)
+        bound = sum(map(abs, excess.values()))
+        if not first.is_small or bound < _ROUNDING:
+            return bound, None
+        identity = np.eye(first.dimension)
+        total = identity + paulis.apply_sum(excess, identity)
+    else:
+        require_room(len(operators), first.dimension)
+        total = np.asarray(sum(a.conj().T @ a for a in map(unpadded, operators)))
+    return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), total
+
+
+def _are_short_sums(operators: Sequence[Operator]) -> bool:
+    return (
+        operators[0].dimension > _FEW_LEVELS
+        and all(operator.is_pauli_sum for operator in operators)
+        and sum(len(operator.paulis) ** 2 for operator in operators) <= _FEW_PRODUCTS
+    )
+
+
+def _excess(operators: Sequence[Operator]) -> dict[str, complex]:
+    """Σ A†A − I as a Pauli sum."""
+    excess = {"I" * operators[0].num_qubits: -1 + 0j}
+    for operator in operators:
+        terms = [cirq.DensePauliString(w, coefficient=c) for w, c in operator.paulis.items()]
+        for left in terms:
+            adjoint = left.copy(coefficient=np.conj(left.coefficient))
+            for right in terms:
+                product = adjoint * right
+                word = "".join("IXYZ"[letter] for letter in product.pauli_mask)
+                excess[word] = excess.get(word, 0) + complex(product.coefficient)
+    return {word: weight for word, weight in excess.items() if weight}
+
+
+def trace_preserving(
+    kraus: list[Operator | Encoded],
+) -> tuple[list[Operator | Encoded], list[str]]:
+    operators = [known for value in kraus if (known := known_operator(value))]
+    if len(operators) < len(kraus):
+        return kraus, ["The block encodings are too large to check that they preserve the trace."]
+    distance, total = incompleteness(operators)
+    inexact = sum(h * (2 + h) for h in map(encoding_error, kraus))
+    if not distance <= TYPED_TOLERANCE + inexact:
+        raise TudError(
+            f"the Kraus operators do not preserve the trace: Σ A†A is {distance:.3g} away from "
+            "the identity. Add the missing operator or correct the entries; a single "
+            "contraction is given as an operator, not as a channel"
+        )
+    if distance < _COMPLETE:
+        return kraus, []
+    found = f"Σ A†A was {distance:.1e} away from the identity"
+    if total is None or not all(isinstance(operator, Operator) for operator in kraus):
+        return kraus, [f"{found}; the operators are used as they are."]
+    weights = np.linalg.eigvalsh(total)
+    if np.ptp(weights) < _ROUNDING:
+        repaired = [operator.times(weights[0] ** -0.5) for operator in operators]
+    else:
+        require_room(len(operators), len(total))
+        correction = inverse_root(total)
+        repaired = [Operator(unpadded(operator) @ correction) for operator in operators]
+    moved = np.abs(weights**-0.5 - 1).max()
+    return list(repaired), [f"{found}; each Kraus operator was repaired by at most {moved:.1e}."]

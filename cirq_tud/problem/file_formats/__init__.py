@@ -1,0 +1,1 @@
+"""The problem file, and the matrix files that it names."""

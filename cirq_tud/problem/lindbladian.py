@@ -1,0 +1,132 @@
+"""A channel that is held as the terms of a master equation."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from cirq_tud._util import limits
+from cirq_tud.errors import TudError
+from cirq_tud.problem import kraus, kraus_set, propagators, superoperators
+from cirq_tud.problem.drives import Driven, as_driven
+from cirq_tud.problem.operators import Operator
+
+_MAX_LEVELS = 2**limits.MAX_SUPEROPERATOR_QUBITS
+# Beyond this, rounding in the matrix exponential would pass 1e-7.
+_MAX_GENERATOR_NORM = 1e9
+# A drive is integrated, at several steps for each unit of this.
+_MAX_DRIVEN_NORM = 1e5
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Lindbladian:
+    """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2) + Σ G(ρ).
+
+    Attributes:
+        hamiltonian: H, which is Hermitian, if there is one.
+        jumps: The L. They and H may depend on t, which runs from 0 to `time`.
+        time: How long the evolution lasts.
+        liouvillians: The G, which were given whole: matrices that act on the stacked rows of ρ.
+
+    Raises:
+        TudError: If the terms differ in dimension, or rates times time are too large.
+    """
+
+    hamiltonian: Operator | Driven | None
+    jumps: tuple[Operator | Driven, ...]
+    time: float
+    liouvillians: tuple[np.ndarray, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self._dimensions()) != 1:
+            raise TudError("the Liouvillian and the operators beside it differ in dimension")
+        norm = self._norm_bound()
+        has_matrix = self.dimension <= _MAX_LEVELS and not self.is_driven
+        if self.time * norm > _MAX_GENERATOR_NORM and has_matrix:
+            # Terms can cancel, as an offset of the energy does, so the matrix has the last word.
+            norm = float(np.linalg.norm(self.generator(), 1))
+        if not self.time * norm <= _MAX_GENERATOR_NORM:
+            raise TudError(
+                f"rates times time pass {_MAX_GENERATOR_NORM:g}, where the evolution is lost to "
+                "rounding: check the units"
+            )
+
+    @property
+    def dimension(self) -> int:
+        return self._dimensions().pop()
+
+    @property
+    def operators(self) -> tuple[Operator | Driven, ...]:
+        """H, if there is one, and the jumps."""
+        return self.jumps if self.hamiltonian is None else (self.hamiltonian, *self.jumps)
+
+    @property
+    def is_driven(self) -> bool:
+        return any(isinstance(operator, Driven) for operator in self.operators)
+
+    def require_unchanged(self) -> None:
+        """Refuses functions of time that no longer give what they gave at first."""
+        for curve in {curve for each in self.operators for curve in as_driven(each).curves}:
+            if not curve.text:
+                curve.require_unchanged()
+
+    def to_kraus(self) -> kraus_set.Formed:
+        """Orthogonal operators, heaviest first, from the propagator."""
+        if self.dimension > _MAX_LEVELS:
+            raise kraus.OutOfReachError(
+                f"this needs the Kraus operators of a Lindbladian, which may act on {_MAX_LEVELS} "
+                f"levels at most, not {self.dimension:,}"
+            )
+        if self.is_driven:
+            tensor = superoperators.from_superoperator(self._integrated(), "cirq")
+        else:
+            tensor = superoperators.evolved(self.generator(), self.time)
+        matrices, repairs = superoperators.to_kraus(tensor)
+        operators, notes = kraus_set.completed(list(map(Operator, matrices)))
+        return operators, (*repairs, *notes)
+
+    def generator(self) -> np.ndarray:
+        """If it is not driven, the matrix that acts on the stacked rows of ρ."""
+        parts = list(self.liouvillians)
+        if self.operators:
+            jumps = [as_driven(jump).matrix_at(0) for jump in self.jumps]
+            parts.append(superoperators.lindbladian(self._energy().matrix_at(0), jumps))
+        return np.sum(parts, axis=0)
+
+    def __str__(self) -> str:
+        return f"a Lindbladian with {len(self.jumps)} jump(s)"
+
+    def _dimensions(self) -> set[int]:
+        of_whole = {math.isqrt(len(matrix)) for matrix in self.liouvillians}
+        return of_whole | {operator.dimension for operator in self.operators}
+
+    def _integrated(self) -> np.ndarray:
+        if self.time * self._norm_bound() > _MAX_DRIVEN_NORM:
+            raise kraus.OutOfReachError(
+                f"rates times time pass {_MAX_DRIVEN_NORM:g}, which is too long a drive to "
+                "integrate: check the units, or go to a rotating frame"
+            )
+        self.require_unchanged()
+        jumps = list(map(as_driven, self.jumps))
+        return propagators.propagator(self._energy(), jumps, self.liouvillians, self.time)
+
+    def _energy(self) -> Driven:
+        return as_driven(self.hamiltonian or Operator(np.zeros((self.dimension,) * 2)))
+
+    def _norm_bound(self) -> float:
+        """A bound on the generator's 1-norm that needs no matrix of a Pauli sum."""
+        coherent = 0.0 if self.hamiltonian is None else _line_sum(self.hamiltonian)
+        rates = sum(_line_sum(jump) ** 2 for jump in self.jumps)
+        whole = sum(float(np.linalg.norm(matrix, 1)) for matrix in self.liouvillians)
+        return 2 * (coherent + rates) + whole
+
+
+def _line_sum(operator: Operator | Driven) -> float:
+    """A bound on the sum of magnitudes in any one row or column."""
+    if isinstance(operator, Driven):
+        return sum((curve.peak if curve else 1) * _line_sum(part) for curve, part in operator.parts)
+    if operator.is_pauli_sum:
+        return sum(map(abs, operator.paulis.values()))
+    return float(max(np.abs(operator.matrix).sum(axis=axis).max() for axis in (0, 1)))

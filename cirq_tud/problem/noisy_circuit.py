@@ -1,0 +1,86 @@
+"""A channel that is held as a circuit of gates, local channels and resets."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from cirq_tud._util import limits
+from cirq_tud.problem import kraus, kraus_set, superoperators
+from cirq_tud.problem.local_circuits import LocalCircuit
+from cirq_tud.problem.operators import Operator
+
+# Past the width of superoperators every pass multiplies a whole Kraus set, so few are affordable.
+_MAX_WIDE_WORK = 2**30
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class NoisyCircuit:
+    """Repeated circuits, one after another.
+
+    Attributes:
+        blocks: One or more, all on the same sites.
+    """
+
+    blocks: tuple[LocalCircuit, ...]
+
+    @property
+    def dimension(self) -> int:
+        return 2 ** self.blocks[0].num_sites
+
+    def to_kraus(self) -> kraus_set.Formed:
+        """Orthogonal operators of the whole circuit."""
+        width = self.blocks[0].num_sites
+        kraus.require_dense(width, "circuit")
+        if width > limits.MAX_SUPEROPERATOR_QUBITS:
+            return kraus_set.completed(list(map(Operator, self._products(width))))
+        total = np.eye(4**width, dtype=complex)
+        for block in self.blocks:
+            total = np.linalg.matrix_power(_superoperator(block), block.repetitions) @ total
+        matrices, repairs = superoperators.to_kraus(
+            superoperators.from_superoperator(total, "cirq")
+        )
+        operators, notes = kraus_set.completed(list(map(Operator, matrices)))
+        return operators, (*repairs, *notes)
+
+    def __str__(self) -> str:
+        count = sum(len(block.operations) * block.repetitions for block in self.blocks)
+        return f"a circuit of {count:,} operation(s)"
+
+    def _products(self, width: int) -> np.ndarray:
+        """Every product of the operations' Kraus operators, if they are few."""
+        count, passes = 1, 0
+        for block in self.blocks:
+            passes += len(block.operations) * block.repetitions
+            for operation in block.operations:
+                count *= len(operation.kraus) ** min(block.repetitions, kraus.MAX_OPERATORS)
+                if count > kraus.MAX_OPERATORS or count * passes * 4**width > _MAX_WIDE_WORK:
+                    raise kraus.OutOfReachError(
+                        f"this needs the Kraus operators of {self}, which are too many or too "
+                        f"costly on more than {limits.MAX_SUPEROPERATOR_QUBITS} qubits"
+                    )
+        kraus.require_room(count, self.dimension)
+        products = [np.eye(self.dimension, dtype=complex)]
+        for block in self.blocks:
+            for step in block.operations * block.repetitions:
+                products = [_applied(a, step.sites, b) for b in products for a in step.kraus]
+        return kraus.independent(np.array(products))
+
+
+def _superoperator(block: LocalCircuit) -> np.ndarray:
+    """That of one repetition, in Cirq's convention."""
+    total = np.eye(4**block.num_sites, dtype=complex)
+    for operation in block.operations:
+        local = superoperators.to_superoperator(superoperators.from_kraus(operation.kraus))
+        bits = (*operation.sites, *(block.num_sites + site for site in operation.sites))
+        total = _applied(local, bits, total)
+    return total
+
+
+def _applied(local: np.ndarray, bits: tuple[int, ...], matrix: np.ndarray) -> np.ndarray:
+    """The local matrix, on these bits of the row index, times the matrix."""
+    front = range(len(bits))
+    tensor = np.moveaxis(matrix.reshape(*[2] * (len(matrix).bit_length() - 1), -1), bits, front)
+    result = (local @ tensor.reshape(len(local), -1)).reshape(tensor.shape)
+    return np.moveaxis(result, front, bits).reshape(matrix.shape)

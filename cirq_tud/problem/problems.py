@@ -1,0 +1,311 @@
+"""A channel or operator, a state and observables: the question that gets compiled."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cirq_tud._util import limits
+from cirq_tud._util.threads import single_threaded
+from cirq_tud.errors import TudError, brief, located
+from cirq_tud.problem import factors, states
+from cirq_tud.problem.channels import Channel, recognize_channel
+from cirq_tud.problem.expressions import Parameters
+from cirq_tud.problem.fingerprints import DIGITS, content
+from cirq_tud.problem.kraus import OutOfReachError
+from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.levels import Levels
+from cirq_tud.problem.operators import (
+    Encoded,
+    Operator,
+    factors_of,
+    known_operator,
+    levels,
+    norm_bound,
+)
+from cirq_tud.problem.reading import contractions, exponentials, initial_states, level_input
+from cirq_tud.problem.reading.observables import stated_width, to_observables
+
+# Below this share of ‖A‖², rounding in A ψ would show in a normalised value's eighth digit.
+_LEAST_DENOMINATOR = 1e-16
+
+
+class Problem:
+    """Asks for Tr(O Λ(ρ)) for each observable O, or for <A†OA> if given one contraction A.
+
+    Args:
+        channel: A `Channel`, a list of Kraus operators, or a channel of Cirq, QuTiP or Qiskit.
+            Or a Cirq circuit with noise or resets. Or one operator: a matrix, a Pauli sum, a
+            unitary circuit or a `BlockEncoding`. Or `{"hamiltonian": H, "beta": β}` for exp(−βH),
+            or `{"hamiltonian": H, "time": t}` for exp(−iHt), where H need not be Hermitian.
+        state: A word over `0 1 + - r l`, a vector, a density matrix, or a circuit that prepares
+            the state from |0…0>. With `levels`, also a level.
+        observables: One Hermitian operator or block encoding of one, a list of them, or a mapping
+            from names to them. "populations" stands for the projectors on all levels.
+        parameters: Values for the names in text and SymPy expressions.
+        sites: The number of qubits. A channel that only numbers its sites takes it from here, or
+            else from the state, or else from the observables.
+        levels: For text such as "a† a" or "|0><1|": a number of levels, a list of their names, or
+            a mapping from subsystems to either. By default, those of the channel.
+        normalize: For one operator, whether to ask for <A†OA> / <A†A>. By default, only for an
+            exponential.
+
+    Attributes:
+        notes: What was repaired or dropped on the way in. See also `Channel.kraus_notes`.
+
+    Raises:
+        TudError: If a part is not valid, is too large, or does not fit the others.
+    """
+
+    @single_threaded()
+    def __init__(
+        self,
+        channel: Any,
+        state: Any,
+        observables: Any,
+        *,
+        parameters: Parameters | None = None,
+        sites: int | None = None,
+        levels: Any = None,
+        normalize: bool | None = None,
+    ) -> None:
+        space = level_input.to_levels(levels, parameters)
+        is_exponential = exponentials.is_exponential(channel)
+        self.channel, self.is_channel = _process(channel, space, parameters)
+        self.normalize = _normalizes(normalize, self.is_channel, default=is_exponential)
+        space = self.channel.levels
+        if self.channel.is_open and sites is None:
+            with located("observables"):
+                observables = level_input.listed(observables)  # They may come from a generator.
+            sites = _width(self.channel, state, observables, parameters)
+        factor = 1.0
+        with located("channel" if self.is_channel else "operator"):
+            self.channel = self.channel.on_sites(sites)
+            if is_exponential:
+                self.channel, factor = self._exponentiated(channel, parameters)
+        dimension = self.channel.dimension
+        with located("state"):
+            self.state = initial_states.to_state(
+                level_input.state(state, space), dimension, parameters, self.channel.register
+            )
+        with located("observables"):
+            observables = level_input.observables(observables, space, dimension, parameters)
+            self.observables, repairs = to_observables(observables, self.channel, parameters)
+            if factor != 1:
+                self.observables = {n: _times(o, factor) for n, o in self.observables.items()}
+        self._check_subsystems()
+        self.notes = (*self.channel.notes, *self.state.notes, *repairs)
+
+    @classmethod
+    def of_parts(
+        cls,
+        channel: Channel,
+        state: states.State,
+        observables: Mapping[str, Operator | Encoded],
+        *,
+        is_channel: bool,
+        normalize: bool = False,
+    ) -> Problem:
+        """For the compiler's own use: parts that fit each other, unchecked.
+
+        Args:
+            channel: The process.
+            state: What it acts on.
+            observables: By name.
+            is_channel: False if the process is one contraction.
+            normalize: Whether the values are divided by <A†A>.
+
+        Returns:
+            The problem, without notes.
+        """
+        problem = cls.__new__(cls)
+        problem.channel, problem.state, problem.observables = channel, state, dict(observables)
+        problem.is_channel, problem.normalize, problem.notes = is_channel, normalize, ()
+        return problem
+
+    def with_kraus(self, kraus: Iterable[Operator | Encoded]) -> Problem:
+        """For the compiler's own use: the same question of other operators.
+
+        Args:
+            kraus: The operators, which need not preserve the trace.
+
+        Returns:
+            The problem, with this one's dropped weight and without notes.
+
+        Raises:
+            TudError: If this problem's own Kraus operators are out of reach.
+        """
+        channel = Channel.of_kraus(kraus, self.channel.dropped_weight)
+        return Problem.of_parts(
+            channel,
+            self.state,
+            self.observables,
+            is_channel=self.is_channel,
+            normalize=self.normalize,
+        )
+
+    @property
+    def num_qubits(self) -> int:
+        """The qubits that hold the system."""
+        return self.channel.num_qubits
+
+    def exact_values(self) -> dict[str, float | None]:
+        """Each observable's value by linear algebra.
+
+        Returns:
+            The values by name; None where the system or its Kraus operators are too large, or
+            where a normalised value's denominator is 0.
+
+        Raises:
+            TudError: If a Liouvillian that was given whole does not generate a channel.
+        """
+        if not self.normalize:
+            return dict(self._exact_values)
+        return {
+            name: value / self.denominator if value is not None and self.denominator else None
+            for name, value in self._exact_values.items()
+        }
+
+    @functools.cached_property
+    @single_threaded()
+    def denominator(self) -> float | None:
+        """For the compiler's own use: what the values are divided by. None if out of reach."""
+        if not self.normalize:
+            return 1.0
+        operator = known_operator(self.channel.kraus[0])
+        if operator is None or self.num_qubits > limits.MAX_STATE_QUBITS:
+            return None
+        total = sum(
+            p * float(np.linalg.norm(operator.apply(states.to_vector(pure, self.num_qubits)))) ** 2
+            for p, pure in self.state.components
+        )
+        return total if total > _LEAST_DENOMINATOR * norm_bound(operator) ** 2 else 0.0
+
+    @functools.cached_property
+    @single_threaded()
+    def _exact_values(self) -> dict[str, float | None]:
+        try:
+            kraus = [known_operator(operator) for operator in self.channel.kraus]
+        except OutOfReachError:
+            return dict.fromkeys(self.observables)
+        if self.num_qubits > limits.MAX_STATE_QUBITS or None in kraus:
+            return dict.fromkeys(self.observables)
+        observables = {name: known_operator(value) for name, value in self.observables.items()}
+        known = {name: operator for name, operator in observables.items() if operator is not None}
+        totals = dict.fromkeys(known, 0.0)
+        for probability, pure in self.state.components:
+            vector = states.to_vector(pure, self.num_qubits)
+            for branch in (operator.apply(vector) for operator in kraus if operator is not None):
+                for name, observable in known.items():
+                    totals[name] += probability * float(
+                        np.vdot(branch, observable.apply(branch)).real
+                    )
+        return {name: totals.get(name) for name in observables}
+
+    @functools.cached_property
+    @single_threaded()
+    def fingerprint(self) -> str:
+        """A hash of the content, which computes no Kraus operators."""
+        state = [(round(p, DIGITS), content(pure)) for p, pure in self.state.hashed_components()]
+        observables = [(name, content(value)) for name, value in self.observables.items()]
+        parts = self.is_channel, self.channel.content, state, observables
+        # Only where it is set, so that the keys of stored sweeps stay as they are.
+        text = repr((*parts, "normalized") if self.normalize else parts)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def __repr__(self) -> str:
+        what = self.channel.form if self.is_channel else "one operator"
+        return f"<Problem: {what} on {self.num_qubits} qubit(s); {', '.join(self.observables)}>"
+
+    def _exponentiated(
+        self, table: Mapping[str, Any], parameters: Parameters | None
+    ) -> tuple[Channel, float]:
+        """The exponential of the H that stood in for it, and the factor that observables take."""
+        (energy,) = self.channel.kraus
+        assert isinstance(energy, Operator)
+        exponential = exponentials.of(table, energy, parameters)
+        operator, factor, notes = exponentials.as_contraction(exponential, self.normalize)
+        return self.channel.changed(form=KrausSet((operator,)), notes=tuple(notes)), factor
+
+    def _check_subsystems(self) -> None:
+        """Refuses parts that split the system differently, as words split it into qubits."""
+        dimension = math.prod(self.channel.factors) if self.channel.factors else None
+        stated = [self.channel.factors, self.state.factors]
+        stated += map(factors_of, self.observables.values())
+        split = factors.common(factors.of_size(stated, dimension or self.channel.dimension))
+        if factors.fit_qubits(split):
+            return
+        for _, pure in self.state.components:
+            # While only the last subsystem is excited, both ways to count levels agree.
+            is_on_qubits = not isinstance(pure, np.ndarray)
+            if is_on_qubits and states.reaches_past(pure, self.num_qubits, split[-1]):
+                with located("state"):
+                    raise factors.misfit(split, "a vector")
+        for name, value in self.observables.items():
+            if _is_on_qubits(value, self.channel.dimension, math.prod(split)):
+                with located(f"observables: {name}"):
+                    raise factors.misfit(split, "a matrix")
+
+
+def _process(
+    value: Any, space: Levels | None, parameters: Parameters | None
+) -> tuple[Channel, bool]:
+    """It, and whether it is a channel. For an exponential it is H, until the width is known."""
+    if exponentials.is_exponential(value):
+        with located("operator"):
+            given = exponentials.hamiltonian_of(value, space, parameters)
+            return Channel.of_form(*given).on_levels(space), False
+    with located("operator"):
+        value = level_input.operators(value, space, parameters)
+    with located("channel"):
+        if (recognized := recognize_channel(value, parameters)) is not None:
+            return recognized.on_levels(space), True
+    with located("operator"):
+        return Channel.of_form(*contractions.from_operator(value, parameters)).on_levels(
+            space
+        ), False
+
+
+def _normalizes(given: Any, is_channel: bool, default: bool) -> bool:
+    if given is not None and not isinstance(given, bool | np.bool_):
+        raise TudError(f"normalize must be true or false, not {brief(given)}")
+    if given and is_channel:
+        raise TudError("normalize is for one operator: a channel keeps the trace at 1")
+    return default if given is None else bool(given)
+
+
+def _times(observable: Operator | Encoded, factor: float) -> Operator:
+    if not isinstance(observable, Operator):
+        raise TudError("a block encoding cannot take the operator's scale: normalize the values")
+    return observable.times(factor)
+
+
+def _width(channel: Channel, state: Any, observables: Any, parameters: Parameters | None) -> int:
+    """The qubits of a problem whose channel only numbers its sites."""
+    with located("state"):
+        width = initial_states.stated_width(state, parameters)
+    if width is None:
+        with located("observables"):
+            width = stated_width(level_input.without_populations(observables), parameters)
+    if width is None:
+        if channel.register is None:
+            raise TudError("no part of the problem says how many sites there are: give `sites`")
+        width = initial_states.least_width(state)
+    # A part that is too narrow is refused when it is read, by its own name.
+    return max(width, channel.num_qubits)
+
+
+def _is_on_qubits(observable: Operator | Encoded, dimension: int, used_levels: int) -> bool:
+    """Whether it acts on the padded qubits, and not on the levels as the channel counts them."""
+    if math.prod(factors_of(observable)) == used_levels:
+        return False
+    if isinstance(observable, Encoded):
+        return True
+    return bool(observable.support()) and (
+        observable.is_pauli_sum or levels(observable) != dimension
+    )

@@ -1,0 +1,230 @@
+"""A smaller problem with nearly the same answers: without levels and operators that hardly matter.
+
+Levels are those of the basis that the matrices are given in, and operators are the channel's own.
+Nothing is rotated to suit the state, so what is left is still the process, on the levels kept.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud._util import canonical, limits
+from cirq_tud.problem import states
+from cirq_tud.problem.channels import Channel
+from cirq_tud.problem.kraus import compressed
+from cirq_tud.problem.operators import Operator, encoding_error, known_operator, norm_bound
+from cirq_tud.problem.problems import Problem
+
+# One light operator saves one light circuit, which is seldom worth more of epsilon than this.
+_OPERATORS_SHARE = 0.1
+# Given operators may have a structure that mixing loses, so it must save this much of Σ ‖A‖².
+_WORTH_MIXING = 0.8
+# A population this small is rounding.
+_UNREACHED = 1e-14
+# Rounded before they are ranked, so that the last bits do not decide between equal values.
+_POPULATION_DIGITS = 12
+_WEIGHT_DIGITS = 14
+# A note names the levels that were kept while they fit on a line.
+_MOST_LISTED = 16
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Pruned:
+    """A problem that stands in for another.
+
+    Attributes:
+        errors: By observable, the most that its value differs from the other's.
+        notes: What was left out. Empty if nothing was.
+    """
+
+    problem: Problem
+    errors: Mapping[str, float]
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def not_at_all(cls, problem: Problem) -> Pruned:
+        return cls(problem, dict.fromkeys(problem.observables, 0.0))
+
+
+def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
+    """Keeps the most populated levels, on the fewest qubits that stay within epsilon · ‖O‖."""
+    if not _has_plain_levels(problem):
+        return Pruned.not_at_all(problem)
+    populations = _populations(problem)
+    ranked = np.argsort(-populations.max(axis=0).round(_POPULATION_DIGITS), kind="stable")
+    for width in range(1, problem.num_qubits):
+        kept, left_out = ranked[: 2**width], ranked[2**width :]
+        lost = float(populations[:, left_out].sum(axis=1).max())
+        if lost > epsilon:
+            continue
+        reached = max(2, int(np.sum(populations[:, kept].max(axis=0) > _UNREACHED)))
+        levels = np.sort(kept[:reached])
+        smaller = _on_levels(problem, levels)
+        errors = _errors(problem, smaller, lost)
+        if smaller.denominator and _share(problem, errors) <= epsilon:
+            listed = f" ({', '.join(map(str, levels))})" if len(levels) <= _MOST_LISTED else ""
+            note = (
+                f"Kept {len(levels)} of the {problem.channel.dimension} levels{listed}, on {width} "
+                f"qubit(s). The others hold {_weight(lost)} of the state, before or after."
+            )
+            return Pruned(smaller, errors, (note,))
+    return Pruned.not_at_all(problem)
+
+
+def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
+    """For methods with a circuit for each operator: drops those that the state hardly meets."""
+    problem, kraus = pruned.problem, pruned.problem.channel.kraus
+    allowed = min(_OPERATORS_SHARE * epsilon, epsilon - _share(original, pruned.errors))
+    weights = _weights(problem)
+    lightest = np.argsort(weights.round(_WEIGHT_DIGITS), kind="stable")[:-1]
+    dropped = lightest[np.cumsum(weights[lightest]) <= allowed]
+    if not dropped.size:
+        return pruned
+    lost, kept = float(weights[dropped].sum()), np.delete(np.arange(len(kraus)), dropped)
+    errors = {
+        name: pruned.errors[name] + lost * norm_bound(value)
+        for name, value in original.observables.items()
+    }
+    note = _operators_note(len(kept), len(kraus), lost)
+    return Pruned(problem.with_kraus([kraus[k] for k in kept]), errors, (*pruned.notes, note))
+
+
+def with_principal_operators(pruned: Pruned) -> Pruned:
+    """The same channel by its orthogonal Kraus operators, if those are fewer or take fewer shots.
+
+    Of all its Kraus sets, they put the most weight on the fewest operators. With a circuit for each
+    operator, the shots go by the square of Σ ‖A‖².
+    """
+    problem = pruned.problem
+    if not (problem.is_channel and _has_plain_levels(problem)):
+        return pruned
+    size = problem.channel.dimension
+    given = np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+    principal = compressed(given)
+    before, after = (np.sum(np.linalg.norm(k, 2, axis=(1, 2)) ** 2) for k in (given, principal))
+    is_fewer = len(principal) < len(given) and round(after - before, _POPULATION_DIGITS) <= 0
+    if not len(principal) or not (is_fewer or after < _WORTH_MIXING * before):
+        return pruned
+    note = (
+        f"The {len(given)} Kraus operators were mixed into {len(principal)} orthogonal ones of the "
+        f"same channel, which takes Σ ‖A‖² from {before:.3g} to {after:.3g}."
+    )
+    return Pruned(
+        problem.with_kraus(map(Operator, principal)), pruned.errors, (*pruned.notes, note)
+    )
+
+
+def with_fewer_ancillas(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
+    """For a dilation of the whole channel: a power of two of its operators, made complete."""
+    problem = pruned.problem
+    if not _is_dense(problem) or not problem.is_channel:
+        return pruned
+    size = problem.channel.dimension
+    kraus = np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+    weights = _weights(problem)
+    heaviest = np.argsort(-weights.round(_WEIGHT_DIGITS), kind="stable")
+    fewer = [2**bits for bits in range((len(kraus) - 1).bit_length())]
+    for count in [*fewer, len(kraus)] if pruned.notes else fewer:
+        lost = float(weights[heaviest[count:]].sum())
+        if lost > epsilon:
+            continue
+        stacked = canonical.nearest_isometry(kraus[np.sort(heaviest[:count])].reshape(-1, size))
+        smaller = problem.with_kraus(list(map(Operator, stacked.reshape(count, size, size))))
+        moved = _errors(original, smaller, lost)
+        errors = {name: max(moved[name], pruned.errors[name]) for name in moved}
+        if _share(original, errors) <= epsilon:
+            notes = [_operators_note(count, len(kraus), lost)] if count < len(kraus) else []
+            return Pruned(smaller, errors, (*pruned.notes, *notes))
+    return Pruned.not_at_all(original)
+
+
+def _is_dense(problem: Problem) -> bool:
+    operators = [*problem.channel.kraus, *problem.observables.values()]
+    return all(isinstance(operator, Operator) and operator.is_small for operator in operators)
+
+
+def _has_plain_levels(problem: Problem) -> bool:
+    """Pauli sums and circuits have a structure that is worth more than a qubit."""
+    return (
+        _is_dense(problem)
+        and not any(getattr(a, "is_pauli_sum", False) for a in problem.channel.kraus)
+        and not any(isinstance(pure, cirq.AbstractCircuit) for _, pure in problem.state.components)
+    )
+
+
+def _matrix(operator: object) -> np.ndarray:
+    assert isinstance(operator, Operator)
+    return operator.matrix
+
+
+def _columns(problem: Problem) -> np.ndarray:
+    """C with ρ = C C†."""
+    parts = problem.state.components
+    return np.array([p**0.5 * states.to_vector(pure, problem.num_qubits) for p, pure in parts]).T
+
+
+def _populations(problem: Problem) -> np.ndarray:
+    """Of each level, in one row before the process and in another after it."""
+    columns = _columns(problem)
+    after = sum(np.abs(_matrix(operator) @ columns) ** 2 for operator in problem.channel.kraus)
+    after = after / (problem.denominator or 1)
+    both = np.array([np.abs(columns) ** 2, after]).sum(axis=2)
+    return both[:, : problem.channel.dimension]
+
+
+def _weights(problem: Problem) -> np.ndarray:
+    """Tr(A ρ A†) for each operator, or a bound on it."""
+    kraus = problem.channel.kraus
+    known = [operator for value in kraus if (operator := known_operator(value)) is not None]
+    if problem.num_qubits > limits.MAX_STATE_QUBITS or len(known) < len(kraus):
+        lengths = [norm_bound(value) for value in kraus]
+    else:
+        columns = _columns(problem)
+        lengths = [float(np.linalg.norm(operator.apply(columns))) for operator in known]
+    return (np.array(lengths) + list(map(encoding_error, kraus))) ** 2
+
+
+def _on_levels(problem: Problem, levels: np.ndarray) -> Problem:
+    def block(operator: object) -> np.ndarray:
+        return _matrix(operator)[np.ix_(levels, levels)]
+
+    kraus = np.array([block(operator) for operator in problem.channel.kraus])
+    if problem.is_channel:
+        kraus = compressed(kraus)
+    columns = _columns(problem)[levels]
+    rho = columns @ columns.conj().T
+    return Problem.of_parts(
+        Channel.of_kraus(map(Operator, kraus), problem.channel.dropped_weight),
+        states.of_array(rho / np.trace(rho), len(levels)),
+        {name: Operator(block(value)) for name, value in problem.observables.items()},
+        is_channel=problem.is_channel,
+        normalize=problem.normalize,
+    )
+
+
+def _errors(problem: Problem, smaller: Problem, lost: float) -> dict[str, float]:
+    """The weight that was lost, or the change in the value where coherence makes that larger."""
+    before, after = problem.exact_values(), smaller.exact_values()
+    return {
+        name: max(lost * norm_bound(value), abs((before[name] or 0) - (after[name] or 0)))
+        for name, value in problem.observables.items()
+    }
+
+
+def _share(problem: Problem, errors: Mapping[str, float]) -> float:
+    """The largest error for an observable of norm 1."""
+    norms: Sequence[float] = [norm_bound(value) or 1 for value in problem.observables.values()]
+    return max(error / norm for error, norm in zip(errors.values(), norms, strict=True))
+
+
+def _operators_note(kept: int, total: int, lost: float) -> str:
+    rest = f"The others weigh {_weight(lost)} on the state."
+    return f"Kept {kept} of the {total} Kraus operators. {rest}"
+
+
+def _weight(weight: float) -> str:
+    return f"{weight:.1e}" if weight > _UNREACHED else "0"

@@ -1,0 +1,129 @@
+"""Cirq circuits of gates, local channels and resets, as channels."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_tud._util import limits
+from cirq_tud.errors import TudError, brief, located, whole_number
+from cirq_tud.problem import kraus, kraus_set
+from cirq_tud.problem.expressions import Parameters
+from cirq_tud.problem.local_circuits import MAX_LOCAL_SITES, LocalChannel, LocalCircuit
+from cirq_tud.problem.noisy_circuit import NoisyCircuit
+from cirq_tud.problem.reading import conversions, foreign_channels, registers
+from cirq_tud.problem.reading.channel_input import ChannelInput
+
+# Past this, rounding in the repeated product would show.
+MAX_REPETITIONS = 10**7
+
+
+def is_noisy(value: Any) -> bool:
+    """Whether it is a circuit or subcircuit with an operation that is not unitary."""
+    if isinstance(value, cirq.Operation) and isinstance(value.untagged, cirq.CircuitOperation):
+        value = value.untagged.circuit
+    if not isinstance(value, cirq.AbstractCircuit):
+        return False
+    return any(
+        is_noisy(operation)
+        if isinstance(operation.untagged, cirq.CircuitOperation)
+        else not cirq.is_parameterized(operation) and not cirq.has_unitary(operation)
+        for operation in value.all_operations()
+    )
+
+
+def from_circuit(value: Any, repetitions: int, parameters: Parameters | None) -> ChannelInput:
+    """Reads the arguments of `Channel.from_circuit`."""
+    if not isinstance(value, cirq.AbstractCircuit | cirq.Operation | cirq.Moment):
+        raise TudError(f"expected a Cirq circuit, not {brief(value)}")
+    circuit = value if isinstance(value, cirq.AbstractCircuit) else cirq.Circuit(value)
+    if cirq.is_parameterized(circuit):
+        names = cirq.parameter_names(circuit)
+        known = {name: parameters[name] for name in names if parameters and name in parameters}
+        circuit = cirq.resolve_parameters(circuit, known)
+    register = registers.common([circuit])
+    if isinstance(value, cirq.Operation):
+        register = sorted(value.qubits)  # One operation is on its own qubits alone, as everywhere.
+    if not register:
+        raise TudError("the circuit acts on no qubit, so its size is unknown")
+    if len(register) > limits.MAX_QUBITS or any(qubit.dimension != 2 for qubit in register):
+        raise TudError(f"the circuit must act on qubits, and on {limits.MAX_QUBITS} at most")
+    reader = _Reader({qubit: site for site, qubit in enumerate(register)})
+    blocks = reader.repeated(circuit.all_operations(), repetitions)
+    form = NoisyCircuit(tuple(blocks) or (LocalCircuit(len(register), ()),))
+    return ChannelInput(form, tuple(reader.notes), register, (), registers.is_line(register))
+
+
+@dataclasses.dataclass
+class _Reader:
+    sites: dict[cirq.Qid, int]
+    notes: dict[str, None] = dataclasses.field(default_factory=dict)
+    matrices: dict[Any, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def repeated(self, operations: Iterable[cirq.Operation], times: int) -> list[LocalCircuit]:
+        """The outermost repetition stays a count. Those within it are written out."""
+        blocks = list(self._blocks(operations))
+        if times == 1 or not blocks or not times:
+            return blocks * times
+        if len(blocks) == 1:
+            total = whole_number(blocks[0].repetitions * times, "repetitions", 1, MAX_REPETITIONS)
+            return [dataclasses.replace(blocks[0], repetitions=total)]
+        if sum(len(b.operations) * b.repetitions for b in blocks) > limits.MAX_UNROLLED_GATES:
+            raise TudError(f"one repetition may have {limits.MAX_UNROLLED_GATES:,} operations")
+        once = tuple(step for block in blocks for step in block.operations * block.repetitions)
+        return [LocalCircuit(len(self.sites), once, times)]
+
+    def _blocks(self, operations: Iterable[cirq.Operation]) -> Iterator[LocalCircuit]:
+        stretch: list[LocalChannel] = []
+        for operation in operations:
+            for block in self._of_operation(operation.untagged):
+                if block.repetitions == 1:
+                    stretch += block.operations
+                    continue
+                if stretch:
+                    yield LocalCircuit(len(self.sites), tuple(stretch))
+                stretch = []
+                yield block
+        if stretch:
+            yield LocalCircuit(len(self.sites), tuple(stretch))
+
+    def _of_operation(self, operation: cirq.Operation) -> list[LocalCircuit]:
+        if cirq.is_parameterized(operation):
+            raise TudError(f"{brief(operation)} has unresolved symbols: resolve them to floats")
+        if isinstance(operation, cirq.CircuitOperation) and operation.repeat_until is None:
+            count = whole_number(
+                operation.repetitions, "repetitions", -MAX_REPETITIONS, MAX_REPETITIONS
+            )
+            once = operation.replace(repetitions=-1 if count < 0 else 1, repetition_ids=None)
+            return self.repeated(once.mapped_circuit().all_operations(), abs(count))
+        if cirq.is_measurement(operation) or cirq.control_keys(operation):
+            raise TudError(
+                f"{brief(operation)} is not a unitary gate, noise or a reset: remove measurements "
+                "and classical control"
+            )
+        if not operation.qubits:
+            return []
+        if len(operation.qubits) <= MAX_LOCAL_SITES:
+            sites = tuple(self.sites[qubit] for qubit in sorted(operation.qubits))
+            return [LocalCircuit(len(self.sites), (LocalChannel(sites, self._kraus(operation)),))]
+        parts = cirq.decompose_once(operation, None)
+        if parts is None or any(q not in self.sites for part in parts for q in part.qubits):
+            raise TudError(
+                f"{brief(operation)} acts on more than {MAX_LOCAL_SITES} qubits, and has no "
+                "decomposition on the circuit's qubits"
+            )
+        return self.repeated(parts, 1)
+
+    def _kraus(self, operation: cirq.Operation) -> np.ndarray:
+        with located(brief(operation)):
+            given = np.array(foreign_channels.cirq_kraus(operation))
+            key = given.shape, given.tobytes()
+            if key not in self.matrices:
+                form, notes = kraus_set.completed(list(map(conversions.to_operator, given)))
+                self.notes |= dict.fromkeys(notes)
+                self.matrices[key] = kraus.independent(form.matrices())
+        return self.matrices[key]

@@ -1,0 +1,172 @@
+"""A master equation, from its Hamiltonian and jumps as users give them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from cirq_tud._util import limits
+from cirq_tud.errors import TudError, located
+from cirq_tud.problem import (
+    completeness,
+    drives,
+    factors,
+    kraus,
+    precision,
+    superoperators,
+    widening,
+)
+from cirq_tud.problem.drives import Driven
+from cirq_tud.problem.expressions import TIME_NAMES, Parameters
+from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.operators import Encoded, Operator, qubits_for
+from cirq_tud.problem.reading import (
+    conversions,
+    driven_operators,
+    foreign,
+    foreign_channels,
+    number_types,
+    operator_lists,
+    registers,
+)
+from cirq_tud.problem.reading.channel_input import ChannelInput
+
+# The most that a non-Hermitian part, times the time, may be and still be taken for rounding.
+_NEGLIGIBLE_LOSS = 10 * precision.SOLVER_TOLERANCE
+
+
+def from_terms(
+    hamiltonian: Any, jumps: Any, time: float, parameters: Parameters | None
+) -> ChannelInput:
+    """As in QuTiP's `mesolve`, a superoperator in either place is added as it is."""
+    reader = driven_operators.Reader(time, parameters)
+    given = _listed(() if jumps is None else jumps, reader)
+    if hamiltonian is None and not given:
+        raise TudError("a Lindbladian needs a hamiltonian or at least one jump")
+    whole = [value for value in (hamiltonian, *given) if _is_whole(value)]
+    liouvillians = tuple(map(_liouvillian, whole))
+    with located("jumps"):
+        rated = [driven_operators.split_rate(value) for value in given if not _is_whole(value)]
+    leaves = [leaf for value, _ in [(hamiltonian, None), *rated] for leaf in reader.leaves(value)]
+    reader.register = registers.common(leaves)
+    operators = [_jump(*pair, f"jump {n}", reader) for n, pair in enumerate(rated, start=1)]
+    if matrices := [a for a in operators if isinstance(a, Operator) and not a.is_pauli_sum]:
+        kraus.require_room(len(matrices), matrices[0].dimension)
+
+    energies: list[Operator | Driven] = []
+    notes: list[str] = []
+    if hamiltonian is not None and not _is_whole(hamiltonian):
+        with located("hamiltonian"):
+            energy, notes = _hamiltonian(hamiltonian, reader)
+        energies = [energy]
+
+    widths = [qubits_for(math.isqrt(len(matrix))) for matrix in liouvillians]
+    widths += [each.num_qubits for each in (*operators, *energies) if not each.is_open]
+    width = widths[0] if widths else max(each.num_qubits for each in (*operators, *energies))
+    operators = operator_lists.of_one_size(operators, "jump", width)
+    with located("hamiltonian"):
+        energies = widening.fitted(energies, width)
+        if energies and operators and operators[0].dimension != energies[0].dimension:
+            raise TudError(
+                f"has dimension {energies[0].dimension}, but the jumps {operators[0].dimension}"
+            )
+
+    form = Lindbladian(energies[0] if energies else None, tuple(operators), time, liouvillians)
+    stated = [*map(foreign.factors_of, whole), *(operator.factors for operator in form.operators)]
+    register = registers.extended(reader.register, width)
+    return ChannelInput(form, tuple(notes), register, factors.common(stated), not widths)
+
+
+def held_constant(in_operators: Collection[str], time: Any, form: object) -> list[str]:
+    """A note for each name that the operators read and that looks like the running time.
+
+    Those are `t`, `time`, and a name that the time is given as. In time = "2 / g", g is a rate.
+    Beside a running t, as in "t / time", such a name is plainly meant as a constant.
+    """
+    is_driven = isinstance(form, Lindbladian) and form.is_driven
+    suspects = {"t"} if is_driven else {*TIME_NAMES, str(time).strip()}
+    return [
+        f"The Hamiltonian and jumps are held constant in {name}: they take its one value for the "
+        "whole evolution. To drive them, write the running time as t, and define no parameter t."
+        for name in sorted(set(in_operators) & suspects)
+    ]
+
+
+def _listed(jumps: Any, reader: driven_operators.Reader) -> list[Any]:
+    if reader.is_pair(jumps):
+        return [jumps]
+    if reader.is_sum(jumps):
+        jumps = iter(jumps)  # Several jumps, even if the first looks like the row of a matrix.
+    return operator_lists.as_list(jumps, "jumps", allow_empty=True, limit=limits.MAX_PAULI_TERMS)
+
+
+def _is_whole(value: Any) -> bool:
+    return not foreign.is_a(value, "qutip", "QobjEvo") and foreign.is_superoperator(value)
+
+
+def _jump(value: Any, rate: Any, name: str, reader: driven_operators.Reader) -> Operator | Driven:
+    with located(name):
+        if reader.is_pair(value) and isinstance(value[1], numbers.Number):
+            raise TudError(
+                "a number beside a jump may be its rate or its amplitude: give a table with the "
+                "keys operator and rate"
+            )
+        is_encoded = isinstance(value, Encoded)
+        jump = completeness.explicit([value])[0] if is_encoded else reader.operator(value)
+        return jump if rate is None else reader.at_rate(jump, rate, name)
+
+
+def _hamiltonian(
+    value: Any, reader: driven_operators.Reader
+) -> tuple[Operator | Driven, list[str]]:
+    if number_types.rounding_of(value) == precision.SINGLE and not reader.is_sum(value):
+        # As doubles, so that a weak loss is judged below and not taken for rounding.
+        value = conversions.to_array(value)
+    energy = reader.operator(value)
+    if isinstance(energy, Operator):
+        return _hermitian(energy, reader.time)
+    _require_hermitian(energy, reader.time)
+    return energy, []
+
+
+def _require_hermitian(energy: Driven, time: float) -> None:
+    are_real = not any(curve.samples.imag.any() or curve.landmarks for curve in energy.curves)
+    if are_real and all(part.is_hermitian for _, part in energy.parts):
+        return
+    weights = energy.weights().values()
+    dust = drives.ROUNDING * max((weight.bound for weight in weights), default=0)
+    for weight in weights:
+        marks = weight.landmarks()
+        losses = np.abs(np.append(weight.samples(), [weight.at(t) for t in marks]).imag)
+        if losses.max() > precision.NOTEWORTHY * weight.bound + dust:
+            raise drives.not_hermitian([*drives.grid(time), *marks][losses.argmax()])
+
+
+def _hermitian(energy: Operator, time: float) -> tuple[Operator, list[str]]:
+    if energy.is_hermitian:
+        return energy, []
+    real, imaginary = energy.hermitian_parts()
+    # A kilohertz loss is small beside gigahertz levels, but is no rounding if it has time to act.
+    is_small = imaginary.norm <= precision.SOLVER_TOLERANCE * real.norm
+    if not is_small or imaginary.norm * time > _NEGLIGIBLE_LOSS:
+        raise TudError(
+            "must be Hermitian; put losses in the jumps. For exp(-iHt) with no jumps, give "
+            "`hamiltonian` and `time` as the problem's operator: [operator] in place of [channel]. "
+            "If it is the matrix of a Liouvillian L, give expm(time * L) as a superoperator"
+        )
+    return real, [f"The Hamiltonian was {imaginary.norm:.1e} from Hermitian; repaired."]
+
+
+def _liouvillian(value: Any) -> np.ndarray:
+    tensor = foreign_channels.choi_tensor(value)
+    if not superoperators.is_generator(tensor):
+        raise TudError(
+            "this superoperator is no Liouvillian, as it changes the trace; "
+            "a finished channel is given to Problem as it is"
+        )
+    # A copy, as it is used later and the caller may change their own by then.
+    return superoperators.to_superoperator(tensor).copy()

@@ -1,0 +1,173 @@
+"""Expressions in the running time t, which are parsed once and then quick to compute."""
+
+from __future__ import annotations
+
+import ast
+import cmath
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from cirq_tud._util import limits
+from cirq_tud.errors import TudError, brief
+from cirq_tud.problem import expressions
+from cirq_tud.problem.drives import ROUNDING, Curve
+from cirq_tud.problem.expressions import Parameters, plain
+
+Function = Callable[[float], complex]
+Values = tuple[tuple[str, complex], ...]
+
+# Enough to learn the size of what is under a root.
+_COARSE_POINTS = 33
+
+
+def uses_time(value: Any, parameters: Parameters | None) -> bool:
+    """Whether it is text or SymPy that names t, and the parameters do not define t."""
+    if not isinstance(value, str | sympy.Basic) or "t" not in expressions.names_in(value):
+        return False
+    return all(expressions.normal_form(str(name)) != "t" for name in parameters or ())
+
+
+def to_curve(value: str | sympy.Basic, parameters: Parameters | None, time: float) -> Curve:
+    """The curve of an expression for which `uses_time` holds."""
+    constants = expressions.CONSTANTS if isinstance(value, str) else {}
+    values = tuple(
+        (name, expressions.to_number(expressions.lookup(name, parameters or {}, constants)))
+        for name in sorted(expressions.names_in(value) - {"t"})
+    )
+    if isinstance(value, str):
+        expressions.parse(value, parameters or {})  # Refuses "2j" where j is a parameter.
+    return _curve(value, values, time)
+
+
+@functools.lru_cache(maxsize=64)
+def _curve(value: str | sympy.Basic, values: Values, time: float) -> Curve:
+    """Cached, since the sites of a lattice mostly share one formula."""
+    formula = _Formula(value, values, time)
+    text = "".join(value.split()) if isinstance(value, str) else sympy.srepr(value)
+    return Curve.sampled(formula, time, f"{text} {values}", tuple(sorted(formula.landmarks)))
+
+
+class _Formula:
+    """A function of t, made of closures over the whitelisted operations. It pickles as its text.
+
+    Attributes:
+        landmarks: Where a part of it that is linear in t is zero, as at the centre of a pulse.
+    """
+
+    def __init__(self, source: str | sympy.Basic, values: Values, time: float) -> None:
+        self._source, self._values, self._time = source, values, time
+        self.landmarks: set[float] = set()
+        if isinstance(source, str):
+            self._function = self._compiled(expressions.parse(source, {}))
+        else:
+            self._function = self._from_sympy(source)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Formula, (self._source, self._values, self._time)
+
+    def __call__(self, t: float) -> complex:
+        try:
+            value = complex(self._function(t))
+        except TudError:
+            raise
+        except (ArithmeticError, ValueError, NameError, TypeError) as error:
+            raise TudError(f"{brief(self._source)} has no value at t = {t:g}: {error}") from None
+        if not cmath.isfinite(value) or abs(value) > limits.MAX_MAGNITUDE:
+            raise TudError(f"{brief(self._source)} is not a finite number at t = {t:g}")
+        return plain(value)
+
+    def _compiled(self, node: ast.AST) -> Function:
+        match node:
+            case ast.Name(id="t"):
+                return float
+            case ast.Name(id=name):
+                value = dict(self._values)[name]
+                return lambda t: value
+            case ast.Constant(value=float() | complex() as number):
+                return lambda t: number
+            case ast.UnaryOp(op=op, operand=operand):
+                sign, inner = expressions.OPERATORS[type(op)], self._compiled(operand)
+                return lambda t: plain(sign(inner(t)))
+            case ast.BinOp(left=left, op=op, right=right):
+                join = expressions.OPERATORS[type(op)]
+                first, second = self._compiled(left), self._compiled(right)
+                if isinstance(op, ast.Add | ast.Sub):
+                    self._mark(lambda t: join(first(t), second(t)))
+                if isinstance(op, ast.Pow) and _has_time(left) and self._is_fraction(right):
+                    first = self._under_root(first)
+                return lambda t: plain(join(first(t), second(t)))
+            case ast.Call(func=ast.Name(id=name), args=[argument]):
+                outer, inner = expressions.FUNCTIONS[name], self._compiled(argument)
+                if name == "sqrt" and _has_time(argument):
+                    inner = self._under_root(inner)
+                return lambda t: plain(outer(inner(t)))
+        raise AssertionError(node)
+
+    def _is_fraction(self, exponent: ast.AST) -> bool:
+        values = [] if _has_time(exponent) else self._coarse(self._compiled(exponent))
+        return any(value.real % 1 for value in values)
+
+    def _under_root(self, inner: Function) -> Function:
+        """An imaginary root would turn a negative rate into a positive one, so it is refused."""
+        slack = ROUNDING * max(map(abs, self._coarse(inner)), default=0)
+
+        def checked(t: float) -> complex:
+            value = inner(t)
+            if value.imag or value.real >= 0:
+                return value
+            if value.real < -slack:
+                raise TudError(
+                    f"{brief(self._source)} takes the root of a negative number, "
+                    f"{value.real:.3g}, at t = {t:g}; a rate must not be negative"
+                )
+            return 0.0
+
+        return checked
+
+    def _coarse(self, function: Function) -> list[complex]:
+        """A few values; none if one fails, which sampling the whole formula will report."""
+        try:
+            return [
+                complex(function(t)) for t in np.linspace(0, self._time, _COARSE_POINTS).tolist()
+            ]
+        except (ArithmeticError, ValueError, NameError, TypeError):
+            return []
+
+    def _mark(self, function: Function) -> None:
+        values = np.array(self._coarse(function)).real
+        if not (len(values) and np.isfinite(values).all() and values[0] * values[-1] < 0):
+            return
+        if np.abs(np.diff(values, 2)).max() <= ROUNDING * np.abs(values).max():
+            self.landmarks.add(float(self._time * values[0] / (values[0] - values[-1])))
+
+    def _from_sympy(self, source: sympy.Basic) -> Function:
+        t = sympy.Dummy(real=True)
+        known = {"t": t, **{name: sympy.sympify(value) for name, value in self._values}}
+        source = source.xreplace(
+            {symbol: known[expressions.normal_form(str(symbol))] for symbol in source.free_symbols}
+        )
+        if not isinstance(source, sympy.Expr) or source.atoms(sympy.core.function.AppliedUndef):
+            raise TudError(f"{brief(self._source)} is not a number")
+        sums = [*source.atoms(sympy.Add), *(r.lhs - r.rhs for r in source.atoms(sympy.Rel))]
+        for part in sums:
+            self._mark(_numeric(t, part))
+        return _numeric(t, source)
+
+
+def _numeric(t: sympy.Dummy, expression: sympy.Expr) -> Function:
+    """With NumPy's roots, which give no number for a negative argument."""
+    function = sympy.lambdify(t, expression, ["scipy", "numpy"])
+
+    def quiet(moment: float) -> complex:
+        with np.errstate(all="ignore"):
+            return function(np.float64(moment))
+
+    return quiet
+
+
+def _has_time(node: ast.AST) -> bool:
+    return any(isinstance(each, ast.Name) and each.id == "t" for each in ast.walk(node))

@@ -1,0 +1,47 @@
+"""Operators that only number their sites, on a system that has more of them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from cirq_tud.errors import TudError
+from cirq_tud.problem.drives import Driven
+from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.noisy_circuit import NoisyCircuit
+from cirq_tud.problem.operators import Encoded, Operator
+
+
+def is_open(value: Operator | Driven | Encoded) -> bool:
+    return isinstance(value, Operator | Driven) and value.is_open
+
+
+def require_within(needed: int, width: int) -> None:
+    if needed > width:
+        raise TudError(
+            f"names site {needed - 1}, but the system has {width} qubit(s), numbered from 0"
+        )
+
+
+def fitted(values: Sequence[Any], width: int | None = None) -> list[Any]:
+    """The operators, with the open ones as wide as given, or as the others, or as the widest."""
+    stated = [value.num_qubits for value in values if not is_open(value)]
+    width = width or max(stated or [value.num_qubits for value in values], default=0)
+    for value in filter(is_open, values):
+        require_within(value.num_qubits, width)
+    return [value.widened(width) if is_open(value) else value for value in values]
+
+
+def widened(
+    form: KrausSet | Lindbladian | NoisyCircuit, width: int
+) -> KrausSet | Lindbladian | NoisyCircuit:
+    """The form of an open channel, with the identity on further qubits."""
+    if isinstance(form, NoisyCircuit):
+        return NoisyCircuit(tuple(dataclasses.replace(b, num_sites=width) for b in form.blocks))
+    if isinstance(form, Lindbladian):
+        energy = form.hamiltonian and form.hamiltonian.widened(width)
+        return Lindbladian(energy, tuple(jump.widened(width) for jump in form.jumps), form.time)
+    operators = (a.widened(width) if isinstance(a, Operator) else a for a in form.operators)
+    return KrausSet(tuple(operators), form.dropped_weight)

@@ -1,0 +1,54 @@
+"""Pauli transfer matrices: R[p, q] = Tr(P Λ(Q)) / d, which is real for any channel Λ."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from cirq_tud.problem.paulis import MATRICES
+
+ZERO = np.array([1.0, 0, 0, 1])
+"""The state |0>."""
+TRACE = np.array([1.0, 0, 0, 0])
+"""What takes the trace of a qubit."""
+
+
+@functools.cache
+def pauli_basis(size: int) -> np.ndarray:
+    """The Pauli words as matrices of this size, in the order II, IX, IY, IZ, XI and so on."""
+    if size == 1:
+        return np.ones((1, 1, 1), complex)
+    return np.array([np.kron(a, b) for a in MATRICES for b in pauli_basis(size // 2)])
+
+
+def of_kraus(kraus: np.ndarray) -> np.ndarray:
+    """Of each set of Kraus operators on axis −3."""
+    size = kraus.shape[-1]
+    outer = np.einsum("...kij,...kab->...iajb", kraus, kraus.conj())
+    return of_superoperator(outer.reshape(*kraus.shape[:-3], size**2, size**2))
+
+
+def of_superoperator(superoperator: np.ndarray) -> np.ndarray:
+    """Of a matrix that acts on the stacked rows of ρ."""
+    size = round(superoperator.shape[-1] ** 0.5)
+    paulis = pauli_basis(size).reshape(size**2, -1)
+    return np.ascontiguousarray((paulis.conj() @ superoperator @ paulis.T).real / size)
+
+
+def state_of(rho: np.ndarray) -> np.ndarray:
+    """Tr(P ρ) for every word, with one axis a qubit."""
+    width = len(rho).bit_length() - 1
+    order = [axis for qubit in range(width) for axis in (qubit, width + qubit)]
+    tensor = rho.reshape((2,) * 2 * width).transpose(order)
+    for _ in range(width):
+        tensor = tensor.reshape(4, -1).T @ MATRICES.reshape(4, 4).conj().T
+    return np.ascontiguousarray(tensor.real).reshape((4,) * width)
+
+
+def applied(matrix: np.ndarray, axes: Sequence[int], state: np.ndarray) -> np.ndarray:
+    """The state after the map on these of its axes."""
+    count = len(axes)
+    moved = np.tensordot(matrix.reshape((4,) * 2 * count), state, (range(count, 2 * count), axes))
+    return np.moveaxis(moved, range(count), axes)

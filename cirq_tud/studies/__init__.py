@@ -1,0 +1,1 @@
+"""Many programs at once: reports that compare methods, and sweeps over parameters."""

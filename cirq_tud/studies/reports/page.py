@@ -1,0 +1,112 @@
+"""A report as one HTML page that needs no other file and no network."""
+
+from __future__ import annotations
+
+import base64
+import html
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
+
+from cirq_tud._util import text_tables
+from cirq_tud._version import __version__
+from cirq_tud.studies.reports import plots
+
+if TYPE_CHECKING:
+    from cirq_tud.studies.reports.report import Report
+
+_WIDTH = 9.5
+_CHIPS_IN_A_LINE = 3
+_CSS = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white;
+       max-width: 64rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; } h2 { font-size: 1.2rem; margin: 2.2rem 0 .4rem; }
+.verdict { background: #eef6fb; border-left: 4px solid #0072b2; padding: .1rem 1rem; }
+.wide { overflow-x: auto; margin: 1rem 0; }
+table { min-width: 50%; border-collapse: collapse; font-size: .88rem;
+        font-variant-numeric: tabular-nums; }
+th, td { padding: .18rem .65rem; text-align: right; white-space: nowrap; }
+thead th { border-bottom: 2px solid #1b1b1b; } tbody th { font-weight: normal; }
+tbody tr { border-bottom: 1px solid #eee; } .best { background: #eef6fb; }
+img { max-width: 100%; } .small p, p.small { color: #555; font-size: .88rem; margin: .3rem 0; }
+"""
+
+
+def render(report: Report) -> str:
+    title = html.escape(report.title or "Methods compared")
+    versions = ", ".join(
+        f"{name} {version}" for name, version in report.rows[0].program.versions.items()
+    )
+    parts = [f'<div class="verdict">{text_tables.html_paragraphs([report.recommendation])}</div>']
+    for rows in report.by_profile():
+        best = next((n for n, row in enumerate(rows, start=1) if row is report.recommended), None)
+        parts.append(f'<div class="wide">{text_tables.to_html(report.table(rows), best)}</div>')
+    parts.append(f'<div class="small">{text_tables.html_paragraphs(report.remarks())}</div>')
+    with plots.style():
+        for heading, caption, figure in _figures(report):
+            data = base64.b64encode(plots.to_bytes(figure, "svg")).decode()
+            image = f'<img alt="{heading}" src="data:image/svg+xml;base64,{data}">'
+            parts.append(f'<h2>{heading}</h2>\n<p class="small">{caption}</p>\n{image}')
+    body = "\n".join(parts)
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="cirq_tud {__version__}">
+<title>{title}</title>
+<style>{_CSS}</style>
+</head>
+<body>
+<h1>{title}</h1>
+{body}
+<p class="small">Compiled with {html.escape(versions)}.</p>
+</body>
+</html>
+"""
+
+
+def _figures(report: Report) -> Iterator[tuple[str, str, Figure]]:
+    rows, several = report.rows, len(report.by_profile()) > 1
+    labels = [
+        plots.literal(f"{row.method}, {row.profile[:24]}" if several else row.method)
+        for row in rows
+    ]
+    height = 1.3 + 0.32 * len(rows)
+
+    figure = Figure(figsize=(_WIDTH, height))
+    plots.error_budget(figure.add_subplot(), rows, labels, report.precision)
+    yield (
+        "Error budget",
+        "The precision is reachable where both the mitigated bias and the systematic error lie "
+        "left of the dashed line.",
+        figure,
+    )
+
+    figure = Figure(figsize=(_WIDTH, height))
+    plots.cost_by_origin(figure.add_subplot(), rows, labels)
+    yield "Cost by origin", "What the two-qubit gates are there for.", figure
+
+    if any(row.degree is not None for row in rows):
+        figure = Figure(figsize=(_WIDTH, 3))
+        plots.polynomial_errors(figure.add_subplot(), rows)
+        yield (
+            "Error of the polynomial",
+            "Each method's polynomial of highest degree, over the spectrum that it serves.",
+            figure,
+        )
+
+    columns = min(_CHIPS_IN_A_LINE, len(rows))
+    lines = -(-len(rows) // columns)
+    side = min(4.5, _WIDTH / columns)
+    figure = Figure(figsize=(side * columns, side * lines))
+    for number, (row, label) in enumerate(zip(rows, labels, strict=True), start=1):
+        ax = figure.add_subplot(lines, columns, number)
+        plots.chip(ax, row)
+        ax.set_title(label, fontsize=10)
+    yield (
+        "Qubits on the chip",
+        "Those of each largest circuit. A thicker coupler carries more gates.",
+        figure,
+    )

@@ -1,0 +1,132 @@
+"""A report's row: the figures by which programs are compared."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+
+from cirq_tud.compiler import compilation
+from cirq_tud.compiler.bare_program import BareProgram, Resources
+from cirq_tud.errors import TudError
+from cirq_tud.execution import shot_plans
+from cirq_tud.hardware import Profile
+from cirq_tud.methods.decompositions import unitary_pairs
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.table import METHODS
+from cirq_tud.problem.operators import Operator
+from cirq_tud.problem.problems import Problem
+
+
+@dataclasses.dataclass(frozen=True)
+class Row(Resources):
+    """One method on one profile.
+
+    Attributes:
+        success_probability: The least, over operators, that a noiseless run applies it.
+        repetitions: The runs after which that operator has failed with probability at most beta.
+        bound: The worst observable's error with no noise, at most.
+        bias: Its distance from exact after mitigation, at infinite shots.
+        unmitigated_bias: The same with no mitigation.
+        systematic: The largest that a run of these shots is expected to report. Unlike `bias`, it
+            allows for a device that has drifted.
+        processor_seconds: For all jobs of the mitigated run, with the loading of each.
+        predicted_error: What `auto` compares: the worst observable's error in a default run.
+        crossover: For a decomposition, the two-qubit gates of state preparation above which it
+            applies every operator once in fewer gates than a dilation does. Infinite if never.
+    """
+
+    method: str
+    profile: str
+    gate: str
+    success_probability: float | None
+    repetitions: int | None
+    bound: float
+    bias: float
+    unmitigated_bias: float
+    bias_is_simulated: bool
+    predicted_error: float
+    shots: int
+    processor_seconds: float
+    reachable: bool
+    crossover: float | None
+    notes: tuple[str, ...]
+    systematic: float
+    program: BareProgram = dataclasses.field(repr=False, compare=False)
+
+    @property
+    def bias_mark(self) -> str:
+        """What follows a bias in a table or a plot."""
+        return "" if self.bias_is_simulated else "*"
+
+
+def row_of(program: BareProgram, precision: float, beta: float) -> Row:
+    plan = shot_plans.plan(program, precision, quick=True)
+    chances = [circuit.success for circuit in program.compiled]
+    # An operator that annihilates the state has nothing to apply.
+    known = [chance for chance in chances if chance is not None and chance > 1e-12]
+    success = None if None in chances else min(known, default=0.0)
+    return Row(
+        **vars(program.resources),
+        method=program.method,
+        profile=program.profile.name,
+        gate=program.profile.gate,
+        success_probability=success,
+        repetitions=None if success is None else unitary_pairs.repetitions(success, beta),
+        bound=max(program.bounds.values()),
+        bias=plan.bias,
+        unmitigated_bias=shot_plans.plan(program, precision, mitigation=(), quick=True).bias,
+        bias_is_simulated=plan.simulated,
+        predicted_error=shot_plans.predicted_error(program),
+        shots=plan.shots,
+        processor_seconds=plan.seconds,
+        reachable=plan.reachable,
+        crossover=crossover(program),
+        notes=(*program.notes, *program.warnings),
+        systematic=plan.systematic,
+        program=program,
+    )
+
+
+def crossover(program: BareProgram) -> float | None:
+    """Against the post-selected method that queries the same encodings once."""
+    problem = program.problem
+    if problem is None or METHODS[program.method].splitter is None:
+        return program.stored_crossover
+    dense = all(isinstance(a, Operator) and not a.is_pauli_sum for a in problem.channel.kraus)
+    method = "lcu" if METHODS[program.method].by_queries and not dense else "sz-nagy"
+    ours, theirs = (
+        _cost_of_applying(program),
+        _dilation_cost(problem, method, program.profile),
+    )
+    if ours is None or theirs is None:
+        return None
+    saved_preparations, extra_gates = theirs[0] - ours[0], ours[1] - theirs[1]
+    if saved_preparations > 1e-9:
+        return max(0.0, extra_gates / saved_preparations)
+    return math.inf
+
+
+@functools.lru_cache(maxsize=8)
+def _dilation_cost(problem: Problem, method: str, profile: Profile) -> tuple[float, float] | None:
+    try:
+        single_query = compilation.compile_with(
+            problem, METHODS[method], profile, Options(), seed=0
+        )
+    except TudError:
+        return None
+    return _cost_of_applying(single_query)
+
+
+def _cost_of_applying(program: BareProgram) -> tuple[float, float] | None:
+    """The expected state preparations and other two-qubit gates to apply each operator once."""
+    preparations = gates = 0.0
+    for circuit, *_ in program.branches:
+        if circuit.success is None:
+            return None
+        tries = circuit.runs / circuit.success if circuit.success > 1e-12 else 0
+        preparations += tries * circuit.state_calls
+        gates += tries * (
+            circuit.cost.two_qubit_gates - circuit.cost.by_origin["state preparation"]
+        )
+    return preparations, gates

@@ -1,0 +1,140 @@
+"""The constructions and the search that shorten `tud`, `fud` and `tud-direct`."""
+
+import cirq
+import numpy as np
+import pytest
+
+import cirq_tud as tud
+from cirq_tud.circuits.synthesis import matrix_ops, search
+from cirq_tud.compiler.lowering import peephole_search, rebasing
+from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.hardware.native_gates import NATIVE_GATES
+from cirq_tud.methods.decompositions import tud as method
+from cirq_tud.methods.encodings.block_encoding import encode_matrix, encode_paulis
+from cirq_tud.methods.options import Options
+from cirq_tud.methods.qsp import sequences
+from cirq_tud.methods.qsp.targets import Target
+from cirq_tud.problem.operators import Operator
+from tests.helpers import ROOT, block_of, line, random_hermitian, random_operator, random_unitary
+
+WHICH = cirq.NamedQubit("which")
+
+
+def assert_same_block(sequence, encoding, by_parity):
+    """Both unitaries, alone and selected, are those of the paper's circuit for these phases."""
+    system, size = line(encoding.num_qubits), 2**encoding.num_qubits
+
+    def block(operations, ancillas, qubits):
+        return block_of(
+            cirq.Circuit(cirq.I.on_each(*ancillas, *qubits), operations), ancillas, qubits
+        )
+
+    def built(which, qubits):
+        made = method._build(
+            sequence, sequence.target.scale, False, by_parity, encoding, system, which
+        )
+        return block(made.operations, made.ancillas, qubits)
+
+    both = built(WHICH, [WHICH, *system])
+    ancillas = [method.ARM, method.SIGN, *method.qsvt.ancillas_of(encoding)]
+    for which in range(2):
+        half = block(method._addition(sequence, True, encoding, system, which), ancillas, system)
+        expected = 3 * half - 4 * half @ half.conj().T @ half
+        own = slice(which * size, (which + 1) * size)
+        np.testing.assert_allclose(built(which, system), expected, atol=1e-9)
+        np.testing.assert_allclose(both[own, own], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("scale", [1, 1.4])
+@pytest.mark.parametrize("degree", range(7))
+def test_every_addition_has_the_block_of_the_papers(degree, scale):
+    rng = np.random.default_rng(degree)
+    fitted = sequences.for_degree(
+        Target(0.3, 0.9, scale, hermitian=degree % 2 == 0), degree, Options().solver
+    )
+    # Arbitrary phases reach the signs and sizes of f that a fit does not.
+    arbitrary = [
+        sequences.from_phases(fitted.target, rng.uniform(-3, 3, degree + 1)) for _ in range(2)
+    ]
+    matrix = random_operator(2, rng) if degree % 2 else random_hermitian(2, rng)
+    for sequence in [fitted, *arbitrary]:
+        assert_same_block(sequence, encode_matrix(Operator(matrix), alpha=1), by_parity=True)
+    paulis = encode_paulis(Operator({"XI": 0.3, "ZZ": -0.4, "IY": 0.2}))
+    assert_same_block(fitted, paulis, by_parity=True)
+
+
+@pytest.mark.parametrize(
+    "profile, most", [("willow_pink", 14), ("weber", 22), ("weber_sqrt_iswap", 22)]
+)
+def test_damping_is_short_and_keeps_its_values(profile, most):
+    problem = tud.load_problem(ROOT / "examples/gad.toml")
+    program = tud.compile(problem, "tud", profile, epsilon=0.05)
+    assert program.resources.two_qubit_gates <= most
+    assert (program.resources.queries, program.resources.qubits) == (3, 4)
+    assert not program.resources.capped
+    assert any("not a cost per query" in n for n in program.notes) == (profile != "willow_pink")
+    result = program.run(1000, seed=0, noiseless=True)
+    # The values of the circuit with a sign qubit, which no search had touched.
+    assert [result[n].ideal for n in "XZ"] == pytest.approx([0.83586123, 0.2222196], abs=1e-7)
+
+
+def test_parity_shortens_long_sequences_on_syc():
+    problem = tud.Problem(random_operator(2, np.random.default_rng(0)), "+", ["Z"])
+    syc, cz = (
+        tud.compile(problem, "tud", profile, degree=21, scale=1.3).resources.two_qubit_gates
+        for profile in ("weber", "willow_pink")
+    )
+    assert syc < 1.1 * cz
+
+
+@pytest.mark.parametrize("gate", ["syc", "sqrt_iswap"])
+@pytest.mark.parametrize("ancillas, checks", [((0, 2), ()), ((), (0, 2)), ((1, 2), (1,))])
+def test_trimming_keeps_what_matters(gate, ancillas, checks):
+    rng, native = np.random.default_rng(0), NATIVE_GATES[gate]
+    circuit = [Block((n % 2, n % 2 + 1), random_unitary(4, rng)) for n in range(4)]
+
+    def trimmed():
+        search._shorter_than.cache_clear()
+        return peephole_search.trim(circuit, native, ancillas, checks, search.Budget(0.15))
+
+    def unitary(blocks):
+        return matrix_ops.to_matrix((matrix_ops.Step(b.wires, b.matrix) for b in blocks), range(3))
+
+    def count(blocks):
+        return rebasing.count_gates([b.matrix for b in blocks if len(b.wires) == 2], native).sum()
+
+    shorter, saved = trimmed()
+    assert saved == count(circuit) - count(shorter) > 0
+    np.testing.assert_array_equal(unitary(shorter), unitary(trimmed()[0]))
+    # With both, it is still right for every output, or else the checks would be all that is left.
+    zero = [k for k in range(8) if not any(k >> (2 - site) & 1 for site in ancillas or checks)]
+    found, wanted = (u[:, zero] if ancillas else u[zero] for u in map(unitary, (shorter, circuit)))
+    cirq.testing.assert_allclose_up_to_global_phase(found, wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_trimming_frees_a_site_only_at_its_own_end(seed):
+    rng = np.random.default_rng(seed)
+    firsts = [0, 1, 0, 1, 2, 1, 2, 3, 2, 1, 0, 1, 0] if seed == 0 else rng.integers(4, size=14)
+    circuit = [Block((int(n), int(n) + 1), random_unitary(4, rng)) for n in firsts]
+    shorter, _ = peephole_search.trim(
+        circuit, NATIVE_GATES["syc"], (1, 2), (0, 1), search.Budget(0.2)
+    )
+    found, wanted = (
+        matrix_ops.to_matrix(
+            (matrix_ops.Step(b.wires, b.matrix) for b in blocks), range(5)
+        ).reshape(4, 8, 2, 4, 4)[0, :, :, 0]
+        for blocks in (shorter, circuit)
+    )
+    cirq.testing.assert_allclose_up_to_global_phase(found, wanted, atol=1e-9)
+
+
+def test_trimming_keeps_a_check_whole_while_later_gates_touch_it():
+    rng = np.random.default_rng(0)
+    circuit = [Block((n, n + 1), random_unitary(4, rng)) for n in (0, 1, 0, 1, 2, 1, 0)]
+    shorter, _ = peephole_search.trim(circuit, NATIVE_GATES["syc"], (), (0, 1), search.Budget(0.2))
+    found, wanted = (
+        matrix_ops.to_matrix((matrix_ops.Step(b.wires, b.matrix) for b in blocks), range(4))[:4]
+        for blocks in (shorter, circuit)
+    )
+    cirq.testing.assert_allclose_up_to_global_phase(found, wanted, atol=1e-9)

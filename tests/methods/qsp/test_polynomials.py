@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+import scipy.optimize
+from numpy.polynomial import chebyshev
+
+from cirq_tud import TudError
+from cirq_tud.methods.qsp import polynomials, real_qsp, sequences
+from cirq_tud.methods.qsp.targets import Construction, Target
+
+
+def linear_program_error(low, high, degree):
+    inside, everywhere = np.linspace(low, high, 800), np.cos(np.linspace(0, np.pi / 2, 800))
+    fit, bound = (chebyshev.chebvander(x, degree)[:, degree % 2 :: 2] for x in (inside, everywhere))
+    ones, wanted = np.ones((800, 1)), np.sqrt(1 - inside**2)
+    matrix = np.block([[fit, -ones], [-fit, -ones], [bound, 0 * ones], [-bound, 0 * ones]])
+    limits = np.concatenate([wanted, -wanted, np.ones(1600)])
+    return scipy.optimize.linprog(
+        np.eye(matrix.shape[1])[-1], matrix, limits, bounds=(None, None)
+    ).fun
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "degree"), [(0, 1 / 1.61, 2), (0, 1 / 1.61, 8), (0.1, 0.9, 37), (0.1, 0.9, 51)]
+)
+def test_fit_is_as_good_as_scipys_linear_program(low, high, degree):
+    target = Target(low, high, 1, degree % 2 == 0, Construction.UNAMPLIFIED)
+    coefficients = polynomials.fit(target, degree)
+    x = np.linspace(low, high, 5000)
+    error = np.abs(chebyshev.chebval(x, coefficients) - np.sqrt(1 - x**2)).max()
+    assert error == pytest.approx(linear_program_error(low, high, degree), rel=0.05)
+    assert np.abs(chebyshev.chebval(np.linspace(-1, 1, 20001), coefficients)).max() <= 1
+
+
+def wx_polynomial(angles, x):
+    """The definition, by matrices."""
+    signal = np.array([[x, 1j * np.sqrt(1 - x * x)], [1j * np.sqrt(1 - x * x), x]])
+    product = np.diag(np.exp([1j * angles[0], -1j * angles[0]]))
+    for angle in angles[1:]:
+        product = product @ signal @ np.diag(np.exp([1j * angle, -1j * angle]))
+    return product[0, 0]
+
+
+@pytest.mark.parametrize("solver", ["newton", "pyqsp"])
+@pytest.mark.parametrize("degree", range(10))
+def test_phases_give_the_polynomial_at_every_degree_modulo_four(solver, degree, capsys):
+    coefficients = polynomials.fit(Target(0.2, 0.8, 1, degree % 2 == 0), degree)
+    angles = real_qsp.find_phases(coefficients, solver)
+    for x in np.linspace(-1, 1, 9):
+        assert wx_polynomial(angles, x).real == pytest.approx(
+            chebyshev.chebval(x, coefficients), abs=1e-10
+        )
+    assert capsys.readouterr().out == ""
+
+
+def test_the_two_solvers_find_the_same_phases():
+    coefficients = polynomials.fit(Target(0.1, 0.9), 37)
+    assert np.allclose(
+        *(real_qsp.find_phases(coefficients, s) for s in real_qsp.SOLVERS), atol=1e-8
+    )
+
+
+@pytest.mark.parametrize("solver", ["newton", "pyqsp"])
+def test_an_impossible_polynomial_is_caught(solver):
+    with pytest.raises(TudError, match="missed a polynomial"):
+        real_qsp.find_phases(np.array([0, 1.2, 0, 0.1]), solver)
+
+
+def test_degree_one_thousand():
+    coefficients = polynomials.fit(Target(0.01, 0.9), 1001)
+    angles = real_qsp.find_phases(coefficients)
+    for x in (0.004, 0.3, 0.99):
+        assert abs(wx_polynomial(angles, x).real - chebyshev.chebval(x, coefficients)) < 1e-10
+
+
+@pytest.mark.parametrize("construction", Construction)
+@pytest.mark.parametrize("hermitian", [False, True])
+@pytest.mark.parametrize(
+    ("low", "high", "scale", "epsilon"),
+    [(0.1, 0.9, 1, 1e-2), (0.3, 1, 1.2, 1e-4), (0.5, 0.5, 1, 1e-3), (0.4, 0.6, 1, 1e-6)],
+)
+def test_sequences_reach_epsilon_at_least_degree(
+    construction, hermitian, low, high, scale, epsilon
+):
+    target = Target(low, high, scale, hermitian, construction)
+    sequence = sequences.for_accuracy(target, epsilon)
+    x = np.random.default_rng(0).uniform(low, high, 2000)
+    assert (
+        np.abs(target.realized(x, sequence.polynomial(x)) - target.ideal(x)).max()
+        <= sequence.error
+        <= epsilon
+    )
+    lower = sequence.degree - target.degree_step
+    assert lower < target.lowest_degree or sequences.for_degree(target, lower).error > 0.9 * epsilon
+    assert sequences.for_accuracy(target, epsilon) is sequence
+
+
+def test_failure_probability_is_first_order_only_for_the_direct_method():
+    amplified, direct = (
+        sequences.for_accuracy(Target(0.2, 0.9, construction=c), 1e-3)
+        for c in (Construction.AMPLIFIED, Construction.DIRECT)
+    )
+    assert amplified.failure_probability < 3.2e-6
+    assert 5e-4 < direct.failure_probability < 2e-3
+
+
+def test_the_direct_fit_converges_at_high_degree():
+    sequence = sequences.for_accuracy(Target(0.03, 0.9, construction=Construction.DIRECT), 1e-2)
+    assert sequence.degree > 120
+    assert abs(wx_polynomial(sequence.angles, 0.03) - np.exp(1j * np.arccos(0.03))) <= 1e-2

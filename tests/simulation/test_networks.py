@@ -1,0 +1,107 @@
+"""The folded simulation against the plain density matrix, and the chain against the folded one."""
+
+import cirq
+import numpy as np
+import pytest
+
+import cirq_tud as tud
+from cirq_tud.methods.trotter.reference import reference
+from cirq_tud.simulation import exact, noise_model, sampler
+from cirq_tud.simulation.bits import Bits
+from cirq_tud.simulation.networks import chain, dense, transfer
+from cirq_tud.simulation.networks.network import Network, Node
+from cirq_tud.simulation.wide import WideEvolver
+from tests.helpers import line, random_kraus, random_unitary
+from tests.methods.trotter.models import EXPECTED, ising, model, quick_run, worst
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*is correct, but")
+
+OUTCOMES = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+
+
+def network_of(pairs, width, rank=2):
+    rng = np.random.default_rng(3)
+    nodes = [Node(pair, transfer.of_kraus(np.array(random_kraus(4, rank, rng)))) for pair in pairs]
+    return Network.of(dict.fromkeys(range(width), transfer.ZERO), nodes, range(width))
+
+
+def brickwork(width, layers):
+    return [(a, a + 1) for layer in range(layers) for a in range(layer % 2, width - 1, 2)]
+
+
+@pytest.mark.parametrize("profile", ["willow_pink", "weber"])
+def test_folding_the_ancillas_changes_nothing(profile):
+    program = tud.compile(ising(3 if profile == "willow_pink" else 2), "trotter", profile, steps=3)
+    circuit = program.circuits[0]
+    maps, measured = sampler.measured_maps(circuit, program.profile)
+    errors = sampler.readout_errors(program.compiled[0].measured, program.profile)
+    plain = sampler.distribution(maps, measured, errors, exact.Evolver())
+    assert np.abs(WideEvolver().bits(maps, measured, errors).probabilities() - plain).max() < 1e-9
+
+
+def test_the_chain_gives_what_the_dense_state_does():
+    network = network_of([*brickwork(8, 3), (6, 1), (0, 7)], 8)
+    whole, chained = (
+        dense.contract(network, dense.narrow_order(network)[0]),
+        chain.contract(network, 3),
+    )
+    for wires in ([0], [4, 3], [7, 0, 2]):
+        effects = dict.fromkeys(wires, np.eye(4))
+        assert np.abs(whole.contracted(effects) - chained.contracted(effects)).max() < 1e-3
+
+
+def test_shots_of_a_wide_chain_are_unbiased():
+    width, shots = 20, 100_000
+    state = chain.contract(network_of(brickwork(width, 2), width), 2)
+    bits = Bits(
+        state, dict.fromkeys(np.random.default_rng(0).permutation(width).tolist(), OUTCOMES)
+    )
+    rows, counts = bits.sample(shots, np.random.default_rng(1))
+    assert counts.sum() == shots
+    signs = 1 - 2.0 * rows
+    found = (signs.T * counts) @ signs / shots
+    for a in range(width):
+        assert abs(counts @ signs[:, a] / shots - bits.mean({a: np.array([1, -1])})) < 0.014
+        for b in range(a):
+            assert abs(found[a, b] - bits.mean(dict.fromkeys((a, b), np.array([1, -1])))) < 0.014
+
+
+def test_the_long_parity_of_ghz():
+    qubits = line(24)
+    state = cirq.Circuit(cirq.H(qubits[0]), map(cirq.CNOT, qubits, qubits[1:]))
+    dephasing = [{"operator": f"Z{site}", "rate": 0.01} for site in range(24)]
+    problem = tud.Problem(tud.Channel.from_lindbladian(None, dephasing, time=1), state, "X" * 24)
+    program = tud.compile(problem, "trotter")
+    assert program.exact["X" * 24] == pytest.approx(np.exp(-0.48), abs=1e-6)
+    estimate = quick_run(program)["X" * 24]
+    assert estimate.ideal == pytest.approx(np.exp(-0.48), abs=1e-6)
+    assert abs(estimate.value - estimate.ideal) < 4 * estimate.stderr
+
+
+def test_too_much_entanglement_gives_no_number(monkeypatch):
+    monkeypatch.setattr(chain, "_BONDS", (4, 6))
+    rng, qubits = np.random.default_rng(0), line(28)
+    gates = [
+        cirq.MatrixGate(random_unitary(4, rng))(qubits[a], qubits[b]) for a, b in brickwork(28, 4)
+    ]
+    channel = tud.Channel.from_circuit(cirq.Circuit(gates))
+    program = tud.compile(tud.Problem(channel, "0" * 28, [f"Z{s}" for s in range(28)]), "trotter")
+    result = program.run(1000, seed=0, mitigation="none")
+    assert {(e.exact, e.ideal, e.noisy, e.value) for e in result.observables.values()} == {
+        (None,) * 4
+    }
+    assert "converge" in " ".join(result.notes)
+
+
+def test_twelve_spins_are_simulated_exactly():
+    program = tud.compile(ising(12), "trotter", steps=2)
+    maps = noise_model.circuit_maps(program.compiled[0].native, program.profile)
+    measured = list(program.compiled[0].native.measured)
+    assert len(maps.qubits) > 12
+    assert WideEvolver().bits(maps, measured, np.zeros((12, 2))).is_exact
+
+
+def test_the_reference_of_forty_spins():
+    found = reference(model("ising_40"))
+    assert "tensor network" in found.source
+    assert worst(found.values, EXPECTED["ising_40"]) < 1e-3
