@@ -21,7 +21,7 @@ from pytket.circuit import Op, OpType, QControlBox, Unitary1qBox, Unitary2qBox
 from qiskit.circuit import library
 
 import cirq_tud as tud
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.compiler.lowering.expansion import count_native
 from cirq_tud.hardware.native_gates import NATIVE_GATES
 
@@ -106,13 +106,15 @@ def _processor(profile: str) -> str:
 
 
 @functools.lru_cache(maxsize=16)
-def _routed_by_qiskit(circuit: cirq.FrozenCircuit, profile: str) -> list[Step]:
+def _routed_by_qiskit(circuit: cirq.FrozenCircuit, profile: str) -> list[MatrixOp]:
     routed = transpiled(to_qiskit(circuit), profile)
-    return [Step(tuple(routed.find_bit(q).index for q in i.qubits), i.matrix) for i in routed.data]
+    return [
+        MatrixOp(tuple(routed.find_bit(q).index for q in i.qubits), i.matrix) for i in routed.data
+    ]
 
 
 @functools.lru_cache(maxsize=16)
-def _routed_by_tket(circuit: cirq.FrozenCircuit, profile: str) -> list[Step]:
+def _routed_by_tket(circuit: cirq.FrozenCircuit, profile: str) -> list[MatrixOp]:
     wires = {qubit: wire for wire, qubit in enumerate(sorted(circuit.all_qubits()))}
     result = pytket.Circuit(len(wires))
     for controls, gate, targets in _controlled_parts(circuit, wires):
@@ -136,7 +138,7 @@ def _routed_by_tket(circuit: cirq.FrozenCircuit, profile: str) -> list[Step]:
         ]
     ).apply(result)
     commands = result.get_commands()
-    return [Step(tuple(q.index[0] for q in c.qubits), c.op.get_unitary()) for c in commands]
+    return [MatrixOp(tuple(q.index[0] for q in c.qubits), c.op.get_unitary()) for c in commands]
 
 
 PEERS = {"Cirq": by_cirq, "Qiskit": by_qiskit, "TKET": by_tket}
@@ -164,7 +166,7 @@ def _edges(profile: str) -> list[tuple[int, int]]:
     return [(index[a], index[b]) for a, b in chip.native.pairs]
 
 
-def _count(steps: Iterable[Step], profile: str) -> int:
+def _count(steps: Iterable[MatrixOp], profile: str) -> int:
     gate = tud.load_profile(profile).gate
     if gate == "cz":
         return sum(len(step.wires) == 2 for step in steps)

@@ -1,6 +1,6 @@
 """One progress bar for a long call, on a terminal or in a notebook and nowhere else.
 
-A public call opens a `task`. Loops at any depth below it go through `steps`, and the bar shows the
+A public call opens a `task`. Loops at any depth below it go through `track`, and the bar shows the
 outermost one's count beside the innermost one's name. Quick calls never draw it.
 """
 
@@ -90,7 +90,7 @@ def task(title: str, shown: bool | None = None) -> Iterator[None]:
         yield
 
 
-def steps(items: Collection[_Item], name: str) -> Iterator[_Item]:
+def track(items: Collection[_Item], name: str) -> Iterator[_Item]:
     """The items, counted on the bar if there is one."""
     bar = _current.get()
     if not isinstance(bar, _Bar):

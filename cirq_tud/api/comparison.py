@@ -85,7 +85,7 @@ def compare(
                 for method in chosen
                 if method not in skipped
             ]
-        for profile, method, own in bar.steps(columns, "methods"):
+        for profile, method, own in bar.track(columns, "methods"):
             try:
                 with contained(f"method {method!r}"):
                     program = method_choice.compile_problem(
@@ -131,7 +131,7 @@ def _prices(
 ) -> dict[str, pricing.Price]:
     """Of the methods that apply. Compiling the others will say why they do not."""
     prices = {}
-    for method in bar.steps(methods, "pricing"):
+    for method in bar.track(methods, "pricing"):
         with contextlib.suppress(TudError), contained("pricing"):
             pruned = compilation.prune(problem, METHODS[method], options)
             prices[method] = pricing.price(

@@ -52,7 +52,7 @@ def compile_best(
         noise = _noise_of(price) / (1 if nearest is None else overstated[nearest])
         return float(f"{math.hypot(noise, price.of_method):.6g}")
 
-    for _ in progress.steps(range(min(_MOST_LOWERED, len(left))), "trying accuracies"):
+    for _ in progress.track(range(min(_MOST_LOWERED, len(left))), "trying accuracies"):
         price, own = left.pop(min(range(len(left)), key=lambda n: expected(left[n][0])))
         if tried and work + price.work > _MAX_WORK:
             break

@@ -82,7 +82,7 @@ def compile_problem(
     refusals: dict[str, TudError] = {}
     candidates = sorted(_priced(problem, profile, options, refusals), key=_rank)
     work, lowest = 0.0, None
-    for candidate in progress.steps(list(candidates), "trying methods"):
+    for candidate in progress.track(list(candidates), "trying methods"):
         price, name = candidate.price, candidate.method.name
         if lowest is not None and (
             price.error > _FAR_BEHIND * lowest or work + price.work > _MAX_WORK
@@ -151,7 +151,7 @@ def _priced(
         options, prune=options.prune or may_prune, approximate=_approximates(options)
     )
     far_levels = functools.cache(lambda: pruning.without_far_levels(problem, options.epsilon))
-    for method in progress.steps(methods, "pricing"):
+    for method in progress.track(methods, "pricing"):
         try:
             with contained(f"method {method.name!r}"):
                 levels = far_levels() if pruning_options.prune and not method.is_local else None

@@ -63,7 +63,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
             kraus_operators.require_affordable(problem.channel.kraus, matrices_only=True)
         sizes = [_size(branch, profile) for branch in plan.branches]
 
-    felt = max((sequence.share_of_error_felt for sequence in plan.sequences), default=1)
+    felt = max((sequence.typical_error_share for sequence in plan.sequences), default=1)
     errors, unit = [], more_weight / (problem.denominator or 1)
     for name in problem.observables:
         bias = spread = 0.0
@@ -77,7 +77,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
             gain = mitigated.noise * options.shots**0.5
             for score in scores:
                 share = prediction.scoring_share(score, branch.success, size.fidelity)
-                spread += gain * score.reach(name) * share**0.5
+                spread += gain * score.norm(name) * share**0.5
         bias = unit * np.hypot(bias, felt * plan.bounds[name]) + pruned.errors[name]
         errors.append(np.hypot(bias, unit * spread / options.shots**0.5))
     return Price(

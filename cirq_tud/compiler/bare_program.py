@@ -32,7 +32,7 @@ class CompiledCircuit:
         key: Its measurement key, which comes from the gates of the whole program.
         branch: Circuits with the same number differ only in their last one-qubit gates.
         query_line: (a, b) if it makes a · degree + b queries.
-        success, runs, spins, exposure: As in `planning.plan.Branch`.
+        success, runs, spins, decay_exponent: As in `planning.plan.Branch`.
         read_stored: For a program from disk, gives the circuit exactly as it was saved.
     """
 
@@ -50,14 +50,18 @@ class CompiledCircuit:
     success: float | None
     runs: float
     spins: int = 0
-    exposure: float | None = None
+    decay_exponent: float | None = None
     read_stored: Callable[[], cirq.Circuit] | None = None
 
     @property
-    def signal(self) -> float:
+    def effective_fidelity(self) -> float:
         """About the share of its noiseless score that gate errors and decay leave."""
         fidelity = self.cost.fidelity
-        return fidelity if self.exposure is None else max(fidelity, math.exp(-self.exposure))
+        return (
+            fidelity
+            if self.decay_exponent is None
+            else max(fidelity, math.exp(-self.decay_exponent))
+        )
 
     @functools.cached_property
     def native(self) -> NativeCircuit:
@@ -73,14 +77,14 @@ class Polynomial:
     """The polynomial of highest degree, and its unitary's error at each singular value.
 
     Attributes:
-        felt: The share of its worst error that the operator typically has.
+        typical_error_share: The share of its worst error that the operator typically has.
     """
 
     degree: int
     scale: float
     points: Sequence[float]
     errors: Sequence[float]
-    felt: float = 0.4
+    typical_error_share: float = 0.4
 
 
 @dataclasses.dataclass(frozen=True)

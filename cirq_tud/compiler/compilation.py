@@ -67,7 +67,7 @@ def compile_with(
             _lowered, plan, method, profile, seed, GateFitter(profile.native_gate)
         )
         shortener = Shortener(plan, pruned.problem, profile.native_gate, lower, noise)
-        for number, planned in enumerate(progress.steps(plan.branches, f"lowering {method.name}")):
+        for number, planned in enumerate(progress.track(plan.branches, f"lowering {method.name}")):
             branch, lowered = shortener.shortest(planned)
             circuits += _measured(number, branch, lowered)
             for measurement in branch.measurements:
@@ -188,7 +188,7 @@ def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCir
             success=branch.success,
             runs=float(branch.runs),
             spins=branch.spins,
-            exposure=branch.exposure,
+            decay_exponent=branch.decay_exponent,
         )
         for measurement in branch.measurements
     ]
@@ -223,7 +223,7 @@ def _polynomial(sequence: PhaseSequence) -> Polynomial:
         target.scale,
         x.round(6).tolist(),
         errors.tolist(),
-        sequence.share_of_error_felt,
+        sequence.typical_error_share,
     )
 
 

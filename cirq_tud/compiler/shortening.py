@@ -24,7 +24,7 @@ import numpy as np
 from cirq_tud.circuits.gates import Origin, operations_of
 from cirq_tud.circuits.synthesis import channel_fits, fitting, hermitian_blocks, search
 from cirq_tud.circuits.synthesis.fitting import Fit, Goal
-from cirq_tud.circuits.synthesis.matrix_ops import Step, to_matrix
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp, to_matrix
 from cirq_tud.compiler.lowering import Lowered
 from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.methods.dense_process import DenseProcess
@@ -53,7 +53,7 @@ _EIGENBASIS_PARTS = 4
 class _Replacement(NamedTuple):
     """Steps on the ancillas and then the system, and the factor on their branch's weight."""
 
-    steps: list[Step]
+    steps: list[MatrixOp]
     is_exact: bool = True
     weight: float = 1.0
 
@@ -132,8 +132,8 @@ class Shortener:
             if rough := self._approximation(process, exact_count, budget):
                 return rough
             fit = None if exact else _exact_fit(process, count, gate, budget)
-        if fit and search.reaches(fit.steps(), goal):
-            return _Replacement(fit.steps())
+        if fit and search.reaches(fit.ops(), goal):
+            return _Replacement(fit.ops())
         return exact
 
     def _by_eigenbasis(
@@ -170,7 +170,7 @@ class Shortener:
 
         best, least = None, _MARGIN**2 * from_noise(exact_count, 1)
         for fit in search.approximations(goal, self._gate.unitary, budget, exact_count - 1):
-            gates, steps = len(fit.pattern), fit.steps()
+            gates, steps = len(fit.pattern), fit.ops()
             # On a typical state and observable, the miss is spread over all input levels.
             typical = (2 * fit.miss + fit.miss**2) / (size**2 * len(goal.columns))
             if from_noise(gates, size) + typical**2 < least:

@@ -50,7 +50,7 @@ def export(program: BareProgram, shots: int, mitigation: Names) -> Export:
     Raises:
         TudError: If the processor would refuse one of them.
     """
-    expected = forecast(program, shots, mitigation, patience=ASIDE)
+    expected = forecast(program, shots, mitigation, time_budget=ASIDE)
     jobs, conditions = expected.with_shots(shots), expected.conditions
     for job in jobs:
         if reasons := footprint(job.build(), program.profile).refusals(program.profile.limits):

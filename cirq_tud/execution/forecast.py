@@ -82,11 +82,11 @@ def conditions_of(
 
 
 def forecast(
-    program: BareProgram, shots: float, asked: Names, *, noiseless: bool = False, patience: float
+    program: BareProgram, shots: float, asked: Names, *, noiseless: bool = False, time_budget: float
 ) -> Forecast:
     """Simulated on the program's profile if that takes no more seconds, and otherwise predicted."""
     simulator = Simulator(program, None if noiseless else program.profile)
-    simulated = simulator.seconds() <= patience
+    simulated = simulator.seconds() <= time_budget
     named = None if asked is None else mitigations.parse(asked)
     key = "forecast", round(math.log2(shots)), named, noiseless, simulated
     if key not in program.remembered:
@@ -202,6 +202,6 @@ def _predicted_variances(program: BareProgram, estimator: Estimator) -> np.ndarr
             continue
         circuit = program.compiled[job.circuit]
         checks = len(circuit.score.checks) if estimator.post_select else 0
-        kept = max(circuit.signal**job.noise_scale, 0.5**checks)
+        kept = max(circuit.effective_fidelity**job.noise_scale, 0.5**checks)
         rows.append(weight**2 / kept * of_circuit(job.circuit))
     return np.array(rows)

@@ -23,7 +23,7 @@ def signal(scores: Sequence[Score], name: str, success: float | None) -> float:
 
     Different bases seldom all give their most at once, so they add in quadrature.
     """
-    reach = math.hypot(*(score.reach(name) for score in scores))
+    reach = math.hypot(*(score.norm(name) for score in scores))
     if success is None or scores[0].checks or not scores[0].heralds:
         return reach
     return reach * max(success, 0.5 ** len(scores[0].heralds))
@@ -39,8 +39,8 @@ def scoring_share(score: Score, success: float | None, fidelity: float) -> float
 def typical_fidelity(program: BareProgram) -> float:
     """The mean over the circuits, by how much each counts."""
     circuits = program.compiled
-    weights = [max(map(c.score.reach, program.names)) + 1e-300 for c in circuits]
-    return float(np.average([circuit.signal for circuit in circuits], weights=weights))
+    weights = [max(map(c.score.norm, program.names)) + 1e-300 for c in circuits]
+    return float(np.average([circuit.effective_fidelity for circuit in circuits], weights=weights))
 
 
 def is_dead(program: BareProgram) -> bool:
@@ -60,7 +60,7 @@ def readout_contrast(circuit: CompiledCircuit, name: str, profile: Profile) -> f
 def shot_variance(circuit: CompiledCircuit, name: str, profile: Profile, corrected: bool) -> float:
     """A shot's mean square score, which correcting the readout inflates."""
     score = circuit.score
-    share = scoring_share(score, circuit.success, circuit.signal)
+    share = scoring_share(score, circuit.success, circuit.effective_fidelity)
     gains = np.array([1 / (1 - sum(profile.qubit(qubit).readout)) for qubit in circuit.measured])
     reach = sum(
         abs(weight) * (gains[list(bits)].prod() if corrected else 1)

@@ -56,12 +56,14 @@ def run(
     """
     seed = secrets.randbits(32) if seed is None else seed
     is_own = sampler is None and device is None
-    patience, shot_plan = PATIENCE if is_own else ASIDE, None
+    time_budget, shot_plan = PATIENCE if is_own else ASIDE, None
     if precision is None:
-        expected = forecast(program, shots, mitigation, noiseless=noiseless, patience=patience)
+        expected = forecast(
+            program, shots, mitigation, noiseless=noiseless, time_budget=time_budget
+        )
     else:
         expected, shot_plan = shot_plans.for_precision(
-            program, precision, mitigation, noiseless, patience
+            program, precision, mitigation, noiseless, time_budget
         )
         shots = shot_plan.shots
     notes = [] if shot_plan is None else [str(shot_plan)]
@@ -71,7 +73,7 @@ def run(
 
     device = None if noiseless else device or program.profile
     waiting = _COPIES_PATIENCE if is_own else _COPIES_PATIENCE_ON_DEVICE
-    own = Simulator(program, device, seed=seed, patience=waiting)
+    own = Simulator(program, device, seed=seed, time_budget=waiting)
     source: Source
     if sampler is not None:
         source = SamplerSource(sampler, profile=program.profile, journal=journal)
@@ -93,13 +95,13 @@ def run(
                 f"Too large for a density matrix, so each shot is a trajectory: {affordable:,} of "
                 f"the {shots:,} shots were simulated, and the error bars are theirs."
             )
-            shots, expected = affordable, forecast(program, affordable, mitigation, patience=0)
+            shots, expected = affordable, forecast(program, affordable, mitigation, time_budget=0)
         assert device is not None
         source = SamplerSource(NoisySampler(device, seed=seed), "trajectories")
 
     jobs, conditions = expected.with_shots(shots), expected.conditions
-    patience = PATIENCE if sampler is None else ASIDE
-    columns = simulated_columns(program, None if noiseless else own, patience)
+    time_budget = PATIENCE if sampler is None else ASIDE
+    columns = simulated_columns(program, None if noiseless else own, time_budget)
     if source is own:
         key = "limit", expected, shots, waiting
         if key not in own.remembered:
@@ -145,12 +147,12 @@ def estimate(
     )
 
 
-def simulated_columns(program: BareProgram, noisy: Simulator | None, patience: float) -> Columns:
+def simulated_columns(program: BareProgram, noisy: Simulator | None, time_budget: float) -> Columns:
     """The values of the plain circuits at infinite shots, where that takes no more seconds."""
 
     def values(own: Simulator | None) -> np.ndarray | None:
         jobs = plain_jobs(program)
-        if own is None or own.seconds() > patience or _failure(own, jobs):
+        if own is None or own.seconds() > time_budget or _failure(own, jobs):
             return None
         return normalized.values(
             program, Estimator.plain(program.names, jobs, own.distributions(jobs))

@@ -38,17 +38,19 @@ def plan(
     quick: bool = False,
 ) -> ShotPlan:
     """As `Program.plan`. If `quick`, it predicts what would take long to simulate."""
-    precision, patience = positive_number(precision, "precision"), ASIDE if quick else PATIENCE
-    return for_precision(program, precision, mitigation, noiseless, patience)[1]
+    precision, time_budget = positive_number(precision, "precision"), ASIDE if quick else PATIENCE
+    return for_precision(program, precision, mitigation, noiseless, time_budget)[1]
 
 
 def for_precision(
-    program: BareProgram, precision: float, mitigation: Names, noiseless: bool, patience: float
+    program: BareProgram, precision: float, mitigation: Names, noiseless: bool, time_budget: float
 ) -> tuple[Forecast, ShotPlan]:
-    reach = max(sum(c.score.reach(name) for c in program.compiled) for name in program.names)
+    reach = max(sum(c.score.norm(name) for c in program.compiled) for name in program.names)
     shots = round(min(max(3 * min(reach / precision, 1e9), 10) ** 2, limits.MAX_SHOTS))
     for _ in range(_ROUNDS):
-        expected = forecast(program, shots, mitigation, noiseless=noiseless, patience=patience)
+        expected = forecast(
+            program, shots, mitigation, noiseless=noiseless, time_budget=time_budget
+        )
         shots = allocation.shots_for(
             expected.shares, expected.variances, expected.reaches, precision
         )
@@ -63,7 +65,7 @@ def for_precision(
     # More shots pay for stronger mitigation, which may remove the bias after all.
     for factor in _MORE_SHOTS:
         more = min(factor * shots, limits.MAX_SHOTS)
-        stronger = forecast(program, more, mitigation, patience=patience)
+        stronger = forecast(program, more, mitigation, time_budget=time_budget)
         better = _plan_of(program, stronger, precision, more)
         if not better.reachable:
             break
@@ -89,7 +91,7 @@ def predicted_error(program: BareProgram, hasty: bool = False) -> float:
         hasty: Whether to simulate only if that takes next to no time.
     """
     budget = program.options.shots
-    expected = forecast(program, budget, None, patience=_HASTE if hasty else ASIDE)
+    expected = forecast(program, budget, None, time_budget=_HASTE if hasty else ASIDE)
     squares = (expected.variances / np.maximum(expected.shares * budget, 1)[:, None]).sum(axis=0)
     squares += _bias(program, expected) ** 2
     if expected.limit is not None:
@@ -101,7 +103,7 @@ def predicted_error(program: BareProgram, hasty: bool = False) -> float:
 def predicted_noise(program: BareProgram) -> float:
     """The part of `predicted_error` that comes from the processor and the shots."""
     budget = program.options.shots
-    expected = forecast(program, budget, None, patience=ASIDE)
+    expected = forecast(program, budget, None, time_budget=ASIDE)
     squares = (expected.variances / np.maximum(expected.shares * budget, 1)[:, None]).sum(axis=0)
     squares += sum(b**2 for cause, b in expected.biases.items() if cause != systematic.METHOD)
     return float(np.sqrt(squares.max()))
@@ -111,7 +113,7 @@ def noise_warning(program: BareProgram, shots: int) -> str:
     """Says so if even the default mitigation leaves noise, and what would do better."""
     if program.resources.predicted_fidelity > _SAFE_FIDELITY:
         return ""
-    expected = forecast(program, max(shots, _AMPLE_SHOTS), None, patience=0)
+    expected = forecast(program, max(shots, _AMPLE_SHOTS), None, time_budget=0)
     bias = expected.biases[systematic.GATES]
     sizes = np.linalg.norm(expected.conditions.reaches, axis=0)
     if program.normalization:
@@ -143,7 +145,7 @@ def _bias(program: BareProgram, expected: Forecast) -> np.ndarray:
         return np.linalg.norm(list(expected.biases.values()), axis=0)
     if None not in program.exact.values():
         return np.abs(expected.limit - np.array(list(program.exact.values())))
-    ideal = forecast(program, program.options.shots, (), noiseless=True, patience=PATIENCE).limit
+    ideal = forecast(program, program.options.shots, (), noiseless=True, time_budget=PATIENCE).limit
     if ideal is None:
         return np.linalg.norm(list(expected.biases.values()), axis=0)
     return expected.biases[systematic.METHOD] + np.abs(expected.limit - ideal)

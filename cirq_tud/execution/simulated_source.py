@@ -37,10 +37,10 @@ class Simulator:
     """
 
     def __init__(
-        self, program: BareProgram, device: Profile | None, *, seed: int = 0, patience: float = 0
+        self, program: BareProgram, device: Profile | None, *, seed: int = 0, time_budget: float = 0
     ) -> None:
         self.notes: list[str] = []
-        self._program, self._device, self._seed, self._patience = program, device, seed, patience
+        self._program, self._device, self._seed, self._patience = program, device, seed, time_budget
         # Other devices come and go, so only the program's own is worth remembering.
         memory = program.remembered if device in (None, program.profile) else {}
         self.remembered: dict[Hashable, Any] = memory.setdefault(("simulated", device), {})
@@ -131,7 +131,7 @@ class Simulator:
             if key not in self._known:
                 missing.setdefault(key, job)
         evolvers = exact.Evolver(), WideEvolver()
-        for key, job in progress.steps(list(missing.items()), "simulating"):
+        for key, job in progress.track(list(missing.items()), "simulating"):
             maps, measured = self._maps(job, averaged and job.twirl is not None)
             self._known[key] = self._distribution(job, maps, measured, *evolvers)
         return [self._known[key] for key in keys]

@@ -93,7 +93,7 @@ class SamplerSource:
             try:
                 faults = [
                     self._run(job, wanted[key], per_call[key], journal, program)
-                    for key, job in progress.steps(due.items(), "sampling")
+                    for key, job in progress.track(due.items(), "sampling")
                 ]
                 self._note_faults([fault for fault in faults if fault], wanted)
                 found = {key: pooled(parts) for key, parts in self._held.items() if key in wanted}

@@ -47,13 +47,15 @@ def _of_method(program: BareProgram) -> np.ndarray:
     if program.step_errors:
         return np.array([program.step_errors.get(name, 0.0) for name in program.names])
     # Without a polynomial, the bound is what pruning and fitting did on this very state.
-    return bounds * (OF_BOUND * program.polynomial.felt if program.polynomial else 1 / _COVERAGE)
+    return bounds * (
+        OF_BOUND * program.polynomial.typical_error_share if program.polynomial else 1 / _COVERAGE
+    )
 
 
 def _false_successes(circuit: CompiledCircuit, name: str, program: BareProgram) -> float:
     """The most that heralds which are 1, and are read as 0, add to a column."""
     rates = [program.profile.qubit(circuit.measured[b]).readout[1] for b in circuit.score.heralds]
-    return circuit.score.reach(name) * max(rates, default=0.0)
+    return circuit.score.norm(name) * max(rates, default=0.0)
 
 
 def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:

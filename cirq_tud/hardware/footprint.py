@@ -49,7 +49,7 @@ def footprint(circuit: NativeCircuit, profile: Profile) -> Footprint:
     np.maximum.at(layer_ns, events.layers, event_ns)
 
     present = closed.copy()
-    present[events.sites[turned | acts[:, None]]] = True
+    present[events.targets[turned | acts[:, None]]] = True
     present[list(circuit.measured)] = True
     return Footprint(
         qubits=int(present.sum()),

@@ -35,14 +35,14 @@ class Events:
     """One row an event, sorted by layer.
 
     Attributes:
-        sites: Its two qubits, as indices. An event on one qubit lists it twice.
+        targets: Its two qubits, as indices. An event on one qubit lists it twice.
         before: The turn before it on each of those two. An identity is no gate.
         wait_ns: For a wait, how long it is.
     """
 
     layers: np.ndarray
     kinds: np.ndarray
-    sites: np.ndarray
+    targets: np.ndarray
     before: np.ndarray
     wait_ns: np.ndarray
 
@@ -51,17 +51,17 @@ class Events:
         return cls(
             layers=np.zeros(count, np.int64),
             kinds=np.full(count, Kind.GATE, np.int64),
-            sites=np.zeros((count, 2), np.int64),
+            targets=np.zeros((count, 2), np.int64),
             before=np.tile(IDENTITY, (count, 2, 1, 1)),
             wait_ns=np.zeros(count),
         )
 
     @classmethod
-    def only_turns(
-        cls, layers: np.ndarray | int, sites: np.ndarray, matrices: np.ndarray
+    def only_one_qubit_gates(
+        cls, layers: np.ndarray | int, targets: np.ndarray, matrices: np.ndarray
     ) -> Events:
-        events = cls.blank(len(sites))
-        events.layers[:], events.kinds[:], events.sites[:] = layers, Kind.IDLE, sites[:, None]
+        events = cls.blank(len(targets))
+        events.layers[:], events.kinds[:], events.targets[:] = layers, Kind.IDLE, targets[:, None]
         events.before[:, 0] = matrices
         return events
 
@@ -119,14 +119,14 @@ class NativeCircuit:
     def as_stored(self) -> NativeCircuit:
         """What `from_cirq` would read back, to the last bit, so that saving changes no result."""
         present = np.union1d(self.acting_sites, self.measured).astype(int)
-        sites = np.searchsorted(present, self.events.sites)
-        reverse = (sites[:, 0] > sites[:, 1])[:, None, None, None]
+        targets = np.searchsorted(present, self.events.targets)
+        reverse = (targets[:, 0] > targets[:, 1])[:, None, None, None]
         before = np.where(reverse, self.events.before[:, ::-1], self.events.before)
         return NativeCircuit(
             tuple(self.qubits[site] for site in present),
             self.gate,
             dataclasses.replace(
-                self.events, sites=np.sort(sites), before=one_qubit_gates.as_stored(before)
+                self.events, targets=np.sort(targets), before=one_qubit_gates.as_stored(before)
             ),
             one_qubit_gates.as_stored(self.closing[present]),
             tuple(np.searchsorted(present, self.measured).tolist()),
@@ -135,7 +135,7 @@ class NativeCircuit:
     @property
     def acting_sites(self) -> np.ndarray:
         """The qubits that have an operation before the closing turns."""
-        return np.unique(self.events.sites)
+        return np.unique(self.events.targets)
 
     @classmethod
     def from_cirq(cls, circuit: cirq.AbstractCircuit, gate: NativeGate) -> NativeCircuit:
@@ -151,23 +151,23 @@ class NativeCircuit:
             listed.append((layer, kind, a, b, *before, nanoseconds))
 
         for moment in circuit.moments[:-1]:
-            only_turns = all(isinstance(op.gate, cirq.PhasedXZGate) for op in moment)
-            if not only_turns:
+            only_one_qubit_gates = all(isinstance(op.gate, cirq.PhasedXZGate) for op in moment)
+            if not only_one_qubit_gates:
                 for operation in moment:
                     a, b = site_of[operation.qubits[0]], site_of[operation.qubits[-1]]
                     kind, nanoseconds = _event_of(operation, gate)
                     add(kind, a, b, nanoseconds)
-            if waiting or not only_turns:
+            if waiting or not only_one_qubit_gates:
                 for site in list(waiting):
                     add(Kind.IDLE, site, site)
                 layer += 1
-            if only_turns:
+            if only_one_qubit_gates:
                 matrices = one_qubit_gates.of_gates([op.gate for op in moment])
                 waiting = dict(zip((site_of[op.qubits[0]] for op in moment), matrices, strict=True))
 
         events = Events.blank(len(listed))
         for row, (number, kind, a, b, first, second, nanoseconds) in enumerate(listed):
-            events.layers[row], events.kinds[row], events.sites[row] = number, kind, (a, b)
+            events.layers[row], events.kinds[row], events.targets[row] = number, kind, (a, b)
             events.before[row], events.wait_ns[row] = (first, second), nanoseconds
         closing = np.array([waiting.get(site, IDENTITY) for site in range(len(qubits))])
         measured = tuple(site_of[qubit] for op in circuit[-1] for qubit in op.qubits)
@@ -212,10 +212,10 @@ def _event_moments(
     ]
     rows, sides = np.nonzero(~one_qubit_gates.is_identity(events.before))
     exponents = one_qubit_gates.exponents(events.before[rows, sides]).tolist()
-    places = zip(events.layers[rows].tolist(), events.sites[rows, sides].tolist(), strict=True)
+    places = zip(events.layers[rows].tolist(), events.targets[rows, sides].tolist(), strict=True)
     for (layer, site), row in zip(places, exponents, strict=True):
         contents[2 * layer].append((site, *row))
-    columns = events.layers, events.kinds, events.sites, events.wait_ns
+    columns = events.layers, events.kinds, events.targets, events.wait_ns
     for layer, kind, (a, b), nanoseconds in zip(*(c.tolist() for c in columns), strict=True):
         if kind != Kind.IDLE:
             contents[2 * layer + 1].append((kind, a, b, nanoseconds))

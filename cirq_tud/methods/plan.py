@@ -61,7 +61,7 @@ class Branch:
     runs: float = 1.0
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None
     spins: int = 0
-    exposure: float | None = None
+    decay_exponent: float | None = None
     dense: DenseProcess | None = None
     measurements: tuple[Measurement, ...] = ()
 

@@ -26,7 +26,7 @@ class Score:
     checks: tuple[int, ...]
     parities: Mapping[str, tuple[Parity, ...]]
 
-    def reach(self, name: str) -> float:
+    def norm(self, name: str) -> float:
         """The largest score that a shot can have."""
         return sum(abs(weight) for weight, _ in self.parities.get(name, ()))
 

@@ -76,13 +76,13 @@ def circuit_maps(circuit: NativeCircuit, profile: Profile | None) -> Maps:
     last = int(events.layers.max(initial=-1)) + 1
     rows, sides = np.nonzero(~one_qubit_gates.is_identity(events.before))
     closing = np.flatnonzero(~one_qubit_gates.is_identity(circuit.closing))
-    turn_sites = np.concatenate([events.sites[rows, sides], closing])
+    turn_sites = np.concatenate([events.targets[rows, sides], closing])
     turn_layers = np.concatenate([events.layers[rows], np.full(len(closing), last)])
     singles = np.concatenate([events.before[rows, sides], circuit.closing[closing]])
     is_gate, is_reset = events.kinds == Kind.GATE, events.kinds == Kind.RESET
-    ends = np.sort(events.sites[is_gate], axis=1)
+    ends = np.sort(events.targets[is_gate], axis=1)
     couplers, coupler_of = np.unique(ends[:, 0] * len(qubits) + ends[:, 1], return_inverse=True)
-    reset_sites = events.sites[is_reset, 0]
+    reset_sites = events.targets[is_reset, 0]
     # Rows of (time, site, site, index). A layer is four times: turns, decay, events, decay.
     timed = [
         np.column_stack([4 * turn_layers, turn_sites, turn_sites, np.arange(len(singles))]),

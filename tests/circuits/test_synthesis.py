@@ -129,7 +129,7 @@ def test_select_by_unary_iteration_wins_on_sparse_terms():
 )
 def test_fitted_dilations(kraus, most):
     goal = fitting.ChannelGoal(np.array(kraus), width=3)
-    steps = search.improved(14, goal, cirq.unitary(cirq.CZ), search.Budget(1)).steps()
+    steps = search.improved(14, goal, cirq.unitary(cirq.CZ), search.Budget(1)).ops()
     actual = matrix_of(steps, 3)[:, :2].reshape(4, 2, 2)
     assert np.allclose(cirq.kraus_to_choi(list(actual)), cirq.kraus_to_choi(kraus), atol=1e-8)
     assert cz_count(steps) <= most

@@ -61,7 +61,7 @@ def test_on_a_dask_cluster(tmp_path, cli):
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
-    out, patience = tmp_path / "killed.csv", 600
+    out, time_budget = tmp_path / "killed.csv", 600
     command = [
         "sweep",
         GAD,
@@ -84,7 +84,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
         process.kill()
     while any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers):
         time.sleep(0.1)
-        assert (patience := patience - 1), "a worker outlived the sweep"
+        assert (time_budget := time_budget - 1), "a worker outlived the sweep"
     assert 6 < len(lines(out)) < 37
     assert (
         cli(*command, out, "--jobs", 1)[0]

@@ -129,7 +129,8 @@ def load(folder: files.PathLike) -> BareProgram:
             options=Options.checked(**manifest["options"]),
             seed=manifest["seed"],
             versions=manifest["versions"],
-            polynomial=manifest["polynomial"] and Polynomial(**manifest["polynomial"]),
+            polynomial=manifest["polynomial"]
+            and Polynomial(**_renamed(manifest["polynomial"], "felt", "typical_error_share")),
             stored_crossover=math.inf if crossover == "never" else crossover,
         )
         if run := manifest.get("run"):
@@ -138,6 +139,11 @@ def load(folder: files.PathLike) -> BareProgram:
             program.remembered[STORED_JOBS] = made
             exports.remember(program, made)
         return program
+
+
+def _renamed(fields: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
+    """For a field whose name in the manifest is not its name in the code."""
+    return {new if name == old else name: value for name, value in fields.items()}
 
 
 def _read_normalization(manifest: Mapping[str, Any]) -> Normalization | None:
@@ -202,7 +208,8 @@ def _manifest(
         "step_errors": program.step_errors,
         "circuits": circuits,
         "run": run,
-        "polynomial": program.polynomial and dataclasses.asdict(program.polynomial),
+        "polynomial": program.polynomial
+        and _renamed(dataclasses.asdict(program.polynomial), "typical_error_share", "felt"),
         "crossover": "never" if crossover == math.inf else crossover,
         "profile": profile_format.describe(program.profile),
         "noise_model": stored_model,
@@ -210,13 +217,14 @@ def _manifest(
     return manifest | {"checksum": checksum(manifest)}
 
 
-_PLAIN_FIELDS = ("key", "label", "queries", "state_calls", "success", "runs", "spins", "exposure")
+_PLAIN_FIELDS = ("key", "label", "queries", "state_calls", "success", "runs", "spins")
 
 
 def _write_circuit(
     circuit: CompiledCircuit, folder: Path, qasm_gate: NativeGate | None
 ) -> dict[str, Any]:
     entry: dict[str, Any] = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
+        "exposure": circuit.decay_exponent,
         "experiment": circuit.branch,
         "file": f"circuits/{circuit.key}.json",
         "measured": [[qubit.row, qubit.col] for qubit in circuit.measured],
@@ -245,6 +253,7 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> C
     stored = functools.partial(_stored_circuit, path.resolve(), entry["key"])
     return CompiledCircuit(
         **{name: entry[name] for name in _PLAIN_FIELDS if name in entry},
+        decay_exponent=entry.get("exposure"),
         branch=entry["experiment"],
         build=functools.partial(_stored_arrays, path.resolve(), entry["key"], profile),
         read_stored=stored,
@@ -268,7 +277,7 @@ def _write_run(run: Export, folder: Path, qasm_gate: NativeGate | None) -> dict[
         "designed_for": run.shots,
         "mitigation": run.mitigation,
         "asked": run.asked,
-        "jobs": [_write_job(job, folder, qasm_gate) for job in progress.steps(run.jobs, "jobs")],
+        "jobs": [_write_job(job, folder, qasm_gate) for job in progress.track(run.jobs, "jobs")],
     }
 
 

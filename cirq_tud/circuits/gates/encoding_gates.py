@@ -20,7 +20,7 @@ from cirq_tud.circuits.synthesis import (
     state_preparation,
     unitaries,
 )
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.problem import paulis
 
 # A gate keeps its matrix, which takes 1 MB at this width. Wider ones are left to decompose.
@@ -34,13 +34,13 @@ class _MirroredGate(SynthesizedGate):
     _symbols: tuple[str, ...]
 
     @abc.abstractmethod
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]: ...
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]: ...
 
     def _forward_unitary(self) -> np.ndarray:
         wires = range(len(self._symbols))
         return matrix_ops.to_matrix(self._forward_steps(wires, ()), wires)
 
-    def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
+    def ops(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[MatrixOp]:
         forward = _remembered_steps(
             self.inverse() if self.inverted else self, tuple(wires), tuple(spare)
         )
@@ -72,7 +72,7 @@ class _MirroredGate(SynthesizedGate):
 @functools.lru_cache(maxsize=64)
 def _remembered_steps(
     gate: _MirroredGate, wires: tuple[int, ...], spare: tuple[int, ...]
-) -> list[Step]:
+) -> list[MatrixOp]:
     """A circuit holds each of these gates many times over, forwards and backwards."""
     return gate._forward_steps(wires, spare)
 
@@ -95,7 +95,7 @@ class StatePreparationGate(_MirroredGate):
     def _json_dict_(self) -> dict[str, Any]:
         return {"amplitudes": self.amplitudes, "inverted": self.inverted}
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         split = self._num_selectors
         return state_preparation.prepare_selected(self.amplitudes, wires[:split], wires[split:])
 
@@ -116,7 +116,7 @@ class PauliSelectGate(_MirroredGate):
         idle = ("I" * len(self.words[0]),) * len(self.words)
         return self._replace(words=idle + self.words, phases=np.pad(self.phases, (len(idle), 0)))
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         return pauli_select.cheapest_select(self.words, self.phases, wires, spare)
 
     def _forward_unitary(self) -> np.ndarray:
@@ -140,7 +140,7 @@ class MultiplexedRotationGate(_MirroredGate):
     def with_control(self) -> MultiplexedRotationGate:
         return self._replace(angles=np.pad(self.angles, (len(self.angles), 0)))
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         # Backwards it is the same gate, and opens with a CZ that a target in |0> makes free.
         rotation = multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])
         return rotation[::-1]
@@ -160,7 +160,7 @@ class UnitaryGate(_MirroredGate):
     def _json_dict_(self) -> dict[str, Any]:
         return {"matrix": self.matrix, "inverted": self.inverted}
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         return unitaries.unitary(self.matrix, wires)
 
     def _forward_unitary(self) -> np.ndarray:
@@ -183,7 +183,7 @@ class IsometryGate(_MirroredGate):
     def _json_dict_(self) -> dict[str, Any]:
         return {"matrix": self.matrix, "inverted": self.inverted}
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         split = self._num_zeroed
         return unitaries.isometry(self.matrix, wires[:split], wires[split:])
 
@@ -201,6 +201,6 @@ class MultiplexerGate(_MirroredGate):
     def _json_dict_(self) -> dict[str, Any]:
         return {"matrices": self.matrices, "inverted": self.inverted}
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[Step]:
+    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         split = self._num_selectors
         return unitaries.multiplexer(self.matrices, wires[:split], wires[split:])

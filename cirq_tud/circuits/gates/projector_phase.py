@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cirq_tud.circuits.gates.structured_gate import SynthesizedGate, frozen_array, index_bits
 from cirq_tud.circuits.synthesis import projector_phase_circuits
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.errors import real_number, whole_number
 
 
@@ -52,12 +52,14 @@ class MultiplexedPhaseGate(SynthesizedGate):
     def with_control(self) -> MultiplexedPhaseGate:
         return MultiplexedPhaseGate(self.num_controls, np.pad(self.angles, (len(self.angles), 0)))
 
-    def constructions(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[list[Step]]:
+    def constructions(
+        self, wires: Sequence[int], spare: Sequence[int] = ()
+    ) -> list[list[MatrixOp]]:
         """Alternative circuits, cheapest first."""
         selectors, controls = wires[: self._num_selectors], wires[self._num_selectors :]
         return projector_phase_circuits.constructions(self.angles, selectors, controls, spare)
 
-    def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
+    def ops(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[MatrixOp]:
         return self.constructions(wires, spare)[0]
 
     def _diagonal(self) -> np.ndarray:
@@ -145,6 +147,10 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
             *flipped,
             inside.on(first).controlled_by(*rest, control_values=zeros),
         ]
+
+    def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[MatrixOp]:
+        """The same as `ops`, under the name that the public interface has for it."""
+        return self.ops(wires, spare)
 
     def _is_parameterized_(self) -> bool:
         return cirq.is_parameterized(self.phi)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import cirq
 import numpy as np
 
-from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, Step
+from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, MatrixOp
 
 GATE_TYPES: dict[str, type] = {}
 
@@ -83,16 +83,18 @@ class SynthesizedGate(StructuredGate):
     """A structured gate that decomposes straight into steps."""
 
     @abc.abstractmethod
-    def steps(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
+    def ops(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[MatrixOp]:
         """The gate on these wires, exactly. It may borrow `spare` wires in |0>."""
 
     def _decompose_(self, qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
         if cirq.is_parameterized(self):
             return NotImplemented
-        return list(operations_of(self.steps(range(len(qubits))), qubits))
+        return list(operations_of(self.ops(range(len(qubits))), qubits))
 
 
-def operations_of(steps: Iterable[Step], qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
+def operations_of(
+    steps: Iterable[MatrixOp], qubits: Sequence[cirq.Qid]
+) -> Iterator[cirq.Operation]:
     """Turns the steps of a synthesis into Cirq operations.
 
     Args:

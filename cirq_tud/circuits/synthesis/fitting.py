@@ -20,7 +20,7 @@ import scipy.linalg
 
 from cirq_tud._util import canonical, jit
 from cirq_tud.circuits.synthesis import two_qubit
-from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, MATRICES, Step, adjoint, to_matrix
+from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, MATRICES, MatrixOp, adjoint, to_matrix
 
 Pattern = Sequence[tuple[int, int]]
 
@@ -242,11 +242,11 @@ class Fit:
         turns = np.insert(self.turns, self.width + 2 * place, [*before[0], *after[0]], axis=0)
         return Fit((*self.pattern[:place], pair, pair, *self.pattern[place:]), self.gate, turns)
 
-    def steps(self) -> list[Step]:
+    def ops(self) -> list[MatrixOp]:
         turns = iter(self.turns)
-        steps = [Step((wire,), next(turns)) for wire in range(self.width)]
+        steps = [MatrixOp((wire,), next(turns)) for wire in range(self.width)]
         for pair in self.pattern:
-            steps += [Step(pair, self.gate), *(Step((wire,), next(turns)) for wire in pair)]
+            steps += [MatrixOp(pair, self.gate), *(MatrixOp((wire,), next(turns)) for wire in pair)]
         return steps
 
 
@@ -303,7 +303,7 @@ def descend(goal: Goal, start: Fit, iterations: int, enough: float = EXACT) -> F
 
 def output_of(fit: Fit, goal: Goal) -> np.ndarray:
     """The rows and columns of the fit's unitary that the goal is about."""
-    return to_matrix(fit.steps(), range(fit.width))[np.ix_(goal.rows, goal.columns)]
+    return to_matrix(fit.ops(), range(fit.width))[np.ix_(goal.rows, goal.columns)]
 
 
 def _shape(goal: Goal) -> tuple[int, int]:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from cirq_tud.circuits.synthesis import fitting, matrix_ops, multiplexers, search
-from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, Step, adjoint
+from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, MatrixOp, adjoint
 
 # On fewer qubits, any unitary is short in closed form.
 _LEAST_QUBITS = 3
@@ -21,7 +21,7 @@ _ROTATION_GATES = 1.4
 
 def dilation(
     block: np.ndarray, most: int, gate: np.ndarray, budget: search.Budget
-) -> tuple[list[Step], int] | None:
+) -> tuple[list[MatrixOp], int] | None:
     """Steps that have this block where wire 0 is 0, and about how many gates they take.
 
     None if the block is not Hermitian, or nothing under `most` gates is found.
@@ -41,5 +41,5 @@ def dilation(
     angles = np.arccos(np.where(np.abs(values) > 1 - TOLERANCE, np.sign(values), values))
     # Backwards it is the same gate, and opens with a CZ that an ancilla in |0> makes free.
     rotation = multiplexers.multiplexed_rotation("Y", angles, list(system), 0)[::-1]
-    found = matrix_ops.conjugated(matrix_ops.on_wires(fit.steps(), system), rotation)
+    found = matrix_ops.conjugated(matrix_ops.on_wires(fit.ops(), system), rotation)
     return found, 2 * len(fit.pattern) + rotation_gates

@@ -9,7 +9,7 @@ import numpy as np
 from cirq_tud._util import canonical
 from cirq_tud.circuits.synthesis import search, unitaries
 from cirq_tud.circuits.synthesis.fitting import ChannelGoal, Fit
-from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, Step, adjoint
+from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, MatrixOp, adjoint
 
 _SECONDS = 6.0
 _WEAK = 0.01  # The weight of all but a channel's heaviest operator.
@@ -19,7 +19,7 @@ class Dilation(NamedTuple):
     """Steps on the ancillas' wires, which come first, and then on the sites'."""
 
     ancillas: int
-    steps: list[Step]
+    steps: list[MatrixOp]
 
 
 class Dilator:
@@ -45,7 +45,7 @@ class Dilator:
         if ancillas == sites == 1:
             return Dilation(1, _one_collision(kraus))
         if (fit := self._fit(kraus, width)) is not None:
-            return Dilation(ancillas, fit.steps())
+            return Dilation(ancillas, fit.ops())
         padded = np.pad(kraus, ((0, 2**ancillas - len(kraus)), (0, 0), (0, 0)))
         stacked = padded.reshape(2**width, -1)
         return Dilation(
@@ -71,7 +71,7 @@ class Dilator:
         return fit
 
 
-def _one_collision(kraus: np.ndarray) -> list[Step]:
+def _one_collision(kraus: np.ndarray) -> list[MatrixOp]:
     """The unitary nearest to no interaction.
 
     So an ancilla whose reset failed touches the spin as weakly as a good one, and does not flip it.
@@ -88,11 +88,11 @@ def _one_collision(kraus: np.ndarray) -> list[Step]:
         for value in range(2):
             steering[:, value, :, value] = canonical.completed(diagonal[:, value, value, None])
         return [
-            Step((1,), adjoint(basis)),
-            Step((0, 1), steering.reshape(4, 4)),
-            Step((1,), turn @ basis),
+            MatrixOp((1,), adjoint(basis)),
+            MatrixOp((0, 1), steering.reshape(4, 4)),
+            MatrixOp((1,), turn @ basis),
         ]
     left, _, right = canonical.svd(leaves, scale=1)
     returns = left @ right @ stays @ adjoint(left @ right)
     collision = np.block([[stays, -adjoint(leaves)], [leaves, returns]])
-    return [Step((0, 1), collision), Step((1,), turn)]
+    return [MatrixOp((0, 1), collision), MatrixOp((1,), turn)]

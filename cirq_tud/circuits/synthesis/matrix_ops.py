@@ -25,7 +25,7 @@ CONTROLLED = {
 }
 
 
-class Step(NamedTuple):
+class MatrixOp(NamedTuple):
     """A matrix on up to two numbered wires; on none, a global phase.
 
     The matrix may have a leading axis, with one entry for each repetition of a loop. That is how a
@@ -42,8 +42,8 @@ def rotation(axis: str, angle: ArrayLike) -> np.ndarray:
     return np.cos(turn) * IDENTITY + 1j * np.sin(turn) * PAULI[axis]
 
 
-def global_phase(angle: ArrayLike) -> Step:
-    return Step((), np.exp(1j * np.asarray(angle))[..., None, None])
+def global_phase(angle: ArrayLike) -> MatrixOp:
+    return MatrixOp((), np.exp(1j * np.asarray(angle))[..., None, None])
 
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
@@ -61,21 +61,21 @@ def flipped(matrix: np.ndarray) -> np.ndarray:
     return matrix[..., [[0], [2], [1], [3]], [0, 2, 1, 3]]
 
 
-def inverse(steps: Sequence[Step]) -> list[Step]:
-    return [Step(step.wires, adjoint(step.matrix)) for step in reversed(steps)]
+def inverse(steps: Sequence[MatrixOp]) -> list[MatrixOp]:
+    return [MatrixOp(step.wires, adjoint(step.matrix)) for step in reversed(steps)]
 
 
-def conjugated(outer: Sequence[Step], inner: Sequence[Step]) -> list[Step]:
+def conjugated(outer: Sequence[MatrixOp], inner: Sequence[MatrixOp]) -> list[MatrixOp]:
     """`outer`, then `inner`, then `outer` undone."""
     return [*outer, *inner, *inverse(outer)]
 
 
-def on_wires(steps: Iterable[Step], wires: Sequence[int]) -> list[Step]:
+def on_wires(steps: Iterable[MatrixOp], wires: Sequence[int]) -> list[MatrixOp]:
     """The steps with each wire w renamed to wires[w]."""
-    return [Step(tuple(wires[wire] for wire in step.wires), step.matrix) for step in steps]
+    return [MatrixOp(tuple(wires[wire] for wire in step.wires), step.matrix) for step in steps]
 
 
-def count_pairs(steps: Iterable[Step]) -> int:
+def count_pairs(steps: Iterable[MatrixOp]) -> int:
     return sum(len(step.wires) == 2 for step in steps)
 
 
@@ -95,7 +95,7 @@ def _flipping_entries(size: int, position: int) -> tuple[np.ndarray, ...]:
 
 
 def apply(
-    steps: Iterable[Step], tensor: np.ndarray, axes: Sequence[int] | Mapping[int, int]
+    steps: Iterable[MatrixOp], tensor: np.ndarray, axes: Sequence[int] | Mapping[int, int]
 ) -> np.ndarray:
     """The steps applied to a tensor whose axis axes[w] is wire w."""
     for wires, matrix in steps:
@@ -107,7 +107,7 @@ def apply(
     return tensor
 
 
-def to_matrix(steps: Iterable[Step], wires: Sequence[int]) -> np.ndarray:
+def to_matrix(steps: Iterable[MatrixOp], wires: Sequence[int]) -> np.ndarray:
     """The steps' unitary on these wires, the first being the most significant."""
     size = 2 ** len(wires)
     identity = np.eye(size, dtype=complex).reshape((2,) * len(wires) + (size,))

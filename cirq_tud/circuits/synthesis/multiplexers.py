@@ -14,7 +14,7 @@ from cirq_tud._util import canonical
 from cirq_tud.circuits.synthesis.matrix_ops import (
     CONTROLLED,
     TOLERANCE,
-    Step,
+    MatrixOp,
     adjoint,
     global_phase,
     rotation,
@@ -58,10 +58,10 @@ def tour(parities: Iterable[int], start: int = 0) -> list[int]:
     return order[1:]
 
 
-def flips(parity: int, letter: str, controls: Sequence[int], target: int) -> list[Step]:
+def flips(parity: int, letter: str, controls: Sequence[int], target: int) -> list[MatrixOp]:
     """The Pauli gate on the target, applied once for each control in the parity that is 1."""
     return [
-        Step((control, target), CONTROLLED[letter])
+        MatrixOp((control, target), CONTROLLED[letter])
         for bit, control in enumerate(reversed(controls))
         if parity >> bit & 1
     ]
@@ -69,7 +69,7 @@ def flips(parity: int, letter: str, controls: Sequence[int], target: int) -> lis
 
 def multiplexed_rotation(
     axis: str, angles: np.ndarray, controls: Sequence[int], target: int
-) -> list[Step]:
+) -> list[MatrixOp]:
     """exp(i angles[j] P) on the target, in at most 2^controls two-qubit gates.
 
     About the Y axis these are CZs and the last step is one, which callers can often drop.
@@ -79,12 +79,12 @@ def multiplexed_rotation(
     steps, position = [], 0
     for parity in tour(support(coefficients)):
         steps += flips(position ^ parity, letter, controls, target)
-        steps.append(Step((target,), rotation(axis, coefficients[..., parity])))
+        steps.append(MatrixOp((target,), rotation(axis, coefficients[..., parity])))
         position = parity
     return steps + flips(position, letter, controls, target)
 
 
-def diagonal(phases: np.ndarray, wires: Sequence[int]) -> list[Step]:
+def diagonal(phases: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     """diag(exp(i phases)), in at most 2^wires − 2 CNOTs. The last wire is the busiest."""
     steps = []
     for width in range(len(wires), 0, -1):
@@ -94,18 +94,18 @@ def diagonal(phases: np.ndarray, wires: Sequence[int]) -> list[Step]:
     return [*steps, global_phase(phases[..., 0])]
 
 
-def diagonal_on_line(phases: np.ndarray, wires: Sequence[int]) -> list[Step]:
+def diagonal_on_line(phases: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     """A three-qubit diagonal in 8 CNOTs that never join the two outer wires."""
     coefficients = walsh(phases)
     held = [4, 2, 1]
-    steps = [Step((wires[k],), rotation("Z", coefficients[..., held[k]])) for k in range(3)]
+    steps = [MatrixOp((wires[k],), rotation("Z", coefficients[..., held[k]])) for k in range(3)]
     visited = set(held)
     for control, target in [(0, 1), (1, 2)] * 4:
         held[target] ^= held[control]
-        steps.append(Step((wires[control], wires[target]), CONTROLLED["X"]))
+        steps.append(MatrixOp((wires[control], wires[target]), CONTROLLED["X"]))
         if held[target] not in visited:
             visited.add(held[target])
-            steps.append(Step((wires[target],), rotation("Z", coefficients[..., held[target]])))
+            steps.append(MatrixOp((wires[target],), rotation("Z", coefficients[..., held[target]])))
     return [*steps, global_phase(coefficients[..., 0])]
 
 
@@ -119,13 +119,13 @@ def unwrapped_phases(entries: np.ndarray) -> np.ndarray:
 
 def multiplexer_up_to_diagonal(
     gates: np.ndarray, controls: Sequence[int], target: int
-) -> tuple[list[Step], np.ndarray]:
+) -> tuple[list[MatrixOp], np.ndarray]:
     """Steps S and phases d with multiplexer = diag(d) · S, in at most 2^controls − 1 CZ.
 
     Bergholm, Vartiainen, Möttönen and Salomaa, quant-ph/0410066. `d` has shape (len(gates), 2).
     """
     if not controls:
-        return [Step((target,), gates[0])], np.ones((1, 2), complex)
+        return [MatrixOp((target,), gates[0])], np.ones((1, 2), complex)
     off, on = np.split(gates, 2)
     if np.abs(off - on).max() < TOLERANCE:
         steps, phases = multiplexer_up_to_diagonal(off, controls[1:], target)
@@ -140,7 +140,7 @@ def multiplexer_up_to_diagonal(
     early = _renormalized(adjoint(basis) @ (own.conj()[:, :, None] * off))
     before, carried = multiplexer_up_to_diagonal(early, controls[1:], target)
     after, phases = multiplexer_up_to_diagonal(basis * carried[:, None, :], controls[1:], target)
-    steps = [*before, Step((controls[0], target), CONTROLLED["Z"]), *after]
+    steps = [*before, MatrixOp((controls[0], target), CONTROLLED["Z"]), *after]
     return steps, np.concatenate([own * phases, phases])
 
 

@@ -14,7 +14,7 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
     CONTROLLED,
     PAULI,
     TOLERANCE,
-    Step,
+    MatrixOp,
     X,
     adjoint,
     count_pairs,
@@ -30,7 +30,7 @@ _MAX_MULTIPLEXED_BITS = 8
 
 def cheapest_select(
     words: Sequence[str], phases: np.ndarray, wires: Sequence[int], spare: Sequence[int] = ()
-) -> list[Step]:
+) -> list[MatrixOp]:
     """SELECT on the index wires and then the system's. It returns the `spare` wires to |0>."""
     bits = len(wires) - len(words[0])
     options = []
@@ -53,12 +53,12 @@ def _columns(words: Sequence[str]) -> list[str]:
     return ["".join(letters) for letters in zip(*words, strict=True)]
 
 
-def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[Step]:
+def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[MatrixOp]:
     index = list(range(len(words).bit_length() - 1))
     choices = [_one_target(column) for column in _columns(words)]
     missing = np.exp(1j * phases) / np.prod([options[0][1] for options in choices], axis=0)
 
-    def correction(entries: np.ndarray) -> list[Step]:
+    def correction(entries: np.ndarray) -> list[MatrixOp]:
         return multiplexers.diagonal(multiplexers.unwrapped_phases(entries), index)
 
     steps = []
@@ -73,7 +73,7 @@ def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[Step]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _one_target(column: str) -> list[tuple[list[Step], np.ndarray]]:
+def _one_target(column: str) -> list[tuple[list[MatrixOp], np.ndarray]]:
     """Circuits that apply column[j] to the last wire, each with the phases that it leaves.
 
     The letter is Q^(linear) P^f P'^g for Boolean functions f and g of the index. One walk of
@@ -110,7 +110,7 @@ def _one_target(column: str) -> list[tuple[list[Step], np.ndarray]]:
         for parity, which in visits:
             angle = signs[which] * np.pi / 2 * lifts[which][1][parity]
             steps += multiplexers.flips(position ^ parity, flip, index, bits)
-            steps.append(Step((bits,), rotation(axes[which], angle)))
+            steps.append(MatrixOp((bits,), rotation(axes[which], angle)))
             position = parity
         steps += multiplexers.flips(position ^ end, flip, index, bits)
         steps += multiplexers.flips(lifts[1][0], axes[1], index, bits)
@@ -148,7 +148,7 @@ def _parity_table(parity: int, bits: int) -> np.ndarray:
     return np.bitwise_count(np.arange(2**bits) & parity) % 2 == 1
 
 
-def _phases_left(steps: Sequence[Step], column: str) -> np.ndarray:
+def _phases_left(steps: Sequence[MatrixOp], column: str) -> np.ndarray:
     bits = len(column).bit_length() - 1
     applied = np.tile(PAULI["I"], (len(column), 1, 1))
     for wires, matrix in steps:
@@ -164,20 +164,20 @@ def _unary_iteration(
     index: Sequence[int],
     system: Sequence[int],
     spare: Sequence[int],
-) -> list[Step]:
+) -> list[MatrixOp]:
     """Babbush et al., arXiv:1805.03662: seven CNOTs a term, and one for each letter."""
     busy = [
         set(word) != {"I"} or abs(np.exp(1j * phase) - 1) > TOLERANCE
         for word, phase in zip(words, phases, strict=True)
     ]
 
-    def visit(active: int, depth: int, first: int) -> list[Step]:
+    def visit(active: int, depth: int, first: int) -> list[MatrixOp]:
         if depth == len(index):
             letters = zip(system, words[first], strict=True)
             return [
-                Step((active,), np.diag([1, np.exp(1j * phases[first])])),
+                MatrixOp((active,), np.diag([1, np.exp(1j * phases[first])])),
                 *(
-                    Step((active, wire), CONTROLLED[letter])
+                    MatrixOp((active, wire), CONTROLLED[letter])
                     for wire, letter in letters
                     if letter != "I"
                 ),
@@ -185,15 +185,15 @@ def _unary_iteration(
         half = 2 ** (len(index) - depth - 1)
         if not any(busy[first : first + 2 * half]):
             return []
-        flag, negate = spare[depth - 1], Step((index[depth],), X)
+        flag, negate = spare[depth - 1], MatrixOp((index[depth],), X)
         conjunction = toffoli_up_to_phases([index[depth], active], flag)
         return [
             *(negate, *conjunction, negate),
             *visit(flag, depth + 1, first),
-            Step((active, flag), CONTROLLED["X"]),
+            MatrixOp((active, flag), CONTROLLED["X"]),
             *visit(flag, depth + 1, first + half),
             *inverse(conjunction),
         ]
 
-    negate = Step((index[0],), X)
+    negate = MatrixOp((index[0],), X)
     return [negate, *visit(index[0], 1, 0), negate, *visit(index[0], 1, len(words) // 2)]

@@ -18,7 +18,7 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
     CONTROLLED,
     HADAMARD,
     TOLERANCE,
-    Step,
+    MatrixOp,
     X,
     adjoint,
     conjugated,
@@ -37,7 +37,7 @@ _BORROWING_PRICE = 2
 
 def constructions(
     angles: np.ndarray, selectors: Sequence[int], controls: Sequence[int], spare: Sequence[int] = ()
-) -> list[list[Step]]:
+) -> list[list[MatrixOp]]:
     """Circuits for the gate, cheapest first. They return the `spare` wires to |0>."""
     options = list(_without_borrowing(angles, selectors, controls))
     plain = min(map(count_pairs, options))
@@ -48,56 +48,60 @@ def constructions(
             if count_pairs(options[-1]) > plain:
                 options.pop()
 
-    def price(steps: list[Step]) -> int:
+    def price(steps: list[MatrixOp]) -> int:
         borrowed = {wire for step in steps for wire in step.wires}.intersection(spare)
         return count_pairs(steps) + _BORROWING_PRICE * len(borrowed)
 
     return sorted(options, key=price)
 
 
-def controlled_step(step: Step, controls: Sequence[int], spare: Sequence[int] = ()) -> list[Step]:
+def controlled_op(
+    step: MatrixOp, controls: Sequence[int], spare: Sequence[int] = ()
+) -> list[MatrixOp]:
     """The step, applied only if every control is 1."""
     wires, matrix = step
     if len(wires) == 2:
         for order, seen in ((wires, matrix), (wires[::-1], flipped(matrix))):
             if np.abs(seen[:2] - np.eye(4)[:2]).max() < TOLERANCE:
-                return controlled_step(Step(order[1:], seen[2:, 2:]), [*controls, order[0]], spare)
+                return controlled_op(
+                    MatrixOp(order[1:], seen[2:, 2:]), [*controls, order[0]], spare
+                )
     if len(controls) == len(wires) == 1:
-        return [Step((*controls, *wires), scipy.linalg.block_diag(np.eye(2), matrix))]
+        return [MatrixOp((*controls, *wires), scipy.linalg.block_diag(np.eye(2), matrix))]
     angles, basis = canonical.unitary_eig(matrix)
     halves = multiplexers.unwrapped_phases(np.exp(1j * angles)) / 2
-    outer = [Step(wires, adjoint(basis)), *(Step((control,), X) for control in controls)]
+    outer = [MatrixOp(wires, adjoint(basis)), *(MatrixOp((control,), X) for control in controls)]
     inner = constructions(halves, wires, controls, spare)[0]
     return conjugated(outer, [*inner, *multiplexers.diagonal(halves, wires)])
 
 
-def toffoli_up_to_phases(controls: Sequence[int], target: int) -> list[Step]:
+def toffoli_up_to_phases(controls: Sequence[int], target: int) -> list[MatrixOp]:
     """Flips the target if one to three controls are all 1, in 1, 3 or 6 CNOTs.
 
     Margolus's gate and Maslov's (arXiv:1508.03273). The first is exact on a target in |0>.
     """
 
-    def ladder(axis: str, wires: Sequence[int]) -> list[Step]:
-        steps = [Step((target,), rotation(axis, -np.pi / 8))]
+    def ladder(axis: str, wires: Sequence[int]) -> list[MatrixOp]:
+        steps = [MatrixOp((target,), rotation(axis, -np.pi / 8))]
         for number, wire in enumerate(wires):
-            steps.append(Step((wire, target), CONTROLLED["X"]))
-            steps.append(Step((target,), rotation(axis, (-1) ** number * np.pi / 8)))
+            steps.append(MatrixOp((wire, target), CONTROLLED["X"]))
+            steps.append(MatrixOp((target,), rotation(axis, (-1) ** number * np.pi / 8)))
         return steps
 
     if len(controls) == 1:
-        return [Step((controls[0], target), CONTROLLED["X"])]
+        return [MatrixOp((controls[0], target), CONTROLLED["X"])]
     if len(controls) == 2:
-        turn = Step((target,), rotation("Y", -np.pi / 8))
-        outer = [turn, Step((controls[1], target), CONTROLLED["X"]), turn]
-        return conjugated(outer, [Step((controls[0], target), CONTROLLED["X"])])
-    hadamard = Step((target,), HADAMARD)
+        turn = MatrixOp((target,), rotation("Y", -np.pi / 8))
+        outer = [turn, MatrixOp((controls[1], target), CONTROLLED["X"]), turn]
+        return conjugated(outer, [MatrixOp((controls[0], target), CONTROLLED["X"])])
+    hadamard = MatrixOp((target,), HADAMARD)
     outer = [hadamard, *ladder("Z", controls[2:]), hadamard]
     return conjugated(outer, ladder("Z", [*controls[:2], *controls[:2]])[::-1][1:])
 
 
 def _without_borrowing(
     angles: np.ndarray, selectors: Sequence[int], controls: Sequence[int]
-) -> Iterator[list[Step]]:
+) -> Iterator[list[MatrixOp]]:
     if not controls:
         yield multiplexers.diagonal(angles, selectors)
         return
@@ -118,7 +122,9 @@ def _without_borrowing(
         yield _by_halves(angles, selectors, controls)
 
 
-def _by_halves(angles: np.ndarray, selectors: Sequence[int], controls: Sequence[int]) -> list[Step]:
+def _by_halves(
+    angles: np.ndarray, selectors: Sequence[int], controls: Sequence[int]
+) -> list[MatrixOp]:
     """No ancillas and about n² CNOTs for each parity of the selectors."""
     coefficients = multiplexers.walsh(angles)
     steps = multiplexers.diagonal(-angles, selectors)
@@ -136,7 +142,7 @@ def _by_halves(angles: np.ndarray, selectors: Sequence[int], controls: Sequence[
     return steps
 
 
-def _rotation_if_zero(angle: np.ndarray, controls: Sequence[int], target: int) -> list[Step]:
+def _rotation_if_zero(angle: np.ndarray, controls: Sequence[int], target: int) -> list[MatrixOp]:
     """exp(i angle Z) on the target if every control is 0."""
     if len(controls) <= _MAX_STAR:
         table = np.asarray(angle)[..., None] * (np.arange(2 ** len(controls)) == 0)
@@ -144,11 +150,11 @@ def _rotation_if_zero(angle: np.ndarray, controls: Sequence[int], target: int) -
     split = _cheapest_split(len(controls))[1]
     first, second = (
         conjugated(
-            [Step((target,), HADAMARD)], _rotation_if_zero(np.array(np.pi / 2), half, target)
+            [MatrixOp((target,), HADAMARD)], _rotation_if_zero(np.array(np.pi / 2), half, target)
         )
         for half in (controls[:split], controls[split:])
     )
-    forth, back = (Step((target,), rotation("Z", sign * angle / 4)) for sign in (1, -1))
+    forth, back = (MatrixOp((target,), rotation("Z", sign * angle / 4)) for sign in (1, -1))
     return [forth, *first, back, *second, forth, *inverse(first), back, *inverse(second)]
 
 
@@ -164,18 +170,18 @@ def _cheapest_split(controls: int) -> tuple[int, int]:
 
 def _flags(
     controls: Sequence[int], spare: Sequence[int], keep: int
-) -> tuple[list[Step], list[int]]:
+) -> tuple[list[MatrixOp], list[int]]:
     """Replaces controls by flags, each 0 if its two or three inputs are, at 3 CNOTs a control."""
-    steps: list[Step] = []
+    steps: list[MatrixOp] = []
     remaining = list(controls)
     for flag in spare:
         if len(remaining) <= keep:
             break
         size = min(3, len(remaining) - keep + 1)
         inputs, remaining = remaining[:size], [*remaining[size:], flag]
-        steps += [*_negated(inputs), *toffoli_up_to_phases(inputs, flag), Step((flag,), X)]
+        steps += [*_negated(inputs), *toffoli_up_to_phases(inputs, flag), MatrixOp((flag,), X)]
     return steps, remaining
 
 
-def _negated(wires: Sequence[int]) -> list[Step]:
-    return [Step((wire,), X) for wire in wires]
+def _negated(wires: Sequence[int]) -> list[MatrixOp]:
+    return [MatrixOp((wire,), X) for wire in wires]

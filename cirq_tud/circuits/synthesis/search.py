@@ -29,7 +29,7 @@ from cirq_tud.circuits.synthesis.fitting import Fit, Goal, Pattern
 from cirq_tud.circuits.synthesis.matrix_ops import (
     IDENTITY,
     MATRICES,
-    Step,
+    MatrixOp,
     adjoint,
     kron,
     to_matrix,
@@ -189,7 +189,7 @@ def expected_count(goal: Goal, gate: np.ndarray, budget: Budget) -> int | None:
     return fewest + fewest // _GATES_PER_SPARE
 
 
-def reaches(steps: Sequence[Step], goal: Goal) -> bool:
+def reaches(steps: Sequence[MatrixOp], goal: Goal) -> bool:
     """Whether the steps are exact, when multiplied out without the fitter's kernels."""
     found = to_matrix(steps, range(goal.width))[np.ix_(goal.rows, goal.columns)]
     return bool(np.linalg.norm(goal.residual(found)) < 2 * _ACCEPTED)

@@ -9,21 +9,21 @@ import numpy as np
 from cirq_tud._util import canonical
 from cirq_tud._util.canonical import completed
 from cirq_tud.circuits.synthesis import multiplexers, two_qubit
-from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, TOLERANCE, Step, adjoint, inverse
+from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, TOLERANCE, MatrixOp, adjoint, inverse
 
 # Below this a pair of amplitudes points wherever rounding left it.
 _NO_AMPLITUDE = 1e-13
 
 
-def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[Step]:
+def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     """1 CZ for two qubits, 3 along a line for three, and 2^n − n − 2 for more."""
     if len(wires) <= 1:
-        return [Step(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
+        return [MatrixOp(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
     for position, wire in enumerate(wires):
         split = np.moveaxis(amplitudes.reshape((2,) * len(wires)), position, 0).reshape(2, -1)
         own, weights, rest = canonical.svd(split)
         if weights[1] < TOLERANCE:
-            return [Step((wire,), own), *prepare(rest[0], [w for w in wires if w != wire])]
+            return [MatrixOp((wire,), own), *prepare(rest[0], [w for w in wires if w != wire])]
     if len(wires) > 3:
         undo, rest = disentangle(amplitudes, wires[:-1], wires[-1])
         return [*prepare(rest, wires[:-1]), *inverse(undo)]
@@ -35,16 +35,16 @@ def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[Step]:
         spread, entries = two_qubit.split_diagonal(completed(rest.T)[:, [0, 2, 1, 3]])
         weights = weights * entries[[0, 2]]
     return [
-        Step((wires[0],), completed(weights[:, None])),
-        Step((wires[0], wires[1]), CONTROLLED["X"]),
-        Step((wires[0],), own),
-        Step(tuple(wires[1:]), spread),
+        MatrixOp((wires[0],), completed(weights[:, None])),
+        MatrixOp((wires[0], wires[1]), CONTROLLED["X"]),
+        MatrixOp((wires[0],), own),
+        MatrixOp(tuple(wires[1:]), spread),
     ]
 
 
 def prepare_selected(
     amplitudes: np.ndarray, selectors: Sequence[int], wires: Sequence[int]
-) -> list[Step]:
+) -> list[MatrixOp]:
     """Prepares row j of the amplitudes on the wires when the selectors hold j."""
     if not selectors:
         return prepare(amplitudes[0], wires)
@@ -57,7 +57,7 @@ def prepare_selected(
 
 def disentangle(
     amplitudes: np.ndarray, controls: Sequence[int], target: int
-) -> tuple[list[Step], np.ndarray]:
+) -> tuple[list[MatrixOp], np.ndarray]:
     """Steps that return the last wire to |0>, and the state that they leave on the others."""
     pairs = amplitudes.reshape(-1, 2) + 0j
     norms = np.linalg.norm(pairs, axis=1)

@@ -16,7 +16,7 @@ from cirq_tud._util import canonical, limits
 from cirq_tud.circuits.synthesis import multiplexers, two_qubit
 from cirq_tud.circuits.synthesis.matrix_ops import (
     TOLERANCE,
-    Step,
+    MatrixOp,
     adjoint,
     commutes_with_z,
     global_phase,
@@ -24,17 +24,19 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
 from cirq_tud.errors import TudError
 
 
-def unitary(matrix: np.ndarray, wires: Sequence[int]) -> list[Step]:
+def unitary(matrix: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     check_size(len(wires))
     return _carry_diagonals(_unitary(matrix, list(wires)))
 
 
-def multiplexer(gates: np.ndarray, controls: Sequence[int], targets: Sequence[int]) -> list[Step]:
+def multiplexer(
+    gates: np.ndarray, controls: Sequence[int], targets: Sequence[int]
+) -> list[MatrixOp]:
     """gates[j] on the targets when the controls hold j."""
     return _carry_diagonals(_multiplexer(gates, list(controls), list(targets)))
 
 
-def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -> list[Step]:
+def isometry(matrix: np.ndarray, zeroed: Sequence[int], inputs: Sequence[int]) -> list[MatrixOp]:
     """Steps that act as the tall matrix on the inputs when the `zeroed` wires start in |0>.
 
     One zeroed wire at a time takes the branch of a two-outcome measurement (Iten et al.,
@@ -68,9 +70,9 @@ def check_size(qubits: int) -> None:
         )
 
 
-def _unitary(matrix: np.ndarray, wires: list[int]) -> list[Step]:
+def _unitary(matrix: np.ndarray, wires: list[int]) -> list[MatrixOp]:
     if len(wires) <= 2:
-        return [Step(tuple(wires), matrix)]
+        return [MatrixOp(tuple(wires), matrix)]
     if np.abs(matrix - np.diag(np.diag(matrix))).max() < TOLERANCE:
         return multiplexers.diagonal(multiplexers.unwrapped_phases(np.diag(matrix)), wires)
     half = len(matrix) // 2
@@ -82,7 +84,7 @@ def _unitary(matrix: np.ndarray, wires: list[int]) -> list[Step]:
         blocks, others = tensor.reshape(2, 2, half, half), wires[:position] + wires[position + 1 :]
         if np.linalg.svd(blocks.reshape(4, -1), compute_uv=False)[1] < TOLERANCE:
             single, _, rest = canonical.svd(blocks.reshape(4, -1))
-            factor = Step((wire,), single[:, 0].reshape(2, 2) * 2**0.5)
+            factor = MatrixOp((wire,), single[:, 0].reshape(2, 2) * 2**0.5)
             return [factor, *_unitary(rest[0].reshape(half, half) * half**0.5, others)]
         views.append((blocks, wire, others))
     for position, (blocks, wire, others) in enumerate(views):
@@ -107,17 +109,17 @@ def _cosine_sine(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
     return lefts, -angles, rights
 
 
-def _without_closing_cz(steps: list[Step]) -> tuple[list[Step], list[int]]:
+def _without_closing_cz(steps: list[MatrixOp]) -> tuple[list[MatrixOp], list[int]]:
     """The steps up to their last one-qubit gate, and the controls of the CZs after it."""
     end = max((number + 1 for number, step in enumerate(steps) if len(step.wires) == 1), default=0)
     return steps[:end], [step.wires[0] for step in steps[end:]]
 
 
-def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> list[Step]:
+def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> list[MatrixOp]:
     if not controls:
         return _unitary(gates[0], targets)
     if len(controls) + len(targets) == 2:
-        return [Step((*controls, *targets), scipy.linalg.block_diag(*gates))]
+        return [MatrixOp((*controls, *targets), scipy.linalg.block_diag(*gates))]
     off, on = np.split(gates, 2)
     if np.abs(off - on).max() < TOLERANCE:
         return _multiplexer(off, controls[1:], targets)
@@ -134,7 +136,7 @@ def _multiplexer(gates: np.ndarray, controls: list[int], targets: list[int]) -> 
     ]
 
 
-def _carry_diagonals(steps: list[Step]) -> list[Step]:
+def _carry_diagonals(steps: list[MatrixOp]) -> list[MatrixOp]:
     """Saves a CZ from each generic step, by moving a diagonal back to the one before it."""
     steps = list(steps)
     for later in range(len(steps) - 1, 0, -1):
@@ -145,8 +147,8 @@ def _carry_diagonals(steps: list[Step]) -> list[Step]:
             other = steps[earlier]
             if other.wires == wires:
                 reduced, entries = two_qubit.split_diagonal(matrix)
-                steps[later] = Step(wires, reduced)
-                steps[earlier] = Step(wires, entries[:, None] * other.matrix)
+                steps[later] = MatrixOp(wires, reduced)
+                steps[earlier] = MatrixOp(wires, entries[:, None] * other.matrix)
                 break
             shared = [position for position, wire in enumerate(other.wires) if wire in wires]
             if not all(commutes_with_z(other.matrix, position) for position in shared):

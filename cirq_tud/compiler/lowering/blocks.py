@@ -15,7 +15,7 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
     IDENTITY,
     TO_Z_BASIS,
     TOLERANCE,
-    Step,
+    MatrixOp,
     adjoint,
     commutes_with_z,
     flipped,
@@ -49,7 +49,7 @@ class Block:
         return Block(self.wires, matrix, self.origin, self.own_cost, self.keeps_z)
 
 
-def from_steps(steps: Iterable[Step], origin: Origin) -> Iterator[Block]:
+def from_ops(steps: Iterable[MatrixOp], origin: Origin) -> Iterator[Block]:
     for wires, matrix in steps:
         basis = _BASIS_BY_MATRIX.get((matrix + 0j).tobytes()) if matrix.shape == (4, 4) else None
         if basis is not None:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from cirq_tud.circuits.synthesis import fitting, search
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.hardware.native_gates import NativeGate
 
 MAX_FITTED_QUBITS = 4
@@ -28,9 +28,9 @@ class GateFitter:
     def __init__(self, gate: NativeGate) -> None:
         self.gate, self.uses = gate, 0
         self._budget = search.Budget(_SECONDS)
-        self._known: dict[tuple[int, bytes], list[Step] | None] = {}
+        self._known: dict[tuple[int, bytes], list[MatrixOp] | None] = {}
 
-    def steps(self, columns: np.ndarray, constructed: int) -> list[Step] | None:
+    def ops(self, columns: np.ndarray, constructed: int) -> list[MatrixOp] | None:
         """Steps with these first columns, up to global phase; None if construction is as good.
 
         Args:
@@ -42,12 +42,12 @@ class GateFitter:
         self.uses += self._known[key] is not None
         return self._known[key]
 
-    def _fit(self, goal: fitting.Goal, count: int) -> list[Step] | None:
+    def _fit(self, goal: fitting.Goal, count: int) -> list[MatrixOp] | None:
         if count <= search.generic_count(goal, self.gate.unitary):
             return None
         with self._budget.share(_SECONDS_A_GATE) as budget:
             fit = search.improved(count, goal, self.gate.unitary, budget)
-        return fit.steps() if fit and search.reaches(fit.steps(), goal) else None
+        return fit.ops() if fit and search.reaches(fit.ops(), goal) else None
 
 
 def expected_count(columns: np.ndarray, gate: NativeGate) -> int:

@@ -23,7 +23,7 @@ from cirq_tud.circuits.synthesis import (
     state_preparation,
     unitaries,
 )
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.compiler.lowering import blocks, rebasing
 from cirq_tud.compiler.lowering.blocks import Block
 from cirq_tud.compiler.lowering.dense_gates import MAX_FITTED_QUBITS, GateFitter
@@ -39,7 +39,7 @@ _MAX_COMPARED_QUBITS = 4
 class Choice:
     """Alternative circuits for one gate, cheapest first."""
 
-    options: list[list[Step]]
+    options: list[list[MatrixOp]]
     origin: Origin
 
     def is_worth_trying(self, rank: int) -> bool:
@@ -50,7 +50,7 @@ class Choice:
     def pick(self, rank: int) -> list[Block]:
         while rank and not self.is_worth_trying(rank):
             rank -= 1
-        return list(blocks.from_steps(self.options[rank], self.origin))
+        return list(blocks.from_ops(self.options[rank], self.origin))
 
     def without(self, wires: set[int]) -> Choice:
         kept = [o for o in self.options if all(wires.isdisjoint(step.wires) for step in o)]
@@ -78,7 +78,7 @@ class Family:
         )
         if self.gates[0].turns is not None:
             turns = np.concatenate([gate.turns for gate in self.gates])
-            before, after = (Step((self.selectors[-1],), turns[:, k]) for k in range(2))
+            before, after = (MatrixOp((self.selectors[-1],), turns[:, k]) for k in range(2))
             options = [[before, *option, after] for option in options]
         return Choice(options, Origin.PHASES)
 
@@ -151,7 +151,7 @@ class _Expander:
                 yield Choice(gate.constructions(targets, self._spare), origin or Origin.PHASES)
             else:
                 found = self._isometry(operation, targets) or self._fitted(operation, wires)
-                yield from blocks.from_steps(found, origin or Origin.OTHER)
+                yield from blocks.from_ops(found, origin or Origin.OTHER)
             self._fresh.difference_update(targets)
 
     def _loop(self, gate: QuerySequenceGate, wires: Sequence[int]) -> Iterator[Item]:
@@ -160,7 +160,7 @@ class _Expander:
         if key not in self._families:
             inner: Wires = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
             found = [s for op in gate.query.all_operations() for s in self._fitted(op, inner)]
-            query = blocks.consolidate(blocks.from_steps(found, Origin.ORACLE))
+            query = blocks.consolidate(blocks.from_ops(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
             head, remainder = _commuting_prefix(query, ancillas, self._spare)
             tail, core = _commuting_prefix(remainder[::-1], ancillas, self._spare)
@@ -175,7 +175,7 @@ class _Expander:
         yield Loop(family, range(first, first + len(gate.angles)), gate.starts_inverted)
         yield from blocks.inverse(family.head) if ends_inverted else family.tail
 
-    def _isometry(self, operation: cirq.Operation, wires: Sequence[int]) -> list[Step] | None:
+    def _isometry(self, operation: cirq.Operation, wires: Sequence[int]) -> list[MatrixOp] | None:
         """A dense gate that meets wires in |0> needs only some of its columns."""
         zeroed = [position for position, wire in enumerate(wires) if wire in self._fresh]
         if not (isinstance(operation.gate, cirq.MatrixGate) and zeroed and len(wires) > 2):
@@ -192,7 +192,7 @@ class _Expander:
             options.append(unitaries.unitary(matrix, ordered))
         return self._shorter(min(options, key=count_native), columns, ordered)
 
-    def _fitted(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+    def _fitted(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
         """The operation up to global phase. A gate and its inverse share one fit, and so cancel."""
         found, gate = self._steps(operation, wires), operation.gate
         targets = [wires[qubit] for qubit in operation.qubits]
@@ -205,29 +205,31 @@ class _Expander:
             )
         return self._shorter(found, unitary_of(operation), targets)
 
-    def _shorter(self, found: list[Step], columns: np.ndarray, wires: Sequence[int]) -> list[Step]:
+    def _shorter(
+        self, found: list[MatrixOp], columns: np.ndarray, wires: Sequence[int]
+    ) -> list[MatrixOp]:
         if self._fitter is None or len(wires) > MAX_FITTED_QUBITS:
             return found
-        fitted = self._fitter.steps(columns, count_native(found, self._fitter.gate))
+        fitted = self._fitter.ops(columns, count_native(found, self._fitter.gate))
         return found if fitted is None else matrix_ops.on_wires(fitted, wires)
 
-    def _steps(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+    def _steps(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
         """The operation exactly, global phase included, as a control would need it."""
         operation = operation.untagged
         gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
         if isinstance(gate, SynthesizedGate) and not cirq.is_parameterized(gate):
-            return gate.steps(targets, self._spare)
+            return gate.ops(targets, self._spare)
         if len(targets) <= 2 and cirq.has_unitary(operation):
             matrix = unitary_of(operation)
             if np.isfinite(matrix).all():
-                return [Step(tuple(targets), matrix)]
+                return [MatrixOp(tuple(targets), matrix)]
         require_unitary([operation])
         if isinstance(gate, cirq.CCXPowGate | cirq.CCZPowGate):
             matrix = unitary_of(operation)
-            last = Step((targets[2],), matrix[6:, 6:] / matrix[0, 0])
+            last = MatrixOp((targets[2],), matrix[6:, 6:] / matrix[0, 0])
             return [
-                Step((), matrix[:1, :1]),
-                *projector_phase_circuits.controlled_step(last, targets[:2]),
+                MatrixOp((), matrix[:1, :1]),
+                *projector_phase_circuits.controlled_op(last, targets[:2]),
             ]
         if isinstance(gate, cirq.ControlledGate):
             return self._controlled(gate, operation.qubits, wires)
@@ -235,7 +237,7 @@ class _Expander:
 
     def _controlled(
         self, gate: cirq.ControlledGate, qubits: Sequence[cirq.Qid], wires: Wires
-    ) -> list[Step]:
+    ) -> list[MatrixOp]:
         controls = [wires[qubit] for qubit in qubits[: gate.num_controls()]]
         body = self._steps(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires)
         # Flags that the body holds in borrowed wires must not be borrowed again.
@@ -244,12 +246,12 @@ class _Expander:
         active = [
             s
             for step in body
-            for s in projector_phase_circuits.controlled_step(step, controls, spare)
+            for s in projector_phase_circuits.controlled_op(step, controls, spare)
         ]
         found = []
         for values in gate.control_values.expand():
             negate = [
-                Step((w,), matrix_ops.X) for w, v in zip(controls, values, strict=True) if not v
+                MatrixOp((w,), matrix_ops.X) for w, v in zip(controls, values, strict=True) if not v
             ]
             found += matrix_ops.conjugated(negate, active)
         if len(qubits) > _MAX_COMPARED_QUBITS:
@@ -257,7 +259,7 @@ class _Expander:
         dense = unitaries.unitary(unitary_of(gate.on(*qubits)), [wires[qubit] for qubit in qubits])
         return min(found, dense, key=count_native)
 
-    def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[Step]:
+    def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
         targets = [wires[qubit] for qubit in operation.qubits]
         options = []
         parts = None
@@ -273,7 +275,9 @@ class _Expander:
         return min(options, key=count_native)
 
 
-def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) -> list[Step]:
+def _lost_phase(
+    operation: cirq.Operation, found: list[MatrixOp], wires: list[int]
+) -> list[MatrixOp]:
     """Cirq's decompositions need not keep the global phase. One column shows what they lost."""
     if len(wires) > limits.MAX_STATE_QUBITS:
         return []
@@ -282,9 +286,9 @@ def _lost_phase(operation: cirq.Operation, found: list[Step], wires: list[int]) 
     return [matrix_ops.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
 
 
-def count_native(found: Iterable[Step], gate: NativeGate = NATIVE_GATES["cz"]) -> int:
+def count_native(found: Iterable[MatrixOp], gate: NativeGate = NATIVE_GATES["cz"]) -> int:
     """The two-qubit gates that the steps take once merged, before any routing."""
-    merged = blocks.pairs(blocks.consolidate(blocks.from_steps(found, Origin.OTHER)))
+    merged = blocks.pairs(blocks.consolidate(blocks.from_ops(found, Origin.OTHER)))
     return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())
 
 

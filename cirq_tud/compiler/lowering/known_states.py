@@ -13,7 +13,7 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
     CONTROLLED,
     IDENTITY,
     TOLERANCE,
-    Step,
+    MatrixOp,
     adjoint,
     commutes_with_z,
     count_pairs,
@@ -41,7 +41,7 @@ def use_known_zeros(
             # The replacements are made of CZs, each of which may take two native gates.
             if steps and not gate.is_cz and count_pairs(steps):
                 steps = None if rebasing.count_gates([block.matrix], gate)[0] == 1 else steps
-        for part in [block] if steps is None else blocks.from_steps(steps, block.origin):
+        for part in [block] if steps is None else blocks.from_ops(steps, block.origin):
             if len(part.wires) == 2:
                 for wire in part.wires:
                     known.pop(wire, None)
@@ -53,37 +53,41 @@ def use_known_zeros(
     return [*blocks.consolidate(opening), *rest]
 
 
-def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[Step] | None:
+def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[MatrixOp] | None:
     wires, matrix = block.wires, block.matrix
     if wires[0] not in known:
         wires, matrix = wires[::-1], flipped(matrix)
     first, second = wires
     rewinds = {wire: adjoint(completed(known[wire][:, None])) for wire in wires if wire in known}
-    rewind = [Step((wire,), gate) for wire, gate in rewinds.items()]
+    rewind = [MatrixOp((wire,), gate) for wire, gate in rewinds.items()]
     matrix = matrix @ adjoint(kron(rewinds[first], rewinds.get(second, IDENTITY)))
     if second in known:
         return [*rewind, *state_preparation.prepare(matrix[:, 0], wires)]
     outputs = matrix[:, :2].reshape(2, 2, 2)
     own, weights, rest = canonical.svd(outputs.reshape(2, 4))
     if weights[1] < TOLERANCE:
-        return [*rewind, Step((first,), own), Step((second,), rest[0].reshape(2, 2) * 2**0.5)]
+        return [
+            *rewind,
+            MatrixOp((first,), own),
+            MatrixOp((second,), rest[0].reshape(2, 2) * 2**0.5),
+        ]
     x, y, z = np.abs(two_qubit.weyl_coordinates(matrix))
     if commutes_with_z(matrix, 1) and abs(x - np.pi / 4) + y > TOLERANCE:
         return [*rewind, *_steer(outputs[:, 0, 0], outputs[:, 1, 1], first, second)]
     if z > TOLERANCE:
         reduced, entries = two_qubit.split_diagonal(matrix)
-        return [*rewind, Step((second,), np.diag(entries[:2])), Step(wires, reduced)]
+        return [*rewind, MatrixOp((second,), np.diag(entries[:2])), MatrixOp(wires, reduced)]
     return None
 
 
-def _steer(if_zero: np.ndarray, if_one: np.ndarray, target: int, control: int) -> list[Step]:
+def _steer(if_zero: np.ndarray, if_one: np.ndarray, target: int, control: int) -> list[MatrixOp]:
     """One CZ that takes the target from |0> to either state: a reflection about their bisector."""
     phase = np.exp(1j * canonical.angle(np.vdot(if_zero, if_one)))
     bisector = if_zero + if_one / phase
     basis = completed(bisector[:, None] / np.linalg.norm(bisector))
     return [
-        Step((target,), adjoint(basis) @ completed(if_zero[:, None])),
-        Step((control, target), CONTROLLED["Z"]),
-        Step((target,), basis),
-        Step((control,), np.diag([1, phase])),
+        MatrixOp((target,), adjoint(basis) @ completed(if_zero[:, None])),
+        MatrixOp((control, target), CONTROLLED["Z"]),
+        MatrixOp((target,), basis),
+        MatrixOp((control,), np.diag([1, phase])),
     ]

@@ -14,6 +14,7 @@ from cirq_tud.compiler.lowering.loops import LaidOutLoop
 from cirq_tud.compiler.lowering.router import SWAPPING, Demand, Route
 from cirq_tud.compiler.lowering.segments import Segment
 from cirq_tud.hardware.chip import Chip, Region
+from cirq_tud.hardware.typical_errors import typical_errors
 
 # A draft that is this much dearer before routing is not worth routing.
 _HOPELESS = 1.35
@@ -81,17 +82,10 @@ def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layo
 def _packed(layout: Layout, wires: int, chip: Chip) -> tuple[float, Layout]:
     """About the sum of its errors, and the layout with each segment as shallow as it gets."""
     profile, segments, error = chip.profile, [], 0.0
-    # A floor, so that a noiseless profile saves gates too.
-    per_gate = (
-        np.median(chip.pair_error[chip.whole.coupled]) + 2 * np.median(chip.gate_error) + 1e-6
-    )
-    per_layer = (
-        wires * np.median(chip.decay_rate) * (profile.one_qubit_ns + profile.native.decay_ns)
-    )
     for segment in layout.segments:
         order, gates, layers = packing.packed(segment.blocks, profile.native_gate)
         segments.append(dataclasses.replace(segment, blocks=order))
-        error += gates * per_gate + layers * per_layer
+        error += typical_errors(profile).expected(gates, layers, wires)
     return float(error), dataclasses.replace(layout, segments=segments)
 
 

@@ -142,7 +142,9 @@ class Lowered:
     def _events(self) -> Events:
         """With the sites numbered in the order of their qubits."""
         events = self._schedule.events
-        return dataclasses.replace(events, sites=np.argsort(np.argsort(self._sites))[events.sites])
+        return dataclasses.replace(
+            events, targets=np.argsort(np.argsort(self._sites))[events.targets]
+        )
 
     def _cost(self, closes: np.ndarray, measured: Sequence[int]) -> Cost:
         """`closes` says which sites have a closing turn."""

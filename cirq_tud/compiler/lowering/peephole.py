@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis import fitting, matrix_ops
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.compiler.lowering import blocks, rebasing
 from cirq_tud.compiler.lowering.blocks import Block
 from cirq_tud.hardware.native_gates import NativeGate
@@ -100,7 +100,7 @@ def _refit(
     enough = gate.gates_for_three_qubits
     if cost <= enough:
         return None
-    target = matrix_ops.to_matrix((Step(b.wires, b.matrix) for b in window), line)
+    target = matrix_ops.to_matrix((MatrixOp(b.wires, b.matrix) for b in window), line)
     goal = fitting.MatrixGoal(target, width=3)
     counts = range(enough, min(cost, enough + _EXTRA_GATES_TRIED))
     for count, side in itertools.product(counts, range(2)):
@@ -118,7 +118,7 @@ def as_blocks(
     origins = iter(_shared_origins(window, costs, len(fit.pattern)))
     return [
         Block(wires, matrix, next(origins), own_cost=1) if len(wires) == 2 else Block(wires, matrix)
-        for wires, matrix in matrix_ops.on_wires(fit.steps(), line)
+        for wires, matrix in matrix_ops.on_wires(fit.ops(), line)
     ]
 
 

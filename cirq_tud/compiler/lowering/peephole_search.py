@@ -21,7 +21,7 @@ import cirq
 import numpy as np
 
 from cirq_tud.circuits.synthesis import fitting, matrix_ops, search
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.compiler.lowering import blocks, peephole
 from cirq_tud.compiler.lowering.blocks import Block
 from cirq_tud.hardware.native_gates import NativeGate
@@ -170,7 +170,7 @@ def _goal(
 
     Never both: that would leave only the block that the circuit encodes, and none of the method.
     """
-    unitary = matrix_ops.to_matrix((Step(block.wires, block.matrix) for block in window), line)
+    unitary = matrix_ops.to_matrix((MatrixOp(block.wires, block.matrix) for block in window), line)
     columns, rows = _where_zero(line, fresh), _where_zero(line, unread)
     if len(rows) < len(columns):
         return fitting.MatrixGoal(unitary[rows], len(line), at_rows=rows)

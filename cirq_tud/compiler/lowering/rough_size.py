@@ -73,7 +73,7 @@ def _saved_by_fit(operation: cirq.Operation, profile: Profile) -> int:
     gate, native = operation.gate, profile.native_gate
     if not isinstance(gate, UnitaryGate) or len(operation.qubits) != dense_gates.MAX_FITTED_QUBITS:
         return 0
-    constructed = expansion.count_native(gate.steps(range(len(operation.qubits))), native)
+    constructed = expansion.count_native(gate.ops(range(len(operation.qubits))), native)
     return max(0, constructed - dense_gates.expected_count(gate.matrix, native))
 
 

@@ -156,7 +156,7 @@ class Schedule:
             gates_per_pair=np.zeros((sites, sites), np.int64),
         )
         events = Events.blank(gates if write else 0)
-        written = _Written(events.layers, events.sites, events.before)
+        written = _Written(events.layers, events.targets, events.before)
         paused, first, row = [], 0, 0
         for segment in self._segments:
             last = first + len(segment.blocks)
@@ -238,7 +238,11 @@ def _walk_pause(pause: Pause, walk: _Walk) -> Events:
     kinds |= dict.fromkeys(pause.waits, Kind.WAIT) | dict.fromkeys(pause.resets, Kind.RESET)
 
     sites, events = np.array(list(kinds)), Events.blank(len(kinds))
-    events.layers[:], events.kinds[:], events.sites[:] = layer, list(kinds.values()), sites[:, None]
+    events.layers[:], events.kinds[:], events.targets[:] = (
+        layer,
+        list(kinds.values()),
+        sites[:, None],
+    )
     events.wait_ns[events.kinds == Kind.WAIT] = pause.wait_ns
     rows = flushed[sites]
     events.before[rows, 0] = walk.pending[sites[rows]]

@@ -192,7 +192,7 @@ def copies(jobs: Sequence[Job]) -> dict[tuple[int, float], list[int]]:
 
 @functools.lru_cache(maxsize=4096)
 def reaches(score: Score | None, names: tuple[str, ...]) -> np.ndarray:
-    return np.array([score.reach(name) if score else 0.0 for name in names])
+    return np.array([score.norm(name) if score else 0.0 for name in names])
 
 
 @functools.lru_cache(maxsize=4096)

@@ -57,12 +57,12 @@ def refitted(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
     events, qubits = circuit.events, circuit.qubits
     entering, leaving = np.tile(IDENTITY, (2, len(events), 2, 1, 1))
     for rows in pair_runs.runs_of(events):
-        pairs = (profile.pair(qubits[a], qubits[b]) for a, b in events.sites[rows[:, 0]].tolist())
+        pairs = (profile.pair(qubits[a], qubits[b]) for a, b in events.targets[rows[:, 0]].tolist())
         real = np.array([_real_gate(pair, circuit.gate) for pair in pairs])[:, None]
         goals = pair_runs.products(circuit.gate.unitary, events.before[rows])[:, -1]
         shifts = _shifts(goals, real, events.before[rows])
         entering[rows], leaving[rows[:, -1]] = shifts[:, :-1], shifts[:, -1]
-    return frames.with_turns_around(circuit, entering, leaving)
+    return frames.with_gates_around(circuit, entering, leaving)
 
 
 def _shifts(goals: np.ndarray, real: np.ndarray, turns: np.ndarray) -> np.ndarray:
@@ -110,7 +110,7 @@ def compensate(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
     owed, paid = [0.0] * len(qubits), np.zeros((len(events), 2))
     has_turn = (~one_qubit_gates.is_identity(events.before)).tolist()
     for row, (kind, sites) in enumerate(
-        zip(events.kinds.tolist(), events.sites.tolist(), strict=True)
+        zip(events.kinds.tolist(), events.targets.tolist(), strict=True)
     ):
         for side, site in enumerate(sites):
             if has_turn[row][side]:

@@ -43,7 +43,7 @@ def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
     starts = _layer_starts(events, profile)
     rests: list[tuple[int, int]] = []
     since: dict[int, int] = {}
-    columns = events.layers.tolist(), events.kinds.tolist(), events.sites.tolist()
+    columns = events.layers.tolist(), events.kinds.tolist(), events.targets.tolist()
     closing = [(len(starts) - 1, Kind.IDLE, [site]) for site in circuit.measured]
     for layer, kind, sites in [*zip(*columns, strict=True), *closing]:
         for site in set(sites):
@@ -61,12 +61,12 @@ def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
                 since[site] = layer + 1
     layers, places = np.array(rests, np.int64).reshape(-1, 2).T
     joined = Events.joined(
-        [events, Events.only_turns(layers, places, np.tile(X, (len(rests), 1, 1)))]
+        [events, Events.only_one_qubit_gates(layers, places, np.tile(X, (len(rests), 1, 1)))]
     )
     order = np.argsort(np.concatenate([events.layers, layers]), kind="stable")
     entering, leaving = np.tile(IDENTITY, (2, len(joined), 2, 1, 1))
     leaving[order >= len(events), 0] = X
-    return frames.with_turns_around(dataclasses.replace(circuit, events=joined), entering, leaving)
+    return frames.with_gates_around(dataclasses.replace(circuit, events=joined), entering, leaving)
 
 
 def _layer_starts(events: Events, profile: Profile) -> np.ndarray:

@@ -102,7 +102,9 @@ def _branches(estimator: Estimator, conditions: Conditions) -> list[_Branch]:
         scales = sorted(by_scale[circuits[0]])
         jobs = [[by_scale[circuit][scale] for circuit in circuits] for scale in scales]
         reaches = conditions.reaches[circuits]
-        belief = Decay.around(strength.predicted_rate(conditions.longest(branch).signal))
+        belief = Decay.around(
+            strength.predicted_rate(conditions.longest(branch).effective_fidelity)
+        )
         variances = np.full(len(scales), len(scales) * conditions.shot_noise**2)
         unruliness = np.ones(reaches.shape[1])
         if estimator.counts is not None and branch in references:

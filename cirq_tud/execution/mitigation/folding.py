@@ -49,10 +49,10 @@ def there_and_back(circuit: NativeCircuit) -> NativeCircuit:
     owed = np.tile(IDENTITY, (len(circuit.qubits), 1, 1))
     for row, undone in enumerate(adjoint(back.before)):
         if back.kinds[row] == Kind.GATE:
-            sites = back.sites[row]
+            sites = back.targets[row]
             back.before[row], owed[sites] = entering @ owed[sites], undone @ leaving
         else:
-            site = back.sites[row, 0]
+            site = back.targets[row, 0]
             back.before[row, 0], owed[site] = owed[site], undone[0]
     back.layers[:] = 2 * half - 1 - back.layers
     return dataclasses.replace(circuit, events=Events.joined([there, back]), closing=owed)

@@ -51,10 +51,10 @@ def twirled(circuit: NativeCircuit, seed: Sequence[int], member: int) -> NativeC
         # So that no turn is the identity by chance: folding must add turns in proportion.
         shared = rotation("Z", rng.uniform(0, np.pi, (len(gates), 1)))
         entering[gates], leaving[gates] = shared @ entering[gates], leaving[gates] @ adjoint(shared)
-    return with_turns_around(circuit, entering, leaving)
+    return with_gates_around(circuit, entering, leaving)
 
 
-def with_turns_around(
+def with_gates_around(
     circuit: NativeCircuit, entering: np.ndarray, leaving: np.ndarray
 ) -> NativeCircuit:
     """The circuit with these turns just before and after each event, merged into its own turns."""
@@ -97,7 +97,7 @@ def with_runs_flipped(circuit: NativeCircuit) -> NativeCircuit:
         chosen = paulis[left.round(6).argmin(axis=1), None]
         entering[rows[:, 0]] = adjoint(before) @ chosen @ before
         leaving[rows[:, -1]] = after @ chosen @ adjoint(after)
-    return with_turns_around(circuit, entering, leaving)
+    return with_gates_around(circuit, entering, leaving)
 
 
 def _neighbours(events: Events, count: int) -> tuple[np.ndarray, ...]:
@@ -106,9 +106,9 @@ def _neighbours(events: Events, count: int) -> tuple[np.ndarray, ...]:
     Where there is none, the index is −1.
     """
     rows, sides = np.nonzero((events.kinds == Kind.GATE)[:, None] | [True, False])
-    order = np.argsort(events.sites[rows, sides], kind="stable")
+    order = np.argsort(events.targets[rows, sides], kind="stable")
     rows, sides = rows[order], sides[order]
-    sites, slots = events.sites[rows, sides], np.arange(len(rows))
+    sites, slots = events.targets[rows, sides], np.arange(len(rows))
     last = np.full(count, -1)
     np.maximum.at(last, sites, slots)
     return rows, sides, np.where(np.diff(sites, prepend=-1) == 0, slots - 1, -1), last

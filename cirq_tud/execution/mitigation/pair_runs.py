@@ -15,7 +15,7 @@ def runs_of(events: Events) -> list[np.ndarray]:
     runs: list[list[int]] = []
     open_on: dict[int, list[int] | None] = {}
     for row, (kind, (a, b)) in enumerate(
-        zip(events.kinds.tolist(), events.sites.tolist(), strict=True)
+        zip(events.kinds.tolist(), events.targets.tolist(), strict=True)
     ):
         run = open_on.get(a)
         if kind != Kind.GATE:

@@ -79,7 +79,11 @@ class ResetCorrection(Mitigation):
         for (circuit, scale), plain in copies(estimator.jobs).items():
             if scale == 1 and circuit in flipped:
                 # The effect is seen through the gates' noise, as the signal is.
-                gain = 1 / conditions.circuits[circuit].signal if "zne" in conditions.chosen else 1
+                gain = (
+                    1 / conditions.circuits[circuit].effective_fidelity
+                    if "zne" in conditions.chosen
+                    else 1
+                )
                 weights[plain] += step * min(gain, 3) / len(plain)
                 weights[flipped[circuit]] = -step * min(gain, 3) / len(flipped[circuit])
         amended = dataclasses.replace(estimator, weights=weights)
@@ -121,11 +125,11 @@ def with_flips(circuit: NativeCircuit, seed: tuple[int, ...], member: int) -> Na
     signs = np.random.default_rng(seed).permuted(np.tile([1, 1, -1, -1], (len(rows), 1)), axis=1)
     entering, leaving = np.tile(IDENTITY, (2, len(circuit.events), 2, 1, 1))
     leaving[rows, 0] = rotation("X", signs[:, member % 4] * math.asin(math.sqrt(_FLIPS)))
-    return frames.with_turns_around(circuit, entering, leaving)
+    return frames.with_gates_around(circuit, entering, leaving)
 
 
 def _reset_qubits(circuit: NativeCircuit) -> list[cirq.GridQubit]:
-    sites = circuit.events.sites[circuit.events.kinds == Kind.RESET, 0]
+    sites = circuit.events.targets[circuit.events.kinds == Kind.RESET, 0]
     return [circuit.qubits[site] for site in np.unique(sites)]
 
 
@@ -134,7 +138,7 @@ def _calibration(
 ) -> Job:
     # From |0>, in which an ancilla mostly is when its reset comes.
     events = Events.blank(len(qubits) if role == _AFTER_RESET else 0)
-    events.kinds[:], events.sites[:] = Kind.RESET, np.arange(len(events))[:, None]
+    events.kinds[:], events.targets[:] = Kind.RESET, np.arange(len(events))[:, None]
     closing = np.tile(IDENTITY, (len(qubits), 1, 1))
     circuit = NativeCircuit(qubits, conditions.profile.native_gate, events, closing)
     return readout.calibration_job(role, circuit, share)

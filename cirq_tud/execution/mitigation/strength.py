@@ -50,7 +50,7 @@ def of_branch(branch: int, conditions: Conditions) -> Strength:
     circuit = conditions.longest(branch)
     shots_a_circuit = conditions.shots / len(conditions.circuits)
     return best(
-        float(f"{predicted_rate(circuit.signal):.2g}"),
+        float(f"{predicted_rate(circuit.effective_fidelity):.2g}"),
         conditions.shot_noise,
         checked=bool(circuit.score.checks) and "post-selection" in conditions.chosen,
         most_scale=_most_scale(circuit, conditions.profile),
@@ -84,8 +84,8 @@ def best(
     unruliness = 1 + 2 * min(rate, 1) ** 2
 
     def priced(scales: tuple[float, ...], belief: Decay, reference: bool = False) -> Strength:
-        exposures = rate * np.array(scales)
-        scatter = _SCATTER * exposures * np.exp(-exposures)
+        decay_exponents = rate * np.array(scales)
+        scatter = _SCATTER * decay_exponents * np.exp(-decay_exponents)
         weights = np.ones(len(scales))
         for _ in range(2):  # Shots are shared out as the weights are, and those follow the shots.
             shares = np.abs(weights) / np.abs(weights).sum() + _LEAST_SHARE

@@ -95,7 +95,11 @@ def expected_scatter(estimator: Estimator, conditions: Conditions) -> np.ndarray
 def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:
     """As a share of the largest score. It is of second order, and decays as the signal does."""
     circuit = conditions.longest(branch)
-    return _SCATTER * _angle(circuit, conditions.profile, False, False) ** 2 * circuit.signal
+    return (
+        _SCATTER
+        * _angle(circuit, conditions.profile, False, False) ** 2
+        * circuit.effective_fidelity
+    )
 
 
 def seed_of(twirl: Twirl) -> tuple[int, int]:
@@ -173,7 +177,7 @@ def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool, compensate
         for pair, count in circuit.pair_counts.items()
     )
     # Of many spins, an observable feels the same share of these errors as it does of the others.
-    felt = math.log(max(circuit.signal, 1e-300)) / min(
+    felt = math.log(max(circuit.effective_fidelity, 1e-300)) / min(
         math.log(max(circuit.cost.fidelity, 1e-300)), -1e-300
     )
     return math.sqrt(squares * (felt if circuit.spins and felt > 0 else 1))

@@ -75,7 +75,7 @@ class PhaseSequence:
         return self.target.error(*self._sampled) + rounding_allowance(self.degree)
 
     @functools.cached_property
-    def share_of_error_felt(self) -> float:
+    def typical_error_share(self) -> float:
         """How much of `error` is typically left in the operator, whose part is the real one."""
         x, polynomial = self._sampled
         made = self.target.realized(x, polynomial)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis.local_channels import Dilator
-from cirq_tud.circuits.synthesis.matrix_ops import Step
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.trotter import patches
 from cirq_tud.methods.trotter.product_formula import Layer
@@ -29,7 +29,7 @@ Wire = int | tuple[int, int]
 class Use(NamedTuple):
     """One channel: its steps, and the wire that each of their numbers stands for."""
 
-    steps: list[Step]
+    steps: list[MatrixOp]
     wires: tuple[Wire, ...]
     ancillas: int
     is_reset: bool = False

@@ -23,6 +23,7 @@ import numpy as np
 
 from cirq_tud.hardware.chip import Chip, chip_of
 from cirq_tud.hardware.profile import Profile
+from cirq_tud.hardware.typical_errors import typical_errors
 
 # Partial patches kept, times the qubits to place; and the least and the most that are kept.
 _EFFORT, _BEAMS = 160_000, (600, 2000)
@@ -101,12 +102,7 @@ class _Search:
         self._order = list(_breadth_first(self._graph, model.ancillas))
         self._position = {qubit: number for number, qubit in enumerate(self._order)}
         self._distances = np.where(chip.whole.distances < 0, 10**6, chip.whole.distances)
-        # A floor, so that a noiseless profile avoids swaps too.
-        self._gate_error = (
-            float(np.median(chip.pair_error[chip.whole.coupled]) + 2 * np.median(chip.gate_error))
-            + 1e-6
-        )
-        self._gate_error += np.median(chip.decay_rate) * chip.profile.native.decay_ns
+        self._gate_error = typical_errors(chip.profile).expected(gates=1, layers=1, qubits=1)
         far = self._gate_error * (1 + _SWAP_FACTOR * (self._distances - 1))
         self._coupling_costs = np.where(chip.whole.coupled, chip.pair_error + 1e-6, far)
         self._nearby = np.argsort(self._distances, axis=1, kind="stable")[:, 1:13]

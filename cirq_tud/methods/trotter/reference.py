@@ -133,7 +133,7 @@ def _by_network(
     doublings = int(math.log2(_MAX_STEPS / max(coarsest, 1)))
     found, extrapolated = [], []
     # With fewer than three step sizes there is nothing to hold an extrapolation against.
-    for power in progress.steps(range(doublings + 1 if doublings > 1 else 0), "exact values"):
+    for power in progress.track(range(doublings + 1 if doublings > 1 else 0), "exact values"):
         values, truncation = with_steps(2**power)
         if truncation > _TOLERANCE:
             break

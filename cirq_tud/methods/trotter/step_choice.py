@@ -41,8 +41,10 @@ def choose(evolution: Evolution, profile: Profile, shots: int, steps: int | None
 
     def choice(count: int) -> Choice:
         step_error = max((evolution.word_error(word, count) for word in words), default=0.0)
-        exposure, gates = noise_of(evolution, profile, count)
-        return Choice(count, size * math.hypot(step_error, _noise_left(exposure, shots)), gates)
+        decay_exponent, gates = noise_of(evolution, profile, count)
+        return Choice(
+            count, size * math.hypot(step_error, _noise_left(decay_exponent, shots)), gates
+        )
 
     if steps is not None or evolution.is_exact:
         return choice(steps or 1)
@@ -111,7 +113,7 @@ def noise_of(evolution: Evolution, profile: Profile, steps: int) -> tuple[float,
     return float(per_spin * min(width, max(_SPINS_FELT, longest))), total
 
 
-def _noise_left(exposure: float, shots: int) -> float:
+def _noise_left(decay_exponent: float, shots: int) -> float:
     """About the error that mitigation leaves in a word, and its shot noise."""
-    lost = 1 - math.exp(-exposure)
+    lost = 1 - math.exp(-decay_exponent)
     return math.hypot(0.04 * lost + 0.25 * lost**3, (3 + 10 * lost) / math.sqrt(shots))

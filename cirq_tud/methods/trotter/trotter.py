@@ -39,7 +39,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
         weight=1.0,
         placement=placement,
         spins=max(len(spins), 1),
-        exposure=step_choice.noise_of(evolution, profile, steps)[0],
+        decay_exponent=step_choice.noise_of(evolution, profile, steps)[0],
     )
     qubits = set(map(cirq.LineQubit, spins))
     errors = evolution.errors(steps)

@@ -142,7 +142,7 @@ def _converged(legs: Sequence[Network], longest: int) -> list[ChainState]:
     letter_weight = max(_LEAST_LETTER_WEIGHT, _LONGEST_WORD_WEIGHT ** (1 / max(longest, 1)))
     orders = [_in_sweeps(leg.nodes, ranks) for leg in legs]
     earlier: Sequence[ChainState | None] = [None] * len(legs)
-    for bond, following in progress.steps(list(itertools.pairwise([*_BONDS, np.inf])), "network"):
+    for bond, following in progress.track(list(itertools.pairwise([*_BONDS, np.inf])), "network"):
         chain = _Chain(legs[0], ranks, int(bond), letter_weight)
         plain, states = [], []
         for order, coarser in zip(orders, earlier, strict=True):

@@ -134,7 +134,7 @@ def test_every_job_is_native_distinct_and_without_identities(make):
 def test_through_resets_every_job_has_the_circuits_own_outcome():
     program = with_resets()
     jobs = jobs_of(conditions_of(program, 10**6, "zne,twirling,echoes"))
-    found = Simulator(program, None, patience=np.inf).distributions(jobs)
+    found = Simulator(program, None, time_budget=np.inf).distributions(jobs)
     by_circuit = collections.defaultdict(list)
     for job, own in zip(jobs, found, strict=True):
         by_circuit[job.circuit].append(own.frequencies @ own.outcomes)
@@ -147,7 +147,7 @@ def test_through_resets_every_job_has_the_circuits_own_outcome():
 def test_the_exact_average_is_what_the_copies_give(make):
     program = make()
     jobs = jobs_of(conditions_of(program, 4 * 10**6, None))
-    simulator = Simulator(program, program.profile.drifted(0, angles=0), patience=np.inf)
+    simulator = Simulator(program, program.profile.drifted(0, angles=0), time_budget=np.inf)
     misses = collections.defaultdict(list)
     for job, one, average in zip(
         jobs, simulator.distributions(jobs), simulator.averages(jobs), strict=True

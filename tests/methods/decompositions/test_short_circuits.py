@@ -98,7 +98,9 @@ def test_trimming_keeps_what_matters(gate, ancillas, checks):
         return peephole_search.trim(circuit, native, ancillas, checks, search.Budget(0.15))
 
     def unitary(blocks):
-        return matrix_ops.to_matrix((matrix_ops.Step(b.wires, b.matrix) for b in blocks), range(3))
+        return matrix_ops.to_matrix(
+            (matrix_ops.MatrixOp(b.wires, b.matrix) for b in blocks), range(3)
+        )
 
     def count(blocks):
         return rebasing.count_gates([b.matrix for b in blocks if len(b.wires) == 2], native).sum()
@@ -122,7 +124,7 @@ def test_trimming_frees_a_site_only_at_its_own_end(seed):
     )
     found, wanted = (
         matrix_ops.to_matrix(
-            (matrix_ops.Step(b.wires, b.matrix) for b in blocks), range(5)
+            (matrix_ops.MatrixOp(b.wires, b.matrix) for b in blocks), range(5)
         ).reshape(4, 8, 2, 4, 4)[0, :, :, 0]
         for blocks in (shorter, circuit)
     )
@@ -134,7 +136,7 @@ def test_trimming_keeps_a_check_whole_while_later_gates_touch_it():
     circuit = [Block((n, n + 1), random_unitary(4, rng)) for n in (0, 1, 0, 1, 2, 1, 0)]
     shorter, _ = peephole_search.trim(circuit, NATIVE_GATES["syc"], (), (0, 1), search.Budget(0.2))
     found, wanted = (
-        matrix_ops.to_matrix((matrix_ops.Step(b.wires, b.matrix) for b in blocks), range(4))[:4]
+        matrix_ops.to_matrix((matrix_ops.MatrixOp(b.wires, b.matrix) for b in blocks), range(4))[:4]
         for blocks in (shorter, circuit)
     )
     cirq.testing.assert_allclose_up_to_global_phase(found, wanted, atol=1e-9)
