@@ -23,7 +23,7 @@ _LASTING = 4
 class Region:
     """Some of the chip's qubits, numbered from 0. Routing sees only their couplers."""
 
-    sites: tuple[int, ...]
+    qubits: tuple[int, ...]
     coupled: np.ndarray
 
     @functools.cached_property
@@ -35,7 +35,7 @@ class Region:
     @functools.cached_property
     def neighbours(self) -> np.ndarray:
         """Four a site, padded with −1."""
-        table = np.full((len(self.sites), 4), -1, np.int64)
+        table = np.full((len(self.qubits), 4), -1, np.int64)
         for site, row in enumerate(self.coupled):
             table[site, : row.sum()] = np.flatnonzero(row)
         return table
@@ -160,9 +160,9 @@ class Chip:
             order.append(wire)
         return partial[0, np.argsort(order)].tolist(), float(costs[0])
 
-    def best_sites(self, gates: np.ndarray, site_costs: np.ndarray, region: Region) -> list[int]:
+    def best_qubits(self, gates: np.ndarray, site_costs: np.ndarray, region: Region) -> list[int]:
         """As `embed`, but never worse than the region that the circuit was routed in."""
-        sites = list(region.sites)
+        sites = list(region.qubits)
         own = site_costs[range(len(sites)), sites].sum()
         own += self._harm(gates, np.ix_(sites, sites)).sum() / 2
         found = self.embed(gates, site_costs)

@@ -104,7 +104,7 @@ class NativeCircuit:
         needed = ~one_qubit_gates.is_identity(self.closing)
         if not self.measured:
             # An identity keeps a qubit that has no other gate in the circuit.
-            needed |= ~np.isin(np.arange(len(self.qubits)), self.acting_sites)
+            needed |= ~np.isin(np.arange(len(self.qubits)), self.acting_qubits)
         if needed.any():
             rows = one_qubit_gates.exponents(self.closing[needed]).tolist()
             qubits = [self.qubits[site] for site in np.flatnonzero(needed)]
@@ -118,7 +118,7 @@ class NativeCircuit:
 
     def as_stored(self) -> NativeCircuit:
         """What `from_cirq` would read back, to the last bit, so that saving changes no result."""
-        present = np.union1d(self.acting_sites, self.measured).astype(int)
+        present = np.union1d(self.acting_qubits, self.measured).astype(int)
         targets = np.searchsorted(present, self.events.targets)
         reverse = (targets[:, 0] > targets[:, 1])[:, None, None, None]
         before = np.where(reverse, self.events.before[:, ::-1], self.events.before)
@@ -133,7 +133,7 @@ class NativeCircuit:
         )
 
     @property
-    def acting_sites(self) -> np.ndarray:
+    def acting_qubits(self) -> np.ndarray:
         """The qubits that have an operation before the closing turns."""
         return np.unique(self.events.targets)
 

@@ -66,7 +66,7 @@ def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layo
     """
     (demand,), rng = draft.demands, np.random.default_rng(seed)
     region = chip.region(chip.connected(places, demand.pairs))
-    home = np.arange(len(region.sites))
+    home = np.arange(len(region.qubits))
     if region.coupled[tuple(demand.pairs.T)].all():
         return _finish(draft, region, Route(home, router.without_swaps(demand), home, 0), rng)
     options = [

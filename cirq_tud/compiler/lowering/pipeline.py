@@ -141,9 +141,9 @@ def lower_quietly(
             checks=[int(routed.end[wires[q]]) for q in trim.checks if q in wires],
             budget=Budget(trim.seconds),
         )
-    lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.sites))}
+    lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.qubits))}
     _add_lone_qubits(shortened, stretches, lone_wires, lone_sites)
-    schedule = Schedule(shortened, len(routed.region.sites) + len(lone), profile.native_gate)
+    schedule = Schedule(shortened, len(routed.region.qubits) + len(lone), profile.native_gate)
 
     start, end = (
         {qubit: int(sites[wire]) for qubit, wire in wires.items()} | lone_sites
@@ -204,8 +204,8 @@ def _place(schedule: Schedule, region: Region, read: Iterable[int], chip: Chip) 
     )
     costs += tally.nanoseconds(chip.profile, chip.profile.native.decay_ns) * chip.decay_rate
     costs[list(read)] += chip.readout_error
-    size = len(region.sites)
-    sites = chip.best_sites(tally.two_qubit[:size, :size], costs[:size], region)
+    size = len(region.qubits)
+    sites = chip.best_qubits(tally.two_qubit[:size, :size], costs[:size], region)
     for row in costs[size:]:
         row[sites] = np.inf
         sites.append(int(row.argmin()))

@@ -198,7 +198,7 @@ def route_freely(demand: Demand, region: Region, rng: np.random.Generator) -> Ro
     Returns:
         The cheapest route of all passes, forwards and backwards.
     """
-    size = len(region.sites)
+    size = len(region.qubits)
     count = min(
         _STARTS_PER_STATE * _width(demand, region), _STARTS_PER_LAYOUT * math.factorial(size)
     )
@@ -312,12 +312,12 @@ def _price(swaps: Sequence[Action]) -> int:
 def _width(demand: Demand, region: Region) -> int:
     """The states in the beam: as many as time allows, and as there are to tell apart."""
     affordable = int(np.clip(_EFFORT // (len(demand.pairs) + 1), _LEAST_WIDTH, _MOST_WIDTH))
-    return min(affordable, _STATES_PER_LAYOUT * math.factorial(len(region.sites)))
+    return min(affordable, _STATES_PER_LAYOUT * math.factorial(len(region.qubits)))
 
 
 def _search(demand: Demand, region: Region, starts: np.ndarray) -> tuple[Route, np.ndarray]:
     """The best route, and the layouts at which the whole beam ended."""
-    size = len(region.sites)
+    size = len(region.qubits)
     if not len(demand.pairs):
         return Route(starts[0], [], starts[0], 0), starts
     both_ways = np.hstack([starts, np.argsort(starts, axis=1)]).astype(np.int64)
