@@ -15,12 +15,11 @@ any machine. Callers check it, and keep their constructive circuit where this fi
 from __future__ import annotations
 
 import contextlib
-import contextvars
 import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -43,7 +42,6 @@ _ACCEPTED = 1e-9
 _EXTRA_GATES = (0, 1, 2, 3, 5, 8)
 _GATES_PER_SPARE = 25
 _GENERIC_STARTS = 2
-_NEIGHBOURS, _LEAST_NEIGHBOURLY_WIDTH = 2, 5
 # Failures in a row after which dropping gates, or trying other patterns, is given up.
 _FAILED_DROPS, _FAILED_PATTERNS = 8, 48
 # Each count that an approximate fit tries is this many times the one before.
@@ -90,28 +88,6 @@ class Budget:
         return _ITERATIONS_TO_BEGIN * _iteration_seconds(goal, gates) <= self.seconds
 
 
-_neighbours: contextvars.ContextVar[Callable[[], Sequence[Fit]]] = contextvars.ContextVar(
-    "neighbours", default=tuple
-)
-_record: contextvars.ContextVar[list[Fit] | None] = contextvars.ContextVar("record", default=None)
-
-
-@contextlib.contextmanager
-def starting_from(neighbours: Callable[[], Sequence[Fit]]) -> Iterator[list[Fit]]:
-    """Within it, `improved` starts from these fits. It asks for them only for a large search.
-
-    Yields:
-        The list to which their own exact fits are added.
-    """
-    found: list[Fit] = []
-    first, second = _neighbours.set(functools.cache(neighbours)), _record.set(found)
-    try:
-        yield found
-    finally:
-        _neighbours.reset(first)
-        _record.reset(second)
-
-
 def shortest(goal: Goal, gate: np.ndarray, budget: Budget, near: Sequence[Fit] = ()) -> Fit | None:
     """The shortest exact circuit that it finds within the budget, which it spends from.
 
@@ -145,15 +121,9 @@ def improved(count: int, goal: Goal, gate: np.ndarray, budget: Budget) -> Fit | 
     """
     if goal.width > MAX_WIDTH or not budget.begins(goal, min(count, generic_count(goal, gate))):
         return None
-    # Asking for neighbours may cost a whole compilation, which a small fit never repays.
-    known = _neighbours.get()() if goal.width >= _LEAST_NEIGHBOURLY_WIDTH else ()
-    suitable = [fit for fit in known if fit.suits(goal, gate)]
-    near = tuple(sorted(suitable, key=lambda fit: _first_miss(fit, goal))[:_NEIGHBOURS])
     seconds = float(f"{budget.seconds:.1g}")
-    fit, spent = _improved(count, _Keyed(goal), gate.tobytes(), seconds, near)
+    fit, spent = _improved(count, _Keyed(goal), gate.tobytes(), seconds)
     budget.seconds -= spent
-    if fit is not None and (record := _record.get()) is not None:
-        record.append(fit)
     return fit
 
 
@@ -193,10 +163,6 @@ def reaches(steps: Sequence[MatrixOp], goal: Goal) -> bool:
     """Whether the steps are exact, when multiplied out without the fitter's kernels."""
     found = to_matrix(steps, range(goal.width))[np.ix_(goal.rows, goal.columns)]
     return bool(np.linalg.norm(goal.residual(found)) < 2 * _ACCEPTED)
-
-
-def _first_miss(fit: Fit, goal: Goal) -> float:
-    return round(fitting.descend(goal, fit, iterations=0).miss, 9)
 
 
 def generic_count(goal: Goal, gate: np.ndarray) -> int:
@@ -251,14 +217,11 @@ def _shorter_than(
 
 
 @functools.lru_cache(maxsize=1024)
-def _improved(
-    count: int, keyed: _Keyed, gate: bytes, seconds: float, near: tuple[Fit, ...]
-) -> tuple[Fit | None, float]:
+def _improved(count: int, keyed: _Keyed, gate: bytes, seconds: float) -> tuple[Fit | None, float]:
     """The fit and what it cost, as for `_shortest`."""
     budget = Budget(seconds)
     search = _Search(keyed.goal, np.frombuffer(gate, complex).reshape(4, 4), budget)
-    fit = search.first_exact(fit for fit in near if len(fit.pattern) < count)
-    return fit or search.improved(count), seconds - budget.seconds
+    return search.improved(count), seconds - budget.seconds
 
 
 @functools.lru_cache(maxsize=1024)

@@ -24,7 +24,6 @@ from cirq_tud.problem.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
 from cirq_tud.simulation.cache_keys import noise_model_key
 from cirq_tud.studies.sweeps import exact_values
-from cirq_tud.studies.sweeps.anchors import Anchors, starting_near
 
 RESULT_COLUMNS = (
     *("method", "profile", "observable", "exact", "ideal", "noisy", "value", "stderr", "mitigated"),
@@ -59,7 +58,6 @@ class Point:
 
     Attributes:
         exact: The reference values, if one evolution gave them for several points.
-        anchor: The problem whose fits this one's start from.
         device: The processor that is simulated, if it is not the profile.
     """
 
@@ -70,7 +68,6 @@ class Point:
     settings: SweepSettings
     digest: str
     exact: Reference | None = None
-    anchor: Problem | None = None
     device: Profile | None = None
 
     @property
@@ -111,21 +108,18 @@ def points(
         [[_machine_key(p, resets) for p in pair if p is not None] for resets in (False, True)]
         for pair in processors
     ]
-    found, anchors = {}, Anchors(family)
+    found = {}
     for combination in itertools.product(*vary.values()):
         values = dict(zip(vary, combination, strict=True))
         with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
             problem = family(**values)
-        anchor = anchors.of(values, problem)
         has_terms = not isinstance(problem.channel.form, KrausSet)
         content = [values, problem.fingerprint, _keyed(settings)]
         for method, ((profile, device), machine) in itertools.product(
             methods, zip(processors, machines, strict=True)
         ):
             digest = _digest([content, method, *machine[has_terms]])
-            found[digest] = Point(
-                values, problem, method, profile, settings, digest, device=device, anchor=anchor
-            )
+            found[digest] = Point(values, problem, method, profile, settings, digest, device=device)
     return list(found.values())
 
 
@@ -167,10 +161,9 @@ def evaluate(point: Point) -> list[Row]:
         options = dataclasses.replace(
             method_choice.fitted_to(point.method, settings.options), shots=settings.shots
         )
-        with starting_near(point.anchor, point.method, point.profile, options):
-            program = method_choice.compile_problem(
-                point.problem, point.method, point.profile, options, seed=0, exact=point.exact
-            )
+        program = method_choice.compile_problem(
+            point.problem, point.method, point.profile, options, seed=0, exact=point.exact
+        )
         if point.device is not None:
             with located("device"):
                 simulated_source.require_fit(program, point.device)

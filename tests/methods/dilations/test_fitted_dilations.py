@@ -9,10 +9,10 @@ import scipy.stats
 import cirq_tud as tud
 from cirq_tud.auto import pricing
 from cirq_tud.circuits.synthesis import fitting, search
+from cirq_tud.execution import runs
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
 from cirq_tud.problem.pruning import Pruned
-from cirq_tud.studies.sweeps import anchors
 
 
 def haar(size, seed=1):
@@ -164,24 +164,24 @@ def test_pricing_knows_the_counts_without_fitting(monkeypatch):
     assert 58 <= price.gates <= 66
 
 
-def test_a_sweep_s_points_start_from_their_anchor_whichever_others_run(monkeypatch):
-    generator = scipy.linalg.logm(haar(32))
+def test_a_sweep_builds_only_its_points_and_runs_the_circuits_of_compile(monkeypatch):
+    generator, asked, programs = scipy.linalg.logm(haar(32)), [], []
 
     def family(t):
+        asked.append(t)
         return tud.Problem(scipy.linalg.expm(t * generator)[:, :4].reshape(8, 4, 4), "0+", ["ZZ"])
 
-    def last_row(*times):
-        anchors._fits.cache_clear()
-        return tud.sweep(
-            family, {"t": times}, methods="stinespring", jobs=1, shots=100, mitigation=()
-        )[-1]
-
-    searches, cold = [], search._Search.improved
-    monkeypatch.setattr(search._Search, "improved", lambda *a: searches.append(1) or cold(*a))
-    row = last_row(1.2, 1.1)
-    assert len(searches) == 1
-    assert row == last_row(1.1)
-    assert abs(row["ideal"] - row["exact"]) < 1e-8
+    run = runs.run
+    monkeypatch.setattr(runs, "run", lambda p, **options: programs.append(p) or run(p, **options))
+    times = [1.2, 1.1]
+    rows = tud.sweep(family, {"t": times}, methods="stinespring", jobs=1, shots=100, mitigation=())
+    assert asked == times
+    for t, row, swept in zip(times, rows, programs, strict=True):
+        alone = tud.compile(family(t), "stinespring", shots=100)
+        # A circuit's key ends in a hash of all its program's gates.
+        assert [c.key for c in swept.compiled] == [c.key for c in alone.compiled]
+        assert row["two_qubit_gates"] <= 50  # So it was fitted.
+        assert abs(row["ideal"] - row["exact"]) < 1e-8
 
 
 def test_a_query_s_dense_unitaries_are_fitted_once_for_it_and_its_inverse():
