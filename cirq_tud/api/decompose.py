@@ -9,7 +9,8 @@ import cirq
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.api.decomposition import Decomposition, Term
 from cirq_tud.errors import TudError, brief, choose, contained, located
-from cirq_tud.methods.decompositions import splitting
+from cirq_tud.methods.decompositions.cross_terms import DecompositionMethod
+from cirq_tud.methods.decompositions.splitting import Operand
 from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit
 from cirq_tud.methods.encodings import BlockEncoding
 from cirq_tud.methods.encodings.block_encoding import ancilla_qubits, unused_like
@@ -64,8 +65,8 @@ def decompose(
         raise TudError(
             f"expected a BlockEncoding, not {brief(encoding)}: see BlockEncoding.from_matrix"
         )
-    splitters = {name: known.splitter for name, known in METHODS.items() if known.splitter}
-    method = choose(method, splitters, "decomposition method")
+    offered = {name: m for name, m in METHODS.items() if isinstance(m, DecompositionMethod)}
+    chosen = offered[choose(method, offered, "decomposition method")]
     if isinstance(epsilon, str):
         raise TudError(
             'epsilon must be a number here: "auto" needs a processor, so it is for compile'
@@ -81,9 +82,9 @@ def decompose(
         amplify=amplify,
         solver=solver,
     )
-    with located(f"method {method!r}"):
-        METHODS[method].check(options)
-    split = splitting.split(encoding, splitters[method], options, may_fall_back=False)
+    with located(f"method {chosen.name!r}"):
+        chosen.check(options)
+    split = chosen.split(Operand.of(encoding, options, chosen.by_queries))
     system = cirq.LineQubit.range(encoding.num_qubits)
     terms = (
         _term(coefficient, split.term(index, system), encoding)
@@ -91,7 +92,7 @@ def decompose(
     )
     sequence = split.pair.sequence
     return Decomposition(
-        method,
+        chosen.name,
         tuple(terms),
         split.error,
         split.operator_error,
@@ -99,7 +100,7 @@ def decompose(
         sequence.degree if sequence else None,
         split.pair.scale,
         tuple(sequence.angles.tolist()) if sequence and not sequence.target.direct else None,
-        tuple(split.notes(options)),
+        tuple(split.notes),
     )
 
 

@@ -144,7 +144,7 @@ def _priced(
     if options.steps is not None:
         methods = [method for method in METHODS.values() if method.is_local]
     # Among equals the first wins, so plain dilations come before decompositions.
-    methods.sort(key=lambda method: method.splitter is not None)
+    methods.sort(key=lambda method: method.is_decomposition)
     # Those settings speak of the operator as it was given.
     may_prune = options.prune is None and not (options.refers_to_block or options.shift)
     pruning_options = dataclasses.replace(

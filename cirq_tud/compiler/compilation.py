@@ -153,8 +153,7 @@ def _lowered(
 
 def _trimming(branch: Branch, plan: Plan, method: Method, profile: Profile) -> Trimming | None:
     """For sequences of queries, which are built from CZs, where a CZ takes two native gates."""
-    by_queries = method.splitter is not None and method.splitter.by_queries
-    if not by_queries or branch.queries <= 1 or profile.native_gate.is_cz:
+    if not method.by_queries or branch.queries <= 1 or profile.native_gate.is_cz:
         return None
     sharing = sum(other.queries > 1 for other in plan.branches)
     return Trimming(

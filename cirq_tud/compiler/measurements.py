@@ -12,9 +12,9 @@ from cirq_tud.circuits.gates import Origin, controlled
 from cirq_tud.circuits.synthesis.matrix_ops import HADAMARD, IDENTITY, TO_Z_BASIS
 from cirq_tud.compiler import denominators
 from cirq_tud.errors import located
-from cirq_tud.methods import kraus_operators
-from cirq_tud.methods.decompositions import qsvt, splitting, tud
-from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit
+from cirq_tud.methods import kraus_operators, queries
+from cirq_tud.methods.decompositions import tud
+from cirq_tud.methods.decompositions.splitting import Operand
 from cirq_tud.methods.encodings import spectra
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Measurement, Plan
@@ -188,23 +188,18 @@ def _hadamard_test(name: str, value: Operator | Encoded, options: Options) -> _P
     """Re <V>, for V the observable's encoding or the unitary whose Hermitian part it is."""
     encoding = kraus_operators.as_encoding(value)
     system = cirq.LineQubit.range(encoding.num_qubits)
-    built = Subcircuit(qsvt.query(encoding, system), qsvt.ancillas_of(encoding), encoding.calls)
+    operations, ancillas = queries.query(encoding, system), queries.ancillas_of(encoding)
     weight, error = encoding.alpha, encoding.error
     if options.split_observables:
         encoding = dataclasses.replace(encoding, declared_hermitian=True)
-        own = Options(
-            options.epsilon, spectra.computed(encoding) or (0.0, 1.0), solver=options.solver
-        )
-        split = splitting.split(encoding, tud.SPLITTER, own, may_fall_back=False)
-        built, weight, error = (
-            split.term(0, system),
-            2 * abs(split.coefficients[0]),
-            split.operator_error,
-        )
-    renamed: dict[cirq.Qid, cirq.Qid] = {
-        qubit: cirq.NamedQubit(f"test {qubit}") for qubit in built.ancillas
-    }
-    gates = [op.transform_qubits(renamed) for op in built.operations]
+        spectrum = spectra.computed(encoding) or (0.0, 1.0)
+        settings = Options(options.epsilon, spectrum, solver=options.solver)
+        split = tud.split(Operand.of(encoding, settings, by_queries=True))
+        unitary = split.term(0, system)
+        operations, ancillas = unitary.operations, unitary.ancillas
+        weight, error = 2 * abs(split.coefficients[0]), split.operator_error
+    renamed: dict[cirq.Qid, cirq.Qid] = {q: cirq.NamedQubit(f"test {q}") for q in ancillas}
+    gates = [op.transform_qubits(renamed) for op in operations]
     tested = Origin.OTHER.mark(op.untagged for op in controlled(gates, _TEST))
     basis = _Basis("Hadamard test", {_TEST: HADAMARD}, {name: [(weight, (_TEST,))]})
     return _Probe([cirq.H(_TEST), *tested], [basis], error)

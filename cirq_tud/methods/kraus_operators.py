@@ -11,6 +11,27 @@ from cirq_tud.errors import TudError
 from cirq_tud.methods.encodings import BlockEncoding, derived
 from cirq_tud.methods.encodings.block_encoding import encode_matrix, encode_paulis
 from cirq_tud.problem.operators import Encoded, Operator
+from cirq_tud.problem.problems import Problem
+
+
+def each(
+    problem: Problem, keeps_form: bool
+) -> list[tuple[str, Operator | Encoded, list[cirq.LineQubit]]]:
+    """Each Kraus operator's label, the operator on just the qubits it acts on, and those qubits.
+
+    Args:
+        problem: Whose operators to list.
+        keeps_form: Whether the method takes Pauli sums and circuits without making them matrices.
+
+    Raises:
+        TudError: If the matrices are too large to synthesise.
+    """
+    found = []
+    for number, given in enumerate(problem.channel.kraus):
+        (value,), system = on_support([given])
+        found.append((f"A{number}" if problem.is_channel else "A", value, system))
+    require_affordable([value for _, value, _ in found], matrices_only=keeps_form)
+    return found
 
 
 def on_support(
@@ -22,17 +43,22 @@ def on_support(
     if len(operators) < len(values):
         return padded, cirq.LineQubit.range(values[0].num_qubits)
     active = sorted(set().union(*(operator.support() for operator in operators))) or [0]
-    return [operator.restricted(active) for operator in operators], list(
-        map(cirq.LineQubit, active)
-    )
+    restricted: list[Operator | Encoded] = [operator.restricted(active) for operator in operators]
+    return restricted, list(map(cirq.LineQubit, active))
 
 
 def as_operator(value: Operator | Encoded) -> Operator:
+    """The operator itself, simulated first if it was given as a circuit."""
     return value if isinstance(value, Operator) else derived.explicit_operator(as_encoding(value))
 
 
 def as_encoding(value: Operator | Encoded, tight: bool = True) -> BlockEncoding:
-    """LCU for a Pauli sum, and Sz.-Nagy for a matrix: over its norm if `tight`, or else over 1."""
+    """A block encoding: the one given, an LCU for a Pauli sum, or Sz.-Nagy for a matrix.
+
+    Args:
+        value: What to encode.
+        tight: Whether a matrix's alpha is its norm. If not, it is 1.
+    """
     if isinstance(value, BlockEncoding):
         return value
     if not isinstance(value, Operator):
@@ -46,16 +72,14 @@ def require_affordable(values: Sequence[Operator | Encoded], matrices_only: bool
     """Refuses dense synthesis that would run for hours and give circuits that no chip survives.
 
     Args:
-        matrices_only: Whether Pauli sums and circuits keep their form.
+        values: The operators that would be synthesised.
+        matrices_only: Whether to leave out Pauli sums and circuits, which keep their form.
     """
     if matrices_only:
-        values = [
-            value for value in values if isinstance(value, Operator) and not value.is_pauli_sum
-        ]
+        values = [v for v in values if isinstance(v, Operator) and not v.is_pauli_sum]
     qubits = max((value.num_qubits for value in values), default=0)
-    if sum(4**value.num_qubits for value in values) > limits.MAX_SYNTHESIS_ENTRIES or (
-        qubits >= limits.MAX_SYNTHESIS_QUBITS
-    ):
+    entries = sum(4**value.num_qubits for value in values)
+    if entries > limits.MAX_SYNTHESIS_ENTRIES or qubits >= limits.MAX_SYNTHESIS_QUBITS:
         raise TudError(
             f"{len(values)} dense operator(s) on {qubits} qubits are too much to synthesise. "
             "Leave out what the state hardly meets, with prune=True (--prune) and a larger epsilon "

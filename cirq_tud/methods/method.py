@@ -1,4 +1,4 @@
-"""All that the package knows of a method."""
+"""`Method`: what the compiler needs to know of a way to turn a problem into circuits."""
 
 from __future__ import annotations
 
@@ -7,14 +7,13 @@ from collections.abc import Callable
 
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
-from cirq_tud.methods.decompositions.splitting import Splitter
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Plan
 from cirq_tud.problem import pruning
 from cirq_tud.problem.problems import Problem
 from cirq_tud.problem.pruning import Pruned
 
-# A method that has no use for one of these goes without it, and says so.
+# A method that has no use for one of these settings ignores it, and says so in a note.
 _DISPENSABLE = (
     "epsilon",
     "spectrum",
@@ -35,10 +34,10 @@ class Method:
 
     Attributes:
         plan: Gives the branches, or raises a `TudError` that says why the method does not apply.
-        uses: The settings that it heeds, besides its splitter's. Every method that works on Kraus
-            operators heeds "epsilon" and "prune" too: it is within epsilon, and is pruned first.
-        splitter: If the method writes each operator as two or four unitaries, how. `decompose`
-            offers those that do.
+        uses: The settings that it heeds. Every method that works on Kraus operators heeds
+            "epsilon" and "prune" too, since light operators are dropped before it is called.
+        is_decomposition: Whether it writes each operator as two or four unitaries.
+        by_queries: Whether it applies a polynomial, touching the operator only through queries.
         whole_channel: Whether one circuit holds all Kraus operators, and not one circuit each.
         is_local: Whether it works on the channel's local terms, and never on Kraus operators.
         price: If its plan is too dear to make just for a price, gives roughly the two-qubit gates
@@ -51,22 +50,18 @@ class Method:
     name: str
     plan: Callable[[Problem, Options, Profile], Plan]
     uses: tuple[str, ...] = ()
-    splitter: Splitter | None = None
+    is_decomposition: bool = False
+    by_queries: bool = False
     whole_channel: bool = False
     is_local: bool = False
     price: Callable[[Problem, Options, Profile], tuple[float, float]] | None = None
     prune: Callable[[Pruned, Problem, float], Pruned] = pruning.without_light_operators
 
-    @property
-    def by_queries(self) -> bool:
-        """Whether it applies a polynomial, and so touches the operator only through queries."""
-        return self.splitter is not None and self.splitter.by_queries
-
     def check(self, options: Options) -> None:
-        """Refuses a degree, phases, a shift or steps that it cannot take. `notes` has the rest."""
+        """Raises a `TudError` for a degree, phases, a shift or steps that it cannot take."""
         if options.fixed_degree is not None and not self.by_queries:
             raise TudError("it has no polynomial, so it takes no degree or phases")
-        if options.shift and self.splitter is None:
+        if options.shift and not self.is_decomposition:
             raise TudError("it makes no unitaries of the operator, so it takes no shift")
         if options.steps is not None and not self.is_local:
             raise TudError("it applies the whole channel at once, so it takes no steps")
@@ -77,8 +72,6 @@ class Method:
         They are not refused, as `compare` and `sweep` give the same settings to every method.
         """
         used = set(self.uses)
-        if self.splitter is not None:
-            used |= self.splitter.uses
         if not self.is_local:
             used |= {"epsilon", "prune"}
         if options.split_observables:

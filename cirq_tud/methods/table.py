@@ -1,6 +1,6 @@
-"""The table of methods. A method is one file here, and one entry in `METHODS`."""
+"""The table of methods. A method is one file in a subpackage, and one entry in `METHODS`."""
 
-from cirq_tud.methods.decompositions import fud_sz_nagy, svd, tud, tud_direct
+from cirq_tud.methods.decompositions import fud, fud_sz_nagy, svd, tud, tud_direct
 from cirq_tud.methods.dilations import ensemble, lcu, stinespring, sz_nagy
 from cirq_tud.methods.trotter import trotter
 
@@ -8,7 +8,7 @@ METHODS = {
     method.name: method
     for method in (
         tud.TUD,
-        tud.FUD,
+        fud.FUD,
         tud_direct.TUD_DIRECT,
         fud_sz_nagy.FUD_SZ_NAGY,
         svd.SVD,

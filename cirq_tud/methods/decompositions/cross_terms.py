@@ -1,8 +1,12 @@
-"""<A†OA> from the unitaries of A: the paper's three-term and ten-term formulas.
+"""<A†OA> from the unitaries of A: the paper's three terms, Eq. (24), and ten terms, Eq. (26).
 
-With A = Σ c_j U_j it is Σ_jk c_j* c_k <U_j† O U_k>. The shared circuit measures the whole sum at
-once: selectors in a superposition apply every U_j, and are projected back on it. Hadamard tests
-measure it term by term, as the paper does.
+With A = Σ c_j U_j, <A†OA> = Σ_jk c_j* c_k <U_j† O U_k>. For each Kraus operator, `_plan` splits it
+and then measures that sum by one of two estimators:
+
+- "hadamard" (`_hadamard_tests`) is the paper's. The terms j = k are measured directly, and each
+  pair j < k by a Hadamard test (Fig. 13, Appendix C.2).
+- "shared" (`_shared`), the default, is ours, and needs one circuit instead of three or ten.
+  Selector qubits in Σ c_j / √|c_j| |j> apply every U_j, and are projected on Σ √|c_j| |j>.
 """
 
 from __future__ import annotations
@@ -10,7 +14,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import cirq
 import numpy as np
@@ -19,8 +23,7 @@ from cirq_tud.circuits.gates import StatePreparationGate
 from cirq_tud.errors import located
 from cirq_tud.hardware import Profile
 from cirq_tud.methods import kraus_operators
-from cirq_tud.methods.decompositions import splitting
-from cirq_tud.methods.decompositions.splitting import Split, Splitter
+from cirq_tud.methods.decompositions.splitting import Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit
 from cirq_tud.methods.encodings import BlockEncoding
 from cirq_tud.methods.method import Method
@@ -31,28 +34,50 @@ from cirq_tud.problem.operators import Encoded, Operator, norm_bound
 from cirq_tud.problem.problems import Problem
 
 
-def decomposing(name: str, splitter: Splitter) -> Method:
-    """The method that splits each Kraus operator so, and measures the cross terms."""
-    return Method(name=name, plan=functools.partial(_plan, splitter), splitter=splitter)
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class DecompositionMethod(Method):
+    """A method that writes each operator as unitaries, by `split`. `decompose` offers these."""
+
+    split: Callable[[Operand], Split]
+    is_decomposition: bool = True
 
 
-def _plan(splitter: Splitter, problem: Problem, options: Options, profile: Profile) -> Plan:
-    supports = [kraus_operators.on_support([value]) for value in problem.channel.kraus]
-    by_queries, preparations = splitter.by_queries, preparations_of(problem)
-    kraus_operators.require_affordable(
-        [value for (value,), _ in supports], matrices_only=by_queries
-    )
-    result, fell_back = Plan(), []
-    for number, ((value,), system) in enumerate(supports):
-        label = f"A{number}" if problem.is_channel else "A"
+def decomposing(
+    name: str,
+    split: Callable[[Operand], Split],
+    by_queries: bool = False,
+    uses: tuple[str, ...] = (),
+) -> DecompositionMethod:
+    """The method that splits each Kraus operator into unitaries, and measures their cross terms.
+
+    Args:
+        name: The user's name for it.
+        split: Decomposes one operator.
+        by_queries: Whether `split` only queries the encoding. If not, it needs the matrix.
+        uses: The settings that it heeds, besides those that every decomposition does.
+    """
+    plan = functools.partial(_plan, split, by_queries)
+    uses += ("spectrum", "scale", "estimator")
+    return DecompositionMethod(name=name, plan=plan, uses=uses, split=split, by_queries=by_queries)
+
+
+def _plan(
+    splitter: Callable[[Operand], Split],
+    by_queries: bool,
+    problem: Problem,
+    options: Options,
+    profile: Profile,
+) -> Plan:
+    result, fell_back, preparations = Plan(), [], preparations_of(problem)
+    is_cz = profile.native_gate.is_cz
+    for number, (label, value, system) in enumerate(kraus_operators.each(problem, by_queries)):
         with located(f"Kraus operator {number + 1}" if problem.is_channel else "operator"):
-            split = splitting.split(
-                _encode(value, by_queries, options), splitter, options, problem.is_channel
-            )
+            encoding = _encode(value, by_queries, options)
+            split = splitter(Operand.of(encoding, options, by_queries, problem.is_channel, is_cz))
         if split.fell_back:
             fell_back.append(label)
         result.add_error(norm_bound(value), split.operator_error)
-        result.notes += [f"{label}: {note}" for note in split.notes(options)]
+        result.notes += [f"{label}: {note}" for note in split.notes]
         result.sequences += [split.pair.sequence] if split.pair.sequence else []
         estimator = _shared if options.estimator == "shared" else _hadamard_tests
         for branch in estimator(label, split, system):
@@ -68,7 +93,7 @@ def _plan(splitter: Splitter, problem: Problem, options: Options, profile: Profi
 def _encode(value: Operator | Encoded, by_queries: bool, options: Options) -> BlockEncoding:
     if isinstance(value, Operator) and not by_queries and options.spectrum is None:
         value = Operator(value.matrix)
-    # A†OA is blind to A's phase, and the right one can make two unitaries of four.
+    # A†OA does not depend on A's phase, and a phase that makes A Hermitian saves two unitaries.
     if isinstance(value, Operator) and not options.shift:
         value = value.most_hermitian()
     return kraus_operators.as_encoding(value, tight=not options.refers_to_block)
@@ -83,7 +108,7 @@ def _branch(label: str, split: Split, built: Subcircuit, weight: float, runs: in
         heralds=built.ancillas if heralded else (),
         checks=() if heralded else built.ancillas,
         queries=built.queries,
-        query_formula=split.pair.queries * split.parts.parts[0].calls if built.queries else None,
+        query_formula=split.pair.queries * split.encodings[0].calls if built.queries else None,
         success=1 - split.failure_probability,
         runs=runs,
     )
@@ -92,23 +117,18 @@ def _branch(label: str, split: Split, built: Subcircuit, weight: float, runs: in
 def _shared(label: str, split: Split, system: Sequence[cirq.Qid]) -> Iterator[Branch]:
     coefficients = np.array([coefficient for _, coefficient in split.selected])
     total = np.abs(coefficients).sum()
-    branch = _branch(
-        label, split, split.all_terms(system), total**2, int(np.count_nonzero(coefficients)) or 1
-    )
+    unitaries = int(np.count_nonzero(coefficients)) or 1
+    branch = _branch(label, split, split.all_terms(system), total**2, unitaries)
     if not split.selectors or not total:
         yield branch
         return
     amplitudes = np.sqrt(np.abs(coefficients) / total)
-    opening = StatePreparationGate(amplitudes * np.exp(1j * np.angle(coefficients)))
-    closing = StatePreparationGate(amplitudes, inverted=True)
+    phases = np.exp(1j * np.angle(coefficients))
+    opening = StatePreparationGate(amplitudes * phases).on(*split.selectors)
+    closing = StatePreparationGate(amplitudes, inverted=True).on(*split.selectors)
+    operations = [opening, *branch.operations, closing]
     yield dataclasses.replace(
-        branch,
-        operations=[
-            opening.on(*split.selectors),
-            *branch.operations,
-            closing.on(*split.selectors),
-        ],
-        heralds=branch.heralds + split.selectors,
+        branch, operations=operations, heralds=branch.heralds + split.selectors
     )
 
 
@@ -128,9 +148,9 @@ def _hadamard_tests(label: str, split: Split, system: Sequence[cirq.Qid]) -> Ite
         # The test qubit is the highest bit in which they differ: 0 for j and 1 for k.
         *others, test = ones(j ^ k)
         fan_out = [cirq.CNOT(test, qubit) for qubit in others]
-        turn = cirq.rz(np.angle(coefficients[k] / coefficients[j])).on(test)
+        phase = cirq.rz(np.angle(coefficients[k] / coefficients[j])).on(test)
         weight = 2 * abs(coefficients[j] * coefficients[k])
         branch = _branch(f"{label} {names[j]}-{names[k]}", split, all_terms, weight, 0)
-        opening = [cirq.H(test), turn, *fan_out, *cirq.X.on_each(ones(j))]
+        opening = [cirq.H(test), phase, *fan_out, *cirq.X.on_each(ones(j))]
         operations = [*opening, *branch.operations, *fan_out, cirq.H(test)]
         yield dataclasses.replace(branch, operations=operations, signs=(test,))

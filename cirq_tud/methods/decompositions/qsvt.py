@@ -1,4 +1,8 @@
-"""What `tud`, `fud` and `tud-direct` share: choosing the polynomial, and alternating queries."""
+"""The quantum singular value transformation: the paper's Eq. (18), Fig. 6(a) and Appendix D.
+
+`find_sequence` chooses a polynomial and its phases, and `alternate` makes their circuit. `tud`,
+`fud` and `tud-direct` use both.
+"""
 
 from __future__ import annotations
 
@@ -9,25 +13,23 @@ import cirq
 import numpy as np
 import sympy
 
-from cirq_tud.circuits.gates import Origin, ProjectorPhaseGate, QuerySequenceGate, inverted
+from cirq_tud.circuits.gates import QuerySequenceGate
 from cirq_tud.errors import TudError
+from cirq_tud.methods.decompositions.splitting import Operand
 from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit, UnitaryPair, Which
 from cirq_tud.methods.encodings import BlockEncoding, sz_nagy_encoding
-from cirq_tud.methods.encodings.block_encoding import ancilla_qubits
-from cirq_tud.methods.encodings.spectra import Spectrum
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.qsp import sequences
 from cirq_tud.methods.qsp.sequences import PhaseSequence
-from cirq_tud.methods.qsp.targets import Construction, Target
+from cirq_tud.methods.qsp.targets import Target
+from cirq_tud.methods.queries import ancillas_of, query
 
-_SINGULAR = 1e-9
 
-
-def pair_if_unitary(spectrum: Spectrum, options: Options) -> UnitaryPair | None:
+def pair_if_unitary(operand: Operand) -> UnitaryPair | None:
     """If the block is unitary already, both unitaries are the query itself."""
-    if spectrum[0] < 1 - sz_nagy_encoding.UNITARY_TOLERANCE:
+    if operand.spectrum[0] < 1 - sz_nagy_encoding.UNITARY_TOLERANCE:
         return None
-    if options.scale not in (None, 1) or options.fixed_degree is not None:
+    if operand.options.scale not in (None, 1) or operand.options.fixed_degree is not None:
         return None
 
     def build(encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
@@ -36,24 +38,21 @@ def pair_if_unitary(spectrum: Spectrum, options: Options) -> UnitaryPair | None:
     return UnitaryPair(build, sympy.Integer(1), distinct=False)
 
 
-def find_sequence(
-    spectrum: Spectrum, hermitian: bool, construction: Construction, options: Options
-) -> tuple[PhaseSequence, float]:
-    """The phase sequence for this spectrum, and the scale by which the block is divided.
+def find_sequence(target: Target, options: Options) -> tuple[PhaseSequence, float]:
+    """The phases for a target, and the scale α by which the block is divided.
 
-    A fitted polynomial has the scale built in. User-supplied phases carry no scale: their target's
-    is 1, and the caller must shrink the encoding by the scale that is returned.
+    A fitted polynomial has α built in. The user's phases do not: their target's scale is 1, and
+    the caller must shrink the encoding by the α that is returned.
+
+    Args:
+        target: The kind of polynomial and its interval, with scale 1.
+        options: Give the phases, the degree, or else the accuracy; and perhaps α.
     """
-    if not hermitian and spectrum[0] < _SINGULAR:
-        raise TudError(
-            "Algorithm 1 needs singular values above 0, but the operator is singular, or its "
-            "spectrum is promised no better. Use method 'fud', whose four unitaries need no gap"
-        )
-    target, degree = Target(*spectrum, 1.0, hermitian, construction), options.fixed_degree
+    degree = options.fixed_degree
     if degree is not None and (
         degree < target.lowest_degree or (degree - target.lowest_degree) % target.degree_step
     ):
-        need = "Algorithm 2 needs an even" if hermitian else "Algorithm 1 needs an odd"
+        need = "Algorithm 2 needs an even" if target.hermitian else "Algorithm 1 needs an odd"
         need = "it needs a positive" if target.degree_step == 1 else need
         raise TudError(f"degree {degree} does not fit: {need} degree (one less than its phases)")
     if options.phases is not None:
@@ -66,37 +65,32 @@ def find_sequence(
     return sequences.for_degree(target, degree, options.solver), scale
 
 
-def ancillas_of(encoding: BlockEncoding) -> tuple[cirq.Qid, ...]:
-    return ancilla_qubits(len(encoding.ancillas))
-
-
-def query(
-    encoding: BlockEncoding, system: Sequence[cirq.Qid], invert: bool = False
-) -> list[cirq.Operation]:
-    operations = encoding.operations([*ancillas_of(encoding), *system])
-    return inverted(operations) if invert else operations
-
-
 def alternate(
     encoding: BlockEncoding,
     system: Sequence[cirq.Qid],
     selectors: Sequence[cirq.Qid],
     angles: np.ndarray,
-    turns: np.ndarray | None = None,
+    rotations: np.ndarray | None = None,
     starts_inverted: bool = False,
 ) -> list[cirq.Operation]:
-    """One query more than rows of angles, with a projector phase between each two."""
+    """Eq. (18) without its two outer phases: U, a projector phase, U†, a projector phase, U, ….
+
+    Args:
+        encoding: Its circuit is U.
+        system: The qubits that the block acts on.
+        selectors: Qubits whose value chooses a column of `angles`.
+        angles: One row for each projector phase. There is one query more than rows.
+        rotations: For each phase, one-qubit gates on the last selector before it and after it.
+        starts_inverted: Whether the first query is U†.
+    """
     if not len(angles):
         return query(encoding, system, starts_inverted)
     ancillas = ancillas_of(encoding)
     circuit = cirq.FrozenCircuit(encoding.query)
-    gate = QuerySequenceGate(circuit, len(ancillas), len(system), angles, turns, starts_inverted)
+    gate = QuerySequenceGate(
+        circuit, len(ancillas), len(system), angles, rotations, starts_inverted
+    )
     return [gate.on(*selectors, *ancillas, *system)]
-
-
-def reflection(qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
-    """i times the reflection about |0…0>, for amplitude amplification."""
-    return Origin.REFLECTIONS.mark([ProjectorPhaseGate(len(qubits), np.pi / 2).on(*qubits)])
 
 
 def conjugate_phase(angle: float, which: Which) -> cirq.Operation:
@@ -116,15 +110,17 @@ def flip_if_second(qubit: cirq.Qid, which: Which) -> list[cirq.Operation]:
 def _given_phases(
     target: Target, phases: Sequence[float], options: Options
 ) -> tuple[PhaseSequence, float]:
+    """The user's phases, measured against the target, and the scale at which they are used."""
+
     def at(scale: float) -> tuple[PhaseSequence, float]:
         shrunk = dataclasses.replace(target, low=target.low / scale, high=target.high / scale)
         return sequences.from_phases(shrunk, phases), scale
 
     if options.scale is not None:
         return at(options.scale)
-    # Scaling costs signal, so phases that come near epsilon as they are stay unscaled.
-    for step in range(41):
-        sequence, scale = at(1 + step / 20)
+    # A scale multiplies the error bars by α², so take the least in [1, 3] that comes near epsilon.
+    for twentieths in range(41):
+        sequence, scale = at(1 + twentieths / 20)
         if sequence.error <= 2 * options.epsilon:
             return sequence, scale
     return at(1.0)

@@ -1,4 +1,11 @@
-"""The exact two unitaries of the paper's Theorem 3, W e^{±i arccos Σ} V†, by classical SVD."""
+"""The two unitaries of the paper's Theorem 3, exactly, from a classical SVD.
+
+1. Factor A = W Σ V† (`sz_nagy_encoding.factors`). This costs O(d³), which Algorithm 1 avoids.
+2. Synthesise U1, U2 = W e^{±i arccos Σ} V† (`_circuit`). Their mean is A.
+
+There are no ancillas and no queries, and A may be singular. When a qubit selects the unitary, it
+acts on the diagonal factor alone.
+"""
 
 from __future__ import annotations
 
@@ -8,26 +15,22 @@ import cirq
 import numpy as np
 
 from cirq_tud.circuits.gates import MultiplexedRotationGate, Origin, UnitaryGate
-from cirq_tud.methods.decompositions import cross_terms
-from cirq_tud.methods.decompositions.exact_pairs import exact_pair
-from cirq_tud.methods.decompositions.splitting import Splitter
-from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit, UnitaryPair, Which
+from cirq_tud.methods.decompositions import cross_terms, splitting
+from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit, Which
 from cirq_tud.methods.encodings import sz_nagy_encoding
-from cirq_tud.methods.encodings.spectra import Spectrum
-from cirq_tud.methods.options import Options
 from cirq_tud.problem.operators import Operator
 
 
-def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
-    return exact_pair(_build, 0, spectrum, options)
+def split(operand: splitting.Operand) -> splitting.Split:
+    """A = (U1 + U2) / 2."""
+    return operand.as_two(splitting.from_matrix(_circuit, queries=0))
 
 
-def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
+def _circuit(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
     left, values, right = sz_nagy_encoding.factors(block)
-    left, angles = (
-        left * np.where(values < -sz_nagy_encoding.UNITARY_TOLERANCE, -1, 1),
-        sz_nagy_encoding.angles(np.abs(values)),
-    )
+    # For a Hermitian block these are eigenvalues, whose signs belong to W.
+    left = left * np.where(values < -sz_nagy_encoding.UNITARY_TOLERANCE, -1, 1)
+    angles = sz_nagy_encoding.angles(np.abs(values))
     if isinstance(which, int):
         unitary = left * np.exp(1j * angles * (-1) ** which) @ right.conj().T
         operations = [UnitaryGate(unitary).on(*system)]
@@ -40,4 +43,4 @@ def _build(block: Operator, system: Sequence[cirq.Qid], which: Which) -> Subcirc
     return Subcircuit(Origin.ORACLE.mark(operations), (), 0)
 
 
-SVD = cross_terms.decomposing("svd", Splitter(pair=_pair))
+SVD = cross_terms.decomposing("svd", split)

@@ -1,6 +1,11 @@
-"""The unitaries of `tud` from one complex polynomial, with no addition and no amplification.
+"""The unitaries of `tud` from one complex polynomial. This variant is not in the paper.
 
-A third to a half of the queries. The price is a failure probability near 2ε in place of ε².
+1. Approximate x + i √(1 − x²) by a complex polynomial, and find its angles (`qsp.complex_qsp`).
+2. Apply it by QSVT to the singular values (`_general_circuit`), or by generalised QSP to the
+   eigenvalues of a Hermitian operator (`_hermitian_circuit`). That is U1, and its conjugate is U2.
+
+With no addition and no amplification it takes a third to a half of the queries of `tud`, but fails
+with a probability near 2ε instead of ε². A nearly singular Kraus operator gets four unitaries.
 """
 
 from __future__ import annotations
@@ -15,91 +20,100 @@ from cirq_tud._util import canonical
 from cirq_tud.circuits.gates import MultiplexedPhaseGate, controlled
 from cirq_tud.circuits.synthesis.matrix_ops import adjoint, rotation
 from cirq_tud.errors import TudError
-from cirq_tud.methods.decompositions import cross_terms, qsvt
-from cirq_tud.methods.decompositions.splitting import Splitter
+from cirq_tud.methods.decompositions import cross_terms, qsvt, tud
+from cirq_tud.methods.decompositions.splitting import Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE, Subcircuit, UnitaryPair, Which
 from cirq_tud.methods.encodings import BlockEncoding
-from cirq_tud.methods.encodings.spectra import Spectrum
-from cirq_tud.methods.options import Options
 from cirq_tud.methods.qsp import real_qsp
 from cirq_tud.methods.qsp.sequences import PhaseSequence
-from cirq_tud.methods.qsp.targets import Construction
+from cirq_tud.methods.qsp.targets import Construction, Target
+from cirq_tud.methods.queries import ancillas_of, query
 
 SIGNAL = cirq.NamedQubit("signal")
 
 
-def _pair(spectrum: Spectrum, hermitian: bool, options: Options) -> UnitaryPair:
-    if options.phases is not None:
+def split(operand: Operand) -> Split:
+    """A = (U1 + U2) / 2."""
+    if operand.options.phases is not None:
         raise TudError(
             "phases make a real polynomial, for 'tud' and 'fud'; 'tud-direct' fits its own"
         )
-    if trivial := qsvt.pair_if_unitary(spectrum, options):
-        return trivial
-    phase_sequence, scale = qsvt.find_sequence(spectrum, hermitian, Construction.DIRECT, options)
-    build = functools.partial(_hermitian if hermitian else _general, phase_sequence)
-    return UnitaryPair(build, DEGREE + int(hermitian), scale, scale, phase_sequence)
+    return tud.two_or_four(operand, _general_pair, _hermitian_pair)
 
 
-def _general(
-    phase_sequence: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
+def _general_pair(operand: Operand) -> UnitaryPair:
+    if unitary := qsvt.pair_if_unitary(operand):
+        return unitary
+    phases, scale = tud.odd_polynomial(operand, Construction.DIRECT)
+    return UnitaryPair(functools.partial(_general_circuit, phases), DEGREE, scale, phases)
+
+
+def _hermitian_pair(operand: Operand) -> UnitaryPair:
+    if unitary := qsvt.pair_if_unitary(operand):
+        return unitary
+    target = Target(*operand.spectrum, hermitian=True, construction=Construction.DIRECT)
+    phases, scale = qsvt.find_sequence(target, operand.options)
+    return UnitaryPair(functools.partial(_hermitian_circuit, phases), DEGREE + 1, scale, phases)
+
+
+def _general_circuit(
+    phases: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
 ) -> Subcircuit:
     """U1 = P(A), by QSVT with the odd polynomial P(x) ≈ x + i √(1 − x²) on singular values.
 
     The same circuit with every phase negated applies the conjugate polynomial, which is U2.
     """
-    outer, inner = real_qsp.to_reflection(phase_sequence.angles)
+    outer, inner = real_qsp.to_reflection(phases.angles)
     selectors, signs = ([], [(-1) ** which]) if isinstance(which, int) else ([which], [1, -1])
     sequence = qsvt.alternate(encoding, system, selectors, np.outer(inner, signs))
     operations = [qsvt.conjugate_phase(outer, which), *sequence]
-    return Subcircuit(
-        operations, qsvt.ancillas_of(encoding), phase_sequence.degree * encoding.calls
-    )
+    return Subcircuit(operations, ancillas_of(encoding), phases.degree * encoding.calls)
 
 
-def _hermitian(
-    phase_sequence: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
+def _hermitian_circuit(
+    phases: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
 ) -> Subcircuit:
-    """U1 = p(H) for p(x) ≈ x + i √(1 − x²), by the sequence of `direct_phases.signal_rotations`.
+    """U1 = p(H) for p(x) ≈ x + i √(1 − x²), by the sequence of `complex_qsp.signal_rotations`.
 
     The signal qubit starts and ends in |+>. Taking |−> in its place conjugates p, which gives U2.
     """
-    angles, turns = map(np.array, zip(*map(_as_signed_phase, phase_sequence.angles), strict=True))
-    ancillas = qsvt.ancillas_of(encoding)
+    angles, gates = map(np.array, zip(*map(_as_signed_phase, phases.angles), strict=True))
+    ancillas = ancillas_of(encoding)
 
     def phase(index: int) -> list[cirq.Operation]:
-        before, after = (cirq.MatrixGate(turn).on(SIGNAL) for turn in turns[index])
-        return [
-            before,
-            MultiplexedPhaseGate(len(ancillas), angles[index]).on(SIGNAL, *ancillas),
-            after,
-        ]
+        before, after = (cirq.MatrixGate(gate).on(SIGNAL) for gate in gates[index])
+        projector = MultiplexedPhaseGate(len(ancillas), angles[index]).on(SIGNAL, *ancillas)
+        return [before, projector, after]
 
     middle = phase(0)
-    if phase_sequence.degree > 1:
-        middle += qsvt.alternate(encoding, system, [SIGNAL], angles[1:-1], turns[1:-1], True)
+    if phases.degree > 1:
+        middle += qsvt.alternate(encoding, system, [SIGNAL], angles[1:-1], gates[1:-1], True)
         middle += phase(-1)
     flip = qsvt.flip_if_second(SIGNAL, which)
     operations = [
-        qsvt.conjugate_phase(float(np.angle(phase_sequence.phase)), which),
+        qsvt.conjugate_phase(float(np.angle(phases.phase)), which),
         cirq.H(SIGNAL),
         *flip,
-        *controlled(qsvt.query(encoding, system), SIGNAL),
+        *controlled(query(encoding, system), SIGNAL),
         *middle,
-        *controlled(qsvt.query(encoding, system, invert=bool(phase_sequence.degree % 2)), SIGNAL),
+        *controlled(query(encoding, system, invert=bool(phases.degree % 2)), SIGNAL),
         *flip,
         cirq.H(SIGNAL),
     ]
-    return Subcircuit(operations, (SIGNAL, *ancillas), (phase_sequence.degree + 1) * encoding.calls)
+    return Subcircuit(operations, (SIGNAL, *ancillas), (phases.degree + 1) * encoding.calls)
 
 
 def _as_signed_phase(rotations: np.ndarray) -> tuple[list[float], list[np.ndarray]]:
-    """One SU(2) gate if the ancillas are |0> and another if not, as a phase between two turns."""
+    """Writes "one SU(2) gate if the ancillas are |0…0>, another if not" with a projector phase.
+
+    Returns:
+        The phase's angle for each value of the signal qubit, and that qubit's gates before and
+        after the phase.
+    """
     if_zero, if_not = rotations
     eigenphases, basis = canonical.unitary_eig(adjoint(if_not) @ if_zero)
     angle = eigenphases[0] / 2
     return [angle, -angle], [adjoint(basis), if_not @ basis @ rotation("Z", angle)]
 
 
-TUD_DIRECT = cross_terms.decomposing(
-    "tud-direct", Splitter(pair=_pair, by_queries=True, ignores=("amplify", "solver"))
-)
+TUD_DIRECT = cross_terms.decomposing("tud-direct", split, by_queries=True)

@@ -1,4 +1,4 @@
-"""Two unitaries whose mean is an encoded block: what each decomposition method supplies."""
+"""Two unitaries whose mean is an encoded block: what each decomposition supplies."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Which = int | cirq.Qid
 
 @dataclasses.dataclass(frozen=True)
 class Subcircuit:
-    """Operations whose block on the ancillas is one unitary, or a selection of them."""
+    """Operations that apply one unitary, or the selected one, if the ancillas stay in |0…0>."""
 
     operations: list[cirq.Operation]
     ancillas: tuple[cirq.Qid, ...]
@@ -30,26 +30,33 @@ class Subcircuit:
 
 @dataclasses.dataclass(frozen=True)
 class UnitaryPair:
-    """How a method makes U1 and U2 with block = weight · (U1 + U2) / 2, for any fitting encoding.
+    """Builds U1 and U2 with block = scale · (U1 + U2) / 2, for any block within one spectrum.
 
     Attributes:
-        build: From an encoding, the system's qubits and which unitary, the operations.
+        build: Gives the circuit, from an encoding, the system's qubits and which unitary.
         queries: A unitary's queries to that encoding, in terms of `DEGREE`.
-        distinct: False if U1 is U2.
-        heralded: Whether the ancillas are meant to fail, as they are without amplification.
+        scale: The paper's α.
+        sequence: The polynomial's phases, if there is a polynomial.
+        distinct: False if U1 = U2.
+        heralded: Whether the circuits give U / 2, as they do without amplification. An ancilla
+            that reads 1 is then a legitimate outcome and no error.
     """
 
     build: Callable[[BlockEncoding, Sequence[cirq.Qid], Which], Subcircuit]
     queries: sympy.Expr
     scale: float = 1.0
-    weight: float = 1.0
     sequence: PhaseSequence | None = None
     distinct: bool = True
     heralded: bool = False
 
+    @property
+    def weight(self) -> float:
+        """The w for which the encoded block is w times the mean of the two circuits' blocks."""
+        return 2 * self.scale if self.heralded else self.scale
+
 
 def repetitions(success: float, beta: float) -> int | None:
-    """The runs after which all have failed with probability at most beta; None if none do."""
+    """The least number of attempts n with (1 − success)^n ≤ beta; None if `success` is 0."""
     beta = positive_number(beta, "beta", 1)
     if success >= 1:
         return 1

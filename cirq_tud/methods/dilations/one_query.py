@@ -13,8 +13,7 @@ import cirq
 
 from cirq_tud.circuits.gates import inverted
 from cirq_tud.errors import TudError
-from cirq_tud.methods import dense_process, kraus_operators
-from cirq_tud.methods.decompositions import qsvt
+from cirq_tud.methods import dense_process, kraus_operators, queries
 from cirq_tud.methods.encodings import BlockEncoding, derived, spectra
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Plan
@@ -38,18 +37,14 @@ def plan(
     Args:
         keeps_form: Whether `encode` takes Pauli sums and circuits without making matrices of them.
     """
-    supports = [kraus_operators.on_support([value]) for value in problem.channel.kraus]
-    kraus_operators.require_affordable(
-        [value for (value,), _ in supports], matrices_only=keeps_form
-    )
     result, preparations = Plan(), preparations_of(problem)
-    for number, ((value,), system) in enumerate(supports):
+    for number, (label, value, system) in enumerate(kraus_operators.each(problem, keeps_form)):
         encoding = encode(value)
         if options.spectrum is not None:
             spectra.resolve(encoding, options.spectrum)
         encoding = derived.scaled(encoding, options.scale or 1.0)
         result.add_error(norm_bound(value), encoding.error)
-        query, heralds = qsvt.query(encoding, system), qsvt.ancillas_of(encoding)
+        query, heralds = queries.query(encoding, system), queries.ancillas_of(encoding)
         # Amplification runs the query backwards too, on states that a fit leaves free.
         process = None
         if not (keeps_form or options.amplify):
@@ -57,7 +52,7 @@ def plan(
         for preparation in preparations:
             kept = preparation.kept_by(problem.channel.kraus[number])
             branch = Branch(
-                f"A{number}" if problem.is_channel else "A",
+                label,
                 query,
                 encoding.alpha**2,
                 heralds=heralds,
@@ -86,7 +81,7 @@ def _amplified(branch: Branch, width: int) -> Branch:
     if not rounds:
         return branch
     everything = (*branch.heralds, *cirq.LineQubit.range(width))
-    about_success, about_start = qsvt.reflection(branch.heralds), qsvt.reflection(everything)
+    about_success, about_start = queries.reflection(branch.heralds), queries.reflection(everything)
     one_round = [*about_success, *inverted(branch.operations), *about_start, *branch.operations]
     boosted = math.sin((2 * rounds + 1) * angle) ** 2
     return dataclasses.replace(

@@ -27,19 +27,6 @@ from cirq_tud.methods.encodings.block_encoding import (
 from cirq_tud.problem.operators import Operator
 
 
-@dataclasses.dataclass(frozen=True)
-class HermitianParts:
-    """A = Σ factor · part, with factors 1 and i. A part that is zero is left out.
-
-    Attributes:
-        joint: Encodes either part's block, as its first system qubit says. None for one part.
-    """
-
-    factors: tuple[complex, ...]
-    parts: tuple[BlockEncoding, ...]
-    joint: BlockEncoding | None = None
-
-
 def explicit_operator(encoding: BlockEncoding) -> Operator:
     """The operator, for methods that work on its matrix."""
     operator = encoding.to_operator()
@@ -58,34 +45,25 @@ def tightest_dilation(operator: Operator, error: float = 0.0) -> BlockEncoding:
     return encode_matrix(operator, alpha=operator.norm, error=error)
 
 
-def hermitian_parts(encoding: BlockEncoding, tight: bool) -> HermitianParts:
-    """H1 = (A + A†) / 2 and H2 = −i (A − A†) / 2.
+def like(encoding: BlockEncoding, operator: Operator, tight: bool) -> BlockEncoding:
+    """Encodes another operator by the same construction, LCU or Sz.-Nagy.
 
     Args:
-        tight: Whether a matrix's parts are normalised by their own norms, not by its alpha.
+        encoding: The model, which was made from a Pauli sum or a matrix.
+        operator: What to encode.
+        tight: Whether a dilation's alpha is the operator's norm. If not, it is the model's.
     """
-    if encoding.is_hermitian:
-        return HermitianParts((1,), (encoding,))
-    if encoding.source is Form.CIRCUIT:
-        return _parts_by_queries(encoding)
-    both = explicit_operator(encoding).hermitian_parts()
-    factors, operators = zip(
-        *((f, h) for f, h in zip((1, 1j), both, strict=True) if h.norm), strict=True
-    )
     if encoding.source is Form.PAULIS:
-        parts = tuple(map(encode_paulis, operators))
-    elif tight:
-        parts = tuple(map(tightest_dilation, operators))
-    else:
-        parts = tuple(encode_matrix(h, alpha=encoding.alpha) for h in operators)
-    if len(parts) == 1:
-        return HermitianParts(factors, parts)
-    blocks = [h.times(1 / part.alpha) for h, part in zip(operators, parts, strict=True)]
-    query, ancillas = (
-        lcu_encoding.query if encoding.source is Form.PAULIS else sz_nagy_encoding.query
-    )(blocks)
-    joint = assemble(query, ancillas, encoding.source, _direct_sum(blocks), 1.0, 0.0)
-    return HermitianParts(factors, parts, joint)
+        return encode_paulis(operator)
+    return tightest_dilation(operator) if tight else encode_matrix(operator, encoding.alpha)
+
+
+def either(first: BlockEncoding, second: BlockEncoding) -> BlockEncoding:
+    """Encodes |0><0| ⊗ the first block + |1><1| ⊗ the second, for two LCUs or two dilations."""
+    blocks = [explicit_operator(part).times(1 / part.alpha) for part in (first, second)]
+    construction = lcu_encoding if first.source is Form.PAULIS else sz_nagy_encoding
+    query, ancillas = construction.query(blocks)
+    return assemble(query, ancillas, first.source, _direct_sum(blocks), 1.0, 0.0)
 
 
 def shifted(encoding: BlockEncoding, shift: float) -> BlockEncoding:
@@ -118,31 +96,32 @@ def scaled(encoding: BlockEncoding, scale: float) -> BlockEncoding:
     )
 
 
-def _parts_by_queries(encoding: BlockEncoding) -> HermitianParts:
-    """(e^{iθ} U + e^{−iθ} U†) / 2, with θ = 0 and −π/2."""
-    known = encoding.to_operator()
-    operators = (None, None) if known is None else known.hermitian_parts()
+def hermitian_part(
+    encoding: BlockEncoding, angles: Sequence[float], operator: Operator | None
+) -> BlockEncoding:
+    """Encodes (e^{iθ} A + e^{−iθ} A†) / 2, by an LCU of one query and one inverse query.
 
-    def average(angles: Sequence[float], operator: Operator | None) -> BlockEncoding:
-        extra = len(angles) - 1
-        arm, query = _beside_new_ancilla(encoding, gap=extra)
-        selector = [arm + 1] if extra else []
-        operations = [
-            cirq.H(arm),
-            MultiplexedRotationGate("Z", angles).on(*selector, arm),
-            *controlled(query, arm, value=0),
-            *controlled(inverted(query), arm),
-            cirq.H(arm),
-        ]
-        return dataclasses.replace(
-            _with_query(encoding, operations, encoding.alpha, operator),
-            system=tuple(cirq.LineQubit.range(extra + encoding.num_qubits)),
-            declared_hermitian=True,
-            calls=2 * encoding.calls,
-        )
-
-    parts = average([0], operators[0]), average([-np.pi / 2], operators[1])
-    return HermitianParts((1, 1j), parts, average([0, -np.pi / 2], None))
+    Args:
+        encoding: Of A.
+        angles: One θ, or two, between which an added first system qubit chooses.
+        operator: The operator that results, if it is known.
+    """
+    extra = len(angles) - 1
+    arm, query = _beside_new_ancilla(encoding, gap=extra)
+    selector = [arm + 1] if extra else []
+    operations = [
+        cirq.H(arm),
+        MultiplexedRotationGate("Z", angles).on(*selector, arm),
+        *controlled(query, arm, value=0),
+        *controlled(inverted(query), arm),
+        cirq.H(arm),
+    ]
+    return dataclasses.replace(
+        _with_query(encoding, operations, encoding.alpha, operator),
+        system=tuple(cirq.LineQubit.range(extra + encoding.num_qubits)),
+        declared_hermitian=True,
+        calls=2 * encoding.calls,
+    )
 
 
 def _beside_new_ancilla(

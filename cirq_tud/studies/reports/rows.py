@@ -91,7 +91,7 @@ def row_of(program: BareProgram, precision: float, beta: float) -> Row:
 def crossover(program: BareProgram) -> float | None:
     """Against the post-selected method that queries the same encodings once."""
     problem = program.problem
-    if problem is None or METHODS[program.method].splitter is None:
+    if problem is None or not METHODS[program.method].is_decomposition:
         return program.stored_crossover
     dense = all(isinstance(a, Operator) and not a.is_pauli_sum for a in problem.channel.kraus)
     method = "lcu" if METHODS[program.method].by_queries and not dense else "sz-nagy"

@@ -9,7 +9,8 @@ from cirq_tud.circuits.synthesis import matrix_ops, search
 from cirq_tud.compiler.lowering import peephole_search, rebasing
 from cirq_tud.compiler.lowering.blocks import Block
 from cirq_tud.hardware.native_gates import NATIVE_GATES
-from cirq_tud.methods.decompositions import tud as method
+from cirq_tud.methods.decompositions import addition, amplification
+from cirq_tud.methods.decompositions.splitting import Operand
 from cirq_tud.methods.encodings.block_encoding import encode_matrix, encode_paulis
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.qsp import sequences
@@ -29,16 +30,18 @@ def assert_same_block(sequence, encoding, by_parity):
             cirq.Circuit(cirq.I.on_each(*ancillas, *qubits), operations), ancillas, qubits
         )
 
+    def halves(**given):
+        operand = Operand(encoding, (0, 1), 1, 0, Options(**given), False, not by_parity)
+        return addition.half_unitaries(sequence, sequence.target.scale, operand)
+
     def built(which, qubits):
-        made = method._build(
-            sequence, sequence.target.scale, False, by_parity, encoding, system, which
-        )
+        made = amplification.amplified(halves()).build(encoding, system, which)
         return block(made.operations, made.ancillas, qubits)
 
     both = built(WHICH, [WHICH, *system])
-    ancillas = [method.ARM, method.SIGN, *method.qsvt.ancillas_of(encoding)]
     for which in range(2):
-        half = block(method._addition(sequence, True, encoding, system, which), ancillas, system)
+        published = halves(phases=tuple(sequence.angles)).build(encoding, system, which)
+        half = block(published.operations, published.ancillas, system)
         expected = 3 * half - 4 * half @ half.conj().T @ half
         own = slice(which * size, (which + 1) * size)
         np.testing.assert_allclose(built(which, system), expected, atol=1e-9)

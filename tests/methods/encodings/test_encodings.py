@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 
 import cirq_tud as tud
+from cirq_tud.methods.decompositions import fud
 from cirq_tud.methods.encodings import derived
 from tests.helpers import block_of, line, pauli_matrix, random_operator, random_paulis, rngs
 
@@ -49,15 +50,13 @@ def test_a_matrix_is_padded_with_zeros():
 @given(rngs)
 def test_hermitian_parts_alone_and_jointly(rng):
     for encoding, matrix in of_each_kind(rng):
-        found = derived.hermitian_parts(encoding, tight=rng.random() < 0.5)
-        parts = [encoded(part) for part in found.parts]
+        found, either = fud.hermitian_parts(encoding, tight=rng.random() < 0.5)
+        parts = [encoded(part) for part in found.values()]
         assert all(np.allclose(part, part.conj().T) for part in parts)
-        assert np.allclose(
-            sum(f * part for f, part in zip(found.factors, parts, strict=True)), matrix
-        )
-        joint = encoded(found.joint) / found.joint.alpha
-        assert np.allclose(joint[:4, :4], parts[0] / found.parts[0].alpha)
-        assert np.allclose(joint[4:, 4:], parts[1] / found.parts[1].alpha)
+        assert np.allclose(sum(f * part for f, part in zip(found, parts, strict=True)), matrix)
+        joint = encoded(either) / either.alpha
+        assert np.allclose(joint[:4, :4], parts[0] / found[1].alpha)
+        assert np.allclose(joint[4:, 4:], parts[1] / found[1j].alpha)
 
 
 @given(rngs)

@@ -1,0 +1,199 @@
+"""The LCU that adds A and ±i f(A): the paper's circuit C, Eq. (21) and Fig. 6(b).
+
+The qubit `ARM` chooses between two arms: 0 applies A, and 1 applies f(A) by QSVT. QSVT gives a
+complex polynomial, so the qubit `SIGN` averages it with its conjugate, whose phases are negated
+(Appendix D). With all ancillas in |0>, the block is (A / α ± i f(A / α)) / 2.
+
+The block is the paper's, from fewer gates:
+
+- The arms share their queries. With its phases at zero the QSVT sequence collapses to one query,
+  so only the phases are controlled, and for an even polynomial the last query too.
+- Up to degree 2 the average only scales amplitudes, which rotations of `ARM` can do. `SIGN` is
+  then left out, and the reflections of amplification are a qubit narrower.
+- On a chip without CZ, the phases are controlled by the parity of `ARM` and `SIGN`.
+
+With the user's own `phases` only the first applies, and an even polynomial takes the paper's
+n + 1 queries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import cirq
+import numpy as np
+
+from cirq_tud.circuits.gates import MultiplexedPhaseGate, Origin, StatePreparationGate, controlled
+from cirq_tud.methods.decompositions import qsvt
+from cirq_tud.methods.decompositions.splitting import Operand
+from cirq_tud.methods.decompositions.unitary_pairs import DEGREE, Subcircuit, UnitaryPair, Which
+from cirq_tud.methods.encodings import BlockEncoding, derived
+from cirq_tud.methods.qsp import real_qsp
+from cirq_tud.methods.qsp.sequences import PhaseSequence
+from cirq_tud.methods.queries import ancillas_of, query
+
+ARM, SIGN = cirq.NamedQubit("arm"), cirq.NamedQubit("sign")
+SETTINGS = ("amplify", "solver")
+"""The settings that only the methods with a real polynomial, `tud` and `fud`, use."""
+
+# Above this degree the polynomial has phases that no rotation of the arm can stand in for.
+_MAX_UNSIGNED_DEGREE = 2
+# Up to about this degree for each qubit of a wide query, parity costs as many gates as it saves.
+_CROWDED_DEGREE_PER_QUBIT = 2
+
+
+def half_unitaries(phases: PhaseSequence, scale: float, operand: Operand) -> UnitaryPair:
+    """Circuits whose blocks are U1 / 2 and U2 / 2, and so succeed with probability 1/4.
+
+    Args:
+        phases: Those of the real polynomial for f.
+        scale: α. Whatever part of it the polynomial lacks, the encoding is shrunk by.
+        operand: Its settings and the chip's gate choose among the equivalent circuits.
+    """
+    degree, as_published = phases.degree, operand.options.phases is not None
+    extra = int(degree % 2 == 0 and (as_published or degree == 0))
+    # A shift controls the whole circuit, and then the phases are no ZZ rotations.
+    by_parity = not (operand.cz_is_native or operand.options.shift or as_published)
+
+    def build(encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
+        encoding = derived.scaled(encoding, scale / phases.target.scale)
+        queries = (degree + extra) * encoding.calls
+        if degree <= _MAX_UNSIGNED_DEGREE and not as_published:
+            operations = _without_sign_qubit(phases, encoding, system, which)
+            return Subcircuit(operations, (ARM, *ancillas_of(encoding)), queries)
+        if by_parity and _suits_parity(encoding, degree):
+            operations = _by_parity(phases, encoding, system, which)
+        else:
+            operations = _with_sign_qubit(phases, extra, encoding, system, which)
+        return Subcircuit(operations, (ARM, SIGN, *ancillas_of(encoding)), queries)
+
+    return UnitaryPair(build, DEGREE + extra, scale, phases, heralded=True)
+
+
+def _with_sign_qubit(
+    phases: PhaseSequence,
+    extra: int,
+    encoding: BlockEncoding,
+    system: Sequence[cirq.Qid],
+    which: Which,
+) -> list[cirq.Operation]:
+    """The general circuit, in degree + `extra` queries.
+
+    Arm 0 takes the phases ±arccos(1 / α), whose average over the sign qubit divides A by α.
+    """
+    degree = phases.degree
+    outer, inner = real_qsp.to_reflection(phases.angles)
+    angles = np.outer(inner, [0, 0, 1, -1])
+    shrink = np.arccos(1 / phases.target.scale)
+    if degree % 2:
+        sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
+    elif extra:
+        sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles) if degree else []
+        sequence += controlled(query(encoding, system), ARM, value=0)
+    else:
+        # Arm 0 skips the last query, which leaves it an odd number. On its block the last projector
+        # phase is only a number, which `shrink` undoes, so that phase needs no control on the arm.
+        last = MultiplexedPhaseGate(len(encoding.ancillas), angles[-1, 2:])
+        sequence = [
+            *qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1]),
+            last.on(SIGN, *ancillas_of(encoding)),
+            *controlled(query(encoding, system, invert=True), ARM),
+        ]
+        shrink -= inner[-1]
+    amplitudes = np.exp(1j * np.array([shrink, -shrink, outer, -outer])) * [1, 1, 1j, 1j] / 2
+    opening = [StatePreparationGate(amplitudes).on(ARM, SIGN), *qsvt.flip_if_second(ARM, which)]
+    return [*Origin.PHASES.mark(opening), *sequence, cirq.H(ARM), cirq.H(SIGN)]
+
+
+def _suits_parity(encoding: BlockEncoding, degree: int) -> bool:
+    """Whether `_by_parity` saves gates. Its ancilla has a further neighbour, so more swaps."""
+    width = encoding.num_qubits
+    is_crowded = width > 1 and degree <= _CROWDED_DEGREE_PER_QUBIT * width
+    return len(encoding.ancillas) == 1 and not is_crowded
+
+
+def _by_parity(
+    phases: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
+) -> list[cirq.Operation]:
+    """The block of `_with_sign_qubit`, with the arm stored in the parity of `ARM` and `SIGN`.
+
+    With one ancilla, a projector phase is then two ZZ rotations instead of four CZs. On a chip
+    without CZ, either gate takes two native gates.
+    """
+    outer, inner = real_qsp.to_reflection(phases.angles)
+    angles = np.outer(inner, [0, -1, 1, 0])
+    shrink = np.arccos(1 / phases.target.scale)
+    # One CNOT is enough: at the other end both qubits are in |+>, where a CNOT does nothing.
+    change_basis = Origin.PHASES.mark([cirq.CNOT(SIGN, ARM)])
+    times_i = Origin.PHASES.mark([cirq.S(ARM), *qsvt.flip_if_second(ARM, which)])
+    if phases.degree % 2:
+        before = [*times_i, *change_basis]
+        sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
+    else:
+        # As in `_with_sign_qubit`, arm 0 skips the last query.
+        last = MultiplexedPhaseGate(len(encoding.ancillas), [inner[-1], -inner[-1]])
+        before = []
+        sequence = [
+            *qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1]),
+            last.on(SIGN, *ancillas_of(encoding)),
+            *change_basis,
+            *controlled(query(encoding, system, invert=True), ARM),
+            *times_i,
+        ]
+        shrink -= inner[-1]
+    hadamards = [cirq.H(ARM), cirq.H(SIGN)]
+    outer_phases = [cirq.rz(outer - shrink).on(ARM), cirq.rz(-outer - shrink).on(SIGN)]
+    return [*hadamards, *before, *outer_phases, *sequence, *hadamards]
+
+
+def _without_sign_qubit(
+    phases: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
+) -> list[cirq.Operation]:
+    """The block of `_with_sign_qubit`, from the same queries, for a degree of at most 2."""
+    at_zero, at_one = phases.polynomial(np.array([0.0, 1.0])).real / 2
+    linear = 1 / (2 * phases.target.scale)
+    if phases.degree == 1:
+        # Both arms are multiples of the query, so their sum is a damping and a phase.
+        factor = linear + 1j * at_one
+        damping = cirq.ry(2 * np.arccos(abs(factor))).on(ARM)
+        phase = qsvt.conjugate_phase(float(np.angle(factor)), which)
+        return [damping, phase, *query(encoding, system)]
+
+    # Opened by the angle a and closed by b, arm 0 weighs cos a cos b and arm 1 sin a sin b.
+    total, difference = np.arccos(np.clip([linear - abs(at_one), linear + abs(at_one)], -1, 1))
+    opened, closed = np.copysign(total - difference, at_one) / 2, (total + difference) / 2
+    if phases.degree == 0:
+        arms = [
+            cirq.ry(2 * opened).on(ARM),
+            *controlled(query(encoding, system), ARM, value=0),
+        ]
+    else:
+        # f(x) = f(1) x² + f(0) (1 − x²), and the first query leaves the ancillas in |0> with
+        # amplitude x. So the arm opens by one angle there, and by another elsewhere.
+        elsewhere = np.arcsin(np.clip(at_zero / np.sin(closed), -1, 1))
+        arms = [
+            *query(encoding, system),
+            *_open_arm(opened, elsewhere, ancillas_of(encoding)),
+            *controlled(query(encoding, system, invert=True), ARM),
+        ]
+    flip = Origin.PHASES.mark(qsvt.flip_if_second(ARM, which))
+    return [*arms, *flip, cirq.S(ARM), cirq.ry(-2 * closed).on(ARM)]
+
+
+def _open_arm(
+    if_zero: float, elsewhere: float, ancillas: Sequence[cirq.Qid]
+) -> list[cirq.Operation]:
+    """|0> → cos a |0> + sin a |1> on the arm; a is `if_zero` if the ancillas are |0…0>."""
+    if len(ancillas) != 1:
+        # A rotation about Y, by the mean angle plus or minus half of the difference.
+        spread = (if_zero - elsewhere) / 2
+        phase = MultiplexedPhaseGate(len(ancillas), [-spread, spread]).on(ARM, *ancillas)
+        basis = cirq.rx(np.pi / 2).on(ARM)
+        return [cirq.ry(if_zero + elsewhere).on(ARM), basis, phase, basis**-1]
+    # The two states mirror each other about their bisector, so one CZ chooses either.
+    mirror = cirq.Z(ARM).controlled_by(*ancillas, control_values=[0])
+    return [
+        cirq.ry(elsewhere - if_zero).on(ARM),
+        *Origin.PHASES.mark([mirror]),
+        cirq.ry(elsewhere + if_zero).on(ARM),
+    ]

@@ -1,0 +1,109 @@
+"""The four-unitary decomposition (FUD): Section 4.1 and Algorithm 2 of the paper.
+
+Algorithm 1 (`tud`) fails if A has a singular value 0. Any A, singular or not, is
+
+    A = H1 + i H2 = (U1 + U1†) / 2 + i (U2 + U2†) / 2,    Uj = Hj + i √(1 − Hj²).
+
+Steps 2 to 4 are Algorithm 2, which makes Uj and Uj† from queries to a block encoding of Hj:
+
+1. Encode H1 = (A + A†) / 2 and H2 = −i (A − A†) / 2. `hermitian_parts` does this.
+2. Approximate √(1 − x²) by an even polynomial of degree n, and find its phases (Fig. 8, Appendix
+   D.3). Eigenvalues need no odd polynomial, so there is no jump at 0 and no gap is needed. With
+   x = λ / α, a scale α > 1 avoids the branch points at ±1. `even_polynomial` does this.
+3. Apply the polynomial by QSVT (Fig. 6(a), with U† as the last query), and add H and ±i √(1 − H²)
+   by an LCU (Fig. 6(b)). `qsvt.alternate` and `addition.half_unitaries` do this.
+4. Amplify once (Appendix B.1). `amplification.amplified` does this.
+5. Weigh U1, U1†, U2, U2† by α/2 · (1, 1, i, i) (Section 4.2.1). `four_unitaries` does this.
+   `cross_terms` then measures <A†OA>, which is the ten terms of Eq. (26).
+
+Where we depart from the paper:
+
+- Algorithm 2 prints f(λ) = sign(λ) √(1 − λ²), and the caption of Fig. 9 has H2 with the opposite
+  sign. We follow the text of Section 4.1, which is right in both.
+- The paper is given encodings of H1 and H2, and we derive them from A's. Each may have a
+  normalisation of its own, which multiplies its two coefficients.
+- A Hermitian A takes two unitaries, and so does an anti-Hermitian Pauli sum or matrix.
+- The polynomial is a minimax fit with α built in, and one polynomial serves both parts. α is
+  chosen for the least α² × queries (`qsp.sequences.choose_scale`).
+- A unitary takes 3n queries, not 3 (n + 1). With the user's `phases` it takes the paper's number:
+  93 at degree 30. As in `tud`, U† is flagged by |0…0> and the sign of amplification is cancelled.
+- Labels number the unitaries in order, so U1, U1†, U2, U2† appear as U1, U2, U3, U4.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from cirq_tud.methods.decompositions import addition, amplification, cross_terms, qsvt
+from cirq_tud.methods.decompositions.splitting import Algorithm, Operand, Split
+from cirq_tud.methods.decompositions.unitary_pairs import UnitaryPair
+from cirq_tud.methods.encodings import derived, spectra
+from cirq_tud.methods.encodings.block_encoding import BlockEncoding, Form
+from cirq_tud.methods.qsp.sequences import PhaseSequence
+from cirq_tud.methods.qsp.targets import Construction, Target
+
+
+def split(operand: Operand) -> Split:
+    """A = (U1 + U1† + i U2 + i U2†) / 2, with each unitary from Algorithm 2."""
+    return four_unitaries(operand, algorithm_2)
+
+
+def four_unitaries(operand: Operand, algorithm: Algorithm) -> Split:
+    """Step 5: A = Σ factor · (U + U†) / 2 over its Hermitian parts, with factors 1 and i.
+
+    Args:
+        operand: What to decompose.
+        algorithm: Makes U and U† of a Hermitian operator, given bounds on |eigenvalue|.
+    """
+    if operand.encoding.is_hermitian:
+        return operand.as_two(algorithm)
+    parts, joint = hermitian_parts(operand.encoding, tight=not operand.options.refers_to_block)
+    lows, highs = zip(*(spectra.of_derived(h, operand.norm) for h in parts.values()), strict=True)
+    pair = algorithm(dataclasses.replace(operand, spectrum=(min(lows), max(highs))))
+    return Split(operand, pair, parts, joint)
+
+
+def hermitian_parts(
+    encoding: BlockEncoding, tight: bool
+) -> tuple[dict[complex, BlockEncoding], BlockEncoding | None]:
+    """Step 1: encodings of H1 = (A + A†) / 2 and H2 = −i (A − A†) / 2.
+
+    Args:
+        encoding: Of A.
+        tight: Whether the parts of a matrix are divided by their own norms, not by A's alpha.
+
+    Returns:
+        {1: H1, 1j: H2}, less a Pauli sum or matrix that is zero. If both are there, also one
+        encoding of either block, whose first system qubit chooses which.
+    """
+    known = encoding.to_operator()
+    h1, h2 = (None, None) if known is None else known.hermitian_parts()
+    if h1 is None or h2 is None or encoding.source is Form.CIRCUIT:
+        # A black box is only queried: H1 and H2 are the Hermitian parts of A and of −i A.
+        return {
+            1: derived.hermitian_part(encoding, [0], h1),
+            1j: derived.hermitian_part(encoding, [-np.pi / 2], h2),
+        }, derived.hermitian_part(encoding, [0, -np.pi / 2], None)
+    both = {1: h1, 1j: h2}
+    parts = {factor: derived.like(encoding, h, tight) for factor, h in both.items() if h.norm}
+    return parts, derived.either(*parts.values()) if len(parts) == 2 else None
+
+
+def algorithm_2(operand: Operand) -> UnitaryPair:
+    """Steps 2 to 4: U, U† = H ± i √(1 − H²), for a Hermitian operator."""
+    if unitary := qsvt.pair_if_unitary(operand):
+        return unitary
+    sequence, scale = even_polynomial(operand, amplification.construction(operand.options))
+    halves = addition.half_unitaries(sequence, scale, operand)
+    return halves if operand.options.amplify is False else amplification.amplified(halves)
+
+
+def even_polynomial(operand: Operand, construction: Construction) -> tuple[PhaseSequence, float]:
+    """Step 2: the phases of an even polynomial on the eigenvalues, and the scale α."""
+    target = Target(*operand.spectrum, hermitian=True, construction=construction)
+    return qsvt.find_sequence(target, operand.options)
+
+
+FUD = cross_terms.decomposing("fud", split, by_queries=True, uses=addition.SETTINGS)
