@@ -137,11 +137,11 @@ def many_body(models: Sequence[str]) -> Rows:
         cases, measured, times = model_cases(model), [], []
         for case in cases:
             # Every run pays for its own forecast, as a user's first does.
-            case.program.remembered.clear()
+            vars(case.program).pop("cache", None)
             start = time.perf_counter()
             result = limit = case.by_device()
             if _is_averaged(limit):
-                case.program.remembered.clear()
+                vars(case.program).pop("cache", None)
                 start = time.perf_counter()
                 result = case.by_sampler()
             times.append(f"{time.perf_counter() - start:.0f}")
@@ -226,7 +226,7 @@ def _error_and_bias(cases: Sequence[Case], results: Sequence[tud.Result]) -> str
 
 def _is_averaged(result: tud.Result) -> bool:
     """Whether the twirls' exact average stood in for the copies, which hides their scatter."""
-    return any("exact average" in note for note in result.notes)
+    return any("their average was" in note for note in result.notes)
 
 
 def _span(counts: Sequence[int]) -> str:

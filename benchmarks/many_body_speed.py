@@ -69,7 +69,7 @@ def running() -> Rows:
             f"{seconds(functools.partial(getattr, program, 'exact')):.1f}",
         )
         for name, mitigation in (("unmitigated", "none"), ("default mitigation", None)):
-            program.remembered.clear()
+            vars(program).pop("cache", None)
             job = functools.partial(program.run, _SHOTS, seed=0, mitigation=mitigation)
             yield spins, f"ours: noisy run, {name}", f"{seconds(job):.1f}"
         if spins == _RUN_SIZES[0]:

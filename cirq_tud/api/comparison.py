@@ -13,7 +13,7 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.api import arguments
 from cirq_tud.api.program import require_problem
 from cirq_tud.api.settings import options_from
-from cirq_tud.auto import method_choice, pricing
+from cirq_tud.auto import method_choice, pricing, step_choice
 from cirq_tud.compiler import compilation
 from cirq_tud.errors import TudError, contained, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike
@@ -134,7 +134,7 @@ def _prices(
     for method in bar.track(methods, "pricing"):
         with contextlib.suppress(TudError), contained("pricing"):
             pruned = compilation.prune(problem, METHODS[method], options)
-            prices[method] = pricing.price(
+            prices[method] = step_choice.best_price(
                 pruned, METHODS[method], profile, method_choice.fitted_to(method, options)
             )
     return prices

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -15,9 +15,10 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.api import arguments
 from cirq_tud.api.formats import program_folder, qasm
 from cirq_tud.auto import method_choice
-from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import HardwareWarning, TudError, brief, located, positive_number, whole_number
-from cirq_tud.execution import exports, runs, shot_plans, simulated_source
+from cirq_tud.execution import exports, runs, simulated_source
+from cirq_tud.execution.prediction import run_error, shot_plans
+from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.execution.result import Result, ShotPlan
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
 from cirq_tud.methods.options import DEFAULT_SHOTS, Options
@@ -26,7 +27,7 @@ from cirq_tud.studies.reports.report import Report
 from cirq_tud.studies.reports.rows import row_of
 
 
-class Program(BareProgram):
+class Program(Executable):
     """Native circuits for a problem, and the rule that combines their results.
 
     Get one from `compile` or `load_program`.
@@ -37,6 +38,14 @@ class Program(BareProgram):
         bounds: By observable, the most that the noiseless value can differ from the exact one.
         notes: What was chosen, repaired or dropped, and why.
     """
+
+    # The run whose jobs were in the folder that the program came from. `save` writes them again.
+    _stored_run: exports.Export | None = None
+
+    @functools.cached_property
+    def exported(self) -> list[exports.Export]:
+        """The runs whose jobs have been handed out, the latest first, for `combine` to know."""
+        return [self._stored_run] if self._stored_run else []
 
     @property
     def circuits(self) -> list[cirq.Circuit]:
@@ -127,11 +136,13 @@ class Program(BareProgram):
             TudError: If the shots are too few, or the processor would refuse a job.
         """
         made = self._export(shots, mitigation)
-        return [(job.to_cirq().copy(), job.repetitions) for job in made.jobs]
+        found = [(j.to_cirq(checked_for=self.profile).copy(), j.repetitions) for j in made.jobs]
+        self.exported.insert(0, made)
+        return found
 
     def _export(self, shots: int, mitigation: str | Iterable[str] | None) -> exports.Export:
         budget = arguments.shot_budget(shots, None)
-        if warning := shot_plans.noise_warning(self, budget):
+        if warning := run_error.noise_warning(self, budget):
             warnings.warn(warning, HardwareWarning, stacklevel=4)
         return exports.export(self, budget, mitigation)
 
@@ -175,7 +186,7 @@ class Program(BareProgram):
         Raises:
             TudError: If a circuit has no results, or a result belongs to another program.
         """
-        return exports.combine(self, results, mitigation)
+        return exports.combine(self, results, mitigation, self.exported)
 
     @progress.task("reporting")
     @single_threaded()
@@ -221,10 +232,10 @@ class Program(BareProgram):
         if shots is None and mitigation is not None:
             raise TudError("mitigation says which jobs to write, and needs shots")
         program_folder.files_to_replace(folder, overwrite)
-        made = self.remembered.get(program_folder.STORED_JOBS)
-        if shots is not None:
-            made = self._export(shots, mitigation)
-        program_folder.save(self, folder, overwrite, qasm, made)
+        made = None if shots is None else self._export(shots, mitigation)
+        program_folder.save(self, folder, overwrite, qasm, made or self._stored_run)
+        if made:
+            self.exported.insert(0, made)
 
     def to_qasm(self) -> list[str]:
         """Each circuit as OpenQASM 2, gate for gate."""
@@ -318,7 +329,7 @@ def compile(
         )
     for warning in program.warnings:
         warnings.warn(warning, HardwareWarning, stacklevel=2)
-    return _with_methods(program)
+    return Program.of(program)
 
 
 def load_program(folder: files.PathLike) -> Program:
@@ -333,11 +344,10 @@ def load_program(folder: files.PathLike) -> Program:
     Raises:
         TudError: If a file is missing, was edited, or is of a later release.
     """
-    return _with_methods(program_folder.load(folder))
-
-
-def _with_methods(program: BareProgram) -> Program:
-    return Program(**{f.name: getattr(program, f.name) for f in dataclasses.fields(program)})
+    stored, run = program_folder.load(folder)
+    program = Program.of(stored)
+    program._stored_run = run
+    return program
 
 
 def require_problem(value: object) -> Problem:

@@ -12,10 +12,12 @@ import math
 
 from cirq_tud._util import progress
 from cirq_tud.auto import pricing
+from cirq_tud.auto.pricing import Price
 from cirq_tud.compiler import compilation
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import TudError
-from cirq_tud.execution import shot_plans
+from cirq_tud.execution.prediction.forecast import Executable
+from cirq_tud.execution.prediction.run_error import predicted_error
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -25,7 +27,7 @@ _EPSILONS = 0.15, 0.1, 0.06, 0.04, 0.025, 0.015, 0.008, 0.004, 0.002, 1e-3, 3e-4
 _LEAST_SCALES = 1.0, 1.25, 1.6, 2.0
 # A finer polynomial is not priced once the last has come out this many times the best so far.
 _PAST_THE_BEST = 3.0
-_MOST_LOWERED, _MAX_WORK = 4, 8_000
+_MOST_LOWERED = 4
 
 
 def for_shots(options: Options) -> Options:
@@ -36,60 +38,60 @@ def for_shots(options: Options) -> Options:
 
 def compile_best(
     problem: Problem, method: Method, profile: Profile, options: Options, seed: int
-) -> BareProgram:
+) -> Executable:
     """The program of a method with a polynomial.
 
     Raises:
         TudError: If the method does not apply at any accuracy.
     """
-    tried: list[tuple[float, BareProgram]] = []
+    tried: list[tuple[float, Executable]] = []
     left, work = _priced(problem, method, profile, options), 0.0
-    # Prices overstate noise, since lowering saves gates. Each program says by how much.
+    # By a sketch's gates, the factor by which it overstated the noise, as lowering saves gates.
     overstated: dict[float, float] = {}
 
-    def expected(price: pricing.Price) -> float:
+    def corrected(price: Price) -> float:
         nearest = min(overstated, key=lambda gates: abs(gates - price.gates), default=None)
-        noise = _noise_of(price) / (1 if nearest is None else overstated[nearest])
-        return float(f"{math.hypot(noise, price.of_method):.6g}")
+        factor = 1 if nearest is None else overstated[nearest]
+        return float(f"{math.hypot(price.error.noise / factor, price.error.method):.6g}")
 
     for _ in progress.track(range(min(_MOST_LOWERED, len(left))), "trying accuracies"):
-        price, own = left.pop(min(range(len(left)), key=lambda n: expected(left[n][0])))
-        if tried and work + price.work > _MAX_WORK:
+        left.remove(price := min(left, key=corrected))
+        if tried and work + price.work > pricing.MAX_WORK:
             break
-        program = compilation.compile_with(problem, method, profile, own, seed=seed)
-        tried.append((float(f"{shot_plans.predicted_error(program):.3g}"), program))
-        overstated[price.gates] = _noise_of(price) / max(shot_plans.predicted_noise(program), 1e-12)
+        program = Executable.of(
+            compilation.compile_with(problem, method, profile, price.options, seed=seed)
+        )
+        error = predicted_error(program)
+        tried.append((float(f"{error.total:.3g}"), program))
+        overstated[price.gates] = max(price.error.noise, 1e-12) / max(error.noise, 1e-12)
         work += price.work
-    error, best = min(tried, key=lambda entry: entry[0])
-    return dataclasses.replace(best, notes=[_reason(best, error), *best.notes])
+    least, best = min(tried, key=lambda entry: entry[0])
+    best.notes.insert(0, _reason(best, least))
+    return best
 
 
-def _noise_of(price: pricing.Price) -> float:
-    return math.sqrt(max(price.error**2 - price.of_method**2, 1e-24))
-
-
-def _priced(
-    problem: Problem, method: Method, profile: Profile, options: Options
-) -> list[tuple[pricing.Price, Options]]:
-    """The settings that give distinct circuits, with the most promising first."""
-    found: dict[tuple[float, float], tuple[pricing.Price, Options]] = {}
+def _priced(problem: Problem, method: Method, profile: Profile, options: Options) -> list[Price]:
+    """The prices of the settings that give distinct circuits, with the most promising first."""
+    found: dict[tuple[float, float], Price] = {}
     refusals = []
     for least_scale in _LEAST_SCALES if options.scale is None else (1.0,):
         least = math.inf
         for epsilon in [e for e in _EPSILONS if e > 0.1 / math.sqrt(options.shots)]:
-            own = dataclasses.replace(options, epsilon=epsilon, least_scale=least_scale)
+            trial = dataclasses.replace(options, epsilon=epsilon, least_scale=least_scale)
             try:
-                price = pricing.price(compilation.prune(problem, method, own), method, profile, own)
+                price = pricing.price(
+                    compilation.prune(problem, method, trial), method, profile, trial
+                )
             except TudError as refusal:
                 refusals.append(refusal)
                 break
-            found[price.gates, float(f"{price.error:.6g}")] = price, own
-            least = min(least, price.error)
-            if price.error > _PAST_THE_BEST * least:
+            found[float(f"{price.error.total:.6g}"), price.gates] = price
+            least = min(least, price.error.total)
+            if price.error.total > _PAST_THE_BEST * least:
                 break
     if not found:
         raise refusals[0]
-    return [found[key] for key in sorted(found, key=lambda key: key[::-1])]
+    return [found[key] for key in sorted(found)]
 
 
 def _reason(program: BareProgram, error: float) -> str:

@@ -16,11 +16,11 @@ from collections.abc import Iterator
 
 from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
-from cirq_tud.auto import epsilon_choice, pricing
+from cirq_tud.auto import epsilon_choice, pricing, step_choice
 from cirq_tud.compiler import compilation
-from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import TudError, choose, contained
-from cirq_tud.execution import prediction, shot_plans
+from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable
+from cirq_tud.execution.prediction.run_error import is_dead, predicted_error
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -35,8 +35,7 @@ NAMES = ("auto", *METHODS)
 
 # A candidate is lowered unless its price is this many times the lowest.
 _FAR_BEHIND = 3.0
-# After the first candidate, lowering stops at this many gates in all: some seconds' worth.
-_MAX_WORK = 8_000
+_NEGLIGIBLE_SECONDS = 0.1
 # A candidate must be this much better to displace one that is plainer, or that leaves less out.
 _MARGIN = 0.97
 # On more qubits, one qubit or ancilla fewer always saves more than epsilon.
@@ -48,7 +47,7 @@ class _Candidate:
     method: Method
     pruned: Pruned
     price: pricing.Price
-    program: BareProgram | None = None
+    program: Executable | None = None
     error: float = math.inf
 
 
@@ -60,7 +59,7 @@ def compile_problem(
     options: Options,
     seed: int,
     exact: Reference | None = None,
-) -> BareProgram:
+) -> Executable:
     """The program by the method of this name, or for "auto" by the best.
 
     Args:
@@ -73,11 +72,23 @@ def compile_problem(
         options = epsilon_choice.for_shots(options)
     approximates = _approximates(options) if name == "auto" else options.approximate
     noise = pricing.noise_of(profile, options) if approximates else None
-    if name != "auto":
+
+    def compiled(method: Method, pruned: Pruned | None, steps: int | None) -> Executable:
+        stepped = dataclasses.replace(options, steps=steps)
         program = compilation.compile_with(
-            problem, METHODS[name], profile, options, seed=seed, noise=noise
+            problem, method, profile, stepped, seed=seed, pruned=pruned, noise=noise
         )
-        return _knowing(program, exact)
+        if steps != options.steps and any(program.step_errors.values()):
+            program.notes.insert(0, f"Chose {steps} step(s), for the least total error.")
+        find_exact = (lambda: exact) if exact and method.is_local else program.find_exact
+        return Executable.of(dataclasses.replace(program, options=options, find_exact=find_exact))
+
+    if name != "auto":
+        steps = options.steps
+        if METHODS[name].is_local and steps is None:
+            whole = Pruned.not_at_all(problem)
+            steps = step_choice.best_price(whole, METHODS[name], profile, options).options.steps
+        return compiled(METHODS[name], None, steps)
 
     refusals: dict[str, TudError] = {}
     candidates = sorted(_priced(problem, profile, options, refusals), key=_rank)
@@ -85,28 +96,20 @@ def compile_problem(
     for candidate in progress.track(list(candidates), "trying methods"):
         price, name = candidate.price, candidate.method.name
         if lowest is not None and (
-            price.error > _FAR_BEHIND * lowest or work + price.work > _MAX_WORK
+            price.error.total > _FAR_BEHIND * lowest or work + price.work > pricing.MAX_WORK
         ):
             continue
         try:
             with contained(f"method {name!r}"):
-                program = compilation.compile_with(
-                    problem,
-                    candidate.method,
-                    profile,
-                    options,
-                    seed=seed,
-                    pruned=candidate.pruned,
-                    noise=noise,
-                )
-                program = candidate.program = _knowing(program, exact)
+                program = compiled(candidate.method, candidate.pruned, price.options.steps)
                 # With nothing to choose between, a long simulation would only delay the program.
-                candidate.error = shot_plans.predicted_error(program, hasty=len(candidates) == 1)
+                budget = SHORT_BUDGET if len(candidates) > 1 else _NEGLIGIBLE_SECONDS
+                candidate.program, candidate.error = program, predicted_error(program, budget).total
         except TudError as refusal:
             refusals[name] = refusal
             candidates.remove(candidate)
             continue
-        work, lowest = work + price.work, price.error if lowest is None else lowest
+        work, lowest = work + price.work, price.error.total if lowest is None else lowest
 
     best = _winner(candidates)
     if best is None or best.program is None:
@@ -115,19 +118,13 @@ def compile_problem(
         is_wide = has_terms and problem.num_qubits > limits.MAX_SUPEROPERATOR_QUBITS
         raise refusals.get("trotter" if is_wide else "lcu") or next(iter(refusals.values()))
     failures = [f"{refusal}." for refusal in refusals.values() if refusal.__cause__]
-    notes = [_reason(best, candidates, options), *failures, *best.program.notes]
-    return dataclasses.replace(best.program, notes=notes)
+    best.program.notes[:0] = [_reason(best, candidates, options), *failures]
+    return best.program
 
 
 def _approximates(options: Options) -> bool:
     """Unasked, `auto` does, except for a user who keeps the whole process with prune=False."""
     return options.prune is not False if options.approximate is None else options.approximate
-
-
-def _knowing(program: BareProgram, exact: Reference | None) -> BareProgram:
-    if exact is None or not METHODS[program.method].is_local:
-        return program
-    return dataclasses.replace(program, find_exact=lambda: exact)
 
 
 def fitted_to(method: str, options: Options) -> Options:
@@ -160,7 +157,9 @@ def _priced(
             if may_prune and _may_be_worse(pruned, problem, method):
                 variants.append(Pruned.not_at_all(problem))
             for variant in variants:
-                yield _Candidate(method, variant, pricing.price(variant, method, profile, options))
+                yield _Candidate(
+                    method, variant, step_choice.best_price(variant, method, profile, options)
+                )
         except TudError as refusal:
             refusals[method.name] = refusal
 
@@ -176,12 +175,12 @@ def _may_be_worse(pruned: Pruned, problem: Problem, method: Method) -> bool:
 
 def _rank(candidate: _Candidate) -> float:
     """Rounded, so that rounding does not order equals."""
-    return float(f"{candidate.price.error:.6g}")
+    return float(f"{candidate.price.error.total:.6g}")
 
 
 def _winner(candidates: list[_Candidate]) -> _Candidate | None:
     lowered = [c for c in candidates if c.program is not None]
-    alive = [c for c in lowered if c.program and not prediction.is_dead(c.program)]
+    alive = [c for c in lowered if c.program and not is_dead(c.program)]
     best = None
     for candidate in alive or lowered:
         if best is None or candidate.error < _MARGIN * best.error:
@@ -191,10 +190,10 @@ def _winner(candidates: list[_Candidate]) -> _Candidate | None:
 
 def _reason(best: _Candidate, candidates: list[_Candidate], options: Options) -> str:
     verdicts = {}
-    for other in sorted(candidates, key=lambda c: (-c.error, -c.price.error)):
+    for other in sorted(candidates, key=lambda c: (-c.error, -c.price.error.total)):
         if other.program is None:
             verdicts[other.method.name] = f"not lowered (about {other.price.rounded_gates:,} gates)"
-        elif prediction.is_dead(other.program):
+        elif is_dead(other.program):
             verdicts[other.method.name] = "only noise"
         else:
             verdicts[other.method.name] = f"{other.error:.2g}"

@@ -23,7 +23,6 @@ from cirq_tud.api.formats import program_folder, result_files
 from cirq_tud.api.settings import options_from, setting_names
 from cirq_tud.cli import sweep_summary
 from cirq_tud.errors import TudError, brief, located, real_number, whole_number
-from cirq_tud.execution import exports
 from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.execution.result import Result
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
@@ -75,7 +74,7 @@ def compile(arguments: argparse.Namespace) -> None:
     )
     lines = [f"{repr(compiled).strip('<>')}.", *compiled.notes, f"Wrote {arguments.out}."]
     if arguments.jobs:
-        made = exports.known(compiled)[0]
+        made = compiled.exported[0]
         lines.append(
             f"Its folder jobs holds {len(made.jobs):,} job(s), of "
             f"{sum(job.repetitions for job in made.jobs):,} shots in all; manifest.json gives "

@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import cirq
 import sympy
@@ -44,11 +44,11 @@ class CompiledCircuit:
     cost: Cost
     pair_counts: Mapping[Pair, int]
     branch: int
-    queries: int
-    query_line: tuple[int, int]
-    state_calls: int
     success: float | None
-    runs: float
+    queries: int = 0
+    query_line: tuple[int, int] = (0, 0)
+    state_calls: int = 1
+    runs: float = 1.0
     spins: int = 0
     decay_exponent: float | None = None
     read_stored: Callable[[], cirq.Circuit] | None = None
@@ -131,7 +131,6 @@ class BareProgram:
         normalization: None unless the values are divided by <A†A>.
         problem: What was compiled, after any pruning. None for a program from disk.
         stored_crossover: For such a program, the one figure of a report that needs the problem.
-        remembered: What running it has worked out, so that further runs only sample.
     """
 
     method: str
@@ -149,7 +148,6 @@ class BareProgram:
     normalization: Normalization | None = None
     problem: Problem | None = None
     stored_crossover: float | None = None
-    remembered: dict[Any, Any] = dataclasses.field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

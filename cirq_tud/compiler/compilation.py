@@ -6,7 +6,7 @@ import dataclasses
 import functools
 import hashlib
 import importlib.metadata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -74,33 +74,48 @@ def compile_with(
                 digest.update(lowered.digest(measurement.rotations))
 
     digits, tag = max(3, len(str(len(circuits) - 1))), digest.hexdigest()[:8]
+    keyed = [dataclasses.replace(c, key=f"c{n:0{digits}}_{tag}") for n, c in enumerate(circuits)]
+    bounds = {name: bound + shortener.errors[name] for name, bound in plan.bounds.items()}
+    program = program_of(pruned, method, profile, options, plan, keyed, bounds)
+    notes = [
+        *problem.notes,
+        *(() if method.is_local else problem.channel.kraus_notes),
+        *program.notes,
+        *shortener.notes,
+        *_peephole_notes(circuits),
+    ]
+    find_exact = functools.partial(_exact, problem, method)
+    return dataclasses.replace(program, notes=notes, seed=seed, find_exact=find_exact)
+
+
+def program_of(
+    pruned: Pruned,
+    method: Method,
+    profile: Profile,
+    options: Options,
+    plan: Plan,
+    circuits: Sequence[CompiledCircuit],
+    column_bounds: Mapping[str, float],
+) -> BareProgram:
+    """The program that holds these circuits of a plan. It does not know the exact values yet.
+
+    Args:
+        column_bounds: By column of the scores, the most that its noiseless mean is off.
+    """
     highest = max(plan.sequences, key=lambda sequence: sequence.degree, default=None)
-    linear = {name: bound + shortener.errors[name] for name, bound in plan.bounds.items()}
-    bounds, normalization, normalized = denominators.bounded(pruned, linear)
+    bounds, normalization, normalized = denominators.bounded(pruned, column_bounds)
     return BareProgram(
         method=method.name,
         profile=profile,
-        compiled=[
-            dataclasses.replace(circuit, key=f"c{number:0{digits}}_{tag}")
-            for number, circuit in enumerate(circuits)
-        ],
-        find_exact=functools.partial(_exact, problem, method),
+        compiled=circuits,
+        find_exact=functools.partial(Reference, dict.fromkeys(bounds)),
         steps=plan.steps,
         step_errors=plan.step_errors,
         bounds=bounds,
         normalization=normalization,
-        notes=[
-            *problem.notes,
-            *(() if method.is_local else problem.channel.kraus_notes),
-            *pruned.notes,
-            *method.notes(options),
-            *normalized,
-            *plan.notes,
-            *shortener.notes,
-            *_peephole_notes(circuits),
-        ],
+        notes=[*pruned.notes, *method.notes(options), *normalized, *plan.notes],
         options=options,
-        seed=seed,
+        seed=0,
         versions=_versions(),
         polynomial=_polynomial(highest) if highest else None,
         problem=pruned.problem,

@@ -16,17 +16,13 @@ from cirq_tud.errors import TudError
 from cirq_tud.execution import journal, runs
 from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.execution.estimation.jobs import Job
-from cirq_tud.execution.forecast import Names, conditions_of, forecast, jobs_of, plain_jobs
+from cirq_tud.execution.job_design import Names, conditions_of, jobs_of, plain_jobs
 from cirq_tud.execution.mitigation import MITIGATIONS, Conditions
+from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, forecast, simulator_of
 from cirq_tud.execution.result import Result
-from cirq_tud.execution.shot_plans import ASIDE
-from cirq_tud.execution.simulated_source import Simulator
 from cirq_tud.execution.sources import StoredResults
-from cirq_tud.hardware.footprint import footprint
 
 Results = Iterable[cirq.Result] | Mapping[str, Mapping[str, int]] | PathLike
-
-_KEY = "exports"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,49 +38,43 @@ class Export:
     mitigation: tuple[str, ...]
     asked: bool
 
+    @classmethod
+    def of(cls, conditions: Conditions, jobs: Sequence[Job]) -> Export:
+        return cls(jobs, conditions.shots, conditions.chosen, conditions.asked)
+
+    @property
+    def keys(self) -> set[str]:
+        return {job.key for job in self.jobs}
+
 
 @single_threaded()
-def export(program: BareProgram, shots: int, mitigation: Names) -> Export:
-    """The jobs that `run` would send to a sampler.
+def export(program: Executable, shots: int, mitigation: Names) -> Export:
+    """The jobs that `Program.run` would send to a sampler for these shots and this mitigation."""
+    expected = forecast(program, shots, mitigation, time_budget=SHORT_BUDGET)
+    return Export.of(expected.conditions, expected.with_shots(shots))
 
-    Raises:
-        TudError: If the processor would refuse one of them.
+
+@single_threaded()
+def combine(
+    program: Executable, results: Results, mitigation: Names, exported: Sequence[Export]
+) -> Result:
+    """As `Program.combine`, which describes the other arguments.
+
+    Args:
+        exported: The runs whose jobs were handed out, the latest first.
     """
-    expected = forecast(program, shots, mitigation, time_budget=ASIDE)
-    jobs, conditions = expected.with_shots(shots), expected.conditions
-    for job in jobs:
-        if reasons := footprint(job.build(), program.profile).refusals(program.profile.limits):
-            raise TudError(f"job {job.key} would be refused: {reasons[0]}")
-    made = Export(jobs, conditions.shots, conditions.chosen, conditions.asked)
-    remember(program, made)
-    return made
-
-
-def remember(program: BareProgram, made: Export) -> None:
-    """So that `combine` knows these jobs when their results come."""
-    known(program).insert(0, made)
-
-
-def known(program: BareProgram) -> list[Export]:
-    """The latest first."""
-    return program.remembered.setdefault(_KEY, [])
-
-
-@single_threaded()
-def combine(program: BareProgram, results: Results, mitigation: Names) -> Result:
-    """As `Program.combine`."""
     notes = []
     if isinstance(results, str | os.PathLike):
         held = journal.read(results)
-        made = _export_of(program, StoredResults(held), mitigation)
+        made = _export_of(program, StoredResults(held), mitigation, exported)
         # A journal may have served several runs, of other shots or mitigations.
-        keys = _keys(made)
+        keys = made.keys
         source = StoredResults({key: own for key, own in held.items() if key in keys} or held)
         if unused := len(held) - len(source.keys):
             notes.append(f"The journal also holds {unused:,} jobs of other runs.")
     else:
         source = StoredResults(results)
-        made = _export_of(program, source, mitigation)
+        made = _export_of(program, source, mitigation, exported)
     names = made.mitigation if mitigation is None else mitigations.parse(mitigation)
     if needy := [n for n in names if MITIGATIONS[n].needs_own_jobs and n not in made.mitigation]:
         raise TudError(
@@ -94,22 +84,21 @@ def combine(program: BareProgram, results: Results, mitigation: Names) -> Result
     # Twirls, echoes and compensation are in the gates, whatever is made of the counts.
     in_gates = {"twirling", "echoes", "compensation"}.intersection(made.mitigation)
     conditions = Conditions(program, made.shots, mitigations.parse({*names, *in_gates}), made.asked)
-    columns = runs.simulated_columns(program, Simulator(program, program.profile), ASIDE)
-    return runs.estimate(conditions, made.jobs, source, columns, notes)
+    columns = runs.simulated_columns(program, simulator_of(program, program.profile), SHORT_BUDGET)
+    return runs.estimate(program, conditions, made.jobs, source, columns, notes)
 
 
-def _export_of(program: BareProgram, source: StoredResults, mitigation: Names) -> Export:
-    """The run that these results are of."""
+def _export_of(
+    program: BareProgram, source: StoredResults, mitigation: Names, exported: Sequence[Export]
+) -> Export:
+    """The run whose jobs' keys are nearest to those of the results."""
     plain = Export(plain_jobs(program), max(source.shots, 1), ("post-selection",), asked=True)
-    candidates = [*known(program), plain]
-    if not any(source.keys == _keys(made) for made in candidates):
-        # A journal, a result's counts, or jobs that another process took from the same program.
-        for asked, shots in itertools.product((mitigation, None), (plain.shots, plain.shots / 2)):
-            conditions = conditions_of(program, shots, asked)
-            jobs = jobs_of(conditions)
-            candidates.append(Export(jobs, conditions.shots, conditions.chosen, conditions.asked))
-    return min(candidates, key=lambda made: len(source.keys ^ _keys(made)))
-
-
-def _keys(made: Export) -> set[str]:
-    return {job.key for job in made.jobs}
+    candidates = [*exported, plain]
+    # For a journal, a result's counts, or jobs that another process took from the same program.
+    requests = [None] if mitigation is None else [mitigation, None]
+    for asked, shots in itertools.product(requests, (plain.shots, plain.shots / 2)):
+        if any(source.keys == made.keys for made in candidates):
+            break
+        conditions = conditions_of(program, shots, asked)
+        candidates.append(Export.of(conditions, jobs_of(conditions)))
+    return min(candidates, key=lambda made: len(source.keys ^ made.keys))

@@ -10,16 +10,25 @@ from collections.abc import Callable, Mapping, Sequence
 import cirq
 import numpy as np
 
+from cirq_tud._util import limits
 from cirq_tud._util.files import PathLike
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.compiler.bare_program import BareProgram
-from cirq_tud.execution import normalized, shot_plans, simulated_source, systematic
+from cirq_tud.execution import normalized, simulated_source, systematic
 from cirq_tud.execution.estimation.estimator import Estimator
 from cirq_tud.execution.estimation.jobs import Job
-from cirq_tud.execution.forecast import Names, estimator_for, forecast, plain_jobs, with_repetitions
+from cirq_tud.execution.job_design import Names, estimator_for, plain_jobs, with_repetitions
 from cirq_tud.execution.mitigation import Conditions
+from cirq_tud.execution.prediction import run_error, shot_plans
+from cirq_tud.execution.prediction.forecast import (
+    LONG_BUDGET,
+    SHORT_BUDGET,
+    Executable,
+    Forecast,
+    forecast,
+    simulator_of,
+)
 from cirq_tud.execution.result import Estimate, Result, ShotPlan
-from cirq_tud.execution.shot_plans import ASIDE, PATIENCE
 from cirq_tud.execution.simulated_source import Simulator
 from cirq_tud.execution.sources import SamplerSource, Source
 from cirq_tud.hardware import Profile
@@ -28,7 +37,7 @@ from cirq_tud.simulation.networks.chain import NotConvergedError
 
 # The estimated seconds for which twirled copies are simulated one by one: on the program's own
 # profile, and on a device that was given to see how the run fares on it.
-_COPIES_PATIENCE, _COPIES_PATIENCE_ON_DEVICE = 10, 100
+_COPIES_BUDGET, _COPIES_BUDGET_ON_DEVICE = 10, 100
 _LEAST_TRAJECTORIES = 20
 _FEW_SHOTS = 30
 
@@ -37,7 +46,7 @@ Columns = dict[str, np.ndarray | None]
 
 @single_threaded()
 def run(
-    program: BareProgram,
+    program: Executable,
     *,
     shots: int,
     precision: float | None = None,
@@ -56,7 +65,7 @@ def run(
     """
     seed = secrets.randbits(32) if seed is None else seed
     is_own = sampler is None and device is None
-    time_budget, shot_plan = PATIENCE if is_own else ASIDE, None
+    time_budget, shot_plan = LONG_BUDGET if is_own else SHORT_BUDGET, None
     if precision is None:
         expected = forecast(
             program, shots, mitigation, noiseless=noiseless, time_budget=time_budget
@@ -67,53 +76,63 @@ def run(
         )
         shots = shot_plan.shots
     notes = [] if shot_plan is None else [str(shot_plan)]
-    if not noiseless and (warning := shot_plans.noise_warning(program, shots)):
+    if not noiseless and (warning := run_error.noise_warning(program, shots)):
         warn(warning)
         notes.append(warning)
 
     device = None if noiseless else device or program.profile
-    waiting = _COPIES_PATIENCE if is_own else _COPIES_PATIENCE_ON_DEVICE
-    own = Simulator(program, device, seed=seed, time_budget=waiting)
+    copies_budget = _COPIES_BUDGET if is_own else _COPIES_BUDGET_ON_DEVICE
+    simulator = simulator_of(program, device, seed=seed, time_budget=copies_budget)
     source: Source
     if sampler is not None:
-        source = SamplerSource(sampler, profile=program.profile, journal=journal)
-    elif (
-        not (failure := expected.failure or _failure(own, expected.jobs))
-        and own.seconds() <= PATIENCE
-    ):
-        source = own
+        source, affordable = SamplerSource(sampler, profile=program.profile, journal=journal), shots
     else:
-        notes += [failure] if failure else []
-        # Trajectories are too few for more than the plainest mitigation.
-        affordable = (
-            0 if noiseless else simulated_source.affordable_trajectories(program, noise_scale=3)
+        source, affordable = _built_in_source(program, simulator, expected, device, seed, notes)
+    if not affordable:
+        return _only_predicted(program, notes, seed, shot_plan)
+    if affordable < shots:
+        notes.append(
+            f"Too large for a density matrix, so each shot is a trajectory: {affordable:,} of "
+            f"the {shots:,} shots were simulated, and the error bars are theirs."
         )
-        if affordable < _LEAST_TRAJECTORIES * len(program.compiled):
-            return _only_predicted(program, notes, seed, shot_plan)
-        if affordable < shots:
-            notes.append(
-                f"Too large for a density matrix, so each shot is a trajectory: {affordable:,} of "
-                f"the {shots:,} shots were simulated, and the error bars are theirs."
-            )
-            shots, expected = affordable, forecast(program, affordable, mitigation, time_budget=0)
-        assert device is not None
-        source = SamplerSource(NoisySampler(device, seed=seed), "trajectories")
+        shots, expected = affordable, forecast(program, affordable, mitigation, time_budget=0)
 
     jobs, conditions = expected.with_shots(shots), expected.conditions
-    time_budget = PATIENCE if sampler is None else ASIDE
-    columns = simulated_columns(program, None if noiseless else own, time_budget)
-    if source is own:
-        key = "limit", expected, shots, waiting
-        if key not in own.remembered:
-            limit = estimator_for(conditions, jobs, own.distributions(jobs))
-            own.remembered[key] = normalized.values(program, limit)
-        columns["mitigated"] = own.remembered[key]
-    notes += _truncation_notes([own, Simulator(program, None)])
-    result = estimate(conditions, jobs, source, columns, notes, noiseless, shot_plan)
+    time_budget = LONG_BUDGET if sampler is None else SHORT_BUDGET
+    columns = simulated_columns(program, None if noiseless else simulator, time_budget)
+    if source is simulator:
+        known = program.cache.limits if is_own else {}
+        if (expected, shots) not in known:
+            limit = estimator_for(conditions, jobs, simulator.distributions(jobs))
+            known[expected, shots] = normalized.values(program, limit)
+        columns["mitigated"] = known[expected, shots]
+    notes += _truncation_notes([simulator, simulator_of(program, None)])
+    result = estimate(program, conditions, jobs, source, columns, notes, noiseless, shot_plan)
     return dataclasses.replace(result, seed=seed)
 
 
+def _built_in_source(
+    program: BareProgram,
+    simulator: Simulator,
+    expected: Forecast,
+    device: Profile | None,
+    seed: int,
+    notes: list[str],
+) -> tuple[Source, int]:
+    """The simulator, or else trajectories; and the shots that it can afford, which may be 0."""
+    failure = expected.failure or _failure(simulator, expected.jobs)
+    if not failure and simulator.seconds() <= LONG_BUDGET:
+        return simulator, limits.MAX_SHOTS
+    notes += [failure] if failure else []
+    # Trajectories are too few for more than the plainest mitigation.
+    affordable = simulated_source.affordable_trajectories(program, noise_scale=3)
+    if device is None or affordable < _LEAST_TRAJECTORIES * len(program.compiled):
+        return simulator, 0
+    return SamplerSource(NoisySampler(device, seed=seed), "trajectories"), affordable
+
+
 def estimate(
+    program: BareProgram,
     conditions: Conditions,
     jobs: Sequence[Job],
     source: Source,
@@ -123,7 +142,7 @@ def estimate(
     shot_plan: ShotPlan | None = None,
 ) -> Result:
     """The one road from jobs to a result, whoever supplies the counts."""
-    program, counts = conditions.program, source.counts(jobs)
+    counts = source.counts(jobs)
     jobs = with_repetitions(jobs, (own.shots for own in counts))
     estimator = estimator_for(conditions, jobs, counts)
     values, errors, causes, remarks = normalized.sampled(
@@ -147,7 +166,7 @@ def estimate(
     )
 
 
-def simulated_columns(program: BareProgram, noisy: Simulator | None, time_budget: float) -> Columns:
+def simulated_columns(program: Executable, noisy: Simulator | None, time_budget: float) -> Columns:
     """The values of the plain circuits at infinite shots, where that takes no more seconds."""
 
     def values(own: Simulator | None) -> np.ndarray | None:
@@ -158,13 +177,13 @@ def simulated_columns(program: BareProgram, noisy: Simulator | None, time_budget
             program, Estimator.plain(program.names, jobs, own.distributions(jobs))
         )
 
-    return {"ideal": values(Simulator(program, None)), "noisy": values(noisy)}
+    return {"ideal": values(simulator_of(program, None)), "noisy": values(noisy)}
 
 
 def _failure(own: Simulator, jobs: Sequence[Job]) -> str:
     """Simulates the jobs, unless that takes too long, and says why if it fails."""
     try:
-        if own.seconds() <= PATIENCE:
+        if own.seconds() <= LONG_BUDGET:
             own.distributions(jobs)
     except NotConvergedError as error:
         return f"{error}."
@@ -180,7 +199,7 @@ def _truncation_notes(simulators: Sequence[Simulator]) -> list[str]:
 
 
 def _only_predicted(
-    program: BareProgram, notes: Sequence[str], seed: int, shot_plan: ShotPlan | None
+    program: Executable, notes: Sequence[str], seed: int, shot_plan: ShotPlan | None
 ) -> Result:
     too_large = (
         "Too large to simulate. Prediction from the calibration: the worst circuit's fidelity is "
@@ -188,7 +207,7 @@ def _only_predicted(
     )
     return Result.of(
         program,
-        observables=_estimates(program, simulated_columns(program, None, PATIENCE)),
+        observables=_estimates(program, simulated_columns(program, None, LONG_BUDGET)),
         shots=0,
         seed=seed,
         source="prediction",
@@ -211,7 +230,7 @@ def _estimates(program: BareProgram, columns: Columns) -> dict[str, Estimate]:
 
 
 def _few_shots_notes(estimator: Estimator) -> list[str]:
-    weighty = (estimator.reaches > estimator.reaches.max(axis=0) / 4).any(axis=1)
+    weighty = (estimator.norms > estimator.norms.max(axis=0) / 4).any(axis=1)
     if (estimator.kept[weighty] >= _FEW_SHOTS).all():
         return []
     return [f"A weighty circuit kept under {_FEW_SHOTS} shots, so the error bars are rough."]

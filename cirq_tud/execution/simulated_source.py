@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -25,27 +25,48 @@ _SHOTS_FOR_VARIANCES = 4000
 _TRAJECTORY_SECONDS = 60
 
 
+@dataclasses.dataclass
+class Simulations:
+    """What has been simulated of one program on one device.
+
+    Attributes:
+        distributions: By job key; for an average over twirls, by what its jobs have in common.
+        truncations: The error of each simulation by a tensor network.
+    """
+
+    distributions: dict[Hashable, Counts] = dataclasses.field(default_factory=dict)
+    truncations: list[float] = dataclasses.field(default_factory=list)
+
+
 class Simulator:
     """Simulates a program's jobs under a device's noise, or with none.
 
     Args:
-        patience: In estimated seconds. Twirled copies that would take longer are averaged instead.
+        known: Earlier simulations on this device, to which it adds.
+        time_budget: In estimated seconds. Twirled copies that would take longer are averaged.
 
     Attributes:
         notes: Sentences for the result.
-        remembered: What has been worked out on this device.
     """
 
     def __init__(
-        self, program: BareProgram, device: Profile | None, *, seed: int = 0, time_budget: float = 0
+        self,
+        program: BareProgram,
+        device: Profile | None,
+        known: Simulations | None = None,
+        *,
+        seed: int = 0,
+        time_budget: float = 0,
     ) -> None:
         self.notes: list[str] = []
-        self._program, self._device, self._seed, self._patience = program, device, seed, time_budget
-        # Other devices come and go, so only the program's own is worth remembering.
-        memory = program.remembered if device in (None, program.profile) else {}
-        self.remembered: dict[Hashable, Any] = memory.setdefault(("simulated", device), {})
-        self._known = self.remembered.setdefault("distributions", {})
-        self._truncations = self.remembered.setdefault("truncations", [])
+        self._program, self._device, self._seed, self._time_budget = (
+            program,
+            device,
+            seed,
+            time_budget,
+        )
+        known = known or Simulations()
+        self._known, self._truncations = known.distributions, known.truncations
 
     @property
     def name(self) -> str:
@@ -72,7 +93,7 @@ class Simulator:
         """
         twirled = [job for job in jobs if job.twirl]
         is_modelled = self._device is not None and self._device.noise_model is not None
-        if is_modelled or self._seconds_of(twirled) <= self._patience:
+        if is_modelled or self._seconds_of(twirled) <= self._time_budget:
             return self._simulated(jobs, averaged=False)
         self.notes = [
             f"The {len(twirled):,} twirled copies would be slow to simulate, so their average was, "

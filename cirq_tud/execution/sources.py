@@ -134,13 +134,9 @@ class SamplerSource:
         """Raises if the service would not take the job at all."""
         if self._profile is None:
             return engine_limits.MAX_REPETITIONS
-        limits, size = self._profile.limits, footprint(job.build(), self._profile)
         is_local = isinstance(self._sampler, NoisySampler | cirq.SimulatesSamples)
-        if not is_local and (reasons := size.refusals(limits)):
-            raise TudError(
-                f"job {job.key}, at noise scale {job.noise_scale:g}, would be refused: "
-                f"{reasons[0]}. Nothing was sent"
-            )
+        circuit = job.build() if is_local else job.build_within_limits(self._profile)
+        limits, size = self._profile.limits, footprint(circuit, self._profile)
         most = engine_limits.shots_per_call(size.qubits, size.moments, limits)
         return most or int(min(limits.job_shots, engine_limits.MAX_REPETITIONS))
 

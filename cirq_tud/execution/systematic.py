@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
-from cirq_tud.execution import prediction
 from cirq_tud.execution.estimation.estimator import Estimator
 from cirq_tud.execution.mitigation import Conditions, extrapolation, resets, twirling
 
@@ -52,6 +52,28 @@ def _of_method(program: BareProgram) -> np.ndarray:
     )
 
 
+def _largest_value(branch: Sequence[CompiledCircuit], name: str) -> float:
+    """About the most that a branch adds to a value, with or without errors.
+
+    Different bases seldom all give their most at once, so they add in quadrature.
+    """
+    norm = math.hypot(*(circuit.score.norm(name) for circuit in branch))
+    score, success = branch[0].score, branch[0].success
+    if success is None or score.checks or not score.heralds:
+        return norm
+    return norm * max(success, 0.5 ** len(score.heralds))
+
+
+def _readout_contrast(circuit: CompiledCircuit, name: str, program: BareProgram) -> float:
+    """The share of the observable's worst parity that readout errors leave, in the worst state."""
+    score = circuit.score
+    errors = np.array([program.profile.qubit(qubit).readout for qubit in circuit.measured])
+    passed = (1 - errors[[*score.heralds, *score.checks], 0]).prod()
+    signs = np.maximum(1 - 2 * errors.max(axis=1), 0)
+    parities = score.parities.get(name, ())
+    return float(passed * min((signs[list(bits)].prod() for _, bits in parities), default=1))
+
+
 def _false_successes(circuit: CompiledCircuit, name: str, program: BareProgram) -> float:
     """The most that heralds which are 1, and are read as 0, add to a column."""
     rates = [program.profile.qubit(circuit.measured[b]).readout[1] for b in circuit.score.heralds]
@@ -64,8 +86,8 @@ def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
         return bias
     for circuits in program.branches:
         for column, name in enumerate(program.names):
-            contrast = min(prediction.readout_contrast(c, name, program.profile) for c in circuits)
-            size = prediction.signal([c.score for c in circuits], name, circuits[0].success)
+            contrast = min(_readout_contrast(c, name, program) for c in circuits)
+            size = _largest_value(circuits, name)
             bias[column] += size * (1 - contrast)
             if program.normalization:  # A small <A†A> makes much of failures that read as 0.
                 bias[column] += sum(_false_successes(c, name, program) for c in circuits)

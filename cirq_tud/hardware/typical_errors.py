@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
+import cirq
 import numpy as np
 
 from cirq_tud.hardware.chip import chip_of
@@ -18,11 +19,13 @@ class TypicalErrors(NamedTuple):
         gate: The Pauli error of one two-qubit gate and of the two one-qubit gates before it.
         decay_rate: The Pauli error of one qubit in a nanosecond, from T1 and T2.
         layer_ns: The duration of a layer of those gates.
+        qubit: The qubit whose readout error is the median.
     """
 
     gate: float
     decay_rate: float
     layer_ns: float
+    qubit: cirq.GridQubit
 
     def expected(self, gates: float, layers: float, qubits: float, waiting_ns: float = 0) -> float:
         """The expected number of errors, which is −log of the fidelity.
@@ -46,4 +49,5 @@ def typical_errors(profile: Profile) -> TypicalErrors:
         float(gate) + 1e-6,
         float(np.median(chip.decay_rate)),
         profile.one_qubit_ns + profile.native.decay_ns,
+        chip.qubits[np.argsort(chip.readout_error, kind="stable")[len(chip.qubits) // 2]],
     )

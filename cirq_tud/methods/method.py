@@ -40,8 +40,9 @@ class Method:
         by_queries: Whether it applies a polynomial, touching the operator only through queries.
         whole_channel: Whether one circuit holds all Kraus operators, and not one circuit each.
         is_local: Whether it works on the channel's local terms, and never on Kraus operators.
-        price: If its plan is too dear to make just for a price, gives roughly the two-qubit gates
-            and the error of a run.
+        outline: If `plan` is too slow to call just for a price, a quick one whose branches have
+            `outlined_gates` in place of operations.
+        step_counts: For a method that takes steps, the numbers to choose among, in rising order.
         prune: Drops the Kraus operators that this method can do without. It is given the problem
             cut down to the levels that the state populates, the original problem, and epsilon,
             which limits the error of both cuts together.
@@ -54,7 +55,8 @@ class Method:
     by_queries: bool = False
     whole_channel: bool = False
     is_local: bool = False
-    price: Callable[[Problem, Options, Profile], tuple[float, float]] | None = None
+    outline: Callable[[Problem, Options, Profile], Plan] | None = None
+    step_counts: Callable[[Problem, Options, Profile], list[int]] | None = None
     prune: Callable[[Pruned, Problem, float], Pruned] = pruning.without_light_operators
 
     def check(self, options: Options) -> None:

@@ -44,6 +44,7 @@ class Branch:
         spins: For local steps, how many spins they act on.
         exposure: For those, −log of the share of a local observable's value that noise leaves.
             Most errors happen far from it, so the whole circuit's fidelity would say little.
+        outlined_gates: In a method's outline, about how many two-qubit gates the branch takes.
         dense: What some of its operations are there to do, if a fit may replace them.
         measurements: A method leaves these to `compiling.measurements`.
     """
@@ -62,6 +63,7 @@ class Branch:
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None
     spins: int = 0
     decay_exponent: float | None = None
+    outlined_gates: float | None = None
     dense: DenseProcess | None = None
     measurements: tuple[Measurement, ...] = ()
 

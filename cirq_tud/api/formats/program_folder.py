@@ -25,7 +25,6 @@ from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynom
 from cirq_tud.compiler.denominators import Normalization, column_of
 from cirq_tud.compiler.lowering import Cost
 from cirq_tud.errors import TudError, located
-from cirq_tud.execution import exports
 from cirq_tud.execution.estimation.jobs import Job, Twirl
 from cirq_tud.execution.exports import Export
 from cirq_tud.execution.mitigation.extrapolation import REFERENCE, reference_score
@@ -38,7 +37,6 @@ from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.studies.reports import rows
 
 VERSION = 2
-STORED_JOBS = "stored jobs"
 """Under which a loaded program remembers the run that was saved with it."""
 _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
@@ -61,7 +59,9 @@ def save(
     existed = target.exists()
     try:
         entries = [_write_circuit(circuit, draft, qasm_gate) for circuit in program.compiled]
-        manifest = _manifest(program, entries, _write_run(run, draft, qasm_gate) if run else None)
+        manifest = _manifest(
+            program, entries, _write_run(run, program.profile, draft, qasm_gate) if run else None
+        )
         files.write_atomically(draft / _MANIFEST, json.dumps(manifest, indent=1))
         written = _listed_files(manifest)
         for name in set(written) - set(stale):
@@ -104,7 +104,8 @@ def _listed_files(manifest: Mapping[str, Any]) -> list[str]:
     return list(dict.fromkeys(map(_inside, listed)))
 
 
-def load(folder: files.PathLike) -> BareProgram:
+def load(folder: files.PathLike) -> tuple[BareProgram, Export | None]:
+    """The program in this folder, and the run whose jobs were saved with it, if any."""
     path = Path(folder) if Path(folder).name == _MANIFEST else Path(folder, _MANIFEST)
     with located(path):
         manifest = _read_manifest(path)
@@ -133,12 +134,10 @@ def load(folder: files.PathLike) -> BareProgram:
             and Polynomial(**_renamed(manifest["polynomial"], "felt", "typical_error_share")),
             stored_crossover=math.inf if crossover == "never" else crossover,
         )
-        if run := manifest.get("run"):
-            jobs = [_read_job(entry, path.parent, program) for entry in run["jobs"]]
-            made = Export(jobs, run["designed_for"], tuple(run["mitigation"]), run["asked"])
-            program.remembered[STORED_JOBS] = made
-            exports.remember(program, made)
-        return program
+        if not (run := manifest.get("run")):
+            return program, None
+        jobs = [_read_job(entry, path.parent, program) for entry in run["jobs"]]
+        return program, Export(jobs, run["designed_for"], tuple(run["mitigation"]), run["asked"])
 
 
 def _renamed(fields: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
@@ -271,23 +270,29 @@ def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> C
 _JOB_FIELDS = ("key", "repetitions", "circuit", "noise_scale", "reset_flips", "role")
 
 
-def _write_run(run: Export, folder: Path, qasm_gate: NativeGate | None) -> dict[str, Any]:
+def _write_run(
+    run: Export, profile: Profile, folder: Path, qasm_gate: NativeGate | None
+) -> dict[str, Any]:
     return {
         "shots": sum(job.repetitions for job in run.jobs),
         "designed_for": run.shots,
         "mitigation": run.mitigation,
         "asked": run.asked,
-        "jobs": [_write_job(job, folder, qasm_gate) for job in progress.track(run.jobs, "jobs")],
+        "jobs": [
+            _write_job(job, profile, folder, qasm_gate) for job in progress.track(run.jobs, "jobs")
+        ],
     }
 
 
-def _write_job(job: Job, folder: Path, qasm_gate: NativeGate | None) -> dict[str, Any]:
+def _write_job(
+    job: Job, profile: Profile, folder: Path, qasm_gate: NativeGate | None
+) -> dict[str, Any]:
     entry: dict[str, Any] = {name: getattr(job, name) for name in _JOB_FIELDS} | {
         "file": f"jobs/{job.key}.json",
         "measured": [[qubit.row, qubit.col] for qubit in job.measured],
         "twirl": job.twirl,
     }
-    circuit = job.to_cirq()
+    circuit = job.to_cirq(checked_for=profile)
     files.write_atomically(folder / entry["file"], cirq.to_json(circuit, indent=None))
     if qasm_gate:
         entry["qasm"] = f"qasm/{job.key}.qasm"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 
 import cirq
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from cirq_tud.circuits.gates import IsometryGate, MultiplexerGate, UnitaryGate
 from cirq_tud.compiler.lowering import dense_gates, drafts, expansion
 from cirq_tud.hardware import Profile
-from cirq_tud.hardware.chip import Chip, chip_of
+from cirq_tud.hardware.chip import chip_of
 
 # A dense gate with more entries than this is not synthesised just to be counted.
 _MAX_SYNTHESIZED_ENTRIES = 1024
@@ -27,12 +26,12 @@ class RoughSize:
     Attributes:
         gates: Native two-qubit gates, routing included.
         work: The same with each loop counted once, which is what lowering's time goes by.
-        fidelity: On typical qubits of the chip's better half.
+        qubits: Those that two-qubit gates join.
     """
 
     gates: float
     work: float
-    fidelity: float
+    qubits: int
 
 
 def rough_size(
@@ -45,8 +44,7 @@ def rough_size(
     """
     operations = [op for op in circuit.all_operations() if op.qubits]
     joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
-    chip = chip_of(profile)
-    chip.require(len(joined), len(circuit.all_qubits()) - len(joined))
+    chip_of(profile).require(len(joined), len(circuit.all_qubits()) - len(joined))
     wires = {qubit: wire for wire, qubit in enumerate(joined)}
     guessed = _GATES_PER_ENTRY * sum(map(_entries_if_large, operations))
     counted = [op for op in operations if op.qubits[0] in wires and not _entries_if_large(op)]
@@ -61,12 +59,7 @@ def rough_size(
     work = float((guessed + once) * routing)
     if fits_gates:
         gates -= sum(_saved_by_fit(op, profile) for op in counted) * float(routing)
-    return RoughSize(gates, work, fidelity_of(gates, len(joined), profile))
-
-
-def fidelity_of(gates: float, qubits: int, profile: Profile) -> float:
-    """Of so many native gates on so many typical qubits."""
-    return math.exp(-gates * _error_per_gate(chip_of(profile), qubits))
+    return RoughSize(gates, work, len(joined))
 
 
 def _saved_by_fit(operation: cirq.Operation, profile: Profile) -> int:
@@ -84,17 +77,3 @@ def _entries_if_large(operation: cirq.Operation) -> int:
     elif isinstance(gate, MultiplexerGate):
         entries = gate.matrices.size
     return entries if entries > _MAX_SYNTHESIZED_ENTRIES else 0
-
-
-def _error_per_gate(chip: Chip, qubits: int) -> float:
-    """A two-qubit gate, its one-qubit gates, and the decay of all qubits while they run in turn."""
-
-    def typical(values: np.ndarray) -> float:
-        return float(np.quantile(values, 0.25)) if values.size else 0.0
-
-    nanoseconds = chip.profile.one_qubit_ns + chip.profile.native.decay_ns
-    return (
-        typical(chip.pair_error[chip.whole.coupled])
-        + 2 * typical(chip.gate_error)
-        + qubits * nanoseconds * typical(chip.decay_rate)
-    )

@@ -21,7 +21,7 @@ _OTHER_UNITS = 0.05
 _COUNTED_AS = 0.5
 
 
-def shares(variances: np.ndarray, reaches: np.ndarray) -> np.ndarray:
+def shares(variances: np.ndarray, norms: np.ndarray) -> np.ndarray:
     """The fractions that make the largest of the observables' variances least.
 
     For one observable they go as weight times standard deviation. An observable that is far smaller
@@ -29,16 +29,16 @@ def shares(variances: np.ndarray, reaches: np.ndarray) -> np.ndarray:
 
     Args:
         variances: Of one shot, by circuit and observable.
-        reaches: The largest score of a shot, likewise.
+        norms: The largest score of a shot, likewise.
     """
-    if not reaches.any():
-        return np.full(len(reaches), 1 / len(reaches))
-    sizes = reaches.sum(axis=0)
+    if not norms.any():
+        return np.full(len(norms), 1 / len(norms))
+    sizes = norms.sum(axis=0)
     is_small = (sizes > 0) & (sizes < _OTHER_UNITS * sizes.max())
     units = np.where(is_small, sizes / _COUNTED_AS, sizes.max())
-    reaches = reaches / units
-    variances = variances / units / units + 1e-6 * reaches**2
-    by_weight = reaches.max(axis=1) / reaches.max(axis=1).sum()
+    norms = norms / units
+    variances = variances / units / units + 1e-6 * norms**2
+    by_weight = norms.max(axis=1) / norms.max(axis=1).sum()
     priority = np.ones(variances.shape[1])
     for _ in range(_BALANCING_ROUNDS):
         spread = np.sqrt(variances @ priority)
@@ -62,15 +62,13 @@ def allocate(fractions: np.ndarray, shots: int) -> np.ndarray:
 
 
 def shots_for(
-    fractions: np.ndarray, variances: np.ndarray, reaches: np.ndarray, precision: float
+    fractions: np.ndarray, variances: np.ndarray, norms: np.ndarray, precision: float
 ) -> int:
     """The fewest shots, so shared, at which every standard error is at most the precision."""
 
     def suffices(shots: int) -> bool:
         allotted = allocate(fractions, shots)
-        return bool(
-            total_variance(variances, reaches, allotted, allotted).max() ** 0.5 <= precision
-        )
+        return bool(total_variance(variances, norms, allotted, allotted).max() ** 0.5 <= precision)
 
     if not suffices(limits.MAX_SHOTS):
         raise TudError(f"a precision of {precision:g} needs more than {limits.MAX_SHOTS:.0e} shots")

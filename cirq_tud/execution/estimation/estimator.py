@@ -87,9 +87,9 @@ class Estimator:
         return np.array([scrambled(job.score, tuple(self.names)) for job in self.jobs])
 
     @functools.cached_property
-    def reaches(self) -> np.ndarray:
+    def norms(self) -> np.ndarray:
         """The most that one shot can add."""
-        unweighted = [reaches(job.score, tuple(self.names)) for job in self.jobs]
+        unweighted = [norms(job.score, tuple(self.names)) for job in self.jobs]
         return np.abs(self.weights)[:, None] * unweighted
 
     @functools.cached_property
@@ -127,7 +127,7 @@ class Estimator:
 
     def standard_errors(self) -> np.ndarray:
         """From the shots, the measured readout errors and the scatter of the twirls."""
-        variance = total_variance(self.shot_variances(), self.reaches, self.shots, self.kept)
+        variance = total_variance(self.shot_variances(), self.norms, self.shots, self.kept)
         parts = self._gains[:, None] * (self.means[:, :-1] - self._ratios * self.means[:, -1:])
         from_shots = self._score_variances / self.shots[:, None]
         return np.sqrt(variance + scatter.beyond_shot_noise(self.jobs, parts, from_shots))
@@ -191,7 +191,7 @@ def copies(jobs: Sequence[Job]) -> dict[tuple[int, float], list[int]]:
 
 
 @functools.lru_cache(maxsize=4096)
-def reaches(score: Score | None, names: tuple[str, ...]) -> np.ndarray:
+def norms(score: Score | None, names: tuple[str, ...]) -> np.ndarray:
     return np.array([score.norm(name) if score else 0.0 for name in names])
 
 
@@ -207,7 +207,7 @@ def scrambled(score: Score | None, names: tuple[str, ...]) -> np.ndarray:
 
 
 def total_variance(
-    variances: np.ndarray, reaches: np.ndarray, shots: np.ndarray, kept: np.ndarray
+    variances: np.ndarray, norms: np.ndarray, shots: np.ndarray, kept: np.ndarray
 ) -> np.ndarray:
     """The variance of each sum, from each job's variance of one shot.
 
@@ -216,4 +216,4 @@ def total_variance(
     """
     kept = np.maximum(np.minimum(kept, shots), 1)[:, None]
     unbiased = variances / shots[:, None] * kept / np.maximum(kept - 1, 1)
-    return (unbiased + (reaches / kept) ** 2).sum(axis=0)
+    return (unbiased + (norms / kept) ** 2).sum(axis=0)

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import cirq
 
+from cirq_tud.errors import TudError
+from cirq_tud.hardware import Profile
+from cirq_tud.hardware.footprint import footprint
 from cirq_tud.hardware.native_circuit import NativeCircuit
 from cirq_tud.methods.score import Score
 
@@ -87,8 +90,20 @@ class Job:
     def build_without_added_noise(self) -> NativeCircuit:
         return self._built(rewrite for rewrite in self.rewrites if not rewrite.adds_noise)
 
-    def to_cirq(self) -> cirq.Circuit:
-        return self.unchanged() if self.unchanged else self.build().to_cirq(self.key)
+    def build_within_limits(self, profile: Profile) -> NativeCircuit:
+        """`build`, but it raises a `TudError` if the processor would refuse the circuit."""
+        circuit = self.build()
+        if reasons := footprint(circuit, profile).refusals(profile.limits):
+            raise TudError(
+                f"job {self.key}, at noise scale {self.noise_scale:g}, would be refused: "
+                f"{reasons[0]}. Nothing was sent"
+            )
+        return circuit
+
+    def to_cirq(self, checked_for: Profile | None = None) -> cirq.Circuit:
+        """The measured circuit, held to the limits of a profile if one is given."""
+        built = self.build_within_limits(checked_for) if checked_for else None
+        return self.unchanged() if self.unchanged else (built or self.build()).to_cirq(self.key)
 
     def _built(self, rewrites: Iterable[Rewrite]) -> NativeCircuit:
         circuit = self.source()

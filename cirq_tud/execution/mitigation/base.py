@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
-from cirq_tud.execution.estimation.estimator import Estimator, reaches
+from cirq_tud.execution.estimation.estimator import Estimator, norms
 from cirq_tud.execution.estimation.jobs import Job
 from cirq_tud.hardware import Profile
 
@@ -41,9 +41,9 @@ class Conditions:
         return self.program.compiled
 
     @functools.cached_property
-    def reaches(self) -> np.ndarray:
+    def norms(self) -> np.ndarray:
         """By circuit and observable, the largest score of a shot."""
-        return np.array([reaches(c.score, tuple(self.program.names)) for c in self.circuits])
+        return np.array([norms(c.score, tuple(self.program.names)) for c in self.circuits])
 
     @functools.cached_property
     def branches(self) -> dict[int, list[int]]:
@@ -56,7 +56,7 @@ class Conditions:
     @functools.cached_property
     def shares(self) -> dict[int, float]:
         """By branch, the largest share that it has in any observable."""
-        parts = self.reaches / np.maximum(self.reaches.sum(axis=0), 1e-300)
+        parts = self.norms / np.maximum(self.norms.sum(axis=0), 1e-300)
         return {b: float(parts[numbers].sum(axis=0).max()) for b, numbers in self.branches.items()}
 
     @functools.cached_property

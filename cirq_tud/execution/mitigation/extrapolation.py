@@ -74,14 +74,14 @@ class _Branch(NamedTuple):
 
     Attributes:
         jobs: By scale and by circuit, the numbers of the copies.
-        reaches: By circuit and observable.
+        norms: By circuit and observable.
         variances: By scale, of a typical signal in units of its reach.
         unruliness: By observable, as in `Decay`.
     """
 
     scales: list[float]
     jobs: list[list[list[int]]]
-    reaches: np.ndarray
+    norms: np.ndarray
     has_reference: bool
     decay: Decay
     variances: np.ndarray
@@ -101,30 +101,30 @@ def _branches(estimator: Estimator, conditions: Conditions) -> list[_Branch]:
     for branch, circuits in conditions.branches.items():
         scales = sorted(by_scale[circuits[0]])
         jobs = [[by_scale[circuit][scale] for circuit in circuits] for scale in scales]
-        reaches = conditions.reaches[circuits]
+        norms = conditions.norms[circuits]
         belief = Decay.around(
             strength.predicted_rate(conditions.longest(branch).effective_fidelity)
         )
         variances = np.full(len(scales), len(scales) * conditions.shot_noise**2)
-        unruliness = np.ones(reaches.shape[1])
+        unruliness = np.ones(norms.shape[1])
         if estimator.counts is not None and branch in references:
             belief = belief.after_seeing(*_survival(estimator, references[branch]), 1)
-        elif estimator.counts is not None and len(scales) > 1 and reaches.any():
+        elif estimator.counts is not None and len(scales) > 1 and norms.any():
             signals, own = zip(
-                *(_signals(estimator, copies, reaches) for copies in jobs), strict=True
+                *(_signals(estimator, copies, norms) for copies in jobs), strict=True
             )
             belief = belief.after_seeing(*_fall(signals, own), scales[1] - scales[0])
-            parts = reaches / np.maximum(np.linalg.norm(reaches, axis=0), 1e-300)
+            parts = norms / np.maximum(np.linalg.norm(norms, axis=0), 1e-300)
             unruliness = belief.unruliness(
                 scales,
                 (parts * np.array(signals)[..., :-1]).sum(axis=1),
                 (parts**2 * np.array(own)[..., :-1]).sum(axis=1),
             )
             # Biases add up over the branches and noise only in quadrature, so noise counts less.
-            scored = np.column_stack([reaches > 0, np.zeros(len(reaches), bool)])
+            scored = np.column_stack([norms > 0, np.zeros(len(norms), bool)])
             variances = np.array([v[scored].mean() for v in own]) * conditions.shares[branch]
         found.append(
-            _Branch(scales, jobs, reaches, branch in references, belief, variances, unruliness)
+            _Branch(scales, jobs, norms, branch in references, belief, variances, unruliness)
         )
     return found
 
@@ -134,7 +134,7 @@ def _noise_left(estimator: Estimator, branch: _Branch, weights: np.ndarray) -> n
     main, others = branch.decay.missed(branch.scales, weights)
     firsts = [numbers[0] for numbers in branch.jobs[0]]
     # Different bases seldom all give their most at once, so they add in quadrature.
-    reach = np.linalg.norm(branch.reaches, axis=0)
+    reach = np.linalg.norm(branch.norms, axis=0)
     score = estimator.jobs[firsts[0]].score
     assert score is not None
     value, passing = reach / 2, 1.0
@@ -160,8 +160,8 @@ def _heralded_share(estimator: Estimator, branch: _Branch) -> float:
     """About the share of the shots that score. No signal is larger, with or without errors."""
     firsts = [numbers[0] for numbers in branch.jobs[0]]
     squares = (estimator.variances + estimator.means**2)[firsts, :-1]
-    scored = branch.reaches > 0
-    return float(min((squares[scored] / branch.reaches[scored] ** 2).max(initial=0), 1) ** 0.5)
+    scored = branch.norms > 0
+    return float(min((squares[scored] / branch.norms[scored] ** 2).max(initial=0), 1) ** 0.5)
 
 
 def _folded(job: Job, scale: float, part: int) -> Job:
@@ -196,10 +196,10 @@ def _survival(estimator: Estimator, numbers: list[int]) -> tuple[float, float]:
 
 
 def _signals(
-    estimator: Estimator, jobs: list[list[int]], reaches: np.ndarray
+    estimator: Estimator, jobs: list[list[int]], norms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """By circuit and column, the mean over its copies in units of its reach; and its variance."""
-    units = np.column_stack([np.where(reaches > 0, reaches, np.inf), np.ones(len(reaches))])
+    units = np.column_stack([np.where(norms > 0, norms, np.inf), np.ones(len(norms))])
     signals, variances = np.zeros((2, *units.shape))
     for row, numbers in enumerate(jobs):
         parts = (estimator.means[numbers] - estimator.scrambled[numbers]) / len(numbers)

@@ -96,7 +96,7 @@ class ResetCorrection(Mitigation):
 def uncorrected_bias(conditions: Conditions) -> np.ndarray:
     """By observable, about what failed resets do when nothing is done about them."""
     has_resets = [bool(circuit.cost.resets) for circuit in conditions.circuits]
-    return _EFFECT * ASSUMED_FAILURES * np.linalg.norm(conditions.reaches[has_resets], axis=0)
+    return _EFFECT * ASSUMED_FAILURES * np.linalg.norm(conditions.norms[has_resets], axis=0)
 
 
 def _failures(estimator: Estimator) -> float:

@@ -77,7 +77,7 @@ def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
         # Extrapolation expects decay, and magnifies errors that do not behave so.
         magnified = max(gains[branch] / len(numbers) / 2, 1)
         share = min((lasting if is_twirled else _BIAS_UNTWIRLED * magnified) * angle, 1)
-        squares += share**2 * (conditions.reaches[numbers] ** 2).sum(axis=0)
+        squares += share**2 * (conditions.norms[numbers] ** 2).sum(axis=0)
     return np.sqrt(squares)
 
 
@@ -89,7 +89,7 @@ def expected_scatter(estimator: Estimator, conditions: Conditions) -> np.ndarray
     size = frames.set_size(conditions.profile.native_gate)
     of_branch = {branch: _scatter_of_a_set(branch, conditions) for branch in conditions.branches}
     scatters = [of_branch[conditions.branch_of(j) or 0] if j.twirl else 0 for j in estimator.jobs]
-    return (size * np.square(scatters) * estimator.shots)[:, None] * estimator.reaches**2
+    return (size * np.square(scatters) * estimator.shots)[:, None] * estimator.norms**2
 
 
 def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:

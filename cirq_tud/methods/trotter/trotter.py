@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cirq
+import numpy as np
 
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
@@ -10,7 +11,7 @@ from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.methods.preparation import preparations_of
-from cirq_tud.methods.trotter import local_steps, step_choice
+from cirq_tud.methods.trotter import local_steps, step_costs
 from cirq_tud.methods.trotter.evolution import Evolution, evolution_of
 from cirq_tud.problem.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
@@ -18,12 +19,13 @@ from cirq_tud.problem.problems import Problem
 # The step error is an estimate, so `bound` allows this many times as much.
 _SAFETY = 2.0
 _MAX_TWO_QUBIT_GATES = 500_000
+_SAMPLED_WORDS = 6
 
 
 def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
-    evolution = _evolution(problem, options)
-    steps = options.steps or step_choice.choose(evolution, profile, options.shots).steps
-    if step_choice.noise_of(evolution, profile, steps)[1] > _MAX_TWO_QUBIT_GATES:
+    evolution, steps = _evolution(problem, options), options.steps or 1
+    decay_exponent, gates = step_costs.decay_and_gates(evolution, profile, steps)
+    if gates > _MAX_TWO_QUBIT_GATES:
         raise TudError(
             f"its circuit would have over {_MAX_TWO_QUBIT_GATES:,} two-qubit gates: "
             "take fewer steps"
@@ -39,7 +41,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
         weight=1.0,
         placement=placement,
         spins=max(len(spins), 1),
-        decay_exponent=step_choice.noise_of(evolution, profile, steps)[0],
+        decay_exponent=decay_exponent,
     )
     qubits = set(map(cirq.LineQubit, spins))
     errors = evolution.errors(steps)
@@ -48,13 +50,27 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
         bounds={name: _SAFETY * error for name, error in errors.items()},
         step_errors=errors,
         steps=steps,
-        notes=_notes(evolution, options, steps, errors, len(spins)),
+        notes=_notes(evolution, steps, errors, len(spins)),
     )
 
 
-def _price(problem: Problem, options: Options, profile: Profile) -> tuple[float, float]:
-    choice = step_choice.choose(_evolution(problem, options), profile, options.shots, options.steps)
-    return choice.gates, choice.error
+def _outline(problem: Problem, options: Options, profile: Profile) -> Plan:
+    """Takes every word's step error for the worst among a few, and builds no circuit."""
+    evolution, steps = _evolution(problem, options), options.steps or 1
+    spaced = np.linspace(0, len(evolution.words) - 1, min(_SAMPLED_WORDS, len(evolution.words)))
+    worst = max((evolution.word_error(evolution.words[int(n)], steps) for n in spaced), default=0)
+    errors = {
+        name: worst * sum(abs(weight) for word, weight in words.items() if word)
+        for name, words in evolution.observables.items()
+    }
+    decay, gates = step_costs.decay_and_gates(evolution, profile, steps)
+    spins = problem.num_qubits
+    branch = Branch("steps", [], 1.0, spins=spins, decay_exponent=decay, outlined_gates=gates)
+    return Plan([branch], steps=steps, step_errors=errors)
+
+
+def _step_counts(problem: Problem, options: Options, profile: Profile) -> list[int]:
+    return step_costs.candidates(_evolution(problem, options), profile)
 
 
 def _evolution(problem: Problem, options: Options) -> Evolution:
@@ -78,21 +94,18 @@ def _require_room(evolution: Evolution, needed: int, spins: int, profile: Profil
     )
     if profile.resets:
         raise TudError(f"{shortage}. Choose a larger profile, or observables on fewer spins")
-    fitting = 0 if evolution.is_exact else step_choice.most_steps(evolution, profile)
+    fitting = 0 if evolution.is_exact else step_costs.most_steps(evolution, profile)
     advice = (
         f"{fitting} step(s) would fit" if fitting else "Take fewer spins, or a profile with resets"
     )
     raise TudError(f"{shortage}. It has no reset, so each jump takes a fresh ancilla. {advice}")
 
 
-def _notes(
-    evolution: Evolution, options: Options, steps: int, errors: dict[str, float], spins: int
-) -> list[str]:
+def _notes(evolution: Evolution, steps: int, errors: dict[str, float], spins: int) -> list[str]:
     notes = []
     if not evolution.is_exact:
-        why = "as asked" if options.steps else "chosen for the least total error"
         notes.append(
-            f"{steps} step(s), {why}. The estimated step error is up to "
+            f"{steps} step(s). The estimated step error is up to "
             f"{max(errors.values()):.2g}; `bound` is {_SAFETY:g} times each estimate."
         )
     if spins < (width := evolution.stages[0].num_sites):
@@ -100,4 +113,11 @@ def _notes(
     return notes
 
 
-TROTTER = Method(name="trotter", plan=_plan, price=_price, is_local=True, whole_channel=True)
+TROTTER = Method(
+    name="trotter",
+    plan=_plan,
+    outline=_outline,
+    step_counts=_step_counts,
+    is_local=True,
+    whole_channel=True,
+)

@@ -9,7 +9,8 @@ import math
 from cirq_tud.compiler import compilation
 from cirq_tud.compiler.bare_program import BareProgram, Resources
 from cirq_tud.errors import TudError
-from cirq_tud.execution import shot_plans
+from cirq_tud.execution.prediction import run_error, shot_plans
+from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.decompositions import unitary_pairs
 from cirq_tud.methods.options import Options
@@ -60,7 +61,7 @@ class Row(Resources):
         return "" if self.bias_is_simulated else "*"
 
 
-def row_of(program: BareProgram, precision: float, beta: float) -> Row:
+def row_of(program: Executable, precision: float, beta: float) -> Row:
     plan = shot_plans.plan(program, precision, quick=True)
     chances = [circuit.success for circuit in program.compiled]
     # An operator that annihilates the state has nothing to apply.
@@ -77,7 +78,7 @@ def row_of(program: BareProgram, precision: float, beta: float) -> Row:
         bias=plan.bias,
         unmitigated_bias=shot_plans.plan(program, precision, mitigation=(), quick=True).bias,
         bias_is_simulated=plan.simulated,
-        predicted_error=shot_plans.predicted_error(program),
+        predicted_error=run_error.predicted_error(program).total,
         shots=plan.shots,
         processor_seconds=plan.seconds,
         reachable=plan.reachable,

@@ -57,7 +57,7 @@ def test_the_systematic_error_does_not_look_at_the_exact_value():
     program = compiled_case("gad", "tud-direct")
     counts = program.run(50_000, seed=0).counts
     reference = dataclasses.replace(program.reference, values=dict.fromkeys("XYZ", 5.0))
-    misled = dataclasses.replace(program, find_exact=lambda: reference, remembered={})
+    misled = dataclasses.replace(program, find_exact=lambda: reference)
     assert misled.combine(counts)["X"].exact == 5
     assert misled.combine(counts)["X"].systematic == program.combine(counts)["X"].systematic
 
@@ -85,7 +85,7 @@ def test_the_error_bar_covers_the_scatter_of_the_twirls(monkeypatch):
     estimates = []
     for salt in range(60):
         monkeypatch.setattr(twirling, "seed_of", lambda t, s=salt: (s, t.set))
-        program = dataclasses.replace(plain, remembered={})
+        program = dataclasses.replace(plain)
         estimates.append(program.run(10**9, seed=0, device=device, mitigation="twirling")["X"])
     scatter = np.std([estimate.value for estimate in estimates])
     assert scatter > 20 * 10**-4.5

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.execution.forecast import conditions_of, jobs_of
+from cirq_tud.execution.job_design import conditions_of, jobs_of
 from cirq_tud.execution.mitigation import compensation, echoes, folding, frames
 from cirq_tud.execution.simulated_source import Simulator
 from cirq_tud.hardware.footprint import footprint
@@ -164,7 +164,7 @@ def test_no_job_is_longer_than_the_processor_allows():
     for limit in (7, 14, 40):
         limits = dataclasses.replace(plain.profile.limits, circuit_us=limit)
         profile = dataclasses.replace(plain.profile, limits=limits)
-        program = dataclasses.replace(plain, profile=profile, remembered={})
+        program = dataclasses.replace(plain, profile=profile)
         jobs = [job for job in jobs_of(conditions_of(program, 4e6, None)) if job.circuit == 0]
         assert max(footprint(job.build(), profile).duration_ns for job in jobs) <= 1000 * limit
         scales[limit] = {(job.noise_scale, job.role) for job in jobs}

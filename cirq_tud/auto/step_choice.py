@@ -1,0 +1,36 @@
+"""The number of steps with the least total error: fewer leave step error, and more gather noise."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from cirq_tud.auto import pricing
+from cirq_tud.auto.pricing import Price
+from cirq_tud.errors import contained, located
+from cirq_tud.hardware import Profile
+from cirq_tud.methods.method import Method
+from cirq_tud.methods.options import Options
+from cirq_tud.problem.pruning import Pruned
+
+# More steps must bring the error down to this share of the best so far, to be worth their gates.
+_MARGIN = 0.93
+
+
+def best_price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:
+    """As `pricing.price`, at the best number of steps where that is left open."""
+    if method.step_counts is None or options.steps is not None:
+        return pricing.price(pruned, method, profile, options)
+    with contained(f"method {method.name!r}"), located(f"method {method.name!r}"):
+        method.check(options)
+        counts = method.step_counts(pruned.problem, options, profile)
+    prices = (
+        pricing.price(pruned, method, profile, dataclasses.replace(options, steps=count))
+        for count in counts
+    )
+    best = next(prices)
+    for price in prices:
+        if price.error.noise > _MARGIN * best.error.total:
+            break
+        if price.error.total < _MARGIN * best.error.total:
+            best = price
+    return best

@@ -1,0 +1,85 @@
+"""Which jobs a run has, and how their counts add up. Neither depends on who supplies the counts."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterable, Sequence
+
+from cirq_tud.compiler.bare_program import BareProgram
+from cirq_tud.execution import mitigation as mitigations
+from cirq_tud.execution.estimation.counts import Counts
+from cirq_tud.execution.estimation.estimator import Estimator
+from cirq_tud.execution.estimation.jobs import Job
+from cirq_tud.execution.mitigation import MITIGATIONS, Conditions
+
+Names = str | Iterable[str] | None
+"""Mitigations as a user names them. None asks for the default."""
+
+
+def conditions_of(
+    program: BareProgram, shots: float, asked: Names, noiseless: bool = False
+) -> Conditions:
+    """The conditions of a run, with the mitigations that were asked for or else the default ones.
+
+    Args:
+        program: What is run.
+        shots: Rounded to a power of two, so that a few more or fewer give the same jobs.
+        asked: The mitigations that the user named.
+        noiseless: Whether to leave out the mitigations that would harm a noiseless run.
+    """
+    conditions = Conditions(program, 2.0 ** round(math.log2(shots)), (), asked is not None)
+    named = () if asked is None else mitigations.parse(asked)
+    for name, mitigation in MITIGATIONS.items():
+        wanted = name in named or (
+            asked is None and not noiseless and mitigation.is_default(conditions)
+        )
+        if wanted and not (noiseless and mitigation.presumes_noise):
+            conditions = dataclasses.replace(conditions, chosen=(*conditions.chosen, name))
+    return conditions
+
+
+def plain_jobs(program: BareProgram) -> list[Job]:
+    """One job for each of the program's circuits, unchanged."""
+    return [
+        Job(
+            key=c.key,
+            source=functools.partial(getattr, c, "native"),
+            measured=c.measured,
+            score=c.score,
+            circuit=number,
+            unchanged=functools.partial(getattr, c, "circuit"),
+        )
+        for number, c in enumerate(program.compiled)
+    ]
+
+
+def jobs_of(conditions: Conditions) -> list[Job]:
+    """The plain jobs, as each chosen mitigation in turn rewrites them. They have no shots yet."""
+    jobs = plain_jobs(conditions.program)
+    for name in conditions.chosen:
+        jobs = MITIGATIONS[name].jobs(jobs, conditions)
+    return jobs
+
+
+def with_repetitions(jobs: Sequence[Job], shots: Iterable[int]) -> list[Job]:
+    return [
+        job if job.repetitions == count else dataclasses.replace(job, repetitions=count)
+        for job, count in zip(jobs, shots, strict=True)
+    ]
+
+
+def estimator_for(
+    conditions: Conditions, jobs: Sequence[Job], counts: Sequence[Counts] | None
+) -> Estimator:
+    """The plain estimator, as each chosen mitigation in turn amends it.
+
+    Args:
+        conditions, jobs: Those of the run.
+        counts: One for each job, or None to predict from the calibration alone.
+    """
+    estimator = Estimator.plain(conditions.program.names, jobs, counts)
+    for name in conditions.chosen:
+        estimator = MITIGATIONS[name].combine(estimator, conditions)
+    return estimator

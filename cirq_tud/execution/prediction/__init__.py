@@ -1,0 +1,11 @@
+"""The one model of a run's error, and what is read from it before any shot.
+
+A forecast is the run itself without its shots: the same jobs, estimator and systematic error. Its
+simulated form puts exact distributions in place of the counts. Its cheap form has no counts, and
+goes by each circuit's fidelity; so it also serves a sketch, whose circuits were never lowered.
+
+- `forecast.forecast` makes one, for an `Executable`, which keeps it.
+- `run_error` has the total error by which `auto` chooses methods, steps and ε and which reports
+  show, and the warning that a run will give noise.
+- `shot_plans` has the shots and the processor time that a precision takes.
+"""

@@ -1,0 +1,78 @@
+"""What a number of steps costs: its qubits, its two-qubit gates, and the decay of a local value."""
+
+from __future__ import annotations
+
+import collections
+import math
+
+from cirq_tud.hardware import Profile
+from cirq_tud.hardware.typical_errors import typical_errors
+from cirq_tud.methods.trotter import local_steps
+from cirq_tud.methods.trotter.evolution import Evolution
+from cirq_tud.problem.local_terms import LocalCircuit
+
+_CANDIDATES = (*range(1, 9), 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256, 512, 1024)
+# The share of a two-qubit gate's error that one of its spins sees.
+_SHARE_OF_GATE = 2 / 3
+# A word spreads as it evolves, so it sees the errors of about this many spins.
+_SPINS_SEEN = 2.2
+# With more radians in a step, an error that looks small is small by chance.
+_MAX_STEP_ANGLE = 3
+_GATES_PER_CHANNEL = {1: 2, 2: 6, 3: 30}
+
+
+def candidates(evolution: Evolution, profile: Profile) -> list[int]:
+    """The numbers of steps that resolve the evolution and fit the processor, in rising order."""
+    if evolution.is_exact:
+        return [1]
+    fewest = min(evolution.turns / _MAX_STEP_ANGLE, _CANDIDATES[-1])
+    most = math.inf if profile.resets else max(most_steps(evolution, profile), 1)
+    return [count for count in _CANDIDATES if fewest <= count <= most] or [int(most)]
+
+
+def most_steps(evolution: Evolution, profile: Profile) -> int:
+    """The most that the processor has qubits for; 0 if not even one."""
+    fitting = 0
+    while fitting < _CANDIDATES[-1]:
+        layers, spins = evolution.layers(fitting + 1)
+        needed = local_steps.count_qubits(layers, spins, profile)
+        if needed > len(profile.qubits):
+            return fitting
+        if profile.resets or needed == len(spins) == evolution.stages[0].num_sites:
+            break
+        fitting += 1
+    return _CANDIDATES[-1]
+
+
+def decay_and_gates(evolution: Evolution, profile: Profile, steps: int) -> tuple[float, float]:
+    """About −log of the share of a local value that noise leaves, and the two-qubit gates."""
+    gates: collections.Counter[int] = collections.Counter()
+    resets: collections.Counter[int] = collections.Counter()
+    total = 0.0
+    for stage, groups in zip(evolution.stages, evolution.groups, strict=True):
+        parts = [
+            (
+                piece.sites,
+                piece.gates,
+                piece.is_jump,
+                steps * (1 if n in (0, len(groups) - 1) else 2),
+            )
+            for n, group in enumerate(groups)
+            for piece in group
+        ]
+        if isinstance(stage, LocalCircuit):
+            for channel in stage.operations:
+                is_noisy, width = len(channel.kraus) > 1, len(channel.sites)
+                count = _GATES_PER_CHANNEL.get(width, 4**width) if is_noisy else 4**width // 6
+                parts.append((channel.sites, count, is_noisy, stage.repetitions))
+        for sites, count, is_noisy, uses in parts:
+            total += count * uses
+            for site in sites:
+                gates[site] += count * uses
+                resets[site] += uses if is_noisy and profile.resets else 0
+
+    busiest = max(gates.values(), default=0)
+    waiting_ns = max(resets.values(), default=0) * profile.reset_ns
+    per_spin = typical_errors(profile).expected(_SHARE_OF_GATE * busiest, busiest, 1, waiting_ns)
+    longest = max(map(len, evolution.words), default=1)
+    return per_spin * min(evolution.stages[0].num_sites, max(_SPINS_SEEN, longest)), total
