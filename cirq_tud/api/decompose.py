@@ -41,7 +41,7 @@ def decompose(
     (A + A†) / 2 and then those of −i (A − A†) / 2.
 
     Args:
-        encoding: Of the operator A.
+        encoding: The block encoding of the operator A.
         method: "tud", "fud", "tud-direct", "fud-sz-nagy" or "svd".
         epsilon: The most that each unitary may be off, in operator norm.
         spectrum: Bounds on the block's singular values. Left out, they are computed.
@@ -105,7 +105,7 @@ def decompose(
 
 
 def _term(coefficient: complex, built: Subcircuit, encoding: BlockEncoding) -> Term:
-    """Moves the operations onto the encoding's own qubits."""
+    """The term with its circuit on the qubits that the user gave the encoding."""
     own = encoding.system + encoding.ancillas
     standard = (*cirq.LineQubit.range(encoding.num_qubits), *ancilla_qubits(len(encoding.ancillas)))
     renamed = dict(zip(standard, own, strict=True))

@@ -6,7 +6,7 @@ import dataclasses
 
 import cirq
 
-from cirq_tud.methods.decompositions.unitary_pairs import repetitions
+from cirq_tud.methods.decompositions.unitary_pairs import attempts
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +31,8 @@ class Decomposition:
     Attributes:
         error: Each unitary's error in operator norm, as reached.
         operator_error: A bound on the norm of A minus the sum.
-        failure_probability: The most that a term's ancillas can miss |0>.
-        degree: The polynomial's, or None if there is none.
+        failure_probability: The largest probability that a term's ancillas do not return to |0>.
+        degree: The polynomial's degree, or None if there is no polynomial.
         scale: The paper's α, as given or chosen.
         phases: The Wx angles that the circuits of `tud` and `fud` use. Unless they were given,
             their polynomial has the scale in it.
@@ -49,8 +49,12 @@ class Decomposition:
     notes: tuple[str, ...] = ()
 
     def repetitions(self, beta: float) -> int:
-        """The runs of one term after which all have failed with probability at most beta."""
-        return repetitions(1 - self.failure_probability, beta) or 0
+        """How many attempts at one term it takes to succeed with probability at least 1 − beta.
+
+        Args:
+            beta: The paper's β, the accepted probability that every attempt fails.
+        """
+        return attempts(1 - self.failure_probability, beta) or 0
 
     def __repr__(self) -> str:
         return (

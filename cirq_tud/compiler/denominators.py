@@ -22,7 +22,7 @@ class Normalization:
 
     Attributes:
         bounds: By column, the most that its noiseless mean is off, before any division.
-        denominator: The exact <A†A>, unless it is out of reach.
+        denominator: The exact <A†A>, or None if it is too large to compute.
     """
 
     bounds: Mapping[str, float]
@@ -30,11 +30,12 @@ class Normalization:
 
 
 def column_of(name: str) -> str:
-    """Where the denominator of this observable is scored."""
+    """The name of the score column that holds this observable's denominator."""
     return f"<A†A> of {name}"
 
 
-def require_survivors(problem: Problem) -> None:
+def require_nonzero(problem: Problem) -> None:
+    """Raises a `TudError` if the problem asks for normalised values and <A†A> is 0."""
     if problem.normalize and problem.denominator == 0:
         raise TudError(
             "the operator leaves nothing of the state: <A†A> is 0 to within rounding, so there "
@@ -45,9 +46,17 @@ def require_survivors(problem: Problem) -> None:
 def bounded(
     pruned: Pruned, linear: Mapping[str, float]
 ) -> tuple[dict[str, float], Normalization | None, list[str]]:
-    """The bound of each value, from those of a plan's columns; the normalisation; and notes.
+    """Bounds on the errors of the final values, with the error of pruning added.
 
-    With r = N / D, N' / D' − r = ((N' − N) − r (D' − D)) / D', and |r| is at most ‖O‖.
+    For r = N / D measured as N' / D', the error is ((N' − N) − r (D' − D)) / D', with |r| ≤ ‖O‖.
+    So if N and D are off by at most n and d, the bound is (n + ‖O‖ d) / (D − d).
+
+    Args:
+        pruned: The problem that was compiled, and the error that pruning it made.
+        linear: By score column, the plan's bound before any division.
+
+    Returns:
+        The bound of each observable; the `Normalization`, or None if there is none; and notes.
     """
     problem = pruned.problem
     if not problem.normalize:
@@ -56,8 +65,8 @@ def bounded(
     for name, value in problem.observables.items():
         slack = linear[column_of(name)]
         least = (denominator or 0) - slack
-        own = (linear[name] + norm_bound(value) * slack) / least if least > 0 else math.inf
-        bounds[name] = float(own + pruned.errors[name])
+        ratio = (linear[name] + norm_bound(value) * slack) / least if least > 0 else math.inf
+        bounds[name] = float(ratio + pruned.errors[name])
         columns[name] += pruned.errors[name] * (denominator or 0)
     note = "The values are normalised, <A†OA> / <A†A>"
     if denominator is None:

@@ -29,7 +29,7 @@ _ROUNDING = 1e-7
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Basis:
-    """One way to measure, and what it tells.
+    """One measurement basis, and the terms of the observables that it measures.
 
     Attributes:
         rotations: The qubits to read, and the gate that each takes first.
@@ -62,8 +62,13 @@ def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
     """The plan with each branch's measurements, and each observable's bound.
 
     An observable that needs gates of its own gets its own copy of each branch.
+
+    Args:
+        plan: A method's branches, which have no measurements yet.
+        problem: Gives the observables, and whether they are normalised.
+        options: `split_observables` measures each as two unitaries, to within `epsilon`.
     """
-    denominators.require_survivors(problem)
+    denominators.require_nonzero(problem)
     probes = _probes(problem.observables, options)
     if problem.normalize:
         probes = _with_denominators(probes, list(problem.observables))
@@ -96,7 +101,7 @@ def attach(plan: Plan, problem: Problem, options: Options) -> Plan:
 
 
 def _with_denominators(probes: list[_Probe], names: list[str]) -> list[_Probe]:
-    """Each basis scores the identity too, by the share that it has in an observable."""
+    """Adds the columns of <A†A>: each basis scores 1, times its share of the observable's norm."""
     bases = [basis for probe in probes for basis in probe.bases]
     added = {basis: dict(basis.parities) for basis in bases}
     for name in names:
@@ -147,7 +152,7 @@ def _probes(observables: Mapping[str, Operator | Encoded], options: Options) -> 
 def _shared_bases(observables: Mapping[str, Operator]) -> list[_Basis]:
     """Groups the words that agree qubit by qubit, heaviest first.
 
-    Words that commute only as wholes would share a circuit at the price of two-qubit gates.
+    Words that commute, but not qubit by qubit, would need two-qubit gates to share a circuit.
     """
     sizes: dict[str, float] = {}
     for operator in observables.values():
@@ -185,7 +190,11 @@ def _basis(
 
 
 def _hadamard_test(name: str, value: Operator | Encoded, options: Options) -> _Probe:
-    """Re <V>, for V the observable's encoding or the unitary whose Hermitian part it is."""
+    """Measures <O> as Re <V> by a Hadamard test (the paper's Fig. 13).
+
+    V is the block encoding of O (Appendix C.1) or, with `split_observables`, the unitary of
+    O = (V + V†) / 2 (Eq. (25)).
+    """
     encoding = kraus_operators.as_encoding(value)
     system = cirq.LineQubit.range(encoding.num_qubits)
     operations, ancillas = queries.query(encoding, system), queries.ancillas_of(encoding)

@@ -22,7 +22,7 @@ LARGEST_READOUT_SUM = 0.99
 
 @dataclasses.dataclass(frozen=True)
 class QubitCalibration:
-    """One qubit.
+    """The errors of one qubit.
 
     Attributes:
         one_qubit: The Pauli error of a one-qubit gate, decoherence included.
@@ -42,7 +42,7 @@ class QubitCalibration:
         return cirq.qis.decoherence_pauli_error(t1_ns, tphi_ns, nanoseconds)
 
     def scaled(self, scale: float) -> QubitCalibration:
-        """With every error and decay rate multiplied, as far as each can go."""
+        """A copy with every error and decay rate multiplied, up to its largest possible value."""
         of_readout = min(scale, LARGEST_READOUT_SUM / (sum(self.readout) or 1))
         return QubitCalibration(
             one_qubit=min(scale * self.one_qubit, LARGEST_ERROR["one_qubit"]),
@@ -55,7 +55,7 @@ class QubitCalibration:
 
 @dataclasses.dataclass(frozen=True)
 class PairCalibration:
-    """One gate on one coupler.
+    """The errors of one two-qubit gate on one coupler.
 
     Attributes:
         two_qubit: The gate's Pauli error, decoherence and the coherent error included.
@@ -84,7 +84,7 @@ class PairCalibration:
         return float(np.linalg.norm(left - np.trace(left) / 4 * np.eye(4)) / 2)
 
     def scaled(self, scale: float) -> PairCalibration:
-        """With the error multiplied, and the angles by the root, since their squares are errors."""
+        """A copy with the error times `scale`, and the angles times √scale: an error is angle²."""
         angles = (angle * scale**0.5 for angle in (self.theta, self.phi, self.zeta, self.gamma))
         return PairCalibration(min(scale * self.two_qubit, LARGEST_ERROR["two_qubit"]), *angles)
 

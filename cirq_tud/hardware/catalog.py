@@ -25,6 +25,7 @@ _FOLDER = next(
 
 
 def built_in_names() -> list[str]:
+    """The names of the profiles that ship with the package, the default first."""
     names = (path.stem for path in _FOLDER.glob("*.toml"))
     return sorted(names, key=lambda name: (name != DEFAULT_PROFILE, name))
 

@@ -13,31 +13,38 @@ import scipy.sparse.csgraph
 from cirq_tud.errors import TudError
 from cirq_tud.hardware.profile import Profile
 
+# The partial placements that `Chip.embed` keeps, and the central qubits that regions grow from.
 _BEAM = 400
 _SEEDS = 4
-# Mitigation removes most of every error but the coherent ones that twirling cannot reach.
-_LASTING = 4
+# Mitigation removes most of every error but the coherent ones that twirling leaves, so in choosing
+# qubits those count this many times.
+_UNTWIRLED_WEIGHT = 4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Region:
-    """Some of the chip's qubits, numbered from 0. Routing sees only their couplers."""
+    """Some of the chip's physical qubits, numbered from 0. Routing sees only their couplers.
+
+    Attributes:
+        qubits: For each of those numbers, the qubit's index in `Chip.qubits`.
+        coupled: By two of those numbers, whether the qubits share a coupler.
+    """
 
     qubits: tuple[int, ...]
     coupled: np.ndarray
 
     @functools.cached_property
     def distances(self) -> np.ndarray:
-        """Steps between sites; −1 where there is no path."""
-        steps = scipy.sparse.csgraph.shortest_path(self.coupled.astype(float), unweighted=True)
-        return np.ascontiguousarray(np.nan_to_num(steps, posinf=-1), dtype=np.int64)
+        """The number of couplers between each two qubits; −1 where there is no path."""
+        lengths = scipy.sparse.csgraph.shortest_path(self.coupled.astype(float), unweighted=True)
+        return np.ascontiguousarray(np.nan_to_num(lengths, posinf=-1), dtype=np.int64)
 
     @functools.cached_property
     def neighbours(self) -> np.ndarray:
-        """Four a site, padded with −1."""
+        """Each qubit's neighbours, padded to four with −1."""
         table = np.full((len(self.qubits), 4), -1, np.int64)
-        for site, row in enumerate(self.coupled):
-            table[site, : row.sum()] = np.flatnonzero(row)
+        for qubit, row in enumerate(self.coupled):
+            table[qubit, : row.sum()] = np.flatnonzero(row)
         return table
 
     def graph(self) -> nx.Graph:
@@ -58,8 +65,8 @@ class Chip:
             coupled[both] = True
             error = profile.two_qubit_depolarization(a, b) + calibration.coherent_infidelity
             self.pair_error[both] = error
-            lasting = _LASTING * calibration.untwirled_angle(profile.native_gate)
-            self._coherent_amplitude[both] = calibration.coherent_infidelity**0.5 + lasting
+            untwirled = _UNTWIRLED_WEIGHT * calibration.untwirled_angle(profile.native_gate)
+            self._coherent_amplitude[both] = calibration.coherent_infidelity**0.5 + untwirled
         self.whole = Region(tuple(range(len(index))), coupled)
         calibrations = [profile.qubits[qubit] for qubit in self.qubits]
         self.gate_error = np.array([profile.one_qubit_depolarization(q) for q in self.qubits])
@@ -71,6 +78,7 @@ class Chip:
         self._shapes: dict[int, list[Region]] = {}
 
     def require(self, joined: int, lone: int) -> None:
+        """Raises a `TudError` unless `joined` connected qubits and `lone` others are there."""
         if joined + lone > len(self.qubits):
             shortage = f"needs {joined + lone}, and {self.profile.name} has {len(self.qubits)}"
         elif joined > self.capacity:
@@ -82,20 +90,26 @@ class Chip:
             "fewer ancillas"
         )
 
-    def region(self, sites: list[int]) -> Region:
-        return Region(tuple(sites), self.whole.coupled[np.ix_(sites, sites)])
+    def region(self, qubits: list[int]) -> Region:
+        """The region of these indices into `Chip.qubits`, in this order."""
+        return Region(tuple(qubits), self.whole.coupled[np.ix_(qubits, qubits)])
 
-    def connected(self, sites: list[int], pairs: np.ndarray) -> list[int]:
-        """These sites, and any more that it takes to join them if some pair is not coupled."""
-        ends = np.array(sites)[pairs]
+    def connected(self, qubits: list[int], pairs: np.ndarray) -> list[int]:
+        """These qubits and, if some pair is not coupled, the further ones that connect them all.
+
+        Args:
+            qubits: Indices into `Chip.qubits`.
+            pairs: Rows of two positions in `qubits`, between which there are gates.
+        """
+        ends = np.array(qubits)[pairs]
         far = np.unique(ends[~self.whole.coupled[tuple(ends.T)]], axis=0).tolist()
         if not far:
-            return sites
-        graph, found = self.whole.graph(), dict.fromkeys(sites)
+            return qubits
+        graph, found = self.whole.graph(), dict.fromkeys(qubits)
 
-        def length(_: int, site: int, __: object) -> float:
-            """Among the shortest ways, one through sites that are in already."""
-            return 1.0 if site in found else 1.01
+        def length(_: int, qubit: int, __: object) -> float:
+            """Of equally short paths, prefers one through qubits that were found already."""
+            return 1.0 if qubit in found else 1.01
 
         for a, b in far:
             found.update(dict.fromkeys(nx.shortest_path(graph, a, b, length)))
@@ -117,17 +131,19 @@ class Chip:
                     for norm in (2, 1, np.inf):
                         spread = np.linalg.norm(points - points[seed] - offset, norm, axis=1)
                         region = self.region(self._grow(seed, spread, size))
-                        profile = np.sort(np.sort(region.distances, axis=1), axis=0)
-                        shapes.setdefault(profile.tobytes(), region)
+                        shape = np.sort(np.sort(region.distances, axis=1), axis=0)
+                        shapes.setdefault(shape.tobytes(), region)
             self._shapes[size] = sorted(shapes.values(), key=lambda r: r.distances.sum())
         return self._shapes[size]
 
-    def embed(self, gates: np.ndarray, site_costs: np.ndarray) -> tuple[list[int], float] | None:
-        """The qubits with least error on which all these pairs are coupled, if any are found.
+    def embed(self, gates: np.ndarray, qubit_costs: np.ndarray) -> tuple[list[int], float] | None:
+        """A qubit for each wire such that no gate needs a swap, and their error; None if not found.
+
+        A beam search looks for the least error.
 
         Args:
             gates: The number of two-qubit gates between each pair of wires.
-            site_costs: The error of putting each wire on each qubit.
+            qubit_costs: The error of putting each wire on each qubit.
         """
         linked = gates > 0
         if linked.sum(axis=1).max(initial=0) > 4:
@@ -135,21 +151,20 @@ class Chip:
         order: list[int] = []
         partial, costs = np.zeros((1, 0), int), np.zeros(1)
         for _ in gates:
-            pull = 5 * linked[:, order].sum(axis=1) + linked.sum(axis=1)
-            pull[order] = -1
-            wire = int(pull.argmax())
-            anchors = np.flatnonzero(linked[wire, order])
-            if anchors.size:
-                options = self.whole.neighbours[partial[:, anchors[0]]]
+            priority = 5 * linked[:, order].sum(axis=1) + linked.sum(axis=1)
+            priority[order] = -1
+            wire = int(priority.argmax())
+            placed = np.flatnonzero(linked[wire, order])
+            if placed.size:
+                options = self.whole.neighbours[partial[:, placed[0]]]
             else:
                 options = np.tile(np.arange(len(self.qubits)), (len(partial), 1))
             valid = (options >= 0) & (options[:, :, None] != partial[:, None, :]).all(axis=2)
-            totals = costs[:, None] + site_costs[wire, options]
-            for anchor in anchors:
-                valid &= self.whole.coupled[partial[:, anchor, None], options]
-                totals += self._harm(
-                    gates[wire, order[anchor]], (partial[:, anchor, None], options)
-                )
+            totals = costs[:, None] + qubit_costs[wire, options]
+            for other in placed:
+                couplers = partial[:, other, None], options
+                valid &= self.whole.coupled[couplers]
+                totals += self._cost(gates[wire, order[other]], couplers)
             rows, columns = np.nonzero(valid)
             if not rows.size:
                 return None
@@ -160,16 +175,21 @@ class Chip:
             order.append(wire)
         return partial[0, np.argsort(order)].tolist(), float(costs[0])
 
-    def best_qubits(self, gates: np.ndarray, site_costs: np.ndarray, region: Region) -> list[int]:
-        """As `embed`, but never worse than the region that the circuit was routed in."""
-        sites = list(region.qubits)
-        own = site_costs[range(len(sites)), sites].sum()
-        own += self._harm(gates, np.ix_(sites, sites)).sum() / 2
-        found = self.embed(gates, site_costs)
-        return found[0] if found is not None and found[1] < own else sites
+    def best_qubits(self, gates: np.ndarray, qubit_costs: np.ndarray, region: Region) -> list[int]:
+        """The qubits that `embed` finds, or the region's own if those have less error.
 
-    def _harm(self, gates: np.ndarray, couplers: tuple[np.ndarray, ...]) -> np.ndarray:
-        """What so many gates on these couplers do to an expectation value.
+        Args:
+            gates, qubit_costs: As for `embed`.
+            region: Where the circuit was routed.
+        """
+        qubits = list(region.qubits)
+        error = qubit_costs[range(len(qubits)), qubits].sum()
+        error += self._cost(gates, np.ix_(qubits, qubits)).sum() / 2
+        found = self.embed(gates, qubit_costs)
+        return found[0] if found is not None and found[1] < error else qubits
+
+    def _cost(self, gates: np.ndarray, couplers: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The error that so many gates on these couplers add to an expectation value.
 
         A coherent error moves it in first order, and over many gates like a random walk.
         """
@@ -177,14 +197,14 @@ class Chip:
         return gates * self.pair_error[couplers] + coherent
 
     def _grow(self, seed: int, spread: np.ndarray, size: int) -> list[int]:
-        sites = [seed]
+        qubits = [seed]
         touching = self.whole.coupled[seed].astype(float)
-        while len(sites) < size:
+        while len(qubits) < size:
             priority = np.where(touching > 0, spread - touching / 10, np.inf)
-            priority[sites] = np.inf
-            sites.append(int(priority.argmin()))
-            touching += self.whole.coupled[sites[-1]]
-        return sites
+            priority[qubits] = np.inf
+            qubits.append(int(priority.argmin()))
+            touching += self.whole.coupled[qubits[-1]]
+        return qubits
 
 
 @functools.lru_cache(maxsize=16)

@@ -19,7 +19,7 @@ _LATENCY_SECONDS = 1.5
 
 @dataclasses.dataclass(frozen=True)
 class Limits:
-    """Those that depend on the processor and on a reservation. `math.inf` lifts one.
+    """The limits that depend on the processor and on a reservation. `math.inf` lifts one.
 
     Attributes:
         circuit_us: The longest circuit, up to its measurement.
@@ -39,12 +39,7 @@ class Limits:
             object.__setattr__(self, "job_shots", whole_number(self.job_shots, "job_shots", 1))
 
 
-DEFAULT_LIMITS = Limits()
-
-
-def refusals(
-    moments: int, gates: int, duration_ns: float = 0.0, limits: Limits = DEFAULT_LIMITS
-) -> list[str]:
+def refusals(moments: int, gates: int, duration_ns: float, limits: Limits) -> list[str]:
     """Why the Engine would refuse a circuit of this size; empty if it would take it."""
     if moments > MAX_MOMENTS:
         return [f"its {moments:,} moments are past the Quantum Engine's limit of {MAX_MOMENTS:,}"]
@@ -70,24 +65,22 @@ def call_seconds(qubits: int, moments: int, repetitions: int) -> float:
 
 def shots_per_call(qubits: int, moments: int, limits: Limits) -> int:
     """The most repetitions that one call may ask for. 0 if loading alone takes too long."""
-    spare = limits.job_seconds - call_seconds(qubits, moments, 0)
-    in_time = max(spare, 0.0) / _shot_seconds(qubits, moments)
+    remaining = limits.job_seconds - call_seconds(qubits, moments, 0)
+    in_time = max(remaining, 0.0) / _shot_seconds(qubits, moments)
     # The Engine's own ceiling holds within a reservation too.
     return int(min(in_time, limits.job_shots, MAX_REPETITIONS))
 
 
-def processor_seconds(
-    sizes: Iterable[tuple[int, int, int]], limits: Limits = DEFAULT_LIMITS
-) -> float:
+def processor_seconds(sizes: Iterable[tuple[int, int, int]], limits: Limits) -> float:
     """The time of a run in which each job is a call, or as many calls as the limits demand.
 
     Args:
         sizes: For each job its qubits, its moments and its repetitions.
-        limits: The profile's.
+        limits: The profile's limits.
     """
     total = 0.0
     for qubits, moments, repetitions in sizes:
-        # A job that no call can hold is refused elsewhere, and is priced here by its shots alone.
+        # A job that no call can hold is refused elsewhere, and is timed here by its shots alone.
         most = shots_per_call(qubits, moments, limits) or min(limits.job_shots, MAX_REPETITIONS)
         total += math.ceil(repetitions / most) * call_seconds(qubits, moments, 0)
         total += repetitions * _shot_seconds(qubits, moments)

@@ -12,7 +12,7 @@ from cirq_tud.hardware.profile import Profile
 
 
 class Footprint(NamedTuple):
-    """What the service's limits look at. The duration is that up to the measurement."""
+    """The sizes that the Quantum Engine limits. The duration leaves out the measurement."""
 
     qubits: int
     moments: int
@@ -32,14 +32,17 @@ class Footprint(NamedTuple):
 
 
 def footprint(circuit: NativeCircuit, profile: Profile) -> Footprint:
-    """That of `circuit.to_cirq()`, if the circuit is measured."""
+    """The footprint of `circuit.to_cirq()`.
+
+    Args:
+        circuit: A circuit that ends in a measurement.
+        profile: Gives the durations of its gates.
+    """
     events = circuit.events
-    turned, closed = (
-        ~one_qubit_gates.is_identity(events.before),
-        ~one_qubit_gates.is_identity(circuit.closing),
-    )
+    rotated = ~one_qubit_gates.is_identity(events.before)
+    closed = ~one_qubit_gates.is_identity(circuit.closing)
     acts = events.kinds != Kind.IDLE
-    turn_moments = len(np.unique(events.layers[turned.any(axis=1)])) + int(closed.any())
+    rotation_moments = len(np.unique(events.layers[rotated.any(axis=1)])) + int(closed.any())
 
     event_ns = np.select(
         [events.kinds == Kind.GATE, events.kinds == Kind.RESET, events.kinds == Kind.WAIT],
@@ -49,11 +52,11 @@ def footprint(circuit: NativeCircuit, profile: Profile) -> Footprint:
     np.maximum.at(layer_ns, events.layers, event_ns)
 
     present = closed.copy()
-    present[events.targets[turned | acts[:, None]]] = True
+    present[events.targets[rotated | acts[:, None]]] = True
     present[list(circuit.measured)] = True
     return Footprint(
         qubits=int(present.sum()),
-        moments=turn_moments + len(np.unique(events.layers[acts])) + bool(circuit.measured),
-        gates=int(turned.sum() + closed.sum() + acts.sum()),
-        duration_ns=turn_moments * profile.one_qubit_ns + float(layer_ns.sum()),
+        moments=rotation_moments + len(np.unique(events.layers[acts])) + bool(circuit.measured),
+        gates=int(rotated.sum() + closed.sum() + acts.sum()),
+        duration_ns=rotation_moments * profile.one_qubit_ns + float(layer_ns.sum()),
     )

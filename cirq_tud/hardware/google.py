@@ -1,8 +1,8 @@
 """Profiles from cirq-google's devices and calibrations. Nothing here contacts a server.
 
-A qubit or a pair with a gap in its calibration is left out: it may well be broken, and any value
-put in its place could draw a circuit onto it. A metric that no qubit has gets one cautious value
-for all of them, which favours none.
+A qubit or a pair with a gap in its calibration (a missing or impossible value) is left out: it may
+well be broken, and any value put in its place could draw a circuit onto it. A metric that no qubit
+has gets one cautious value for all of them, which favours none.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ def profile_fields(
     device: cirq_google.GridDevice,
     calibration: cirq_google.Calibration | cirq_google.GoogleNoiseProperties,
 ) -> dict[str, Any]:
-    """The arguments of `Profile`, but for its name. The description lists the gaps, if any."""
+    """The arguments of `Profile`, except its name. The description lists the gaps, if any."""
     if isinstance(calibration, cirq_google.Calibration):
         times = _times(device)
         found = metrics.from_calibration(calibration, times[cirq.PhasedXZGate])
@@ -74,7 +74,7 @@ def profile_fields(
 def _qubits(
     qubits: Sequence[cirq.GridQubit], found: Metrics, one_qubit_ns: float, notes: list[str]
 ) -> dict[cirq.GridQubit, QubitCalibration]:
-    """Those without a gap. It adds to `notes`."""
+    """The calibrations of the qubits that have no gap. Adds to `notes` what it left out."""
     kept: list[Target] = [(qubit,) for qubit in qubits]
 
     def complete(metric: Metric, assumed: float, assumption: str) -> Mapping[Target, float]:
@@ -95,8 +95,8 @@ def _qubits(
     tphi_ns: Mapping[Target, float] = dict.fromkeys(kept, math.inf)
     if found.t1_ns.values:  # An assumed T1 stands for the dephasing too.
         tphi_ns = complete(found.tphi_ns, math.inf, "no pure dephasing")
-    telling = {key: 1.0 for key in kept if zero[key] + one[key] < 1}
-    kept = _covered(kept, Metric("readout (its errors sum to 1 or more)", telling), notes)
+    informative = {key: 1.0 for key in kept if zero[key] + one[key] < 1}
+    kept = _covered(kept, Metric("readout (its errors sum to 1 or more)", informative), notes)
     return {
         qubit: QubitCalibration(
             one_qubit=one_qubit[qubit,],
@@ -115,12 +115,12 @@ def _pairs(
     angles: Mapping[Target, cirq.PhasedFSimGate],
     notes: list[str],
 ) -> dict[Pair, PairCalibration]:
-    """Those whose error is known. The angles are a part of it, so a gap in them hides none."""
+    """The calibrations of the pairs whose total error is known. A missing angle is taken as 0."""
     kept = set(_covered(couplers, errors, notes))
     pairs, lacking = {}, []
     for pair in filter(kept.__contains__, couplers):
-        miss = angles.get(pair, cirq.PhasedFSimGate(0))
-        coherent = [float(angle) for angle in (miss.theta, miss.phi, miss.zeta, miss.gamma)]
+        fsim = angles.get(pair, cirq.PhasedFSimGate(0))
+        coherent = [float(angle) for angle in (fsim.theta, fsim.phi, fsim.zeta, fsim.gamma)]
         if angles and (pair not in angles or not all(map(math.isfinite, coherent))):
             lacking.append(pair)
         coherent = [angle if math.isfinite(angle) else 0.0 for angle in coherent]
@@ -143,7 +143,7 @@ def _listed(targets: Sequence[Target]) -> str:
 
 
 def _names(calibration: object) -> list[str]:
-    """Google changes them without notice, so a reader must be able to see which are new."""
+    """Sentences that list the metrics found and known. Google renames them without notice."""
     if not isinstance(calibration, cirq_google.Calibration):
         return []
     known = ", ".join(name for names in metrics.NAMES.values() for name in names)

@@ -1,4 +1,4 @@
-"""The numbers in a calibration from Google, under any of their names, without those that are gaps.
+"""Reading the numbers in a calibration from Google, under any of their names. Gaps are dropped.
 
 A gap is a value that is missing, is no number or is out of range. An error or a T1 of 0 is one
 too: that is what a failed measurement leaves.
@@ -34,13 +34,13 @@ NAMES = {
     gate: [f"{prefix}_xeb_pauli_error_per_cycle", *_TODAYS_GATE_NAMES.get(gate, ())]
     for gate, prefix in _PREFIXES.items()
 }
-"""By quantity. The first name that has a believable value is read."""
+"""Google's names for each quantity. The first name that has a usable value is read."""
 
 _NO_DEPHASING_NS = 1e10  # What cirq-google gives a qubit whose T1 explains its incoherent error.
 
 
 class Metric(NamedTuple):
-    """One quantity's believable values, and what to call it in a message."""
+    """One quantity's usable values, and what to call it in a message."""
 
     label: str
     values: Mapping[Target, float]
@@ -48,7 +48,7 @@ class Metric(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Metrics:
-    """What a profile is made of.
+    """All the numbers of a calibration that a profile needs.
 
     Attributes:
         zero, one: The probabilities of reading 0 as 1, and 1 as 0.
@@ -96,7 +96,7 @@ def from_calibration(calibration: cirq_google.Calibration, one_qubit_ns: float) 
 
 
 def from_noise_properties(noise: cirq_google.GoogleNoiseProperties) -> Metrics:
-    """These may be made by hand, so an error that is 0 everywhere is meant, and so is no decay."""
+    """Reads noise properties. A user may have made them, so an error of 0 everywhere is no gap."""
 
     def error(label: str, values: Mapping[Target, float], below: float) -> Metric:
         return Metric(label, _within(values, below) if any(values.values()) else values)
@@ -146,7 +146,7 @@ def _within(values: Mapping[Target, float], below: float) -> dict[Target, float]
 
 
 def _unit(t1: Metric) -> tuple[str, float]:
-    """Google does not document this metric's unit, but a transmon lives from 1 to 1,000 µs."""
+    """The undocumented unit of `t1`, and that unit in ns: a transmon lives from 1 to 1,000 µs."""
     typical = statistics.median(t1.values.values())
     if typical < 1e-3:
         return "seconds", 1e9
@@ -158,7 +158,7 @@ def _unit(t1: Metric) -> tuple[str, float]:
 def _angles(calibration: cirq_google.Calibration, prefix: str) -> dict[Target, cirq.PhasedFSimGate]:
     theta = _numbers(calibration, f"{prefix}_xeb_entangler_theta_error_per_cycle")
     phi = _numbers(calibration, f"{prefix}_xeb_entangler_phi_error_per_cycle")
-    # An angle that the other pairs have is a gap here. One that none has was never measured.
+    # If only some pairs lack an angle it is a gap (NaN). If all do, it was never measured (0).
     no_theta, no_phi = (math.nan if table else 0.0 for table in (theta, phi))
     return {
         pair: cirq.PhasedFSimGate(theta.get(pair, no_theta), phi=phi.get(pair, no_phi))

@@ -12,14 +12,13 @@ import cirq_google
 
 from cirq_tud._util.frozen_mapping import FrozenTable
 from cirq_tud.errors import HardwareWarning, TudError, choose, real_number, whole_number
-from cirq_tud.hardware import google
+from cirq_tud.hardware import drift, google
 from cirq_tud.hardware.calibration import (
     LARGEST_ERROR,
     GateCalibration,
     PairCalibration,
     QubitCalibration,
 )
-from cirq_tud.hardware.drift import Drift
 from cirq_tud.hardware.engine_limits import Limits
 from cirq_tud.hardware.native_gates import NATIVE_GATES, NativeGate
 
@@ -87,13 +86,16 @@ class Profile:
 
     @property
     def native(self) -> GateCalibration:
+        """The calibration of the two-qubit gate that circuits are lowered to."""
         return self.gates[self.gate]
 
     @property
     def native_gate(self) -> NativeGate:
+        """The two-qubit gate that circuits are lowered to."""
         return NATIVE_GATES[self.gate]
 
     def require_resets(self) -> None:
+        """Raises a `TudError` if the processor cannot reset a qubit within a circuit."""
         if not self.resets:
             raise TudError(f"{self.name} cannot reset a qubit within a circuit: use a fresh qubit")
 
@@ -118,7 +120,7 @@ class Profile:
         """The same processor, simulated under any Cirq noise model.
 
         Args:
-            noise_model: Of channels on one or two qubits.
+            noise_model: A model whose channels act on one or two qubits.
 
         Returns:
             The profile with that noise. Its calibration still guides placement and predictions.
@@ -148,21 +150,23 @@ class Profile:
                 f"{self.name} is simulated under a noise model, and only a calibration can drift: "
                 "give with_noise_model a stronger model instead"
             )
-        drift = Drift(
-            seed=whole_number(seed, "seed"),
-            errors=real_number(errors, "errors", 0),
-            angles=real_number(angles, "angles", 0, math.pi),
-            reset=real_number(reset, "reset", 0, LARGEST_ERROR["reset"]),
+        seed, errors = whole_number(seed, "seed"), real_number(errors, "errors", 0)
+        angles = real_number(angles, "angles", 0, math.pi)
+        reset = real_number(reset, "reset", 0, LARGEST_ERROR["reset"])
+        note = (
+            f"Drifted with seed {seed}: errors times {errors:g}, angles moved by about "
+            f"{angles:g} rad, and reset errors of at least {reset:g}."
         )
         return dataclasses.replace(
             self,
-            name=f"{self.name}_drifted_{drift.seed}",
-            description=_sentences(self.description, str(drift)),
-            qubits={qubit: drift.of_qubit(old) for qubit, old in self.qubits.items()},
-            gates={gate: drift.of_gate(gate, old) for gate, old in self.gates.items()},
+            name=f"{self.name}_drifted_{seed}",
+            description=f"{self.description.rstrip('.')}. {note}" if self.description else note,
+            qubits={q: drift.of_qubit(old, errors, reset) for q, old in self.qubits.items()},
+            gates={g: drift.of_gate(g, old, seed, errors, angles) for g, old in self.gates.items()},
         )
 
     def pair(self, a: cirq.Qid, b: cirq.Qid, gate: str | None = None) -> PairCalibration:
+        """The errors on the coupler of a and b, of the named gate or else the profile's own."""
         key = (a, b) if a < b else (b, a)
         calibration = self.gates[gate or self.gate].pairs.get(key)  # type: ignore[arg-type]
         if calibration is None:
@@ -170,24 +174,21 @@ class Profile:
         return calibration
 
     def qubit(self, qubit: cirq.Qid) -> QubitCalibration:
+        """The errors of this qubit."""
         if qubit not in self.qubits:
             raise TudError(f"{self.name} has no qubit {qubit!r}: lower the circuit first")
         return self.qubits[qubit]  # type: ignore[index]
 
     def one_qubit_depolarization(self, qubit: cirq.Qid) -> float:
-        """What is left of the gate's error once decoherence is taken out."""
+        """The Pauli error of a one-qubit gate on this qubit, less the decoherence during it."""
         calibration = self.qubit(qubit)
         return max(0.0, calibration.one_qubit - calibration.decoherence(self.one_qubit_ns))
 
     def two_qubit_depolarization(self, a: cirq.Qid, b: cirq.Qid, gate: str | None = None) -> float:
-        """What is left of the gate's error once decoherence and the coherent error are out."""
+        """The Pauli error of a gate on this coupler, less decoherence and the coherent error."""
         calibration, duration = self.pair(a, b, gate), self.gates[gate or self.gate].duration_ns
         decoherence = self.qubit(a).decoherence(duration) + self.qubit(b).decoherence(duration)
         return max(0.0, calibration.two_qubit - decoherence - calibration.coherent_infidelity)
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {len(self.qubits)} qubits, {self.gate}>"
-
-
-def _sentences(first: str, second: str) -> str:
-    return f"{first.rstrip('.')}. {second}" if first else second

@@ -54,7 +54,14 @@ def parse(
     load_base: Callable[[str, str | None], Profile],
     gate: str | None = None,
 ) -> Profile:
-    """`gate` overrides the document's. A base is loaded with the gate that will be used."""
+    """The profile that a document describes.
+
+    Args:
+        document: The table that a TOML or JSON file holds.
+        name: The profile's name, if the document has none.
+        load_base: Loads the profile that `base` names, given that name and the gate to use.
+        gate: Overrides the document's `gate`.
+    """
     table = files.known_keys(document, _KEYS) | ({} if gate is None else {"gate": gate})
     files.check_version(to_number(table.get("version", 1)), VERSION, "a profile")
     profile = _starting_point(table, load_base)
@@ -84,7 +91,7 @@ def describe(profile: Profile) -> dict[str, Any]:
         return f"{qubit.row},{qubit.col}"
 
     def finite(calibration: Any) -> dict[str, Any]:
-        # Stored sweeps are keyed by this document, so a perfect reset is left unsaid.
+        # Stored sweeps are keyed by this document, and their keys omit a reset error of 0.
         errors = dataclasses.asdict(calibration).items()
         return {k: v for k, v in errors if v != math.inf and (k, v) != ("reset", 0)}
 
@@ -92,7 +99,7 @@ def describe(profile: Profile) -> dict[str, Any]:
     qubits = {label(qubit): finite(value) for qubit, value in profile.qubits.items()}
     pairs = {f"{label(a)} {label(b)}": finite(value) for (a, b), value in native.pairs.items()}
     durations = profile.one_qubit_ns, native.duration_ns, native.decay_ns, profile.measurement_ns
-    # Default limits are left unsaid too. JSON has no number for a limit that is lifted.
+    # They omit default limits too. JSON has no number for a limit that is lifted.
     changed = {
         key: "inf" if value == math.inf else value
         for key, value in vars(profile.limits).items()
@@ -119,9 +126,8 @@ def _starting_point(
         raise TudError("a profile needs exactly one of the keys base, processor and topology")
     with located(given[0]):
         if "topology" in table:
-            return _noiseless(
-                table["topology"], choose(table.get("gate", "cz"), NATIVE_GATES, "gate")
-            )
+            gate = choose(table.get("gate", "cz"), NATIVE_GATES, "gate")
+            return _noiseless(table["topology"], gate)
         source = str(table[given[0]])
         if "base" in table:
             profile = load_base(source, table.get("gate"))
@@ -182,11 +188,8 @@ def _with_overall_errors(profile: Profile, values: Any) -> Profile:
     errors = _errors(values, _QUBIT_KEYS + _PAIR_KEYS)
     of_qubit = {key: value for key, value in errors.items() if key in _QUBIT_KEYS}
     of_pair = {key: value for key, value in errors.items() if key in _PAIR_KEYS}
-    return _revised(
-        profile,
-        dict.fromkeys(profile.qubits, of_qubit),
-        dict.fromkeys(profile.native.pairs, of_pair),
-    )
+    pairs = dict.fromkeys(profile.native.pairs, of_pair)
+    return _revised(profile, dict.fromkeys(profile.qubits, of_qubit), pairs)
 
 
 def _with_qubit_errors(profile: Profile, tables: Any) -> Profile:
@@ -232,11 +235,7 @@ def _with_scaled_noise(profile: Profile, value: Any) -> Profile:
 
 
 def _with_drift(profile: Profile, values: Any) -> Profile:
-    table = files.known_keys(values, _DRIFT_KEYS)
-    for key, value in table.items():
-        with located(key):
-            table[key] = to_number(value) if isinstance(value, str) else value
-    return profile.drifted(**table)
+    return profile.drifted(**_numbers(values, _DRIFT_KEYS))
 
 
 def _with_limits(profile: Profile, values: Any) -> Profile:
@@ -249,14 +248,13 @@ def _revised(
     qubits: Mapping[cirq.GridQubit, Mapping[str, Any]],
     pairs: Mapping[Pair, Mapping[str, Any]],
 ) -> Profile:
-    return _with_tables(
-        profile,
-        {q: dataclasses.replace(old, **qubits.get(q, {})) for q, old in profile.qubits.items()},
-        {
-            p: dataclasses.replace(old, **pairs.get(p, {}))
-            for p, old in profile.native.pairs.items()
-        },
-    )
+    """The profile with these fields of these qubits' and pairs' calibrations replaced."""
+
+    def changed(table: Mapping[Any, Any], changes: Mapping[Any, Any]) -> dict[Any, Any]:
+        return {key: dataclasses.replace(old, **changes.get(key, {})) for key, old in table.items()}
+
+    revised = changed(profile.qubits, qubits), changed(profile.native.pairs, pairs)
+    return _with_tables(profile, *revised)
 
 
 def _with_tables(
@@ -264,7 +262,7 @@ def _with_tables(
     qubits: Mapping[cirq.GridQubit, QubitCalibration],
     pairs: Mapping[Pair, PairCalibration],
 ) -> Profile:
-    """Keeps the chosen gate alone, since the other gates' tables would now be out of date."""
+    """The profile with these calibrations. Other gates are dropped, as theirs are out of date."""
     native = dataclasses.replace(profile.native, pairs=pairs)
     return dataclasses.replace(profile, qubits=qubits, gates={profile.gate: native})
 

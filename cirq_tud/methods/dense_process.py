@@ -1,7 +1,7 @@
-"""What a dilation's gates are there to do, stated so that any circuit that does it may stand in.
+"""The process that a dilation's gates implement, so that a shorter fitted circuit may replace them.
 
-It leaves free all that no result depends on: what the ancillas end in, what the gates do to
-ancillas that are not in |0>, and the levels that only pad the system to whole qubits.
+It does not fix what no result depends on: the final state of the ancillas, the action on ancillas
+that are not in |0>, and the action on levels that only pad the system to whole qubits.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from cirq_tud.problem.problems import Problem
 
 # On two wires, lowering is optimal in closed form.
 _LEAST_WIDTH = 3
-# What is left of a dependent operator. Its square is below what `bound` allows for rounding.
+# A Kraus operator of smaller norm is rounding. Its square is below what `bound` allows for that.
 _DEPENDENT = 1e-7
 _ZERO = 1e-14
 
@@ -37,7 +37,9 @@ class DenseProcess:
         kraus: Of shape (operators, output levels that count, input levels).
         is_heralded: Whether there is one operator, applied if the ancillas read 0. Otherwise the
             ancillas are left unread.
-        probability, state: The branch's pure state, on all of the problem's qubits.
+        operations: The exact gates, which a fit may replace.
+        probability: That of the branch's pure state in the initial mixture.
+        state: That pure state, on all of the problem's qubits.
     """
 
     kraus: np.ndarray
@@ -52,11 +54,8 @@ class DenseProcess:
     def width(self) -> int:
         return len(self.ancillas) + len(self.system)
 
-    def meeting(self, probability: float, state: np.ndarray) -> DenseProcess:
-        return dataclasses.replace(self, probability=probability, state=state)
-
     def replaced(self, operations: Sequence[Any], others: Sequence[cirq.Operation]) -> list[Any]:
-        """A branch's operations, with others in the place of this process's."""
+        """A branch's `operations`, with `others` in place of the gates of this process."""
         start = next(n for n, op in enumerate(operations) if op is self.operations[0])
         return [*operations[:start], *others, *operations[start + len(self.operations) :]]
 
@@ -68,14 +67,12 @@ def of_block(
     heralds: tuple[cirq.Qid, ...],
     system: Sequence[cirq.LineQubit],
 ) -> DenseProcess | None:
-    """For a query that is kept if its heralds read 0. None if no fit would be tried."""
+    """The process of a query that counts if its heralds read 0. None if no fit would be tried."""
     if not (query and encoding.alpha and _is_fitted(problem, len(heralds) + len(system))):
         return None
     block = derived.explicit_operator(encoding).matrix / encoding.alpha
     levels = _input_levels(problem, system)
-    rows = len(block)
-    if levels < rows and _ignores_padding(problem):
-        rows = levels
+    rows = levels if levels < len(block) and _ignores_padding(problem) else len(block)
     return DenseProcess(block[None, :rows, :levels], True, heralds, tuple(system), query)
 
 
@@ -85,27 +82,31 @@ def of_isometry(
     operations: Sequence[cirq.Operation],
     system: Sequence[cirq.LineQubit],
 ) -> DenseProcess | None:
-    """For stacked Kraus operators whose ancillas are left unread. None if no fit would be tried."""
+    """The process of stacked Kraus operators, with unread ancillas. None if no fit is tried."""
     size, count = isometry.shape[1], len(isometry) // isometry.shape[1]
     if not _is_fitted(problem, (count - 1).bit_length() + len(system)):
         return None
     levels = _input_levels(problem, system)
     kraus = isometry.reshape(count, size, size)
     if levels < size:  # Without the padding, fewer operators may be independent.
-        kraus = compressed(kraus * (np.arange(size) < levels))
-        kraus = kraus[np.linalg.norm(kraus, axis=(1, 2)) > _DEPENDENT]
+        kraus = independent(kraus * (np.arange(size) < levels))
     ancillas = ancilla_qubits((len(kraus) - 1).bit_length())
     return DenseProcess(kraus[:, :, :levels], False, ancillas, tuple(system), operations)
 
 
+def independent(kraus: np.ndarray) -> np.ndarray:
+    """Linearly independent Kraus operators of the same map."""
+    kraus = compressed(kraus)
+    return kraus[np.linalg.norm(kraus, axis=(1, 2)) > _DEPENDENT]
+
+
 def _is_fitted(problem: Problem, width: int) -> bool:
-    return (
-        _LEAST_WIDTH <= width <= search.MAX_WIDTH and problem.num_qubits <= limits.MAX_STATE_QUBITS
-    )
+    has_vector = problem.num_qubits <= limits.MAX_STATE_QUBITS
+    return has_vector and _LEAST_WIDTH <= width <= search.MAX_WIDTH
 
 
 def _input_levels(problem: Problem, system: Sequence[cirq.LineQubit]) -> int:
-    """The model's own levels, unless a state that was given as a circuit strays beyond them."""
+    """How many levels the input can populate: the model's, or all if a state has padded ones."""
     levels, size = problem.channel.dimension, 2 ** len(system)
     if len(system) < problem.num_qubits or levels == size:
         return size

@@ -82,6 +82,6 @@ def require_affordable(values: Sequence[Operator | Encoded], matrices_only: bool
     if entries > limits.MAX_SYNTHESIS_ENTRIES or qubits >= limits.MAX_SYNTHESIS_QUBITS:
         raise TudError(
             f"{len(values)} dense operator(s) on {qubits} qubits are too much to synthesise. "
-            "Leave out what the state hardly meets, with prune=True (--prune) and a larger epsilon "
-            "if need be; or give short Pauli sums or circuits to 'lcu' or a QSVT method"
+            "Drop those that barely act on the state, with prune=True (--prune) and a larger "
+            "epsilon if need be; or give short Pauli sums or circuits to 'lcu' or a QSVT method"
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
-from cirq_tud.methods.qsp import real_qsp as phase_finding
+from cirq_tud.methods.qsp import real_qsp
 
 DEFAULT_SHOTS = 100_000
 ESTIMATORS = ("shared", "hadamard")
@@ -16,11 +16,12 @@ ESTIMATORS = ("shared", "hadamard")
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """`cirq_tud.decompose` and `cirq_tud.compile` describe these, but for the last two.
+    """The settings of a compilation. `cirq_tud.decompose` and `cirq_tud.compile` describe most.
 
     Attributes:
         auto_epsilon: Whether epsilon was given as "auto".
-        least_scale: What choosing epsilon puts under the scale, where the user gave none.
+        least_scale: A lower limit for `scale`. `epsilon="auto"` sets it when the user gave no
+            scale.
     """
 
     epsilon: float = 1e-2
@@ -42,6 +43,15 @@ class Options:
 
     @classmethod
     def checked(cls, delta: float | None = None, **given: Any) -> Options:
+        """Options from a user's arguments.
+
+        Args:
+            delta: Stands for spectrum=(delta, 1 − delta).
+            **given: Settings by name. One that is None takes its default.
+
+        Raises:
+            TudError: If a setting is unknown, is out of range, or contradicts another.
+        """
         known = [field.name for field in dataclasses.fields(cls)]
         given = {choose(name, known, "setting"): value for name, value in given.items()}
         values = {name: value for name, value in given.items() if value is not None}
@@ -63,18 +73,19 @@ class Options:
             "shots": lambda value: whole_number(value, "shots", 1, limits.MAX_SHOTS),
             "steps": lambda value: whole_number(value, "steps", 1, limits.MAX_STEPS),
             "phases": _phases,
-            "solver": lambda value: choose(value, phase_finding.SOLVERS, "solver"),
+            "solver": lambda value: choose(value, real_qsp.SOLVERS, "solver"),
             "estimator": lambda value: choose(value, ESTIMATORS, "estimator"),
         }
         return cls(**{name: checks.get(name, bool)(value) for name, value in values.items()})
 
     @property
     def fixed_degree(self) -> int | None:
+        """The degree that `degree` or `phases` dictates, or None if epsilon decides."""
         return self.degree if self.phases is None else len(self.phases) - 1
 
     @property
     def refers_to_block(self) -> bool:
-        """Whether a setting speaks of the encoded block, so that we may not renormalise it."""
+        """Whether `spectrum`, `scale` or `phases` is given, so that alpha must not be changed."""
         return (self.spectrum, self.scale, self.phases) != (None, None, None)
 
 

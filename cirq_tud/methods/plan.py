@@ -18,7 +18,12 @@ from cirq_tud.methods.score import Score
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Measurement:
-    """The qubits to read in order, the gate that each takes first, and what the bits count for."""
+    """One way to measure a branch.
+
+    Attributes:
+        rotations: The qubits to read, in order, and the one-qubit gate that each takes first.
+        score: How the bits count toward each observable.
+    """
 
     label: str
     rotations: Mapping[cirq.Qid, np.ndarray]
@@ -36,17 +41,19 @@ class Branch:
         heralds: Qubits whose 1 is a legitimate outcome that counts as 0.
         checks: Qubits that should be 0, so that a 1 betrays an error.
         signs: Qubits of which each 1 flips the sign of the shot's score, as in a Hadamard test.
+        queries: Its uses of the user's block encoding; `query_formula` has them by the degree.
+        state_calls: How many times it prepares the state, or undoes that.
         success: The probability that a run applies its operator, if known.
-        runs: Its share of the successful runs that applying the operator once takes: one for each
-            unitary, times the probability of its pure state in a mixed one. It is 0 for a branch
-            that only measures a cross term, or repeats another for a further observable.
+        runs: How many successful runs of it one application of the operator takes: its number of
+            unitaries, times the probability of its pure state. It is 0 for a branch that only
+            measures a cross term, or repeats another for a further observable.
         placement: Where on the chip its qubits should start, if the method knows.
-        spins: For local steps, how many spins they act on.
-        exposure: For those, −log of the share of a local observable's value that noise leaves.
-            Most errors happen far from it, so the whole circuit's fidelity would say little.
+        spins: For local time steps, how many spins they act on.
+        decay_exponent: For local time steps, −log of the factor by which noise shrinks a local
+            observable. Most errors happen far from it, so the circuit's fidelity would say little.
         outlined_gates: In a method's outline, about how many two-qubit gates the branch takes.
-        dense: What some of its operations are there to do, if a fit may replace them.
-        measurements: A method leaves these to `compiling.measurements`.
+        dense: The process that some of its operations implement, if a fit may replace them.
+        measurements: Left empty by a method, and filled in by `compiler.measurements.attach`.
     """
 
     label: str
@@ -83,8 +90,8 @@ class Plan:
 
     Attributes:
         error: How far the sum may be off for any observable of norm 1.
-        bounds: By observable, how far it may be off. A method may put a share of its own here, and
-            `compiling.measurements` adds that of `error`.
+        bounds: By observable O, how far its value may be off. A method may start these, and
+            `compiler.measurements.attach` adds ‖O‖ · `error`.
         steps, step_errors: For local steps, their number, and by observable their estimated error.
         sequences: The phases of the polynomials that were used.
     """
@@ -97,6 +104,6 @@ class Plan:
     steps: int | None = None
     step_errors: dict[str, float] = dataclasses.field(default_factory=dict)
 
-    def add_error(self, norm: float, miss: float) -> None:
-        """Accounts for an operator of this norm that is applied with this error."""
-        self.error += 2 * norm * miss + miss**2
+    def add_error(self, norm: float, error: float) -> None:
+        """Adds 2 ‖A‖ ε + ε²: how far <A†OA> can move if A, of this norm, has the error ε."""
+        self.error += 2 * norm * error + error**2

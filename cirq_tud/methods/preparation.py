@@ -20,7 +20,14 @@ from cirq_tud.problem.problems import Problem
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Preparation:
-    """One pure state of the initial mixture."""
+    """One pure state of the initial mixture.
+
+    Attributes:
+        probability: Its weight in the mixture.
+        pure: The state: a letter for each qubit, a vector or a circuit.
+        width: The problem's number of qubits.
+        suffix: Added to a branch's label, to tell the states of a mixture apart.
+    """
 
     probability: float
     pure: states.PureState
@@ -31,16 +38,14 @@ class Preparation:
     def operations(self) -> list[cirq.Operation]:
         qubits = cirq.LineQubit.range(self.width)
         if isinstance(self.pure, str):
-            gates = (
-                UnitaryGate(completed(states.LETTERS[letter][:, None])) for letter in self.pure
-            )
+            gates = (UnitaryGate(completed(states.LETTERS[c][:, None])) for c in self.pure)
             return [gate.on(qubit) for gate, qubit in zip(gates, qubits, strict=True)]
         if isinstance(self.pure, np.ndarray):
             return Origin.STATE.mark([StatePreparationGate(self.pure).on(*qubits)])
         return Origin.STATE.mark(self.pure.all_operations())
 
-    def kept_by(self, value: Operator | Encoded) -> float | None:
-        """‖A ψ‖², if it can be computed."""
+    def weight_after(self, value: Operator | Encoded) -> float | None:
+        """‖A ψ‖² for this operator A, or None if it is too large to compute."""
         operator = known_operator(value)
         if operator is None or self.width > limits.MAX_STATE_QUBITS:
             return None
@@ -54,22 +59,27 @@ class Preparation:
         """The branch after this preparation, weighted by its probability.
 
         Args:
+            branch: Its operations act on the prepared state.
             needed: The qubits that matter. Of a product state, no others are prepared.
         """
         operations = self.operations
         if needed is not None and isinstance(self.pure, str):
             operations = [op for op in operations if op.qubits[0] in needed]
+        dense = branch.dense
+        if dense is not None:
+            dense = dataclasses.replace(dense, probability=self.probability, state=self._vector)
         return dataclasses.replace(
             branch,
             label=branch.label + self.suffix,
             operations=operations + branch.operations,
             weight=self.probability * branch.weight,
             runs=self.probability * branch.runs,
-            dense=branch.dense and branch.dense.meeting(self.probability, self._vector),
+            dense=dense,
         )
 
 
 def preparations_of(problem: Problem) -> list[Preparation]:
+    """One preparation for each pure state of the problem's initial mixture."""
     components = problem.state.components
     return [
         Preparation(p, pure, problem.num_qubits, f" state {n}" if len(components) > 1 else "")

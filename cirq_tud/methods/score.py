@@ -27,10 +27,11 @@ class Score:
     parities: Mapping[str, tuple[Parity, ...]]
 
     def norm(self, name: str) -> float:
-        """The largest score that a shot can have."""
+        """Σ |weight| for this observable, which bounds the score of a shot."""
         return sum(abs(weight) for weight, _ in self.parities.get(name, ()))
 
     def times(self, factor: float) -> Score:
+        """The score with every weight multiplied by this factor."""
         parities = {
             name: tuple((factor * weight, bits) for weight, bits in terms)
             for name, terms in self.parities.items()

@@ -1,4 +1,7 @@
-"""The table of two-qubit gates. A gate is one file here, and one entry in `NATIVE_GATES`."""
+"""The table of two-qubit gates. A gate is one file here, and one entry in `NATIVE_GATES`.
+
+`NativeGate` says what a file must supply, and `geometry` holds the conventions and shared algebra.
+"""
 
 from cirq_tud.hardware.native_gates import cz, sqrt_iswap, syc
 from cirq_tud.hardware.native_gates.native_gate import NativeGate

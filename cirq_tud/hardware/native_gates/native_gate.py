@@ -49,7 +49,7 @@ class NativeGate:
 
     @functools.cached_property
     def is_cz(self) -> bool:
-        """Z rotations pass through a CZ, which spares one-qubit gates."""
+        """Whether it is CZ. Z rotations pass through a CZ, which saves one-qubit gates."""
         return bool(np.allclose(self.unitary, np.diag([1, 1, 1, -1])))
 
     @functools.cached_property
@@ -60,28 +60,26 @@ class NativeGate:
 
     @functools.cached_property
     def frames(self) -> dict[str, np.ndarray]:
-        """The Pauli words that, after the gate, one-qubit gates before it can undo.
+        """The twirling frames: Pauli words P for which G† P G is two one-qubit gates.
 
-        For each, those two gates and then the word's two.
+        By word: those two gates, which go before the gate G, and then the two Paulis that go after.
         """
         frames = {}
         for word in map("".join, itertools.product("IXYZ", repeat=2)):
             after = [cirq.unitary(getattr(cirq, letter)) for letter in word]
             before = self.unitary.conj().T @ np.kron(*after) @ self.unitary
-            if (
-                np.linalg.matrix_rank(before.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4), 1e-9)
-                == 1
-            ):
+            by_qubit = before.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
+            if np.linalg.matrix_rank(by_qubit, 1e-9) == 1:
                 frames[word] = np.array([cirq.kron_factor_4x4_to_2x2s(before)[1:], after])
         return frames
 
     def left_by_twirling(self, error: np.ndarray) -> np.ndarray:
-        """The part of a matrix after the gate that is the same in every frame."""
+        """The part of an error that twirling leaves: the mean of P · error · P over the frames."""
         words = [np.kron(*after) for _, after in self.frames.values()]
         return np.mean([word @ error @ word for word in words], axis=0)
 
     def covers(self, gate: cirq.Gate | None) -> bool:
-        """Whether this gate's calibration is that one's too: it is this gate, or its inverse."""
+        """Whether `gate` is this gate or its inverse, and so has this gate's calibration."""
         exponent = getattr(self.gate, "exponent", 1)
         same_kind = isinstance(gate, self.calibrated_as)
         return same_kind and getattr(gate, "exponent", 1) in (exponent, -exponent)
@@ -89,5 +87,5 @@ class NativeGate:
 
 def exchange_qasm(angle: str) -> str:
     """exp(−i angle (XX + YY) / 2), in the gates of qelib1.inc."""
-    turn = f"cx a,b; rx({angle}) a; rz({angle}) b; cx a,b;"
-    return f"rx(pi/2) a; rx(pi/2) b; {turn} rx(-pi/2) a; rx(-pi/2) b;"
+    core = f"cx a,b; rx({angle}) a; rz({angle}) b; cx a,b;"
+    return f"rx(pi/2) a; rx(pi/2) b; {core} rx(-pi/2) a; rx(-pi/2) b;"

@@ -9,15 +9,8 @@ import numpy as np
 
 from cirq_tud.circuits.synthesis import two_qubit
 from cirq_tud.circuits.synthesis.matrix_ops import rotation
-from cirq_tud.hardware.native_gates.geometry import (
-    EIGHTH,
-    ROUNDING,
-    first_largest,
-    is_at,
-    joined,
-    layers_of,
-    root_of,
-)
+from cirq_tud.hardware.native_gates import geometry
+from cirq_tud.hardware.native_gates.geometry import EIGHTH, ROUNDING, is_at, layers_of, root_of
 from cirq_tud.hardware.native_gates.native_gate import NativeGate, exchange_qasm
 
 
@@ -35,9 +28,9 @@ def _inner_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
             [s for s in itertools.product((-1, 0, 1), repeat=3) if s.count(0) == 1]
         )
         x, y, z = np.moveaxis(two_qubit.canonical(coordinates[:, None] - shifts), -1, 0)
-        shift = shifts[first_largest(x - y - np.abs(z))]
+        shift = shifts[geometry.first_largest(x - y - np.abs(z))]
         inner = _inner_layers(two_qubit.canonical(coordinates - shift), 2)
-        return joined(native, (shift, inner[:, :0]), (coordinates - shift, inner))
+        return geometry.joined(native, (shift, inner[:, :0]), (coordinates - shift, inner))
     x, y, z = coordinates.T
     sines = np.sin([x + y - z, x - y + z, x + y + z, x - y - z])
     root = 2 * root_of(sines).prod(axis=0)
@@ -52,8 +45,8 @@ def _inner_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
     alpha, beta = np.arctan2(np.sqrt([sine_alpha, sine_beta]), np.sqrt([cosine_alpha, cosine_beta]))
     along = 2 * np.cos(x) * np.cos(z) * np.sin(y) * np.where(z < 0, -1, 1)
     across = cx * cy * cz
-    turn = rotation("Z", np.arctan2(across, along) / 2)
-    return layers_of((turn @ rotation("X", alpha) @ turn, rotation("X", beta)))
+    about_z = rotation("Z", np.arctan2(across, along) / 2)
+    return layers_of((about_z @ rotation("X", alpha) @ about_z, rotation("X", beta)))
 
 
 SQRT_ISWAP = NativeGate(

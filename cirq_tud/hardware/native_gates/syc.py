@@ -7,15 +7,8 @@ import numpy as np
 
 from cirq_tud.circuits.synthesis import two_qubit
 from cirq_tud.circuits.synthesis.matrix_ops import SWAP, rotation
-from cirq_tud.hardware.native_gates.geometry import (
-    QUARTER,
-    ROUNDING,
-    first_largest,
-    is_at,
-    joined,
-    layers_of,
-    outer_layers,
-)
+from cirq_tud.hardware.native_gates import geometry
+from cirq_tud.hardware.native_gates.geometry import QUARTER, ROUNDING, is_at, layers_of
 from cirq_tud.hardware.native_gates.native_gate import NativeGate, exchange_qasm
 
 # Up to one-qubit gates, SYC is SWAP · exp(i a XX) with this a.
@@ -40,21 +33,21 @@ def _inner_layers(coordinates: np.ndarray, count: int) -> np.ndarray:
         _, angle, (x, y, z) = _three_xx_plan(coordinates)
         start = np.stack([angle, np.zeros_like(z), z], axis=1)
         early = _two_xx(two_qubit.canonical(start))
-        _, after = outer_layers(xx, start, early)
-        inner = np.concatenate([early, _xx_step(angle, x, y) @ after[:, None]], axis=1)
+        _, after = geometry.outer_layers(xx, start, early)
+        inner = np.concatenate([early, _xx_layer(angle, x, y) @ after[:, None]], axis=1)
     else:
         halves = coordinates * [1, 1, 0], coordinates * [0, 0, 1]
-        inner = joined(xx, *((half, _two_xx(two_qubit.canonical(half))) for half in halves))
+        inner = geometry.joined(xx, *((h, _two_xx(two_qubit.canonical(h))) for h in halves))
     inner[:, 0::2] = inner[:, 0::2, ::-1].copy()
     before, after = two_qubit.local_equivalence((SWAP @ xx)[None], SYC.unitary[None])
     return before @ inner @ after
 
 
 def _two_xx(coordinates: np.ndarray) -> np.ndarray:
-    return _xx_step(np.array(_SYC_ANGLE), coordinates[:, 0], coordinates[:, 1])
+    return _xx_layer(np.array(_SYC_ANGLE), coordinates[:, 0], coordinates[:, 1])
 
 
-def _xx_step(angle: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _xx_layer(angle: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Z rotations between exp(i angle XX) and G that make exp(i(x XX + y YY)).
 
     On span{00, 11} and on span{01, 10} this is the spherical law of cosines.
@@ -70,7 +63,7 @@ def _xx_step(angle: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _three_xx_plan(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """How three Gs make the block times SWAP: two make (angle, 0, z), the third turns it to x, y.
+    """How three Gs make the gate times SWAP: two make (angle, 0, z), and the third (x, y, z).
 
     Returns:
         The room that is left to choose the angle (negative if none), the angle, and (x, y, z).
@@ -80,7 +73,7 @@ def _three_xx_plan(coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
     x, y, z = np.moveaxis(options, -1, 0)
     low = np.maximum(np.maximum(_SYC_ANGLE - x + y, x + y - _SYC_ANGLE), 0)
     high = np.minimum(_SYC_ANGLE + x - y, 2 * _SYC_ANGLE - z)
-    best = np.arange(len(swapped)), first_largest(high - low)
+    best = np.arange(len(swapped)), geometry.first_largest(high - low)
     point = options[best]
     point[:, 2] *= np.where(swapped[:, 2] < 0, -1, 1)
     return (high - low)[best], ((low + high) / 2)[best], point.T

@@ -46,8 +46,8 @@ def half_unitaries(phases: PhaseSequence, scale: float, operand: Operand) -> Uni
     """Circuits whose blocks are U1 / 2 and U2 / 2, and so succeed with probability 1/4.
 
     Args:
-        phases: Those of the real polynomial for f.
-        scale: α. Whatever part of it the polynomial lacks, the encoding is shrunk by.
+        phases: The phases of the real polynomial that approximates f.
+        scale: α. If the polynomial does not have it built in, the encoding is shrunk by it.
         operand: Its settings and the chip's gate choose among the equivalent circuits.
     """
     degree, as_published = phases.degree, operand.options.phases is not None
@@ -91,22 +91,29 @@ def _with_sign_qubit(
         sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles) if degree else []
         sequence += controlled(query(encoding, system), ARM, value=0)
     else:
-        # Arm 0 skips the last query, which leaves it an odd number. On its block the last projector
-        # phase is only a number, which `shrink` undoes, so that phase needs no control on the arm.
-        last = MultiplexedPhaseGate(len(encoding.ancillas), angles[-1, 2:])
-        sequence = [
-            *qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1]),
-            last.on(SIGN, *ancillas_of(encoding)),
-            *controlled(query(encoding, system, invert=True), ARM),
-        ]
+        sequence = _before_last_query(encoding, system, angles, inner[-1])
+        sequence += controlled(query(encoding, system, invert=True), ARM)
         shrink -= inner[-1]
     amplitudes = np.exp(1j * np.array([shrink, -shrink, outer, -outer])) * [1, 1, 1j, 1j] / 2
     opening = [StatePreparationGate(amplitudes).on(ARM, SIGN), *qsvt.flip_if_second(ARM, which)]
     return [*Origin.PHASES.mark(opening), *sequence, cirq.H(ARM), cirq.H(SIGN)]
 
 
+def _before_last_query(
+    encoding: BlockEncoding, system: Sequence[cirq.Qid], angles: np.ndarray, last: float
+) -> list[cirq.Operation]:
+    """An even sequence up to its last query, which arm 0 skips so that its number is odd.
+
+    On arm 0's block the last projector phase, ±`last`, is then only a number. So it needs no
+    control on the arm, and the caller subtracts it from that arm's opening phase.
+    """
+    phase = MultiplexedPhaseGate(len(encoding.ancillas), [last, -last])
+    sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1])
+    return [*sequence, phase.on(SIGN, *ancillas_of(encoding))]
+
+
 def _suits_parity(encoding: BlockEncoding, degree: int) -> bool:
-    """Whether `_by_parity` saves gates. Its ancilla has a further neighbour, so more swaps."""
+    """Whether `_by_parity` saves gates. In it the ancilla has a further neighbour to reach."""
     width = encoding.num_qubits
     is_crowded = width > 1 and degree <= _CROWDED_DEGREE_PER_QUBIT * width
     return len(encoding.ancillas) == 1 and not is_crowded
@@ -130,16 +137,9 @@ def _by_parity(
         before = [*times_i, *change_basis]
         sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
     else:
-        # As in `_with_sign_qubit`, arm 0 skips the last query.
-        last = MultiplexedPhaseGate(len(encoding.ancillas), [inner[-1], -inner[-1]])
         before = []
-        sequence = [
-            *qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1]),
-            last.on(SIGN, *ancillas_of(encoding)),
-            *change_basis,
-            *controlled(query(encoding, system, invert=True), ARM),
-            *times_i,
-        ]
+        sequence = _before_last_query(encoding, system, angles, inner[-1])
+        sequence += change_basis + controlled(query(encoding, system, invert=True), ARM) + times_i
         shrink -= inner[-1]
     hadamards = [cirq.H(ARM), cirq.H(SIGN)]
     outer_phases = [cirq.rz(outer - shrink).on(ARM), cirq.rz(-outer - shrink).on(SIGN)]
@@ -163,10 +163,7 @@ def _without_sign_qubit(
     total, difference = np.arccos(np.clip([linear - abs(at_one), linear + abs(at_one)], -1, 1))
     opened, closed = np.copysign(total - difference, at_one) / 2, (total + difference) / 2
     if phases.degree == 0:
-        arms = [
-            cirq.ry(2 * opened).on(ARM),
-            *controlled(query(encoding, system), ARM, value=0),
-        ]
+        arms = [cirq.ry(2 * opened).on(ARM), *controlled(query(encoding, system), ARM, value=0)]
     else:
         # f(x) = f(1) x² + f(0) (1 − x²), and the first query leaves the ancillas in |0> with
         # amplitude x. So the arm opens by one angle there, and by another elsewhere.
@@ -191,9 +188,5 @@ def _open_arm(
         basis = cirq.rx(np.pi / 2).on(ARM)
         return [cirq.ry(if_zero + elsewhere).on(ARM), basis, phase, basis**-1]
     # The two states mirror each other about their bisector, so one CZ chooses either.
-    mirror = cirq.Z(ARM).controlled_by(*ancillas, control_values=[0])
-    return [
-        cirq.ry(elsewhere - if_zero).on(ARM),
-        *Origin.PHASES.mark([mirror]),
-        cirq.ry(elsewhere + if_zero).on(ARM),
-    ]
+    mirror = Origin.PHASES.mark([cirq.Z(ARM).controlled_by(*ancillas, control_values=[0])])
+    return [cirq.ry(elsewhere - if_zero).on(ARM), *mirror, cirq.ry(elsewhere + if_zero).on(ARM)]

@@ -50,10 +50,10 @@ def find_sequence(target: Target, options: Options) -> tuple[PhaseSequence, floa
     """
     degree = options.fixed_degree
     if degree is not None and (
-        degree < target.lowest_degree or (degree - target.lowest_degree) % target.degree_step
+        degree < target.lowest_degree or (degree - target.lowest_degree) % target.degree_stride
     ):
         need = "Algorithm 2 needs an even" if target.hermitian else "Algorithm 1 needs an odd"
-        need = "it needs a positive" if target.degree_step == 1 else need
+        need = "it needs a positive" if target.degree_stride == 1 else need
         raise TudError(f"degree {degree} does not fit: {need} degree (one less than its phases)")
     if options.phases is not None:
         return _given_phases(target, options.phases, options)

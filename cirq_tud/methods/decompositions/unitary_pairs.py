@@ -55,7 +55,7 @@ class UnitaryPair:
         return 2 * self.scale if self.heralded else self.scale
 
 
-def repetitions(success: float, beta: float) -> int | None:
+def attempts(success: float, beta: float) -> int | None:
     """The least number of attempts n with (1 − success)^n ≤ beta; None if `success` is 0."""
     beta = positive_number(beta, "beta", 1)
     if success >= 1:

@@ -1,4 +1,9 @@
-"""A mixture of unitaries (the paper's Example 2): ancillas hold the probabilities and select."""
+"""A mixture of unitaries, ρ → Σ q_i U_i ρ U_i†: the paper's Example 2, Eq. (8) and Fig. 2.
+
+1. Prepare Σ √q_i |i> on ⌈log₂ m⌉ ancillas.
+2. Apply U_i to the system if they hold i (Eq. (9)). Pauli words take a cheaper circuit.
+3. Leave the ancillas unread, which traces them out (Eq. (10)).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""One linear combination of Pauli words for each Kraus operator, kept when its ancillas read 0."""
+"""A linear combination of unitaries for each Kraus operator: the paper's Lemma 1 and Fig. 5.
+
+1. Write A = Σ c_i P_i in Pauli words (Eq. (16)), and encode A / Σ |c_i| as B† · SELECT · B, where
+   B prepares the weights (`encode_paulis`). Eq. (17) prints B and B† the other way round.
+2. Query the encoding once, and keep the shots whose ancillas read 0 (`one_query.plan`).
+
+An operator that was given as a block encoding is queried as it is.
+"""
 
 from __future__ import annotations
 
@@ -22,9 +29,9 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
 
 
 def _encode(value: Operator | Encoded) -> BlockEncoding:
-    return (
-        encode_paulis(value) if isinstance(value, Operator) else kraus_operators.as_encoding(value)
-    )
+    if isinstance(value, Operator):
+        return encode_paulis(value)
+    return kraus_operators.as_encoding(value)
 
 
 LCU = Method(name="lcu", plan=_plan, uses=one_query.SETTINGS)

@@ -1,6 +1,10 @@
-"""What `sz-nagy` and `lcu` share: each Kraus operator is applied by one query to its encoding.
+"""Each Kraus operator by one query to its block encoding: the paper's Section 3.2 and Fig. 3.
 
-The operator was applied if the encoding's ancillas all read 0. Any other shot counts as 0.
+1. Prepare the state, and query the encoding (Eq. (13)).
+2. If its ancillas all read 0, which has probability p = ‖Aψ‖² / alpha², A was applied and the shot
+   counts. Any other shot counts as 0 (Appendix C.1).
+
+With `amplify`, about π / (4 √p) rounds of amplitude amplification raise p (`_amplified`).
 """
 
 from __future__ import annotations
@@ -22,7 +26,7 @@ from cirq_tud.problem.operators import Encoded, Operator, norm_bound
 from cirq_tud.problem.problems import Problem
 
 SETTINGS = ("spectrum", "scale", "amplify")
-"""Those that `plan` heeds."""
+"""The settings that `plan` heeds."""
 _MAX_ROUNDS = 50
 
 
@@ -35,6 +39,9 @@ def plan(
     """One branch for each operator and pure state.
 
     Args:
+        problem: What to simulate.
+        options: The user's settings.
+        encode: Gives an operator's block encoding.
         keeps_form: Whether `encode` takes Pauli sums and circuits without making matrices of them.
     """
     result, preparations = Plan(), preparations_of(problem)
@@ -45,12 +52,12 @@ def plan(
         encoding = derived.scaled(encoding, options.scale or 1.0)
         result.add_error(norm_bound(value), encoding.error)
         query, heralds = queries.query(encoding, system), queries.ancillas_of(encoding)
-        # Amplification runs the query backwards too, on states that a fit leaves free.
+        # A fitted circuit is right only on ancillas in |0>, and amplification meets other states.
         process = None
         if not (keeps_form or options.amplify):
             process = dense_process.of_block(problem, encoding, query, heralds, system)
         for preparation in preparations:
-            kept = preparation.kept_by(problem.channel.kraus[number])
+            weight = preparation.weight_after(problem.channel.kraus[number])
             branch = Branch(
                 label,
                 query,
@@ -58,12 +65,12 @@ def plan(
                 heralds=heralds,
                 dense=process,
                 queries=encoding.calls,
-                success=None if kept is None else min(1.0, kept / (encoding.alpha**2 or 1)),
+                success=None if weight is None else min(1.0, weight / (encoding.alpha**2 or 1)),
             )
             branch = preparation.branch(branch)
-            result.branches.append(
-                _amplified(branch, problem.num_qubits) if options.amplify else branch
-            )
+            if options.amplify:
+                branch = _amplified(branch, problem.num_qubits)
+            result.branches.append(branch)
     if options.amplify:
         result.notes.append("Amplification takes each success probability from the known state.")
     return result

@@ -1,4 +1,11 @@
-"""One isometry for the whole channel (the paper's Theorem 1), with its environment left unread."""
+"""The Stinespring dilation of a whole channel: the paper's Theorem 1 and Fig. 1.
+
+1. Stack the Kraus operators into the isometry Σ |k> ⊗ A_k (Eqs. (6) and (7)).
+2. Apply it, and leave the ancillas unread, which traces them out (Eq. (5)).
+
+The paper completes the isometry to a unitary. We synthesise only its own columns, and first
+replace the operators by linearly independent ones if that saves an ancilla (`_fewest`).
+"""
 
 from __future__ import annotations
 
@@ -16,12 +23,8 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.methods.preparation import preparations_of
 from cirq_tud.problem import pruning
-from cirq_tud.problem.kraus import compressed
 from cirq_tud.problem.operators import encoding_error
 from cirq_tud.problem.problems import Problem
-
-# What is left of a dependent operator. Its square is below what `bound` allows for rounding.
-_DEPENDENT = 1e-7
 
 
 def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
@@ -32,11 +35,9 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     given = np.array([kraus_operators.as_operator(value).matrix for value in values])
     kraus = _fewest(given)
     count = (len(kraus) - 1).bit_length()
-    stacked = np.pad(kraus, ((0, 2**count - len(kraus)), (0, 0), (0, 0))).reshape(
-        -1, kraus.shape[2]
-    )
+    padded = np.pad(kraus, ((0, 2**count - len(kraus)), (0, 0), (0, 0)))
     # Dropped operators and inexact encodings leave the columns a little off orthonormal.
-    left, lengths, right = canonical.svd(stacked)
+    left, lengths, right = canonical.svd(np.concatenate(padded))
     isometry, qubits = left @ right, [*ancilla_qubits(count), *system]
     unitaries.check_size((count + 1) // 2 + len(system))
     operations = Origin.ORACLE.mark([IsometryGate(isometry).on(*qubits)])
@@ -49,8 +50,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
 
 def _fewest(kraus: np.ndarray) -> np.ndarray:
     """The same channel from linearly independent operators, if that saves an ancilla."""
-    fewest = compressed(kraus)
-    fewest = fewest[np.linalg.norm(fewest, axis=(1, 2)) > _DEPENDENT]
+    fewest = dense_process.independent(kraus)
     return kraus if (len(fewest) - 1).bit_length() == (len(kraus) - 1).bit_length() else fewest
 
 

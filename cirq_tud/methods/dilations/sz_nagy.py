@@ -1,4 +1,11 @@
-"""One Sz.-Nagy dilation for each Kraus operator, kept when its ancilla reads 0."""
+"""A Sz.-Nagy dilation for each Kraus operator: the paper's Theorem 2 and Fig. 4.
+
+1. Dilate the matrix A to a unitary with one ancilla (Eq. (14), `encode_matrix`).
+2. Query it once, and keep the shots whose ancilla reads 0 (Eq. (15), `one_query.plan`).
+
+The paper dilates A itself. We dilate A / ‖A‖, which succeeds more often, unless a setting such as
+`scale` refers to the block.
+"""
 
 from __future__ import annotations
 

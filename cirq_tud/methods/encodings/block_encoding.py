@@ -1,4 +1,4 @@
-"""A unitary whose corner is an operator."""
+"""`BlockEncoding`: a unitary circuit whose top left corner is an operator over alpha."""
 
 from __future__ import annotations
 
@@ -49,14 +49,14 @@ class BlockEncoding:
     system: tuple[cirq.Qid, ...]
     ancillas: tuple[cirq.Qid, ...]
     query: tuple[cirq.Operation, ...]
-    """On line qubits that number the ancillas and then the system."""
+    """The operations of U, on line qubits that number the ancillas and then the system."""
     source: Form
     find_operator: Callable[[], Operator | None]
     declared_hermitian: bool = False
     calls: int = 1
-    """Queries to the user's encoding in one query to this."""
+    """How many queries to the user's encoding one query to this encoding makes."""
     notes: tuple[str, ...] = ()
-    """What was repaired on the way in."""
+    """What was repaired in the input, such as a norm slightly above alpha."""
 
     @classmethod
     @single_threaded()
@@ -152,18 +152,9 @@ class BlockEncoding:
         query = tuple(
             op.with_qubits(*(numbered[q] for q in op.qubits)) for op in circuit.all_operations()
         )
-        alpha = positive_number(alpha, "alpha")
+        alpha, error = positive_number(alpha, "alpha"), real_number(error, "error", 0)
         find = functools.partial(_simulated_block, query, len(ancillas), len(system), alpha)
-        encoding = cls(
-            alpha,
-            real_number(error, "error", 0),
-            system,
-            ancillas,
-            query,
-            Form.CIRCUIT,
-            find,
-            hermitian,
-        )
+        encoding = cls(alpha, error, system, ancillas, query, Form.CIRCUIT, find, hermitian)
         if hermitian and not encoding.is_hermitian:
             raise TudError("the circuit's block is not Hermitian: leave `hermitian` out")
         return encoding
@@ -261,10 +252,12 @@ def encode_matrix(operator: Operator, alpha: float = 1.0, error: float = 0.0) ->
 
 
 def ancilla_qubits(count: int) -> tuple[cirq.Qid, ...]:
+    """The qubits a0, a1, …, which every plan uses for an encoding's ancillas."""
     return tuple(cirq.NamedQubit.range(count, prefix="a"))
 
 
 def unused_like(qubit: cirq.Qid, taken: Collection[cirq.Qid]) -> cirq.Qid:
+    """The qubit itself or, if it is taken, a named qubit with primes added to its name."""
     while qubit in taken:
         qubit = cirq.NamedQubit(f"{qubit}'")
     return qubit
@@ -278,19 +271,14 @@ def assemble(
     alpha: float,
     error: float,
 ) -> BlockEncoding:
-    return BlockEncoding(
-        alpha,
-        error,
-        tuple(cirq.LineQubit.range(operator.num_qubits)),
-        ancilla_qubits(num_ancillas),
-        tuple(query),
-        source,
-        functools.partial(given, operator),
-    )
+    """The encoding of a known operator by this query, on line qubits and `ancilla_qubits`."""
+    system = tuple(cirq.LineQubit.range(operator.num_qubits))
+    ancillas, find = ancilla_qubits(num_ancillas), functools.partial(given, operator)
+    return BlockEncoding(alpha, error, system, ancillas, tuple(query), source, find)
 
 
 def given(operator: Operator | None) -> Operator | None:
-    """In place of a lambda, which could not be sent to a worker process."""
+    """Returns its argument. Unlike a lambda, a partial of this can be sent to a worker process."""
     return operator
 
 
@@ -313,10 +301,9 @@ def _simulated_block(
 ) -> Operator | None:
     if width > limits.MAX_DENSE_QUBITS or ancillas + 2 * width > limits.MAX_STATE_QUBITS:
         return None
-    columns = np.eye(2 ** (ancillas + width), 2**width, dtype=complex).reshape(
-        (2,) * (ancillas + width) + (-1,)
-    )
-    args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(ancillas + width))
-    result = cirq.apply_unitaries(query, cirq.LineQubit.range(ancillas + width), args)
+    qubits = cirq.LineQubit.range(ancillas + width)
+    columns = np.eye(2 ** len(qubits), 2**width, dtype=complex).reshape(*[2] * len(qubits), -1)
+    args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(len(qubits)))
+    result = cirq.apply_unitaries(query, qubits, args)
     block = np.asarray(result).reshape((-1, 2**width))[: 2**width]
     return Operator(alpha * block * (np.abs(block) > _NULL_ENTRY))

@@ -1,4 +1,4 @@
-"""Encodings made from another: its Hermitian parts, a shift and a smaller scale.
+"""Encodings made from another: a Hermitian part, a choice of two, a shift and a larger alpha.
 
 Pauli sums and matrices are encoded afresh. A black box is only ever queried.
 """
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import cirq
 import numpy as np
+import scipy.linalg
 
 from cirq_tud.circuits.gates import MultiplexedRotationGate, controlled, inverted, on_qubits
 from cirq_tud.errors import TudError
@@ -90,10 +91,9 @@ def scaled(encoding: BlockEncoding, scale: float) -> BlockEncoding:
         return encode_matrix(explicit_operator(encoding), alpha=alpha, error=encoding.error)
     leak, query = _beside_new_ancilla(encoding)
     damp = MultiplexedRotationGate("Y", [np.arccos(1 / scale)]).on(leak)
-    middle = len(query) // 2  # Where it leaves the query's outer layers uncontrolled.
-    return _with_query(
-        encoding, [*query[:middle], damp, *query[middle:]], alpha, encoding.to_operator()
-    )
+    # In the middle, the rotation lets the query's outer layers go without a control.
+    query.insert(len(query) // 2, damp)
+    return _with_query(encoding, query, alpha, encoding.to_operator())
 
 
 def hermitian_part(
@@ -107,7 +107,7 @@ def hermitian_part(
         operator: The operator that results, if it is known.
     """
     extra = len(angles) - 1
-    arm, query = _beside_new_ancilla(encoding, gap=extra)
+    arm, query = _beside_new_ancilla(encoding, extra)
     selector = [arm + 1] if extra else []
     operations = [
         cirq.H(arm),
@@ -125,11 +125,11 @@ def hermitian_part(
 
 
 def _beside_new_ancilla(
-    encoding: BlockEncoding, gap: int = 0
+    encoding: BlockEncoding, extra: int = 0
 ) -> tuple[cirq.LineQubit, list[cirq.Operation]]:
-    """A last ancilla, and the query with its system moved up to make room for it and `gap` more."""
+    """A new last ancilla, and the query with its system moved up past it and `extra` qubits."""
     count = len(encoding.ancillas)
-    system = cirq.LineQubit.range(count + 1 + gap, count + 1 + gap + encoding.num_qubits)
+    system = cirq.LineQubit.range(count + 1 + extra, count + 1 + extra + encoding.num_qubits)
     return cirq.LineQubit(count), on_qubits(encoding.query, cirq.LineQubit.range(count) + system)
 
 
@@ -150,9 +150,7 @@ def _direct_sum(blocks: Sequence[Operator]) -> Operator:
     """|0><0| ⊗ first + |1><1| ⊗ second."""
     first, second = blocks
     if not first.is_pauli_sum:
-        return Operator(
-            np.kron(np.diag([1, 0]), first.matrix) + np.kron(np.diag([0, 1]), second.matrix)
-        )
+        return Operator(scipy.linalg.block_diag(first.matrix, second.matrix))
     return Operator(
         {
             letter + word: (first.paulis.get(word, 0) + sign * second.paulis.get(word, 0)) / 2

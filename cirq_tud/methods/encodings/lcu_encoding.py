@@ -17,8 +17,8 @@ from cirq_tud.problem.operators import Operator
 def query(operators: Sequence[Operator]) -> tuple[list[cirq.Operation], int]:
     """Operations on line qubits, ancillas first, and the number of ancillas.
 
-    The block is the Pauli sum over its weights' magnitudes. Given two sums, one more qubit after
-    the ancillas selects which.
+    The block is the Pauli sum divided by Σ |weight|. Given two sums, one more qubit after the
+    ancillas selects which.
     """
     sums = [operator.paulis or {"I" * operator.num_qubits: 1} for operator in operators]
     bits = (max(map(len, sums)) - 1).bit_length()
@@ -44,7 +44,7 @@ def query(operators: Sequence[Operator]) -> tuple[list[cirq.Operation], int]:
     phases = pauli_select.free_phases(table)
     prepare = unprepare = StatePreparationGate(amplitudes)
     if bits and not all(operator.is_hermitian for operator in operators):
-        # Complex amplitudes are no dearer than real ones, and spare SELECT its diagonal.
+        # Complex amplitudes cost no more than real ones, and SELECT then needs no diagonal gate.
         prepare = StatePreparationGate(amplitudes * np.exp(1j * (np.angle(signed) - phases)))
     else:
         # Algorithm 2 controls a query, and B† · SELECT · B needs the control on SELECT alone.

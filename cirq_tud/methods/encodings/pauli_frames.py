@@ -19,9 +19,10 @@ _MAX_INDEX_BITS, _MAX_QUBITS = 5, 10
 _STEPS_PER_BIT_AND_QUBIT = 350
 # Costs this close are equal, so that rounding does not choose between frames.
 _TIE = 1e-9
-# What a frame gate costs, beside a gate of SELECT that every query repeats.
-_FRAME_GATE_PRICE = 0.15
+# The cost of a gate of the frame, relative to a gate of SELECT, which every query repeats.
+_FRAME_GATE_COST = 0.15
 _LETTERS = "IXZY"  # By X bit + 2 · Z bit.
+_PAULIS = {1: cirq.X, 2: cirq.Z, 3: cirq.Y}
 
 # (P, Q, i, j): the gate that applies Q to qubit j if P is −1 on qubit i.
 Entangler = tuple[int, int, int, int]
@@ -31,6 +32,11 @@ def simplify(
     words: Sequence[str], bits: int, reorder: bool
 ) -> tuple[list[int], list[str], list[int], list[cirq.Operation]]:
     """Finds a cheap table of 2^bits words that starts with these, in a frame F.
+
+    Args:
+        words: The Pauli words that SELECT must apply.
+        bits: The number of index qubits.
+        reorder: Whether the words may change places.
 
     Returns:
         For each of the table's first entries, the index of its word; the table; for each first
@@ -56,7 +62,9 @@ def simplify(
         for j in range(2**bits)
     ]
     operations = [
-        cirq.PauliInteractionGate(_pauli(p), False, _pauli(q), False).on(*map(cirq.LineQubit, pair))
+        cirq.PauliInteractionGate(_PAULIS[p], False, _PAULIS[q], False).on(
+            *map(cirq.LineQubit, pair)
+        )
         for p, q, *pair in frame
     ]
     return order, table, [_sign(words[index], frame) for index in order], operations
@@ -65,6 +73,7 @@ def simplify(
 def _anneal(
     tables: list[list[int]], order: list[int], bits: int, reorder: bool
 ) -> tuple[list[list[int]], list[int], list[Entangler]]:
+    """Simulated annealing over swaps of two terms and added frame gates. Returns the cheapest."""
     rng = random.Random(0)
     count, width = len(order), len(tables)
 
@@ -107,7 +116,7 @@ def _anneal(
             ]
             next_order = list(order)
             next_order[a], next_order[b] = order[b], order[a]
-        proposed = cost(candidate) + _FRAME_GATE_PRICE * len(next_frame)
+        proposed = cost(candidate) + _FRAME_GATE_COST * len(next_frame)
         if rng.random() < math.exp(min(0, (current - proposed) / 0.12)):
             current, tables, order, frame = proposed, candidate, next_order, next_frame
             if current < best[0] - _TIE:
@@ -145,10 +154,6 @@ def _product_phase(left: int, right: int) -> complex:
     if 0 in (left, right) or left == right:
         return 1
     return 1j if _LETTERS[left] + _LETTERS[right] in "XYZX" else -1j
-
-
-def _pauli(code: int) -> cirq.Pauli:
-    return {"X": cirq.X, "Y": cirq.Y, "Z": cirq.Z}[_LETTERS[code]]
 
 
 def _monomials(table: int, bits: int, count: int) -> int:

@@ -12,6 +12,7 @@ _SLACK = 1e-9
 
 
 def computed(encoding: BlockEncoding) -> Spectrum | None:
+    """The block's least and greatest singular value, or None if it is too large to tell."""
     operator = encoding.to_operator()
     if not encoding.ancillas:
         return 1.0, 1.0
@@ -22,7 +23,11 @@ def computed(encoding: BlockEncoding) -> Spectrum | None:
 
 
 def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
-    """The promise if nothing shows it false, and otherwise the computed spectrum."""
+    """The spectrum that the user promised, or else the computed one.
+
+    Raises:
+        TudError: If the promise is seen to be false, or there is none and the block is too large.
+    """
     actual = computed(encoding)
     if promise is None:
         if actual is None:
@@ -35,14 +40,9 @@ def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
     operator, seen = encoding.to_operator(), "span [{:.6g}, {:.6g}]"
     if actual is None and operator is not None:
         mean_square = sum(abs(weight) ** 2 for weight in operator.paulis.values())
-        actual, seen = (
-            (math.sqrt(mean_square) / encoding.alpha,) * 2,
-            "have root mean square {:.6g}",
-        )
-    if (
-        actual is not None
-        and not promise[0] - _SLACK <= actual[0] <= actual[1] <= promise[1] + _SLACK
-    ):
+        actual = (math.sqrt(mean_square) / encoding.alpha,) * 2
+        seen = "have root mean square {:.6g}"
+    if actual and not promise[0] - _SLACK <= actual[0] <= actual[1] <= promise[1] + _SLACK:
         raise TudError(
             f"the promised spectrum [{promise[0]:g}, {promise[1]:g}] is false: the singular values "
             f"of the encoded block (the operator over alpha = {encoding.alpha:.6g}) "
@@ -52,5 +52,5 @@ def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
 
 
 def of_derived(derived: BlockEncoding, norm_bound: float) -> Spectrum:
-    """For an encoding of an operator whose norm is known to be at most this."""
+    """The computed spectrum, or else (0, norm_bound / alpha) for an operator of that norm."""
     return computed(derived) or (0.0, min(1.0, norm_bound / derived.alpha))

@@ -1,4 +1,4 @@
-"""The Sz.-Nagy dilation, factored by the singular value decomposition that its roots need.
+"""The Sz.-Nagy dilation, the paper's Eq. (14), in the factors of a singular value decomposition.
 
 For A = W Σ V† the query is V†, a rotation of the ancilla by each singular value, and W. That is
 the paper's dilation up to a unitary on the discarded branch. W and V cancel between a query and its
@@ -29,11 +29,8 @@ def factors(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         entries = np.diag(matrix)
         if operator.is_hermitian:
             return identity, entries.real, identity
-        return (
-            np.diag(np.exp(1j * canonical.angle(entries / np.abs(entries).max()))),
-            np.abs(entries),
-            identity,
-        )
+        phases = np.exp(1j * canonical.angle(entries / np.abs(entries).max()))
+        return np.diag(phases), np.abs(entries), identity
     if operator.is_hermitian:
         values, vectors = canonical.eigh(matrix)
         return vectors, values, vectors
@@ -42,7 +39,7 @@ def factors(operator: Operator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def angles(values: np.ndarray) -> np.ndarray:
-    """arccos, without the square root that it takes of a rounding error at ±1."""
+    """arccos, with values near ±1 rounded to it: an error of 1e-16 there is an angle of 1e-8."""
     return np.arccos(np.where(np.abs(values) > 1 - UNITARY_TOLERANCE, np.sign(values), values))
 
 
@@ -58,9 +55,8 @@ def query(
     diagonal = np.concatenate(values)
     width = len(left).bit_length() - 1
     if np.abs(diagonal).min() > 1 - UNITARY_TOLERANCE and not always_dilate:
-        return [
-            UnitaryGate(left * np.sign(diagonal) @ right.conj().T).on(*cirq.LineQubit.range(width))
-        ], 0
+        unitary = UnitaryGate(left * np.sign(diagonal) @ right.conj().T)
+        return [unitary.on(*cirq.LineQubit.range(width))], 0
     ancilla, *system = cirq.LineQubit.range(1 + width)
     return [
         UnitaryGate(right, inverted=True).on(*system),

@@ -1,1 +1,6 @@
-"""Polynomials and phase angles. Nothing here knows of circuits."""
+"""Quantum signal processing: polynomials and their phases (the paper's Appendix D).
+
+A `targets.Target` says what to approximate. `sequences.for_accuracy`, `for_degree` and
+`from_phases` give a `PhaseSequence` for it, and `sequences.choose_scale` the scale α. They fit by
+`polynomials`, and find the phases by `real_qsp` or `complex_qsp`. Nothing here knows of circuits.
+"""

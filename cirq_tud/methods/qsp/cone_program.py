@@ -77,8 +77,8 @@ def _newton_step(
         return dx, d_slack, goal - d_slack
 
     _, d_slack, d_dual = direction(-point)
-    reach = min(1, _longest_step(point, d_slack), _longest_step(point, d_dual))
-    centre = (1 - reach) ** 3 * np.vdot(slack, dual) / len(slack) * _unit(slack)
+    length = min(1, _longest_step(point, d_slack), _longest_step(point, d_dual))
+    centre = (1 - length) ** 3 * np.vdot(slack, dual) / len(slack) * _unit(slack)
     dx, d_slack, d_dual = direction(_divide(point, centre - _multiply(d_slack, d_dual)) - point)
     step = min(1, _STEP_SHARE * min(_longest_step(point, d_slack), _longest_step(point, d_dual)))
     return (

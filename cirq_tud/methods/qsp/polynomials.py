@@ -29,7 +29,7 @@ _SAMPLING, _SPARSE_SAMPLING = 8, 4
 _SPARSE_FROM_DEGREE = 200
 # The least bound on |p| past the interval. A lower one would cost accuracy inside it.
 _LEAST_BOUND = 0.9
-# A pinned |p| is 1 at x = 1, and can keep no margin within this distance / degree² of it.
+# Where |p(1)| must be 1 (`_is_pinned`), |p| keeps no margin within this / degree² of x = 1.
 _PINNED_ZONE = 1e-4
 # A peak lowers the bound at this many grid points on each side, by this multiple of its excess,
 # so that the next fit does not just move it aside.
@@ -86,7 +86,7 @@ def _coarse_fit(target: Target, degree: int) -> tuple[np.ndarray, float]:
 
 
 def _is_pinned(target: Target) -> bool:
-    """Without a signal qubit, QSVT forces |P(1)| = 1, and |P| ≥ 1 beyond."""
+    """Whether |p(1)| = 1 and |p| ≥ 1 beyond, which QSVT forces if there is no signal qubit."""
     return target.direct and not target.hermitian
 
 
@@ -111,7 +111,7 @@ def _bounds(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
         points = points[points < 1 - _PINNED_ZONE / degree**2]
     if target.direct:
         return points, np.ones_like(points)
-    # Past the interval p swings freely. Headroom there spares most tightening rounds.
+    # Past the interval p swings freely. Headroom there avoids most tightening rounds.
     headroom = np.maximum(_LEAST_BOUND, (1 + target.ideal(points).imag) / 2)
     return points, np.where(points > target.high, headroom, 1.0)
 
@@ -130,7 +130,7 @@ def _tightened(
 
 
 def _basis(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """A fixed polynomial, and one column of Chebyshev coefficients a real variable."""
+    """A fixed polynomial, and a column of Chebyshev coefficients for each real variable."""
     identity = np.eye(degree + 1)
     fixed = np.zeros(degree + 1)
     if not target.direct:
@@ -138,10 +138,8 @@ def _basis(target: Target, degree: int) -> tuple[np.ndarray, np.ndarray]:
     if target.hermitian:
         return fixed, identity * np.where(np.arange(degree + 1) % 2, 1, 1j)
     vanishing_at_one = identity[:, 3::2] - identity[:, 1:-2:2]
-    return (
-        identity[1] * target.ideal(np.ones(1)),
-        np.hstack([vanishing_at_one, 1j * vanishing_at_one]),
-    )
+    fixed = identity[1] * target.ideal(np.ones(1))
+    return fixed, np.hstack([vanishing_at_one, 1j * vanishing_at_one])
 
 
 def _solve(

@@ -15,11 +15,11 @@ from numpy.polynomial import chebyshev
 
 from cirq_tud.errors import TudError
 
-# Phases that miss their polynomial by more than this have not converged.
+# Phases whose polynomial has a larger residual than this have not converged.
 MAX_RESIDUAL = 1e-10
 # Newton's method converges quadratically, except where |p| all but reaches 1.
 _NEWTON_ITERATIONS = 60
-# A miss this small is rounding, which no further step removes.
+# A residual this small is rounding, which no further step removes.
 _CONVERGED = 1e-14
 
 
@@ -34,7 +34,7 @@ def find_phases(coefficients: np.ndarray, solver: str = "newton") -> np.ndarray:
         The phases φ_0 … φ_n in the Wx convention, where n is the degree.
 
     Raises:
-        TudError: If the phases miss the polynomial. Solvers do not say so themselves.
+        TudError: If the residual is above `MAX_RESIDUAL`. The solvers do not check it.
     """
     if len(coefficients) == 1:
         phases = np.arccos(np.clip(coefficients, -1, 1))
@@ -44,13 +44,13 @@ def find_phases(coefficients: np.ndarray, solver: str = "newton") -> np.ndarray:
             with np.errstate(all="ignore"):
                 phases = SOLVERS[solver](coefficients)
         except np.linalg.LinAlgError:
-            phases = np.zeros(len(coefficients))  # Refused below, like any other miss.
+            phases = np.zeros(len(coefficients))  # Refused below, like any other failure.
         phases[[0, -1]] -= np.pi / 4
-    miss = residual(phases, coefficients)
-    if not miss <= MAX_RESIDUAL:
+    error = residual(phases, coefficients)
+    if not error <= MAX_RESIDUAL:
         raise TudError(
-            f"the {solver} solver missed a polynomial of degree {len(coefficients) - 1} by "
-            f"{miss:.1e}; it needs |p| < 1 on [-1, 1]. Raise epsilon or scale"
+            f"the {solver} solver left a residual of {error:.1e} on a polynomial of degree "
+            f"{len(coefficients) - 1}; it needs |p| < 1 on [-1, 1]. Raise epsilon or scale"
         )
     return phases
 
@@ -91,10 +91,10 @@ def _first_rows(phases: np.ndarray, x: np.ndarray) -> Iterator[tuple[np.ndarray,
     """The first row of the product up to and including each phase."""
     off_diagonal = 1j * np.sqrt((1 - x) * (1 + x))
     a, b = np.ones_like(off_diagonal), np.zeros_like(off_diagonal)
-    for position, turn in enumerate(np.exp(1j * phases)):
+    for position, factor in enumerate(np.exp(1j * phases)):
         if position:
             a, b = a * x + b * off_diagonal, a * off_diagonal + b * x
-        a, b = a * turn, b * turn.conjugate()
+        a, b = a * factor, b * factor.conjugate()
         yield a, b
 
 
@@ -110,8 +110,8 @@ def _newton(coefficients: np.ndarray) -> np.ndarray:
     best, least = half, np.inf
     for _ in range(_NEWTON_ITERATIONS):
         a, b = np.array(list(_first_rows(half[mirrored], x))).swapaxes(0, 1)
-        miss = a[-1].imag - wanted
-        size = np.abs(miss).max()
+        errors = a[-1].imag - wanted
+        size = np.abs(errors).max()
         stalled = least < MAX_RESIDUAL / 100 and size > least / 2
         if size < least:
             best, least = half, size
@@ -120,7 +120,7 @@ def _newton(coefficients: np.ndarray) -> np.ndarray:
         a, b, corner, edge = a[:free], b[:free], a[-1], b[-1]
         slope = ((np.abs(a) ** 2 - np.abs(b) ** 2) * corner + 2 * a * b * edge.conj()).real
         try:
-            half = half - np.linalg.solve(slope.T * multiplicity, miss)
+            half = half - np.linalg.solve(slope.T * multiplicity, errors)
         except np.linalg.LinAlgError:
             break  # The slope vanishes where |p| reaches 1. The best so far may still do.
     return best[mirrored]

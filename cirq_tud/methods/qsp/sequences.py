@@ -33,9 +33,9 @@ _USEFUL_EXPONENT, _USEFUL_DIRECT_EXPONENT = 25, 14
 _LOW_DEGREE = 24
 # A fit with less error than this is exact but for rounding.
 _EXACT_FIT = 1e-12
-# The degree is extrapolated from lower ones, so it grows by at most this factor in one step.
+# The degree is extrapolated from lower ones, so it grows by at most this factor at a time.
 _MOST_GROWTH = 4
-# From this degree on, a guess that passes the limit by this factor is trusted, which spares the
+# From this degree on, a guess that passes the limit by this factor is trusted, which avoids the
 # slowest fits.
 _TRUSTED_DEGREE, _HOPELESS = 64, 1.5
 # The cost has one minimum over the scales. This far above the least so far, it has been passed.
@@ -54,7 +54,7 @@ class PhaseSequence:
     Attributes:
         target: What the polynomial approximates.
         degree: The polynomial's degree.
-        angles: Wx phases; for a direct Hermitian target, `direct_phases.signal_rotations`.
+        angles: Wx phases; for a direct Hermitian target, `complex_qsp.signal_rotations`.
         phase: The factor that turns the response of signal rotations into the polynomial.
     """
 
@@ -76,12 +76,12 @@ class PhaseSequence:
 
     @functools.cached_property
     def typical_error_share(self) -> float:
-        """How much of `error` is typically left in the operator, whose part is the real one."""
+        """The root mean square error of Re U, which is all that (U1 + U2) / 2 has, over `error`."""
         x, polynomial = self._sampled
         made = self.target.realized(x, polynomial)
         # Post-selection restores the unitary's norm.
-        missed = made.real / np.abs(made) - self.target.ideal(x).real
-        return float(np.sqrt(np.mean(missed**2)) / self.error)
+        errors = made.real / np.abs(made) - self.target.ideal(x).real
+        return float(np.sqrt(np.mean(errors**2)) / self.error)
 
     @functools.cached_property
     def failure_probability(self) -> float:
@@ -113,7 +113,7 @@ def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Phas
     Args:
         target: The function and its interval.
         epsilon: The error allowed in the unitary, in operator norm.
-        solver: The name in `phases.SOLVERS` of what finds the angles of a real polynomial.
+        solver: The name in `real_qsp.SOLVERS` of what finds the angles of a real polynomial.
 
     Returns:
         The sequence of least degree whose error, checked by running it, is at most epsilon.
@@ -123,7 +123,7 @@ def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Phas
     """
     first = least_degree(target, epsilon)
     for extra in range(_EXTRA_DEGREES):
-        sequence = for_degree(target, first + extra * target.degree_step, solver)
+        sequence = for_degree(target, first + extra * target.degree_stride, solver)
         if sequence.error <= epsilon:
             return sequence
     raise TudError(
@@ -139,7 +139,7 @@ def for_degree(target: Target, degree: int, solver: str = "newton") -> PhaseSequ
     Args:
         target: The function and its interval.
         degree: The polynomial's degree.
-        solver: The name in `phases.SOLVERS` of what finds the angles of a real polynomial.
+        solver: The name in `real_qsp.SOLVERS` of what finds the angles of a real polynomial.
 
     Returns:
         A sequence of exactly this degree. If a lower one already leaves only rounding errors, the
@@ -150,15 +150,15 @@ def for_degree(target: Target, degree: int, solver: str = "newton") -> PhaseSequ
     """
     exponent = _USEFUL_DIRECT_EXPONENT if target.direct else _USEFUL_EXPONENT
     useful = max(exponent / max(target.convergence_rate, 1e-9), _LOW_DEGREE)
-    spare = 2 * int(max(0, degree - useful) // 2)
+    padding = 2 * int(max(0, degree - useful) // 2)
     exact = _exact_degree(target, degree) if target.is_narrow else None
     if exact is None:
-        return _fitted(target, degree, spare, solver)
+        return _fitted(target, degree, padding, solver)
     plain = _fitted(target, degree, degree - exact, solver)
     if plain.error > LEAST_EPSILON:
         # Finding the angles lost digits of the exact fit. Another polynomial may lose fewer.
         with contextlib.suppress(TudError):
-            full = _fitted(target, degree, spare, solver)
+            full = _fitted(target, degree, padding, solver)
             if full.error < plain.error / 2:
                 return full
     return plain
@@ -182,7 +182,7 @@ def least_degree(target: Target, epsilon: float) -> int:
             f"epsilon = {epsilon:g} is out of reach of double-precision phases. Use at least "
             f"{LEAST_EPSILON:g}, or an exact method such as 'svd' or 'fud-sz-nagy'"
         )
-    step, lowest = target.degree_step, target.lowest_degree
+    stride, lowest = target.degree_stride, target.lowest_degree
     limit = MAX_DIRECT_DEGREE if target.direct else limits.MAX_DEGREE
 
     def shortfall(degree: int) -> float:
@@ -192,7 +192,7 @@ def least_degree(target: Target, epsilon: float) -> int:
         return a + (b - a) * shortfall(a) / max(shortfall(a) - shortfall(b), 1e-12)
 
     def allowed(degree: float) -> int:
-        return lowest + step * math.ceil((degree - lowest) / step)
+        return lowest + stride * math.ceil((degree - lowest) / stride)
 
     if shortfall(lowest) <= 0:
         return lowest
@@ -206,8 +206,8 @@ def least_degree(target: Target, epsilon: float) -> int:
         if above >= limit or (above > _TRUSTED_DEGREE and guess > _HOPELESS * limit):
             raise TudError(_past_degree_limit(target, epsilon, limit))
         below, above = above, allowed(min(max(guess, above + 2), _MOST_GROWTH * above, limit))
-    while above - below > step:
-        middle = min(max(allowed(crossing(below, above)), below + step), above - step)
+    while above - below > stride:
+        middle = min(max(allowed(crossing(below, above)), below + stride), above - stride)
         below, above = (middle, above) if shortfall(middle) > 0 else (below, middle)
     return above
 
@@ -251,17 +251,17 @@ def _exact_degree(target: Target, degree: int) -> int | None:
     return None
 
 
-def _fitted(target: Target, degree: int, spare: int, solver: str) -> PhaseSequence:
-    """A sequence of this degree, for the best polynomial of `spare` degrees less."""
-    coefficients = polynomials.fit(target, degree - spare)
+def _fitted(target: Target, degree: int, padding: int, solver: str) -> PhaseSequence:
+    """A sequence of this degree, for the best polynomial of `padding` degrees less."""
+    coefficients = polynomials.fit(target, degree - padding)
     if target.direct:
-        return _padded(_best_completion(target, coefficients), spare)
-    return PhaseSequence(
-        target, degree, real_qsp.find_phases(np.pad(coefficients, (0, spare)), solver)
-    )
+        return _padded(_best_completion(target, coefficients), padding)
+    angles = real_qsp.find_phases(np.pad(coefficients, (0, padding)), solver)
+    return PhaseSequence(target, degree, angles)
 
 
 def _best_completion(target: Target, coefficients: np.ndarray) -> PhaseSequence:
+    """Angles for a complex polynomial, from the first choice of roots that loses no accuracy."""
     degree = len(coefficients) - 1
     x = target.samples(degree)
     goal = _AS_GOOD * target.error(x, chebyshev.chebval(x, coefficients)) + 1e-13
@@ -301,16 +301,16 @@ def _completion(
     return PhaseSequence(target, degree, angles, phase) if np.isfinite(angles).all() else None
 
 
-def _padded(sequence: PhaseSequence, spare: int) -> PhaseSequence:
+def _padded(sequence: PhaseSequence, padding: int) -> PhaseSequence:
     """The same polynomial with an even number of further queries, which undo each other."""
-    if spare == 0:
+    if padding == 0:
         return sequence
     if sequence.target.hermitian:
-        idle = np.broadcast_to(np.eye(2), (spare, 2, 2, 2))
+        idle = np.broadcast_to(np.eye(2), (padding, 2, 2, 2))
         angles = np.concatenate([sequence.angles, idle])
     else:
-        angles = np.concatenate([sequence.angles, np.tile([np.pi / 2, -np.pi / 2], spare // 2)])
-    return dataclasses.replace(sequence, degree=sequence.degree + spare, angles=angles)
+        angles = np.concatenate([sequence.angles, np.tile([np.pi / 2, -np.pi / 2], padding // 2)])
+    return dataclasses.replace(sequence, degree=sequence.degree + padding, angles=angles)
 
 
 def _past_degree_limit(target: Target, epsilon: float, limit: int) -> str:

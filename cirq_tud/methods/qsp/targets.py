@@ -60,7 +60,8 @@ class Target:
         return self.high - self.low < _NARROW
 
     @property
-    def degree_step(self) -> int:
+    def degree_stride(self) -> int:
+        """The difference between allowed degrees: 2 if the polynomial has a parity."""
         return 1 if self.hermitian and self.direct else 2
 
     @property
@@ -81,11 +82,12 @@ class Target:
         return dataclasses.replace(self, low=low, high=high, scale=scale)
 
     def ideal(self, x: np.ndarray) -> np.ndarray:
+        """The target's values at x."""
         y = np.clip(x / self.scale, -1, 1)
         return y + 1j * np.sqrt((1 - y) * (1 + y))
 
     def realized(self, x: np.ndarray, polynomial: np.ndarray) -> np.ndarray:
-        """What the circuit makes of the polynomial's values at x."""
+        """The circuit's approximation of `ideal(x)`, given the polynomial's values at x."""
         if self.direct:
             return polynomial
         added = x / self.scale + 1j * polynomial.real

@@ -73,7 +73,7 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
         profile=program.profile.name,
         gate=program.profile.gate,
         success_probability=success,
-        repetitions=None if success is None else unitary_pairs.repetitions(success, beta),
+        repetitions=None if success is None else unitary_pairs.attempts(success, beta),
         bound=max(program.bounds.values()),
         bias=plan.bias,
         unmitigated_bias=shot_plans.plan(program, precision, mitigation=(), quick=True).bias,

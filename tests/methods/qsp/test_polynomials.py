@@ -61,7 +61,7 @@ def test_the_two_solvers_find_the_same_phases():
 
 @pytest.mark.parametrize("solver", ["newton", "pyqsp"])
 def test_an_impossible_polynomial_is_caught(solver):
-    with pytest.raises(TudError, match="missed a polynomial"):
+    with pytest.raises(TudError, match="left a residual"):
         real_qsp.find_phases(np.array([0, 1.2, 0, 0.1]), solver)
 
 
@@ -89,7 +89,7 @@ def test_sequences_reach_epsilon_at_least_degree(
         <= sequence.error
         <= epsilon
     )
-    lower = sequence.degree - target.degree_step
+    lower = sequence.degree - target.degree_stride
     assert lower < target.lowest_degree or sequences.for_degree(target, lower).error > 0.9 * epsilon
     assert sequences.for_accuracy(target, epsilon) is sequence
 

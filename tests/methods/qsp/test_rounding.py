@@ -65,7 +65,7 @@ def test_a_failure_of_linear_algebra_is_a_refusal(monkeypatch):
 
     monkeypatch.setattr(np.linalg, "solve", fail)
     monkeypatch.setattr(np.linalg, "eigvals", fail)
-    with pytest.raises(TudError, match="missed a polynomial"):
+    with pytest.raises(TudError, match="left a residual"):
         real_qsp.find_phases(np.array([0, 0.5, 0, 0.1]))
     with pytest.raises(TudError, match="no angles were found"):
         sequences.for_degree(Target(0.31, 0.77, 1, True, Construction.DIRECT), 5)
