@@ -19,7 +19,7 @@ from cirq_tud.errors import TudError, contained, positive_number, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
-from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.forms.lindbladian import Lindbladian
 from cirq_tud.problem.problems import Problem
 from cirq_tud.studies.reports.report import Refusal, Report
 from cirq_tud.studies.reports.rows import Row, row_of

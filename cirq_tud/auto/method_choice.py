@@ -27,7 +27,7 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
 from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.problem import pruning
-from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
 from cirq_tud.problem.pruning import Pruned
 

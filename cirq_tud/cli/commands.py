@@ -27,8 +27,8 @@ from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.execution.result import Result
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, built_in_names, load_profile
 from cirq_tud.hardware.native_gates import NATIVE_GATES
-from cirq_tud.problem.expressions import to_number
 from cirq_tud.problem.file_formats.problem_file import ProblemFile
+from cirq_tud.problem.notation.expressions import to_number
 from cirq_tud.problem.problems import Problem
 from cirq_tud.studies.sweeps.points import systematic_column
 

@@ -32,7 +32,7 @@ from cirq_tud.hardware.calibration import (
 from cirq_tud.hardware.engine_limits import Limits
 from cirq_tud.hardware.native_gates import NATIVE_GATES
 from cirq_tud.hardware.profile import Profile
-from cirq_tud.problem.expressions import to_lifetime, to_number
+from cirq_tud.problem.notation.expressions import to_lifetime, to_number
 
 VERSION = 1
 _SOURCES = ("processor", "base", "topology")

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Iterable
 from typing import Any
 
 from cirq_tud._util import limits
 from cirq_tud._util.threads import single_threaded
-from cirq_tud.errors import TudError, brief, located, real_number, whole_number
-from cirq_tud.problem import completeness, fingerprints, superoperators, widening
-from cirq_tud.problem.composition import Composition
-from cirq_tud.problem.expressions import Parameters, Watched, to_number
-from cirq_tud.problem.factors import Factors
+from cirq_tud.errors import TudError, located, real_number, whole_number
+from cirq_tud.problem import completeness, registers, superoperators
 from cirq_tud.problem.factors import common as common_factors
-from cirq_tud.problem.kraus_set import Formed, KrausSet
-from cirq_tud.problem.levels import Levels
-from cirq_tud.problem.lindbladian import Lindbladian
-from cirq_tud.problem.noisy_circuit import NoisyCircuit
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.composition import Composition
+from cirq_tud.problem.forms.kraus_set import KrausSet
+from cirq_tud.problem.forms.tensor_product import TensorProduct
+from cirq_tud.problem.notation.expressions import Parameters, Watched, to_number
 from cirq_tud.problem.operators import Encoded, Operator, qubits_for
 from cirq_tud.problem.reading import (
     circuits,
@@ -28,18 +25,14 @@ from cirq_tud.problem.reading import (
     lindbladians,
     named_channels,
     operator_lists,
-    registers,
 )
-from cirq_tud.problem.tensor_product import TensorProduct
-
-ChannelForm = KrausSet | Lindbladian | NoisyCircuit | Composition | TensorProduct
 
 # Products nest no deeper than this, so that Python's recursion limit is never met.
 _MAX_DEPTH = 32
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
-class Channel:
+class Channel(BareChannel):
     """A map ρ → Σ A ρ A†. Build one with the class methods, which validate it.
 
     A Lindbladian, a circuit, a composition and a tensor product keep their terms. Their Kraus
@@ -55,13 +48,6 @@ class Channel:
         levels: Its subsystems and the names of their levels, if it was stated by them.
     """
 
-    form: ChannelForm
-    notes: tuple[str, ...] = ()
-    register: registers.Register | None = None
-    factors: Factors = ()
-    is_open: bool = False
-    levels: Levels | None = None
-
     def __init__(
         self,
         kraus: Iterable[Operator | Encoded],
@@ -73,68 +59,7 @@ class Channel:
         operators = tuple(kraus) if isinstance(kraus, Iterable) else ()
         if not operators or not all(isinstance(own, Operator | Encoded) for own in operators):
             raise TudError("build a Channel with one of its class methods, such as `from_kraus`")
-        vars(self).update(form=KrausSet(operators, dropped_weight), notes=notes, register=register)
-
-    @classmethod
-    def of_form(
-        cls,
-        form: ChannelForm,
-        notes: tuple[str, ...] = (),
-        register: registers.Register | None = None,
-        factors: Factors = (),
-        is_open: bool = False,
-        levels: Levels | None = None,
-    ) -> Channel:
-        """For the model's own use: a channel with these attributes, unchecked."""
-        channel = cls.__new__(cls)
-        vars(channel).update(form=form, notes=notes, register=register, factors=factors)
-        vars(channel).update(is_open=is_open, levels=levels)
-        return channel
-
-    def changed(self, **changes: Any) -> Channel:
-        """For the model's own use: a copy with other values of some attributes."""
-        own = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return Channel.of_form(**own | changes)
-
-    @property
-    def num_qubits(self) -> int:
-        """The qubits that hold the system."""
-        return qubits_for(self.dimension)
-
-    @functools.cached_property
-    def dimension(self) -> int:
-        """The number of levels."""
-        return self.form.dimension
-
-    @property
-    def kraus(self) -> tuple[Operator | Encoded, ...]:
-        """The operators A.
-
-        Raises:
-            TudError: If they are too many or too large to compute.
-        """
-        return self.formed[0].operators
-
-    @property
-    def dropped_weight(self) -> float:
-        """Σ ‖A‖² over the numerically null operators that `kraus` lacks. Raises as it does."""
-        return self.formed[0].dropped_weight
-
-    @property
-    def kraus_notes(self) -> tuple[str, ...]:
-        """What computing `kraus` repaired or dropped, beyond `notes`. Raises as it does."""
-        return self.formed[1]
-
-    @functools.cached_property
-    @single_threaded()
-    def formed(self) -> Formed:
-        """For the model's own use: the Kraus set and its notes, computed once."""
-        return self.form.to_kraus()
-
-    @functools.cached_property
-    def content(self) -> Any:
-        """For the model's own use: what a fingerprint hashes."""
-        return fingerprints.form_content(self.form)
+        super().__init__(KrausSet(operators, dropped_weight), notes, register)
 
     @classmethod
     def of_kraus(
@@ -149,7 +74,7 @@ class Channel:
         Returns:
             The channel, without notes.
         """
-        return cls.of_form(KrausSet(tuple(operators), dropped_weight))
+        return cls.of(BareChannel(KrausSet(tuple(operators), dropped_weight)))
 
     @classmethod
     @single_threaded()
@@ -179,9 +104,8 @@ class Channel:
         """
         space = level_input.to_levels(levels, parameters)
         operators = level_input.operators(operators, space, parameters)
-        channel = _whole_channel(operators, parameters) or cls.of_form(
-            *kraus_sets.from_operators(operators, parameters)
-        )
+        channel = _whole_channel(operators, parameters)
+        channel = channel or cls.of(kraus_sets.from_operators(operators, parameters))
         return channel.on_sites(sites).on_levels(space)
 
     @classmethod
@@ -225,9 +149,9 @@ class Channel:
         Raises:
             TudError: If an operator is not unitary, or the probabilities do not fit.
         """
-        return cls.of_form(
-            *kraus_sets.from_unitaries(unitaries, probabilities, parameters)
-        ).on_sites(sites)
+        return cls.of(kraus_sets.from_unitaries(unitaries, probabilities, parameters)).on_sites(
+            sites
+        )
 
     @classmethod
     def from_choi(
@@ -254,9 +178,8 @@ class Channel:
         Raises:
             TudError: If the map is more than 1e-3 from a channel, and `nearest` is not set.
         """
-        _require_no_channel(choi)
         read = superoperators.from_choi
-        return cls.of_form(*kraus_sets.from_map(choi, read, convention, nearest, parameters))
+        return cls.of(kraus_sets.from_map(choi, read, convention, nearest, parameters))
 
     @classmethod
     def from_superoperator(
@@ -282,11 +205,8 @@ class Channel:
         Raises:
             TudError: If the map is more than 1e-3 from a channel, and `nearest` is not set.
         """
-        _require_no_channel(superoperator)
         read = superoperators.from_superoperator
-        return cls.of_form(
-            *kraus_sets.from_map(superoperator, read, convention, nearest, parameters)
-        )
+        return cls.of(kraus_sets.from_map(superoperator, read, convention, nearest, parameters))
 
     @classmethod
     @single_threaded()
@@ -331,8 +251,7 @@ class Channel:
             jumps = level_input.operators(jumps, space, in_operators, is_term=True)
         given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators)
         held = lindbladians.held_constant(in_operators.used, time, given.form)
-        channel = cls.of_form(*given._replace(notes=(*held, *given.notes)))
-        return channel.on_sites(sites).on_levels(space)
+        return cls.of(given, notes=(*held, *given.notes)).on_sites(sites).on_levels(space)
 
     @classmethod
     @single_threaded()
@@ -361,61 +280,7 @@ class Channel:
         """
         count = to_number(repetitions, parameters)
         times = whole_number(count, "repetitions", 0, circuits.MAX_REPETITIONS)
-        return cls.of_form(*circuits.from_circuit(circuit, times, parameters)).on_sites(sites)
-
-    def on_sites(self, sites: int | None) -> Channel:
-        """For the model's own use: the channel on exactly this many qubits, if a number is given.
-
-        Args:
-            sites: The number of qubits.
-
-        Returns:
-            The channel, with the identity on the qubits that it does not name.
-
-        Raises:
-            TudError: If it names a site past them, or has another size of its own.
-        """
-        if sites is None:
-            return self
-        width = whole_number(sites, "sites", 1, limits.MAX_QUBITS)
-        if not self.is_open and width != self.num_qubits:
-            raise TudError(f"acts on {self.num_qubits} qubit(s), but there are {width} sites")
-        return self._widened(width).changed(is_open=False) if self.is_open else self
-
-    def on_levels(self, levels: Levels | None) -> Channel:
-        """For the model's own use: the channel with these subsystems, if any are given.
-
-        Args:
-            levels: The subsystems.
-
-        Returns:
-            The channel, which hands them on to a problem's state and observables.
-
-        Raises:
-            TudError: If it has another size, or other subsystems of its own.
-        """
-        if levels is None or levels == self.levels:
-            return self
-        if self.levels is not None:
-            raise TudError("was stated on other levels, or on these in another order")
-        sized = self.on_sites(qubits_for(levels.dimension)) if self.is_open else self
-        if sized.dimension != levels.dimension:
-            raise TudError(f"has dimension {sized.dimension}, but levels gives {levels.dimension}")
-        return sized.changed(levels=levels, factors=common_factors([sized.factors, levels.factors]))
-
-    def _widened(self, width: int) -> Channel:
-        """An open channel on this many qubits; any other as it is."""
-        if not self.is_open or width == self.num_qubits or isinstance(self.form, TensorProduct):
-            return self
-        widening.require_within(self.num_qubits, width)
-        form: ChannelForm
-        if isinstance(self.form, Composition):
-            form = Composition(tuple(part._widened(width) for part in self.form.parts))
-        else:
-            form = widening.widened(self.form, width)
-        return Channel.of_form(
-            form, self.notes, registers.extended(self.register, width), (), is_open=True
-        )
+        return cls.of(circuits.from_circuit(circuit, times, parameters)).on_sites(sites)
 
     @single_threaded()
     def then(self, later: Any) -> Channel:
@@ -435,7 +300,7 @@ class Channel:
         sized = [channel for channel in both if not channel.is_open]
         width = max(channel.num_qubits for channel in sized or both)
         with located("cannot compose: one channel"):
-            first, second = (channel._widened(width) for channel in both)
+            first, second = (channel.widened(width) for channel in both)
         if second.dimension != first.dimension:
             raise TudError(f"cannot compose dimensions {first.dimension} and {second.dimension}")
         if first.register and second.register and list(first.register) != list(second.register):
@@ -443,11 +308,9 @@ class Channel:
         factors = common_factors([first.factors, second.factors])
         form = Composition(_parts(Composition, first, second))
         register = first.register or second.register
-        composed = Channel.of_form(
-            form, first.notes + second.notes, register, factors, is_open=not sized
-        )
+        composed = BareChannel(form, first.notes + second.notes, register, factors, not sized)
         with located("cannot compose: one channel"):
-            return composed.on_levels(first.levels).on_levels(second.levels)
+            return Channel.of(composed).on_levels(first.levels).on_levels(second.levels)
 
     @single_threaded()
     def tensor(self, right: Any) -> Channel:
@@ -482,21 +345,16 @@ class Channel:
         named = len(set(qubits)) == self.num_qubits + other.num_qubits
         factors = (*(self.factors or [self.dimension]), *(other.factors or [other.dimension]))
         form = TensorProduct(_parts(TensorProduct, self, other))
-        return Channel.of_form(form, self.notes + other.notes, qubits if named else None, factors)
+        register = qubits if named else None
+        return Channel.of(BareChannel(form, self.notes + other.notes, register, factors))
 
     def __repr__(self) -> str:
         return f"<Channel: {self.form} on {self.num_qubits} qubit(s)>"
 
-    @functools.cached_property
-    def _depth(self) -> int:
-        if isinstance(self.form, Composition | TensorProduct):
-            return 1 + max(part._depth for part in self.form.parts)
-        return 0
-
 
 def _parts(
     kind: type[Composition | TensorProduct], first: Channel, second: Channel
-) -> tuple[Channel, ...]:
+) -> tuple[BareChannel, ...]:
     """The parts of a product, in one list where that leaves its Kraus operators the same.
 
     They are multiplied from the left, so a product in second place stays one part.
@@ -505,14 +363,9 @@ def _parts(
         if isinstance(channel.form, KrausSet):
             completeness.explicit(channel.kraus)  # Refuses encodings that cannot be multiplied.
     earlier = first.form.parts if isinstance(first.form, kind) else (first,)
-    if isinstance(second.form, kind) and second._depth >= _MAX_DEPTH:
+    if isinstance(second.form, kind) and second.depth >= _MAX_DEPTH:
         return (*earlier, *second.form.parts)
     return (*earlier, second)
-
-
-def _require_no_channel(value: Any) -> None:
-    if isinstance(value, Channel):
-        raise TudError(f"{brief(value)} is a channel already: give it to Problem as it is")
 
 
 def to_channel(value: Any) -> Channel:
@@ -536,4 +389,4 @@ def _whole_channel(value: Any, parameters: Parameters | None) -> Channel | None:
     if circuits.is_noisy(value):
         return Channel.from_circuit(value, parameters=parameters)
     given = kraus_sets.from_gate(value, parameters)
-    return None if given is None else Channel.of_form(*given)
+    return None if given is None else Channel.of(given)

@@ -15,48 +15,27 @@ import numpy as np
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief
-from cirq_tud.problem.composition import Composition
 from cirq_tud.problem.drives import Driven
-from cirq_tud.problem.kraus_set import KrausSet
-from cirq_tud.problem.lindbladian import Lindbladian
-from cirq_tud.problem.noisy_circuit import NoisyCircuit
 from cirq_tud.problem.operations import unitary_of
 from cirq_tud.problem.operators import Encoded, Operator
-from cirq_tud.problem.tensor_product import TensorProduct
 
 # Few enough that the last bits, which differ between machines, seldom change a hash.
 DIGITS = 12
 
 
-def form_content(form: KrausSet | Lindbladian | NoisyCircuit | Composition | TensorProduct) -> Any:
-    """What a channel holds, from its terms alone."""
-    if isinstance(form, KrausSet):
-        return content(form.operators)
-    terms: Any
-    if isinstance(form, Lindbladian):
-        # Every digit counts: a term twelve decades below the largest can still have time to act.
-        energy = None if form.hamiltonian is None else _exact(form.hamiltonian)
-        jumps, whole = list(map(_exact, form.jumps)), list(map(_exact, form.liouvillians))
-        terms = form.dimension, form.time, energy, jumps, whole
-    elif isinstance(form, NoisyCircuit):
-        terms = [
-            (b.num_sites, b.repetitions, [(o.sites, content(o.kraus)) for o in b.operations])
-            for b in form.blocks
-        ]
-    else:
-        # A padded matrix does not tell its levels, and in a product they move the other parts'.
-        terms = [(part.dimension, part.content) for part in form.parts]
+def digest(form: object, terms: Any) -> tuple[str, str]:
+    """The content of a channel's form: the name of its class, and a hash of its terms."""
     return type(form).__name__, hashlib.sha256(repr(terms).encode()).hexdigest()
 
 
-def _exact(value: Operator | Driven | np.ndarray) -> Any:
+def exact_content(value: Operator | Driven | np.ndarray) -> Any:
     if isinstance(value, Driven):
-        return [(curve and curve.content, _exact(part)) for curve, part in value.parts]
+        return [(curve and curve.content, exact_content(part)) for curve, part in value.parts]
     if isinstance(value, np.ndarray):
         return hashlib.sha256((value + 0j).tobytes()).hexdigest()  # Adding 0 turns −0 into 0.
     if value.is_pauli_sum:
-        return list(value.paulis), _exact(np.array(list(value.paulis.values())))
-    return _exact(value.matrix)
+        return list(value.paulis), exact_content(np.array(list(value.paulis.values())))
+    return exact_content(value.matrix)
 
 
 def content(value: Any) -> Any:

@@ -10,14 +10,14 @@ import numpy as np
 
 from cirq_tud.errors import TudError
 from cirq_tud.problem import drives, kraus, precision
-from cirq_tud.problem.channels import Channel
-from cirq_tud.problem.composition import Composition
-from cirq_tud.problem.kraus_set import KrausSet
-from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.composition import Composition
+from cirq_tud.problem.forms.kraus_set import KrausSet
+from cirq_tud.problem.forms.lindbladian import Lindbladian
+from cirq_tud.problem.forms.noisy_circuit import NoisyCircuit
+from cirq_tud.problem.forms.tensor_product import TensorProduct
 from cirq_tud.problem.local_circuits import MAX_LOCAL_SITES, LocalChannel, LocalCircuit
-from cirq_tud.problem.noisy_circuit import NoisyCircuit
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.tensor_product import TensorProduct
 
 __all__ = ["LocalChannel", "LocalCircuit", "LocalLindbladian", "Stage", "Term", "stages"]
 
@@ -59,11 +59,9 @@ class Term:
             raise drives.not_hermitian(t)
         return {word: value.real}
 
-    def features(self) -> list[float]:
-        """The times of its pulses and sharpest bends, which steps should not pass over."""
-        weights = (self.drive or {}).values()
-        curves = {curve for weight in weights for curve, _ in weight.parts if curve}
-        return sorted({t for curve in curves for t in curve.features()})
+    @property
+    def curves(self) -> list[drives.Curve]:
+        return [curve for each in (self.drive or {}).values() for curve, _ in each.parts if curve]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,7 +76,7 @@ class LocalLindbladian:
 Stage = LocalLindbladian | LocalCircuit
 
 
-def stages(channel: Channel) -> list[Stage]:
+def stages(channel: BareChannel) -> list[Stage]:
     """The channel as stages that apply one after another.
 
     Args:
@@ -104,6 +102,7 @@ def stages(channel: Channel) -> list[Stage]:
         return [LocalLindbladian(channel.num_qubits, tuple(_terms(form)), form.time)]
     if isinstance(form, NoisyCircuit):
         return list(form.blocks)
+    assert isinstance(form, KrausSet)
     return [LocalCircuit(channel.num_qubits, _on_support(form))]
 
 

@@ -15,11 +15,11 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, brief, located
 from cirq_tud.problem import factors, states
 from cirq_tud.problem.channels import Channel, recognize_channel
-from cirq_tud.problem.expressions import Parameters
 from cirq_tud.problem.fingerprints import DIGITS, content
+from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.kraus import OutOfReachError
-from cirq_tud.problem.kraus_set import KrausSet
 from cirq_tud.problem.levels import Levels
+from cirq_tud.problem.notation.expressions import Parameters
 from cirq_tud.problem.operators import (
     Encoded,
     Operator,
@@ -230,7 +230,7 @@ class Problem:
         assert isinstance(energy, Operator)
         exponential = exponentials.of(table, energy, parameters)
         operator, factor, notes = exponentials.as_contraction(exponential, self.normalize)
-        return self.channel.changed(form=KrausSet((operator,)), notes=tuple(notes)), factor
+        return Channel.of(self.channel, form=KrausSet((operator,)), notes=tuple(notes)), factor
 
     def _check_subsystems(self) -> None:
         """Refuses parts that split the system differently, as words split it into qubits."""
@@ -259,16 +259,14 @@ def _process(
     if exponentials.is_exponential(value):
         with located("operator"):
             given = exponentials.hamiltonian_of(value, space, parameters)
-            return Channel.of_form(*given).on_levels(space), False
+            return Channel.of(given).on_levels(space), False
     with located("operator"):
         value = level_input.operators(value, space, parameters)
     with located("channel"):
         if (recognized := recognize_channel(value, parameters)) is not None:
             return recognized.on_levels(space), True
     with located("operator"):
-        return Channel.of_form(*contractions.from_operator(value, parameters)).on_levels(
-            space
-        ), False
+        return Channel.of(contractions.from_operator(value, parameters)).on_levels(space), False
 
 
 def _normalizes(given: Any, is_channel: bool, default: bool) -> bool:

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 from cirq_tud.errors import TudError
 from cirq_tud.problem.drives import Driven
-from cirq_tud.problem.kraus_set import KrausSet
-from cirq_tud.problem.lindbladian import Lindbladian
-from cirq_tud.problem.noisy_circuit import NoisyCircuit
 from cirq_tud.problem.operators import Encoded, Operator
 
 
@@ -32,16 +28,3 @@ def fitted(values: Sequence[Any], width: int | None = None) -> list[Any]:
     for value in filter(is_open, values):
         require_within(value.num_qubits, width)
     return [value.widened(width) if is_open(value) else value for value in values]
-
-
-def widened(
-    form: KrausSet | Lindbladian | NoisyCircuit, width: int
-) -> KrausSet | Lindbladian | NoisyCircuit:
-    """The form of an open channel, with the identity on further qubits."""
-    if isinstance(form, NoisyCircuit):
-        return NoisyCircuit(tuple(dataclasses.replace(b, num_sites=width) for b in form.blocks))
-    if isinstance(form, Lindbladian):
-        energy = form.hamiltonian and form.hamiltonian.widened(width)
-        return Lindbladian(energy, tuple(jump.widened(width) for jump in form.jumps), form.time)
-    operators = (a.widened(width) if isinstance(a, Operator) else a for a in form.operators)
-    return KrausSet(tuple(operators), form.dropped_weight)

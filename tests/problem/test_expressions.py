@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 from cirq_tud import TudError
-from cirq_tud.problem.expressions import to_number
+from cirq_tud.problem.notation.expressions import to_number
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import pytest
 import qutip
 
 import cirq_tud as tud
-from cirq_tud.problem.composition import Composition
-from cirq_tud.problem.lindbladian import Lindbladian
-from cirq_tud.problem.tensor_product import TensorProduct
+from cirq_tud.problem.forms.composition import Composition
+from cirq_tud.problem.forms.lindbladian import Lindbladian
+from cirq_tud.problem.forms.tensor_product import TensorProduct
 
 LOWER = {"X": 0.5, "Y": 0.5j}
 

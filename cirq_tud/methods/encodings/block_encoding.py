@@ -16,11 +16,11 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.circuits.gates import Origin, on_qubits
 from cirq_tud.errors import TudError, brief, positive_number, real_number, whole_number
 from cirq_tud.methods.encodings import lcu_encoding, sz_nagy_encoding
-from cirq_tud.problem import widening
+from cirq_tud.problem import registers, widening
 from cirq_tud.problem.operations import require_unitary
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.precision import SOLVER_TOLERANCE
-from cirq_tud.problem.reading import conversions, foreign, registers
+from cirq_tud.problem.reading import conversions, foreign
 
 # A norm that passes alpha by less than this share of it is rounding, and needs no repair.
 _ROUNDING = 1e-9

@@ -45,10 +45,10 @@ class Evolution:
         }
 
     @functools.cached_property
-    def turns(self) -> float:
+    def integrated_rate(self) -> float:
         """The most radians, or lifetimes, that the terms on one site add up to."""
         lindbladians = [stage for stage in self.stages if isinstance(stage, LocalLindbladian)]
-        return max((reference.most_turns(s, 0, s.time) for s in lindbladians), default=0.0)
+        return max((reference.integrated_rate(s, 0, s.time) for s in lindbladians), default=0.0)
 
 
 @functools.lru_cache(maxsize=2)  # `auto` prices a method before it compiles by it.

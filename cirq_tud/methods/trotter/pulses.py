@@ -32,7 +32,7 @@ def mean_weights(term: Term, start: float, end: float) -> Mapping[str, complex]:
     return dict(zip(term.paulis, mean.tolist(), strict=True))
 
 
-def turns(term: Term, start: float, end: float) -> float:
+def integrated_strength(term: Term, start: float, end: float) -> float:
     """The radians, or for a jump the lifetimes, that it adds up to between these times."""
     shares, values = _sampled(term, start, end)
     sizes = np.abs(values).sum(axis=1)

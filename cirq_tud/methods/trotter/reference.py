@@ -57,7 +57,7 @@ def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference
         else:
             rows, error = _by_network(problem, stages, words, times)
             source = f"a tensor network with fine steps, converged to {max(error, 1e-5):.0e}"
-    except (TudError, solver.TooStiffError):
+    except TudError:
         why = "There is no exact value: neither a solver nor a tensor network reaches this model."
         return [Reference(dict.fromkeys(observables), why)] * (1 if times is None else len(times))
     references = []
@@ -76,12 +76,12 @@ def value_of(word: Word, state: np.ndarray) -> float:
     return float(state[tuple(LETTERS.index(letters.get(site, "I")) for site in range(state.ndim))])
 
 
-def most_turns(stage: LocalLindbladian, start: float, end: float) -> float:
+def integrated_rate(stage: LocalLindbladian, start: float, end: float) -> float:
     """The most radians, or lifetimes, that the terms on one site add up to between these times."""
-    turns = np.zeros(stage.num_sites)
+    totals = np.zeros(stage.num_sites)
     for term in stage.terms:
-        turns[list(term.sites)] += pulses.turns(term, start, end)
-    return float(turns.max())
+        totals[list(term.sites)] += pulses.integrated_strength(term, start, end)
+    return float(totals.max())
 
 
 def _solved(
@@ -171,7 +171,7 @@ def _spans(stages: Sequence[Stage], start: float, end: float | None) -> list[_Sp
             raise chain.NotConvergedError("the drives have too many pulses")
         fewest = 2 if end is None and not cuts else 1
         for early, late in itertools.pairwise([start, *cuts, last]):
-            steps = math.ceil(most_turns(stage, early, late) / _RATE_PER_STEP)
+            steps = math.ceil(integrated_rate(stage, early, late) / _RATE_PER_STEP)
             spans.append(_Span(number, early, late, max(fewest, steps)))
     return spans
 

@@ -7,10 +7,10 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.integrate
 import scipy.sparse
 
 from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage, Term
+from cirq_tud.problem.master_equation import IntegrationError, integrate
 from cirq_tud.problem.paulis import LETTERS, MATRICES
 from cirq_tud.simulation.networks import transfer
 
@@ -18,10 +18,6 @@ _TOLERANCE = 1e-8
 # A step takes about a dozen products, and these many matrix entries over all of them a minute.
 _MAX_ENTRIES = 4e10
 _LEAST_DRIVEN_STEPS = 50
-
-
-class TooStiffError(ArithmeticError):
-    """The rates are too high for the time."""
 
 
 def evolved(stages: Sequence[Stage], state: np.ndarray) -> np.ndarray:
@@ -55,7 +51,7 @@ def trajectory(
     """The state at each of these increasing times.
 
     Raises:
-        TooStiffError: If integrating would take more than about a minute.
+        IntegrationError: If integrating would take more than about a minute.
     """
     width, driven = state.ndim, [term for term in stage.terms if not term.is_constant]
     fixed = scipy.sparse.csr_array((state.size, state.size))
@@ -71,32 +67,17 @@ def trajectory(
 
     def slope(t: float, vector: np.ndarray) -> np.ndarray:
         if next(products) * entries > _MAX_ENTRIES:
-            raise TooStiffError
+            raise IntegrationError("the rates are too high to integrate for so long")
         total = fixed @ vector
         for term, matrices in zip(driven, moving, strict=True):
             for (_, weight), matrix in zip(_parts(term, min(t, stage.time)), matrices, strict=True):
                 total += weight * (matrix @ vector)
         return total
 
-    # Stopping at each pulse keeps the integrator from stepping over it.
-    stops = sorted(
-        {t for term in driven for t in term.features() if 0 < t < times[-1]} | {times[-1]}
-    )
-    longest = stage.time / _LEAST_DRIVEN_STEPS if driven and stage.time else np.inf
-    wanted, vector = list(reversed(times)), state.ravel()
-    for start, end in itertools.pairwise([0.0, *stops]):
-        solver = scipy.integrate.DOP853(
-            slope, start, vector, end, max_step=longest, rtol=_TOLERANCE, atol=_TOLERANCE
-        )
-        while solver.status == "running":
-            solver.step()
-            between = functools.cache(solver.dense_output)
-            while wanted and wanted[-1] <= solver.t:
-                t = wanted.pop()
-                yield (solver.y if t == solver.t else between()(t)).reshape(state.shape)
-        if solver.status == "failed":
-            raise TooStiffError
-        vector = solver.y
+    curves = [curve for term in driven for curve in term.curves]
+    longest_step = stage.time / _LEAST_DRIVEN_STEPS if driven else 0
+    for vector in integrate(slope, state.ravel(), times, curves, _TOLERANCE, longest_step):
+        yield vector.reshape(state.shape)
 
 
 def _parts(term: Term, t: float) -> list[tuple[tuple[str, str, bool], float]]:

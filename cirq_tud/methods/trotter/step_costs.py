@@ -25,7 +25,7 @@ def candidates(evolution: Evolution, profile: Profile) -> list[int]:
     """The numbers of steps that resolve the evolution and fit the processor, in rising order."""
     if evolution.is_exact:
         return [1]
-    fewest = min(evolution.turns / _MAX_STEP_ANGLE, _CANDIDATES[-1])
+    fewest = min(evolution.integrated_rate / _MAX_STEP_ANGLE, _CANDIDATES[-1])
     most = math.inf if profile.resets else max(most_steps(evolution, profile), 1)
     return [count for count in _CANDIDATES if fewest <= count <= most] or [int(most)]
 

@@ -27,6 +27,7 @@ from cirq_tud.methods.trotter.pieces import Piece
 from cirq_tud.methods.trotter.product_formula import Groups
 from cirq_tud.problem.drives import Weight
 from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage, Term
+from cirq_tud.problem.master_equation import IntegrationError
 from cirq_tud.problem.problems import Problem
 
 _WINDOW_SITES = 6
@@ -109,7 +110,7 @@ class StepError:
         window, sites = self._window(tuple(dict(word)), edges, generic)
         try:
             errors = window.error(steps)
-        except solver.TooStiffError:
+        except IntegrationError:
             return 2.0
         own = reference.value_of(tuple((sites.index(s), letter) for s, letter in word), errors)
         nearby = errors[tuple(slice(None) if site in dict(word) else 0 for site in sites)]

@@ -13,7 +13,7 @@ from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.methods.preparation import preparations_of
 from cirq_tud.methods.trotter import local_steps, step_costs
 from cirq_tud.methods.trotter.evolution import Evolution, evolution_of
-from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
 
 # The step error is an estimate, so `bound` allows this many times as much.

@@ -9,9 +9,10 @@ from typing import Any
 
 from cirq_tud._util import files
 from cirq_tud.errors import TudError, brief, located, whole_number
-from cirq_tud.problem import paulis, site_words
-from cirq_tud.problem.expressions import Parameters, parse, to_number
+from cirq_tud.problem import paulis
 from cirq_tud.problem.file_formats.lattices import Lattice
+from cirq_tud.problem.notation import site_words
+from cirq_tud.problem.notation.expressions import Parameters, parse, to_number
 from cirq_tud.problem.reading.conversions import Terms
 from cirq_tud.problem.reading.initial_states import spell_word
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from cirq_tud._util import files, limits
 from cirq_tud.errors import TudError, located
-from cirq_tud.problem.expressions import Parameters, to_number
-from cirq_tud.problem.time_expressions import uses_time
+from cirq_tud.problem.notation.expressions import Parameters, to_number
+from cirq_tud.problem.notation.time_expressions import uses_time
 
 SUFFIXES = (".npy", ".csv", ".tsv", ".txt")
 Line = tuple[int, list[str]]

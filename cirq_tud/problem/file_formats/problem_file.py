@@ -11,11 +11,11 @@ from cirq_tud._util import cirq_json, files, limits
 from cirq_tud.errors import TudError, brief, choose, located, whole_number
 from cirq_tud.problem import paulis
 from cirq_tud.problem.channels import Channel
-from cirq_tud.problem.expressions import normal_form, to_lifetime, to_number
 from cirq_tud.problem.file_formats import matrix_files
 from cirq_tud.problem.file_formats.lattice_terms import Repeater, has_key, is_repeated
 from cirq_tud.problem.file_formats.lattices import Lattice
 from cirq_tud.problem.levels import Levels
+from cirq_tud.problem.notation.expressions import normal_form, to_lifetime, to_number
 from cirq_tud.problem.problems import Problem
 from cirq_tud.problem.reading import (
     conversions,
@@ -300,7 +300,7 @@ class _Reader:
         held = lindbladians.held_constant(
             self.parameters.reads[start:], table["time"], channel.form
         )
-        return channel.changed(notes=tuple(dict.fromkeys([*held, *channel.notes])))
+        return Channel.of(channel, notes=tuple(dict.fromkeys([*held, *channel.notes])))
 
     def _hamiltonian(self, given: Any) -> Any:
         entries = given if isinstance(given, list) else [given]

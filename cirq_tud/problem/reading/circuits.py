@@ -11,12 +11,13 @@ import numpy as np
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief, located, whole_number
-from cirq_tud.problem import kraus, kraus_set
-from cirq_tud.problem.expressions import Parameters
+from cirq_tud.problem import kraus, registers
+from cirq_tud.problem.forms import kraus_set
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.noisy_circuit import NoisyCircuit
 from cirq_tud.problem.local_circuits import MAX_LOCAL_SITES, LocalChannel, LocalCircuit
-from cirq_tud.problem.noisy_circuit import NoisyCircuit
-from cirq_tud.problem.reading import conversions, foreign_channels, registers
-from cirq_tud.problem.reading.channel_input import ChannelInput
+from cirq_tud.problem.notation.expressions import Parameters
+from cirq_tud.problem.reading import conversions, foreign_channels
 
 # Past this, rounding in the repeated product would show.
 MAX_REPETITIONS = 10**7
@@ -36,7 +37,7 @@ def is_noisy(value: Any) -> bool:
     )
 
 
-def from_circuit(value: Any, repetitions: int, parameters: Parameters | None) -> ChannelInput:
+def from_circuit(value: Any, repetitions: int, parameters: Parameters | None) -> BareChannel:
     """Reads the arguments of `Channel.from_circuit`."""
     if not isinstance(value, cirq.AbstractCircuit | cirq.Operation | cirq.Moment):
         raise TudError(f"expected a Cirq circuit, not {brief(value)}")
@@ -55,7 +56,7 @@ def from_circuit(value: Any, repetitions: int, parameters: Parameters | None) ->
     reader = _Reader({qubit: site for site, qubit in enumerate(register)})
     blocks = reader.repeated(circuit.all_operations(), repetitions)
     form = NoisyCircuit(tuple(blocks) or (LocalCircuit(len(register), ()),))
-    return ChannelInput(form, tuple(reader.notes), register, (), registers.is_line(register))
+    return BareChannel(form, tuple(reader.notes), register, (), registers.is_line(register))
 
 
 @dataclasses.dataclass
@@ -74,7 +75,7 @@ class _Reader:
             return [dataclasses.replace(blocks[0], repetitions=total)]
         if sum(len(b.operations) * b.repetitions for b in blocks) > limits.MAX_UNROLLED_GATES:
             raise TudError(f"one repetition may have {limits.MAX_UNROLLED_GATES:,} operations")
-        once = tuple(step for block in blocks for step in block.operations * block.repetitions)
+        once = tuple(op for block in blocks for op in block.operations * block.repetitions)
         return [LocalCircuit(len(self.sites), once, times)]
 
     def _blocks(self, operations: Iterable[cirq.Operation]) -> Iterator[LocalCircuit]:
@@ -123,7 +124,7 @@ class _Reader:
             given = np.array(foreign_channels.cirq_kraus(operation))
             key = given.shape, given.tobytes()
             if key not in self.matrices:
-                form, notes = kraus_set.completed(list(map(conversions.to_operator, given)))
-                self.notes |= dict.fromkeys(notes)
-                self.matrices[key] = kraus.independent(form.matrices())
+                found = kraus_set.completed(list(map(conversions.to_operator, given)))
+                self.notes |= dict.fromkeys(found.notes)
+                self.matrices[key] = kraus.independent(found.matrices())
         return self.matrices[key]

@@ -6,14 +6,14 @@ import math
 from typing import Any
 
 from cirq_tud.errors import TudError
-from cirq_tud.problem import superoperators, widening
+from cirq_tud.problem import registers, superoperators, widening
 from cirq_tud.problem.completeness import unpadded
-from cirq_tud.problem.expressions import Parameters
-from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.kraus_set import KrausSet
+from cirq_tud.problem.notation.expressions import Parameters
 from cirq_tud.problem.operators import Encoded, Operator, encoding_error, factors_of, known_operator
 from cirq_tud.problem.precision import NOTEWORTHY, SOLVER_TOLERANCE
-from cirq_tud.problem.reading import conversions, foreign, registers
-from cirq_tud.problem.reading.channel_input import ChannelInput
+from cirq_tud.problem.reading import conversions, foreign
 
 
 def _is_liouvillian(operator: Operator) -> bool:
@@ -24,7 +24,7 @@ def _is_liouvillian(operator: Operator) -> bool:
     )
 
 
-def from_operator(value: Any, parameters: Parameters | None) -> ChannelInput:
+def from_operator(value: Any, parameters: Parameters | None) -> BareChannel:
     """A set of one operator, whose norm is at most 1."""
     value = foreign.native(value)
     register = registers.common([value])
@@ -51,6 +51,6 @@ def from_operator(value: Any, parameters: Parameters | None) -> ChannelInput:
             notes = (*notes, f"{found}; its block encoding is used as it is.")
         else:
             value, notes = value.times(1 / least), (f"{found}; it was divided by its norm.",)
-    return ChannelInput(
+    return BareChannel(
         KrausSet((value,)), notes, register, factors_of(value), widening.is_open(value)
     )

@@ -13,13 +13,14 @@ import sympy
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.problem import paulis, precision, site_words, widening
-from cirq_tud.problem.expressions import Parameters, to_number
+from cirq_tud.problem import paulis, precision, widening
+from cirq_tud.problem.notation import site_words
+from cirq_tud.problem.notation.expressions import Parameters, to_number
+from cirq_tud.problem.notation.level_text import LevelTerms
 from cirq_tud.problem.operations import require_unitary
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.reading import foreign, number_types
-from cirq_tud.problem.reading.level_text import LevelTerms
-from cirq_tud.problem.reading.registers import Register, is_line, named_qubits
+from cirq_tud.problem.registers import Register, is_line, named_qubits
 
 _MAX_DIMENSION = 2**limits.MAX_DENSE_QUBITS
 # A larger array is refused by its shape, before a sparse one is made dense.

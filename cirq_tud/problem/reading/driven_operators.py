@@ -13,13 +13,14 @@ import numpy as np
 import sympy
 
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.problem import drives, paulis, site_words, time_expressions, widening
+from cirq_tud.problem import drives, paulis, registers, widening
 from cirq_tud.problem.drives import Curve, Driven
-from cirq_tud.problem.expressions import Parameters, to_number
+from cirq_tud.problem.notation import site_words, time_expressions
+from cirq_tud.problem.notation.expressions import Parameters, to_number
+from cirq_tud.problem.notation.level_text import LevelTerms
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import conversions, foreign, functions, registers
+from cirq_tud.problem.reading import conversions, foreign, functions
 from cirq_tud.problem.reading.functions import OfTime, is_function
-from cirq_tud.problem.reading.level_text import LevelTerms
 
 Parts = list[tuple[Curve | None, Operator]]
 

@@ -11,13 +11,14 @@ import scipy.linalg
 
 from cirq_tud._util import files, limits
 from cirq_tud.errors import TudError, located, real_number
+from cirq_tud.problem import registers
 from cirq_tud.problem.completeness import unpadded
-from cirq_tud.problem.expressions import Parameters, to_number
-from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.levels import Levels
+from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import conversions, driven_operators, level_input, registers
-from cirq_tud.problem.reading.channel_input import ChannelInput
+from cirq_tud.problem.reading import conversions, driven_operators, level_input
 
 KEYS = ("hamiltonian", "beta", "time")
 # Past this, rounding in the eigenvalues of H changes the operator by more than 1e-7.
@@ -38,7 +39,7 @@ def is_exponential(value: Any) -> bool:
 
 def hamiltonian_of(
     table: Mapping[str, Any], levels: Levels | None, parameters: Parameters | None
-) -> ChannelInput:
+) -> BareChannel:
     """H as a set of one operator, so that it is fitted to the system as any operator is."""
     table = files.known_keys(table, KEYS)
     if "hamiltonian" not in table or ("beta" in table) == ("time" in table):
@@ -57,7 +58,7 @@ def hamiltonian_of(
         )
         if not isinstance(energy, Operator):
             raise TudError("must not depend on time here; only a Lindbladian can be driven")
-    return ChannelInput(KrausSet((energy,)), (), reader.register, energy.factors, energy.is_open)
+    return BareChannel(KrausSet((energy,)), (), reader.register, energy.factors, energy.is_open)
 
 
 def of(table: Mapping[str, Any], energy: Operator, parameters: Parameters | None) -> Exponential:

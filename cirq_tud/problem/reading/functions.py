@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from cirq_tud.errors import TudError, located
-from cirq_tud.problem import drives
+from cirq_tud.problem import drives, registers
 from cirq_tud.problem.drives import Curve, Driven
-from cirq_tud.problem.expressions import Parameters, to_number
+from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import conversions, foreign, registers
+from cirq_tud.problem.reading import conversions, foreign
 
 _LIBRARIES = ("cirq", "qutip", "qiskit", "sympy", "openfermion", "pennylane")
 

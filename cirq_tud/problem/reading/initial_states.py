@@ -10,10 +10,11 @@ import cirq
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief
-from cirq_tud.problem.expressions import Parameters
+from cirq_tud.problem import registers
+from cirq_tud.problem.notation.expressions import Parameters
 from cirq_tud.problem.operations import require_unitary
 from cirq_tud.problem.operators import qubits_for
-from cirq_tud.problem.reading import conversions, foreign, number_types, registers
+from cirq_tud.problem.reading import conversions, foreign, number_types
 from cirq_tud.problem.states import LETTERS, PureState, State, of_array, reaches_past
 
 _DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("|>\u27e9"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -11,11 +11,14 @@ import numpy as np
 from cirq_tud._util import limits
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.problem import completeness, kraus_set, precision, superoperators, widening
-from cirq_tud.problem.expressions import Parameters, to_number
+from cirq_tud.problem import completeness, precision, registers, widening
 from cirq_tud.problem.factors import Factors
 from cirq_tud.problem.factors import common as common_factors
-from cirq_tud.problem.operators import Operator, factors_of
+from cirq_tud.problem.forms import kraus_set
+from cirq_tud.problem.forms.bare_channel import BareChannel, KrausOperators
+from cirq_tud.problem.forms.kraus_set import KrausSet
+from cirq_tud.problem.notation.expressions import Parameters, to_number
+from cirq_tud.problem.operators import Encoded, Operator, factors_of
 from cirq_tud.problem.precision import TYPED_TOLERANCE
 from cirq_tud.problem.reading import (
     conversions,
@@ -23,26 +26,21 @@ from cirq_tud.problem.reading import (
     foreign_channels,
     number_types,
     operator_lists,
-    registers,
 )
-from cirq_tud.problem.reading.channel_input import ChannelInput
 
 
-def from_operators(operators: Any, parameters: Parameters | None = None) -> ChannelInput:
+def from_operators(operators: Any, parameters: Parameters | None = None) -> BareChannel:
     """Reads the arguments of `Channel.from_kraus`."""
     values = operator_lists.as_list(operators, "Kraus operators")
     register = registers.common(values)
     given = operator_lists.convert(values, parameters, "Kraus operator", register)
     floor = max(kraus_set.NULL_WEIGHT, number_types.rounding_of(values) / 4)
-    form, notes = kraus_set.completed(given, floor)
-    register = registers.extended(register, given[0].num_qubits)
-    factors = common_factors(map(factors_of, given))
-    return ChannelInput(form, notes, register, factors, all(map(widening.is_open, given)))
+    return _channel(kraus_set.completed(given, floor), given, register)
 
 
 def from_unitaries(
     unitaries: Any, probabilities: Any, parameters: Parameters | None
-) -> ChannelInput:
+) -> BareChannel:
     """Reads the arguments of `Channel.from_unitaries`."""
     values = operator_lists.as_list(unitaries, "unitaries")
     weights = _probabilities(probabilities, parameters)
@@ -54,26 +52,33 @@ def from_unitaries(
     operators = completeness.explicit(
         operator_lists.convert(values, parameters, "unitary", register)
     )
-    misses = [completeness.incompleteness([operator])[0] for operator in operators]
-    for number, miss in enumerate(misses, start=1):
-        if miss > TYPED_TOLERANCE:
+    errors = [completeness.incompleteness([operator])[0] for operator in operators]
+    for number, error in enumerate(errors, start=1):
+        if error > TYPED_TOLERANCE:
             raise TudError(f"unitary {number} is not unitary; give such operators as Kraus ones")
     kraus = [
         completeness.nearest_unitary(operator).times(weight**0.5)
         for operator, weight in zip(operators, weights, strict=True)
     ]
-    notes = []
-    if max(misses) > precision.NOTEWORTHY:
-        notes.append(f"The unitaries were off by {max(misses):.1e} and were repaired.")
-    factors = common_factors(map(factors_of, operators))
-    form, repairs = kraus_set.completed(kraus)
-    register = registers.extended(register, operators[0].num_qubits)
-    is_open = all(operator.is_open for operator in operators)
-    return ChannelInput(form, (*notes, *repairs), register, factors, is_open)
+    found = kraus_set.completed(kraus)
+    if max(errors) > precision.NOTEWORTHY:
+        note = f"The unitaries were off by {max(errors):.1e} and were repaired."
+        found = found._replace(notes=(note, *found.notes))
+    return _channel(found, operators, register)
+
+
+def _channel(
+    found: KrausOperators, given: Sequence[Operator | Encoded], register: registers.Register | None
+) -> BareChannel:
+    """The channel of the repaired operators, on the qubits and subsystems of the given ones."""
+    form = KrausSet(found.operators, found.dropped_weight)
+    register = registers.extended(register, given[0].num_qubits)
+    factors = common_factors(map(factors_of, given))
+    return BareChannel(form, found.notes, register, factors, all(map(widening.is_open, given)))
 
 
 @single_threaded()
-def from_gate(value: Any, parameters: Parameters | None) -> ChannelInput | None:
+def from_gate(value: Any, parameters: Parameters | None) -> BareChannel | None:
     """The channel of a Cirq gate or operation; None for anything that is only an operator."""
     if conversions.is_cirq_paulis(value) or not isinstance(value, cirq.Gate | cirq.Operation):
         return None
@@ -86,9 +91,9 @@ def from_gate(value: Any, parameters: Parameters | None) -> ChannelInput | None:
     if isinstance(operation, cirq.PauliString) and isinstance(value, cirq.Gate):
         operation = cirq.GateOperation(value, cirq.LineQid.for_gate(value))  # Keeps its I's.
     order = sorted(operation.qubits)
-    return from_operators(foreign_channels.cirq_kraus(operation))._replace(
-        register=None if isinstance(value, cirq.Gate) else order, factors=cirq.qid_shape(order)
-    )
+    channel = from_operators(foreign_channels.cirq_kraus(operation))
+    register = None if isinstance(value, cirq.Gate) else order
+    return BareChannel.of(channel, register=register, factors=cirq.qid_shape(order))
 
 
 @single_threaded()
@@ -98,22 +103,21 @@ def from_map(
     convention: str | None,
     nearest: bool,
     parameters: Parameters | None,
-) -> ChannelInput:
+) -> BareChannel:
     """Reads a Choi matrix or a superoperator, which `read` turns into a Choi tensor."""
     if not isinstance(nearest, bool | np.bool_):
         raise TudError(f"nearest must be true or false, not {brief(nearest)}")
-    if isinstance(value, cirq.Gate | cirq.Operation):
+    if isinstance(value, BareChannel | cirq.Gate | cirq.Operation):
         raise TudError(f"{brief(value)} is a channel already: give it to Problem as it is")
     factors: Factors = ()
     if foreign.is_superoperator(value):
         if not nearest and (held := foreign_channels.qiskit_kraus(value)) is not None:
-            return from_operators(held)._replace(factors=foreign.factors_of(value))
+            return BareChannel.of(from_operators(held), factors=foreign.factors_of(value))
         tensor, factors = foreign_channels.choi_tensor(value), foreign.factors_of(value)
     else:
         tensor = read(conversions.to_square(value, parameters), convention)
-    kraus, notes = superoperators.to_kraus(tensor, number_types.rounding_of(value), nearest)
-    form, repairs = kraus_set.completed(list(map(Operator, kraus)))
-    return ChannelInput(form, (*notes, *repairs), None, factors)
+    found = kraus_set.from_choi_tensor(tensor, number_types.rounding_of(value), nearest)
+    return BareChannel(KrausSet(found.operators, found.dropped_weight), found.notes, None, factors)
 
 
 def _probabilities(values: Any, parameters: Parameters | None) -> list[float]:

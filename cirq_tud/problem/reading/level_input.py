@@ -12,11 +12,12 @@ import numpy as np
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief, located, whole_number
-from cirq_tud.problem import expressions, states
-from cirq_tud.problem.expressions import Parameters, to_number
+from cirq_tud.problem import states
 from cirq_tud.problem.levels import Levels, Subsystem
+from cirq_tud.problem.notation import expressions, level_text
+from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import initial_states, level_text, operator_lists
+from cirq_tud.problem.reading import initial_states, operator_lists
 from cirq_tud.problem.reading.observables import by_name, is_one_sum
 
 _MAX_LEVELS = 2**limits.MAX_DENSE_QUBITS

@@ -17,12 +17,14 @@ from cirq_tud.problem import (
     factors,
     kraus,
     precision,
+    registers,
     superoperators,
     widening,
 )
 from cirq_tud.problem.drives import Driven
-from cirq_tud.problem.expressions import TIME_NAMES, Parameters
-from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.lindbladian import Lindbladian
+from cirq_tud.problem.notation.expressions import TIME_NAMES, Parameters
 from cirq_tud.problem.operators import Encoded, Operator, qubits_for
 from cirq_tud.problem.reading import (
     conversions,
@@ -31,9 +33,7 @@ from cirq_tud.problem.reading import (
     foreign_channels,
     number_types,
     operator_lists,
-    registers,
 )
-from cirq_tud.problem.reading.channel_input import ChannelInput
 
 # The most that a non-Hermitian part, times the time, may be and still be taken for rounding.
 _NEGLIGIBLE_LOSS = 10 * precision.SOLVER_TOLERANCE
@@ -41,7 +41,7 @@ _NEGLIGIBLE_LOSS = 10 * precision.SOLVER_TOLERANCE
 
 def from_terms(
     hamiltonian: Any, jumps: Any, time: float, parameters: Parameters | None
-) -> ChannelInput:
+) -> BareChannel:
     """As in QuTiP's `mesolve`, a superoperator in either place is added as it is."""
     reader = driven_operators.Reader(time, parameters)
     given = _listed(() if jumps is None else jumps, reader)
@@ -78,7 +78,7 @@ def from_terms(
     form = Lindbladian(energies[0] if energies else None, tuple(operators), time, liouvillians)
     stated = [*map(foreign.factors_of, whole), *(operator.factors for operator in form.operators)]
     register = registers.extended(reader.register, width)
-    return ChannelInput(form, tuple(notes), register, factors.common(stated), not widths)
+    return BareChannel(form, tuple(notes), register, factors.common(stated), not widths)
 
 
 def held_constant(in_operators: Collection[str], time: Any, form: object) -> list[str]:

@@ -4,31 +4,22 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any
 
 import cirq
 
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.problem import paulis, site_words, widening
-from cirq_tud.problem.expressions import Parameters
+from cirq_tud.problem import paulis, registers, widening
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.notation import site_words
+from cirq_tud.problem.notation.expressions import Parameters
 from cirq_tud.problem.operators import Encoded, Operator, known_operator, levels
 from cirq_tud.problem.precision import TYPED_TOLERANCE
-from cirq_tud.problem.reading import conversions, foreign, operator_lists, registers
-
-
-class _System(Protocol):
-    """What the observables must fit: a channel, which is itself read with this package."""
-
-    @property
-    def num_qubits(self) -> int: ...
-    @property
-    def dimension(self) -> int: ...
-    @property
-    def register(self) -> registers.Register | None: ...
+from cirq_tud.problem.reading import conversions, foreign, operator_lists
 
 
 def to_observables(
-    values: Any, channel: _System, parameters: Parameters | None
+    values: Any, channel: BareChannel, parameters: Parameters | None
 ) -> tuple[dict[str, Operator | Encoded], list[str]]:
     """The observables by name, and notes on what was repaired."""
     observables, notes = {}, []
@@ -94,7 +85,9 @@ def _default_name(value: Any, number: int) -> str:
     return str(value) if is_plain else f"O{number}"
 
 
-def _observable(value: Any, channel: _System, parameters: Parameters | None) -> Operator | Encoded:
+def _observable(
+    value: Any, channel: BareChannel, parameters: Parameters | None
+) -> Operator | Encoded:
     register = None
     if (qubits := registers.named_qubits(value)) is not None:
         register = registers.containing(qubits, channel.num_qubits, channel.register)

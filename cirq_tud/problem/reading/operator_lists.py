@@ -11,10 +11,10 @@ import cirq
 import numpy as np
 
 from cirq_tud.errors import TudError, located
-from cirq_tud.problem import kraus, widening
-from cirq_tud.problem.expressions import Parameters
+from cirq_tud.problem import kraus, registers, widening
+from cirq_tud.problem.notation.expressions import Parameters
 from cirq_tud.problem.operators import Encoded, Operator
-from cirq_tud.problem.reading import conversions, foreign, registers
+from cirq_tud.problem.reading import conversions, foreign
 
 _LIBRARIES = ("cirq", "qutip", "qiskit", "qiskit_aer", "openfermion", "pennylane")
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from cirq_tud._util import files, text_safety
 from cirq_tud.errors import TudError, located, real_number, whole_number
-from cirq_tud.problem.expressions import to_number
+from cirq_tud.problem.notation.expressions import to_number
 from cirq_tud.studies.sweeps.points import Row, columns_of, systematic_column
 
 VERSION = 2

@@ -6,7 +6,6 @@ import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.linalg
 
 from cirq_tud._util import limits
 from cirq_tud._util.threads import single_threaded
@@ -14,10 +13,10 @@ from cirq_tud.errors import TudError
 from cirq_tud.methods.trotter import reference
 from cirq_tud.methods.trotter.pieces import MAX_JUMP_SITES
 from cirq_tud.methods.trotter.reference import Reference
-from cirq_tud.problem import drives, local_terms, states
+from cirq_tud.problem import drives, local_terms, master_equation, states
 from cirq_tud.problem.drives import Curve, Weight
 from cirq_tud.problem.fingerprints import content
-from cirq_tud.problem.lindbladian import Lindbladian
+from cirq_tud.problem.forms.lindbladian import Lindbladian
 from cirq_tud.problem.local_terms import LocalLindbladian, Term
 from cirq_tud.problem.operators import known_operator
 from cirq_tud.problem.problems import Problem
@@ -116,16 +115,12 @@ def _by_propagator(problem: Problem, times: Sequence[float]) -> list[dict[str, f
     generator, size = _form(problem).generator(), _form(problem).dimension
     vectors = ((p, states.to_vector(s, problem.num_qubits)) for p, s in problem.state.components)
     rho = np.sum([p * np.outer(v[:size], v[:size].conj()) for p, v in vectors], axis=0).ravel()
-    if times[0]:
-        rho = scipy.linalg.expm(times[0] * generator) @ rho
-    step = scipy.linalg.expm((times[1] - times[0]) * generator)
     known = {name: known_operator(value) for name, value in problem.observables.items()}
     matrices = {name: o.matrix[:size, :size] for name, o in known.items() if o is not None}
-    rows: list[dict[str, float | None]] = []
-    for _ in times:
-        rows.append({name: float(np.vdot(matrix, rho).real) for name, matrix in matrices.items()})
-        rho = step @ rho
-    return rows
+    return [
+        {name: float(np.vdot(matrix, evolved).real) for name, matrix in matrices.items()}
+        for evolved in master_equation.at_even_times(generator, rho, times)
+    ]
 
 
 def _are_one_local_model(problems: Sequence[Problem]) -> bool:

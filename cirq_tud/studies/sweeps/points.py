@@ -20,7 +20,7 @@ from cirq_tud.hardware import Profile, profile_format
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
 from cirq_tud.methods.trotter.reference import Reference
-from cirq_tud.problem.kraus_set import KrausSet
+from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
 from cirq_tud.simulation.cache_keys import noise_model_key
 from cirq_tud.studies.sweeps import exact_values

@@ -20,9 +20,10 @@ import scipy.sparse
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief
-from cirq_tud.problem import expressions, paulis, time_expressions
-from cirq_tud.problem.expressions import Parameters, to_number
+from cirq_tud.problem import paulis
 from cirq_tud.problem.levels import Levels, Subsystem
+from cirq_tud.problem.notation import expressions, time_expressions
+from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
 
 # Long enough for a Hamiltonian of thirty levels, written out term by term.

@@ -3,60 +3,61 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cirq_tud._util import limits
-from cirq_tud.problem import kraus, kraus_set, superoperators
+from cirq_tud.problem import kraus, superoperators
+from cirq_tud.problem.forms import kraus_set
+from cirq_tud.problem.forms.bare_channel import BareChannel, ChannelForm, KrausOperators
+from cirq_tud.problem.forms.tensor_product import TensorProduct
 from cirq_tud.problem.operators import Operator, qubits_for
-from cirq_tud.problem.tensor_product import TensorProduct
-
-if TYPE_CHECKING:
-    from cirq_tud.problem.channels import Channel
 
 # Past this many entries in all the products, multiplying two superoperators is quicker.
 _FEW_ENTRIES = 2**20
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Composition:
+class Composition(ChannelForm):
     """Channels that act on one system, one after another.
 
     Attributes:
         parts: Two or more, the first applied first. Each may have any form.
     """
 
-    parts: tuple[Channel, ...]
+    parts: tuple[BareChannel, ...]
 
     @property
     def dimension(self) -> int:
         return self.parts[0].dimension
 
-    def to_kraus(self) -> kraus_set.Formed:
+    def to_kraus(self) -> KrausOperators:
         """The products of the parts' operators, compressed after each part if fewer will do."""
         kraus.require_dense(qubits_for(self.dimension), "composition")
         first, *later = self.parts
         self._require_room(_count(first), later[0])
-        so_far = first.formed
+        so_far = first.computed_kraus
         for part in later:
-            self._require_room(len(so_far[0].operators), part)
-            matrices = _composed(so_far[0].matrices(), part.formed[0].matrices())
+            self._require_room(len(so_far.operators), part)
+            matrices = _composed(so_far.matrices(), part.computed_kraus.matrices())
             kraus.require_few(len(matrices), "composition")
             product = kraus_set.completed(list(map(Operator, matrices)))
-            so_far = kraus_set.joined(so_far, part.formed, product)
+            so_far = kraus_set.joined(so_far, part.computed_kraus, product)
         return so_far
+
+    def widened(self, width: int) -> Composition:
+        return Composition(tuple(part.widened(width) for part in self.parts))
 
     def __str__(self) -> str:
         return f"a composition of {len(self.parts)} channels"
 
-    def _require_room(self, count: int, part: Channel) -> None:
+    def _require_room(self, count: int, part: BareChannel) -> None:
         """For the products of this many operators with the part's, if they must all be held."""
         if not _has_superoperator(self.dimension):
             kraus.require_room(count * _count(part), self.dimension)
 
 
-def _count(part: Channel) -> int:
+def _count(part: BareChannel) -> int:
     return part.form.count_kraus() if isinstance(part.form, TensorProduct) else len(part.kraus)
 
 

@@ -5,27 +5,24 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cirq_tud.problem import kraus, kraus_set
-from cirq_tud.problem.kraus_set import Formed
+from cirq_tud.problem import kraus
+from cirq_tud.problem.forms import kraus_set
+from cirq_tud.problem.forms.bare_channel import BareChannel, ChannelForm, KrausOperators
 from cirq_tud.problem.operators import Operator, qubits_for
-
-if TYPE_CHECKING:
-    from cirq_tud.problem.channels import Channel
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class TensorProduct:
+class TensorProduct(ChannelForm):
     """Channels that each act on a subsystem of their own.
 
     Attributes:
         parts: Two or more, the first on the most significant levels. Each may have any form.
     """
 
-    parts: tuple[Channel, ...]
+    parts: tuple[BareChannel, ...]
 
     @property
     def dimension(self) -> int:
@@ -40,7 +37,7 @@ class TensorProduct:
         kraus.require_dense(qubits_for(self.dimension), "tensor product")
         weights, dimension = np.ones(1), 1
         for part in self.parts:
-            matrices = kraus.independent(part.formed[0].matrices())
+            matrices = kraus.independent(part.computed_kraus.matrices())
             weights = np.outer(weights, np.linalg.norm(matrices, 2, axis=(1, 2)) ** 2).ravel()
             dimension *= part.dimension
             kraus.require_room(len(weights), dimension)
@@ -48,17 +45,17 @@ class TensorProduct:
             weights = weights[weights >= kraus_set.NULL_WEIGHT]
         return len(weights)
 
-    def to_kraus(self) -> Formed:
+    def to_kraus(self) -> KrausOperators:
         """An operator for each choice of one from every part, less the null ones."""
         self.count_kraus()  # Refuses before the memory is taken.
-        return functools.reduce(_side_by_side, (part.formed for part in self.parts))
+        return functools.reduce(_side_by_side, (part.computed_kraus for part in self.parts))
 
     def __str__(self) -> str:
         return f"a tensor product of {len(self.parts)} channels"
 
 
-def _side_by_side(left: Formed, right: Formed) -> Formed:
+def _side_by_side(left: KrausOperators, right: KrausOperators) -> KrausOperators:
     # Products of complete, independent sets are so too, and only the small sets are checked.
-    lefts, rights = (kraus.independent(side.matrices()) for side, _ in (left, right))
+    lefts, rights = (kraus.independent(side.matrices()) for side in (left, right))
     products = [Operator(np.kron(a, b)) for a in lefts for b in rights]
     return kraus_set.joined(left, right, kraus_set.without_null(products))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from cirq_tud._util import limits
-from cirq_tud.problem import completeness, kraus
+from cirq_tud.problem import completeness, fingerprints, precision, superoperators
+from cirq_tud.problem.forms.bare_channel import ChannelForm, KrausOperators
 from cirq_tud.problem.operators import Encoded, Operator, known_operator, levels, norm_bound
 
 # Each operator costs circuits or ancillas, and no number of shots could see a weight this small.
@@ -16,7 +17,7 @@ NULL_WEIGHT = 1e-11
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class KrausSet:
+class KrausSet(ChannelForm):
     """The map ρ → Σ A ρ A†.
 
     Attributes:
@@ -31,28 +32,23 @@ class KrausSet:
     def dimension(self) -> int:
         return levels(self.operators[0])
 
-    def to_kraus(self) -> Formed:
-        """Itself, with nothing to note."""
-        return self, ()
+    def to_kraus(self) -> KrausOperators:
+        return KrausOperators(self.operators, self.dropped_weight)
 
-    def matrices(self) -> np.ndarray:
-        """The operators, stacked, and complete even where block encodings were nearly so."""
-        operators: Sequence[Operator | Encoded] = completeness.explicit(self.operators)
-        if operators[0].num_qubits <= limits.MAX_DENSE_QUBITS:
-            kraus.require_room(len(operators), self.dimension)
-        if any(isinstance(operator, Encoded) for operator in self.operators):
-            operators, _ = completeness.trace_preserving(list(operators))
-        return np.array([completeness.unpadded(a) for a in completeness.explicit(operators)])
+    def content(self) -> Any:
+        return fingerprints.content(self.operators)
+
+    def widened(self, width: int) -> KrausSet:
+        operators = (a.widened(width) if isinstance(a, Operator) else a for a in self.operators)
+        return KrausSet(tuple(operators), self.dropped_weight)
 
     def __str__(self) -> str:
         return f"{len(self.operators)} Kraus operator(s)"
 
 
-Formed = tuple[KrausSet, tuple[str, ...]]
-"""Kraus operators, and notes on what was repaired or dropped to get them."""
-
-
-def completed(operators: Sequence[Operator | Encoded], floor: float = NULL_WEIGHT) -> Formed:
+def completed(
+    operators: Sequence[Operator | Encoded], floor: float = NULL_WEIGHT
+) -> KrausOperators:
     """The operators with Σ A†A repaired to I, and without those that weigh less than the floor.
 
     Raises:
@@ -60,11 +56,22 @@ def completed(operators: Sequence[Operator | Encoded], floor: float = NULL_WEIGH
     """
     repaired, repairs = completeness.trace_preserving(list(operators))
     inherited = [note for value in operators if isinstance(value, Encoded) for note in value.notes]
-    kept, dropped = without_null(repaired, floor)
-    return kept, (*repairs, *inherited, *dropped)
+    kept = without_null(repaired, floor)
+    return kept._replace(notes=(*repairs, *inherited, *kept.notes))
 
 
-def without_null(operators: Sequence[Operator | Encoded], floor: float = NULL_WEIGHT) -> Formed:
+def from_choi_tensor(
+    tensor: np.ndarray, rounding: float = precision.DOUBLE, nearest: bool = False
+) -> KrausOperators:
+    """The operators of `superoperators.to_kraus`, which takes the same arguments, `completed`."""
+    matrices, repairs = superoperators.to_kraus(tensor, rounding, nearest)
+    kept = completed(list(map(Operator, matrices)))
+    return kept._replace(notes=(*repairs, *kept.notes))
+
+
+def without_null(
+    operators: Sequence[Operator | Encoded], floor: float = NULL_WEIGHT
+) -> KrausOperators:
     """The operators whose ‖A‖² reaches the floor."""
     kept, null = [], []
     for operator in operators:
@@ -78,12 +85,12 @@ def without_null(operators: Sequence[Operator | Encoded], floor: float = NULL_WE
     note = (
         f"Dropped {len(null)} numerically null Kraus operator(s) of total weight {sum(null):.1e}."
     )
-    return KrausSet(tuple(kept), sum(null)), (note,) if null else ()
+    return KrausOperators(tuple(kept), sum(null), (note,) if null else ())
 
 
-def joined(first: Formed, second: Formed, product: Formed) -> Formed:
+def joined(
+    first: KrausOperators, second: KrausOperators, product: KrausOperators
+) -> KrausOperators:
     """The product of two sets, with the dropped weights and the notes of all three."""
-    steps = first, second, product
-    dropped = sum(each.dropped_weight for each, _ in steps)
-    notes = tuple(note for _, each in steps for note in each)
-    return KrausSet(product[0].operators, dropped), notes
+    dropped = first.dropped_weight + second.dropped_weight + product.dropped_weight
+    return KrausOperators(product.operators, dropped, first.notes + second.notes + product.notes)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import ast
 import cmath
 import functools
-from collections.abc import Callable
+import operator
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,10 @@ import sympy
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief
-from cirq_tud.problem import expressions
 from cirq_tud.problem.drives import ROUNDING, Curve
-from cirq_tud.problem.expressions import Parameters, plain
+from cirq_tud.problem.notation import expressions
+from cirq_tud.problem.notation.expressions import Function, Operation, Parameters, plain
 
-Function = Callable[[float], complex]
 Values = tuple[tuple[str, complex], ...]
 
 # Enough to learn the size of what is under a root.
@@ -62,7 +60,8 @@ class _Formula:
         self._source, self._values, self._time = source, values, time
         self.landmarks: set[float] = set()
         if isinstance(source, str):
-            self._function = self._compiled(expressions.parse(source, {}))
+            tree = expressions.parse(source, {})
+            self._function = expressions.to_function(tree, self._variable, self._amend)
         else:
             self._function = self._from_sympy(source)
 
@@ -80,36 +79,25 @@ class _Formula:
             raise TudError(f"{brief(self._source)} is not a finite number at t = {t:g}")
         return plain(value)
 
-    def _compiled(self, node: ast.AST) -> Function:
-        match node:
-            case ast.Name(id="t"):
-                return float
-            case ast.Name(id=name):
-                value = dict(self._values)[name]
-                return lambda t: value
-            case ast.Constant(value=float() | complex() as number):
-                return lambda t: number
-            case ast.UnaryOp(op=op, operand=operand):
-                sign, inner = expressions.OPERATORS[type(op)], self._compiled(operand)
-                return lambda t: plain(sign(inner(t)))
-            case ast.BinOp(left=left, op=op, right=right):
-                join = expressions.OPERATORS[type(op)]
-                first, second = self._compiled(left), self._compiled(right)
-                if isinstance(op, ast.Add | ast.Sub):
-                    self._mark(lambda t: join(first(t), second(t)))
-                if isinstance(op, ast.Pow) and _has_time(left) and self._is_fraction(right):
-                    first = self._under_root(first)
-                return lambda t: plain(join(first(t), second(t)))
-            case ast.Call(func=ast.Name(id=name), args=[argument]):
-                outer, inner = expressions.FUNCTIONS[name], self._compiled(argument)
-                if name == "sqrt" and _has_time(argument):
-                    inner = self._under_root(inner)
-                return lambda t: plain(outer(inner(t)))
-        raise AssertionError(node)
+    def _variable(self, name: str) -> Function:
+        if name == "t":
+            return float
+        value = dict(self._values)[name]
+        return lambda t: value
 
-    def _is_fraction(self, exponent: ast.AST) -> bool:
-        values = [] if _has_time(exponent) else self._coarse(self._compiled(exponent))
-        return any(value.real % 1 for value in values)
+    def _amend(self, operation: Operation, operands: list[Function]) -> list[Function]:
+        """Looks for a landmark in each sum, and guards each root of a function of t."""
+        function, first, last = operation.function, operands[0], operands[-1]
+        if function in (operator.add, operator.sub):
+            self._mark(lambda t: function(first(t), last(t)))
+        elif function in (cmath.sqrt, operator.pow):
+            varies = ["t" in expressions.names_in_tree(tree) for tree in operation.operands]
+            is_root = varies == [True] or (
+                varies == [True, False] and any(power.real % 1 for power in self._coarse(last))
+            )
+            if is_root:
+                return [self._under_root(first), *operands[1:]]
+        return operands
 
     def _under_root(self, inner: Function) -> Function:
         """An imaginary root would turn a negative rate into a positive one, so it is refused."""
@@ -167,7 +155,3 @@ def _numeric(t: sympy.Dummy, expression: sympy.Expr) -> Function:
             return function(np.float64(moment))
 
     return quiet
-
-
-def _has_time(node: ast.AST) -> bool:
-    return any(isinstance(each, ast.Name) and each.id == "t" for each in ast.walk(node))

@@ -1,7 +1,8 @@
 """Numbers as users write them: `0.3j`, `1-2i`, `sqrt(1 - gamma)`, or a SymPy expression.
 
-Text is parsed to a syntax tree, and a whitelist of its nodes is computed in floating point. No code
-runs, and since no integer is ever exact, a tower of powers overflows at once.
+`parse` turns text into a tree of numbers, names and whitelisted operations. `to_function` is the
+one evaluator of such trees, for constants and for drives. No code runs, and since it computes in
+floating point, a tower of powers overflows at once.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import operator
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -68,6 +69,20 @@ _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?:\s*(?P<unit>[ijIJ])\b)?"
     r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/()])|(?P<other>\S))"
 )
+
+
+class Operation(NamedTuple):
+    """One of `OPERATORS` or `FUNCTIONS`, with its one or two operands."""
+
+    function: Callable[..., complex]
+    operands: tuple[Tree, ...]
+
+
+Tree = complex | str | Operation
+"""A parsed expression: a number, a name, or an operation on other trees."""
+
+Function = Callable[[float], complex]
+"""A function of the running time t."""
 
 
 class Watched(Mapping[str, complex]):
@@ -137,38 +152,55 @@ def names_in(value: str | sympy.Basic) -> set[str]:
     if not isinstance(value, str):
         return {normal_form(str(symbol)) for symbol in value.free_symbols}
     try:
-        nodes = list(ast.walk(parse(value, {})))
+        return names_in_tree(parse(value, {}))
     except TudError:
         return set()  # Reading it as a number reports the fault, with its place.
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    return {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+
+
+def names_in_tree(tree: Tree) -> set[str]:
+    if isinstance(tree, Operation):
+        return set().union(*map(names_in_tree, tree.operands))
+    return {tree} if isinstance(tree, str) else set()
+
+
+def to_function(
+    tree: Tree,
+    variable: Callable[[str], Function],
+    amend: Callable[[Operation, list[Function]], list[Function]] | None = None,
+) -> Function:
+    """The tree as nested closures, which are quick to call at many times.
+
+    Args:
+        tree: From `parse`.
+        variable: Gives the function that a name stands for.
+        amend: Sees each operation with the functions of its operands, and returns those to use.
+    """
+    if isinstance(tree, str):
+        return variable(tree)
+    if not isinstance(tree, Operation):
+        return lambda t: tree
+    operands = [to_function(operand, variable, amend) for operand in tree.operands]
+    operands = amend(tree, operands) if amend else operands
+    function, first, last = tree.function, operands[0], operands[-1]
+    if len(operands) == 1:
+        return lambda t: plain(function(first(t)))
+    return lambda t: plain(function(first(t), last(t)))
 
 
 def _from_text(text: str, parameters: Parameters) -> complex:
-    def compute(node: ast.AST) -> complex:
-        match node:
-            case ast.Constant(value=float() | complex() as number):
-                return number
-            case ast.Name(id=name):
-                return lookup(name, parameters, CONSTANTS)
-            case ast.UnaryOp(op=op, operand=operand):
-                return plain(OPERATORS[type(op)](compute(operand)))
-            case ast.BinOp(left=left, op=op, right=right):
-                return plain(OPERATORS[type(op)](compute(left), compute(right)))
-            case ast.Call(func=ast.Name(id=name), args=[argument]):
-                return plain(FUNCTIONS[name](compute(argument)))
-        raise AssertionError(node)
+    def constant(name: str) -> Function:
+        return lambda t: lookup(name, parameters, CONSTANTS)
 
     try:
-        return compute(parse(text, parameters))
+        return to_function(parse(text, parameters), constant)(0.0)
     except TudError:
         raise
     except ValueError:
         raise TudError(f"{brief(text)} is outside a function's domain") from None
 
 
-def parse(text: str, parameters: Parameters) -> ast.expr:
-    """The syntax tree, which holds only numbers, names, `OPERATORS` and calls of `FUNCTIONS`."""
+def parse(text: str, parameters: Parameters) -> Tree:
+    """The tree of an expression. `parameters` serve only to refuse "2j" where j is one of them."""
     if len(text) > limits.MAX_EXPRESSION_LENGTH:
         raise TudError(f"an expression may have {limits.MAX_EXPRESSION_LENGTH} characters at most")
     names: list[str] = []
@@ -196,21 +228,22 @@ def parse(text: str, parameters: Parameters) -> ast.expr:
             raise TudError(f"{brief(text)} is too large to be a number")
         return names[int(node.id[1:])]
 
-    def checked(node: ast.expr, depth: int) -> ast.expr:
+    def checked(node: ast.expr, depth: int) -> Tree:
         if depth > 8 * limits.MAX_NESTING:
             raise RecursionError
         match node:
-            case ast.Constant(value=float() | complex()):
-                return node
+            case ast.Constant(value=float() | complex() as number):
+                return number
             case ast.Name():
-                return ast.Name(name_of(node))
+                return name_of(node)
             case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
-                return ast.UnaryOp(op, checked(operand, depth + 1))
+                return Operation(OPERATORS[type(op)], (checked(operand, depth + 1),))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
-                return ast.BinOp(checked(left, depth + 1), op, checked(right, depth + 1))
+                operands = checked(left, depth + 1), checked(right, depth + 1)
+                return Operation(OPERATORS[type(op)], operands)
             case ast.Call(func=ast.Name() as function, args=[argument], keywords=[]):
                 name = choose(name_of(function), FUNCTIONS, "function")
-                return ast.Call(ast.Name(name), [checked(argument, depth + 1)], [])
+                return Operation(FUNCTIONS[name], (checked(argument, depth + 1),))
         raise SyntaxError
 
     spelled_out = _BARE_ROOT.sub(r"sqrt(\1)", _SUPERSCRIPT.sub(r"**(\g<0>)", text))

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from cirq_tud._util import limits
-from cirq_tud.problem import kraus, kraus_set, superoperators
+from cirq_tud.problem import fingerprints, kraus, superoperators
+from cirq_tud.problem.forms import kraus_set
+from cirq_tud.problem.forms.bare_channel import ChannelForm, KrausOperators
 from cirq_tud.problem.local_circuits import LocalCircuit
 from cirq_tud.problem.operators import Operator
 
@@ -16,7 +19,7 @@ _MAX_WIDE_WORK = 2**30
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class NoisyCircuit:
+class NoisyCircuit(ChannelForm):
     """Repeated circuits, one after another.
 
     Attributes:
@@ -29,7 +32,7 @@ class NoisyCircuit:
     def dimension(self) -> int:
         return 2 ** self.blocks[0].num_sites
 
-    def to_kraus(self) -> kraus_set.Formed:
+    def to_kraus(self) -> KrausOperators:
         """Orthogonal operators of the whole circuit."""
         width = self.blocks[0].num_sites
         kraus.require_dense(width, "circuit")
@@ -38,11 +41,17 @@ class NoisyCircuit:
         total = np.eye(4**width, dtype=complex)
         for block in self.blocks:
             total = np.linalg.matrix_power(_superoperator(block), block.repetitions) @ total
-        matrices, repairs = superoperators.to_kraus(
-            superoperators.from_superoperator(total, "cirq")
-        )
-        operators, notes = kraus_set.completed(list(map(Operator, matrices)))
-        return operators, (*repairs, *notes)
+        return kraus_set.from_choi_tensor(superoperators.from_superoperator(total, "cirq"))
+
+    def content(self) -> Any:
+        terms = []
+        for block in self.blocks:
+            operations = [(op.sites, fingerprints.content(op.kraus)) for op in block.operations]
+            terms.append((block.num_sites, block.repetitions, operations))
+        return fingerprints.digest(self, terms)
+
+    def widened(self, width: int) -> NoisyCircuit:
+        return NoisyCircuit(tuple(dataclasses.replace(b, num_sites=width) for b in self.blocks))
 
     def __str__(self) -> str:
         count = sum(len(block.operations) * block.repetitions for block in self.blocks)
@@ -63,8 +72,8 @@ class NoisyCircuit:
         kraus.require_room(count, self.dimension)
         products = [np.eye(self.dimension, dtype=complex)]
         for block in self.blocks:
-            for step in block.operations * block.repetitions:
-                products = [_applied(a, step.sites, b) for b in products for a in step.kraus]
+            for op in block.operations * block.repetitions:
+                products = [_applied(a, op.sites, b) for b in products for a in op.kraus]
         return kraus.independent(np.array(products))
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError
-from cirq_tud.problem import kraus, kraus_set, propagators, superoperators
+from cirq_tud.problem import fingerprints, kraus, master_equation, superoperators
 from cirq_tud.problem.drives import Driven, as_driven
+from cirq_tud.problem.fingerprints import exact_content
+from cirq_tud.problem.forms import kraus_set
+from cirq_tud.problem.forms.bare_channel import ChannelForm, KrausOperators
 from cirq_tud.problem.operators import Operator
 
 _MAX_LEVELS = 2**limits.MAX_SUPEROPERATOR_QUBITS
@@ -21,7 +25,7 @@ _MAX_DRIVEN_NORM = 1e5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Lindbladian:
+class Lindbladian(ChannelForm):
     """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2) + Σ G(ρ).
 
     Attributes:
@@ -72,7 +76,7 @@ class Lindbladian:
             if not curve.text:
                 curve.require_unchanged()
 
-    def to_kraus(self) -> kraus_set.Formed:
+    def to_kraus(self) -> KrausOperators:
         """Orthogonal operators, heaviest first, from the propagator."""
         if self.dimension > _MAX_LEVELS:
             raise kraus.OutOfReachError(
@@ -83,9 +87,17 @@ class Lindbladian:
             tensor = superoperators.from_superoperator(self._integrated(), "cirq")
         else:
             tensor = superoperators.evolved(self.generator(), self.time)
-        matrices, repairs = superoperators.to_kraus(tensor)
-        operators, notes = kraus_set.completed(list(map(Operator, matrices)))
-        return operators, (*repairs, *notes)
+        return kraus_set.from_choi_tensor(tensor)
+
+    def content(self) -> Any:
+        # Every digit counts: a term twelve decades below the largest can still have time to act.
+        energy = self.hamiltonian and exact_content(self.hamiltonian)
+        jumps, whole = (list(map(exact_content, each)) for each in (self.jumps, self.liouvillians))
+        return fingerprints.digest(self, (self.dimension, self.time, energy, jumps, whole))
+
+    def widened(self, width: int) -> Lindbladian:
+        energy = self.hamiltonian and self.hamiltonian.widened(width)
+        return Lindbladian(energy, tuple(jump.widened(width) for jump in self.jumps), self.time)
 
     def generator(self) -> np.ndarray:
         """If it is not driven, the matrix that acts on the stacked rows of ρ."""
@@ -110,7 +122,7 @@ class Lindbladian:
             )
         self.require_unchanged()
         jumps = list(map(as_driven, self.jumps))
-        return propagators.propagator(self._energy(), jumps, self.liouvillians, self.time)
+        return master_equation.propagator(self._energy(), jumps, self.liouvillians, self.time)
 
     def _energy(self) -> Driven:
         return as_driven(self.hamiltonian or Operator(np.zeros((self.dimension,) * 2)))
