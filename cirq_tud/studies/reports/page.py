@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import base64
 import html
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 from matplotlib.figure import Figure
 
 from cirq_tud._util import text_tables
 from cirq_tud._version import __version__
 from cirq_tud.studies.reports import plots
-
-if TYPE_CHECKING:
-    from cirq_tud.studies.reports.report import Report
+from cirq_tud.studies.reports.rows import Row
 
 _WIDTH = 9.5
 _CHIPS_IN_A_LINE = 3
@@ -33,18 +30,33 @@ img { max-width: 100%; } .small p, p.small { color: #555; font-size: .88rem; mar
 """
 
 
-def render(report: Report) -> str:
-    title = html.escape(report.title or "Methods compared")
-    versions = ", ".join(
-        f"{name} {version}" for name, version in report.rows[0].program.versions.items()
-    )
-    parts = [f'<div class="verdict">{text_tables.html_paragraphs([report.recommendation])}</div>']
-    for rows in report.by_profile():
-        best = next((n for n, row in enumerate(rows, start=1) if row is report.recommended), None)
-        parts.append(f'<div class="wide">{text_tables.to_html(report.table(rows), best)}</div>')
-    parts.append(f'<div class="small">{text_tables.html_paragraphs(report.remarks())}</div>')
+def render(
+    title: str,
+    verdict: str,
+    tables: Sequence[str],
+    remarks: Sequence[str],
+    rows: Sequence[Row],
+    precision: float,
+) -> str:
+    """The page's HTML, with the parts in the order of the arguments.
+
+    Args:
+        title: The heading, as plain text.
+        verdict: The recommendation, as plain text.
+        tables: The HTML of one table for each profile.
+        remarks: The footnotes, as plain text.
+        rows: What the plots show.
+        precision: The standard error that the error budget marks.
+    """
+    title = html.escape(title)
+    versions = ", ".join(f"{name} {version}" for name, version in rows[0].program.versions.items())
+    parts = [
+        f'<div class="verdict">{text_tables.html_paragraphs([verdict])}</div>',
+        *(f'<div class="wide">{table}</div>' for table in tables),
+        f'<div class="small">{text_tables.html_paragraphs(remarks)}</div>',
+    ]
     with plots.style():
-        for heading, caption, figure in _figures(report):
+        for heading, caption, figure in _figures(rows, precision, len(tables) > 1):
             data = base64.b64encode(plots.to_bytes(figure, "svg")).decode()
             image = f'<img alt="{heading}" src="data:image/svg+xml;base64,{data}">'
             parts.append(f'<h2>{heading}</h2>\n<p class="small">{caption}</p>\n{image}')
@@ -67,16 +79,16 @@ def render(report: Report) -> str:
 """
 
 
-def _figures(report: Report) -> Iterator[tuple[str, str, Figure]]:
-    rows, several = report.rows, len(report.by_profile()) > 1
-    labels = [
-        plots.literal(f"{row.method}, {row.profile[:24]}" if several else row.method)
-        for row in rows
-    ]
+def _figures(
+    rows: Sequence[Row], precision: float, name_profiles: bool
+) -> Iterator[tuple[str, str, Figure]]:
+    """Each plot's heading, caption and figure."""
+    names = (f"{row.method}, {row.profile[:24]}" if name_profiles else row.method for row in rows)
+    labels = list(map(plots.literal, names))
     height = 1.3 + 0.32 * len(rows)
 
     figure = Figure(figsize=(_WIDTH, height))
-    plots.error_budget(figure.add_subplot(), rows, labels, report.precision)
+    plots.error_budget(figure.add_subplot(), rows, labels, precision)
     yield (
         "Error budget",
         "The precision is reachable where both the mitigated bias and the systematic error lie "

@@ -124,7 +124,13 @@ class Report:
         """One self-contained page, with plots."""
         from cirq_tud.studies.reports import page  # Matplotlib is slow to import.
 
-        return page.render(self)
+        tables, title = [], self.title or "Methods compared"
+        for rows in self.by_profile():
+            best = next((n for n, row in enumerate(rows, start=1) if row is self.recommended), None)
+            tables.append(text_tables.to_html(self.table(rows), best))
+        return page.render(
+            title, self.recommendation, tables, self.remarks(), self.rows, self.precision
+        )
 
     def by_profile(self) -> list[list[Row]]:
         profiles = dict.fromkeys(row.program.profile for row in self.rows)
