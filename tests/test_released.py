@@ -1,11 +1,12 @@
 """Holds the package to what was released: the interface may grow, but nothing may go or change.
 
-`tests/data/released` was recorded from the released package with the `describe` functions below.
+`tests/data/released` was recorded from each release with the `describe` functions below.
 """
 
 import argparse
 import contextlib
 import csv
+import functools
 import inspect
 import io
 import json
@@ -25,7 +26,10 @@ from cirq_tud.cli import main
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "tests/data/released"
-INTERFACE = json.loads((RELEASED / "interface.json").read_text("utf-8"))
+INTERFACES = {
+    release: json.loads((RELEASED / file).read_text("utf-8"))
+    for release, file in {"first": "interface.json", "second": "interface_2.json"}.items()
+}
 MANUAL = json.loads((RELEASED / "manual.json").read_text("utf-8"))
 PROBLEM = RELEASED / "examples/gad.toml"
 
@@ -46,6 +50,7 @@ def describe_parameters(function: Callable[..., Any]) -> dict[str, Description]:
     return described
 
 
+@functools.cache
 def describe_command() -> dict[str, dict[str, Description]]:
     """Each subcommand's arguments, from the parser that `main` uses."""
     parse = argparse.ArgumentParser.parse_known_args
@@ -111,6 +116,7 @@ def _fields(value: Any, prefix: str = "") -> Iterator[str]:
             yield from _fields(entry, f"{path}.")
 
 
+@functools.cache
 def returned_objects() -> dict[str, Any]:
     """One of each thing that a user gets back."""
     problem = tud.load_problem(PROBLEM)
@@ -140,7 +146,8 @@ def returned_objects() -> dict[str, Any]:
 
 def assert_takes_the_same_calls(name: str, function: Any, released: dict[str, Description]) -> None:
     today = describe_parameters(function)
-    if name == "compare" and today.get("progress", {}).get("default") == "None":
+    defaults = [each.get("progress", {}).get("default") for each in (released, today)]
+    if name == "compare" and defaults == ["False", "None"]:
         today["progress"]["default"] = "False"  # The one default that may change, and only so.
     for key in today.keys() & released.keys():
         if "default" not in released[key]:
@@ -159,10 +166,19 @@ def assert_has_members(name: str, owner: Any, released: Description) -> None:
             assert_takes_the_same_calls(f"{name}.{member}", getattr(owner, member), parameters)
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_public_names(name: str) -> None:
+def recorded(part: str) -> list[Any]:
+    """Each release's entries in this part of its interface, as (name, description) parameters."""
+    return [
+        pytest.param(name, released, id=f"{release}-{name}")
+        for release, interface in INTERFACES.items()
+        for name, released in interface[part].items()
+    ]
+
+
+@pytest.mark.parametrize(("name", "released"), recorded("names"))
+def test_public_names(name: str, released: Description) -> None:
     assert name in tud.__all__
-    value, released = getattr(tud, name), INTERFACE["names"][name]
+    value = getattr(tud, name)
     if "parameters" in released:
         assert_takes_the_same_calls(name, value, released["parameters"])
     assert set(released.get("bases", [])) <= {c.__name__ for c in getattr(value, "__mro__", [])}
@@ -175,23 +191,26 @@ def test_public_names(name: str) -> None:
         ), f"{name}.{member} is gone"
 
 
-def test_returned_objects() -> None:
-    examples = returned_objects()
-    for name, released in INTERFACE["returned"].items():
-        assert_has_members(name, examples[name], released)
+@pytest.mark.parametrize(("name", "released"), recorded("returned"))
+def test_returned_objects(name: str, released: Description) -> None:
+    assert_has_members(name, returned_objects()[name], released)
 
 
-@pytest.mark.parametrize("command", INTERFACE["command"])
-def test_flags(command: str) -> None:
-    today, released = describe_command()[command], INTERFACE["command"][command]
+@pytest.mark.parametrize(("command", "released"), recorded("command"))
+def test_flags(command: str, released: Description) -> None:
+    today = describe_command()[command]
     assert {flag: today.get(flag) for flag in released} == released
     assert [flag for flag in today.keys() - released.keys() if today[flag]["required"]] == []
 
 
-def test_fields_and_columns(tmp_path: Path) -> None:
-    today = describe_outputs(tmp_path)
-    for output, fields in INTERFACE["outputs"].items():
-        assert [field for field in fields if field not in today[output]] == [], output
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory: pytest.TempPathFactory) -> dict[str, list[str]]:
+    return describe_outputs(tmp_path_factory.mktemp("outputs"))
+
+
+@pytest.mark.parametrize(("output", "fields"), recorded("outputs"))
+def test_fields_and_columns(output: str, fields: list[str], outputs: dict[str, list[str]]) -> None:
+    assert [field for field in fields if field not in outputs[output]] == []
 
 
 @pytest.mark.parametrize("page", MANUAL)
