@@ -56,7 +56,7 @@ def plain_steps(problem: tud.Problem, steps: int) -> cirq.Circuit:
         ancillas = [cirq.NamedQubit(f"a{channel.sites[0]}_{n}") for n in range(count)]
         if count == len(channel.sites) == 1:
             # Any completion takes three CZ. This one takes the textbook's two, or one.
-            matrix = gate_steps.to_matrix(dilator.dilation(channel.kraus).steps, [0, 1])
+            matrix = gate_steps.to_matrix(dilator.dilation(channel.kraus).ops, [0, 1])
         else:
             padded = np.pad(channel.kraus, ((0, 2**count - len(channel.kraus)), (0, 0), (0, 0)))
             matrix = canonical.completed(padded.reshape(-1, size))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
-from cirq_tud.compiler import shortening, sketching
+from cirq_tud.compiler import dilation_fitting, sketching
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.execution.prediction.run_error import RunError, predicted_error
 from cirq_tud.hardware import Profile
@@ -42,7 +42,7 @@ def price(pruned: Pruned, method: Method, profile: Profile, options: Options) ->
     return Price(options, gates, work, predicted_error(Executable.of(program), time_budget=0))
 
 
-def noise_of(profile: Profile, options: Options) -> shortening.Noise:
+def noise_of(profile: Profile, options: Options) -> dilation_fitting.Noise:
     """The error that noise and shots leave in a circuit of a given size, for a fit to weigh."""
     return functools.partial(_noise, profile, options.shots)
 

@@ -1,1 +1,5 @@
-"""Structured Cirq gates, and their synthesis into one- and two-qubit matrices."""
+"""Circuits, before any processor is chosen.
+
+`gates` has the structured Cirq gates from which the methods build circuits. `synthesis` breaks
+unitaries, states and channels into one- and two-qubit matrices.
+"""

@@ -16,10 +16,10 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud._version import __version__
 from cirq_tud.compiler import denominators, measurements
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.compiler.dilation_fitting import DilationFitter, Noise
 from cirq_tud.compiler.lowering import Lowered, lower_quietly
 from cirq_tud.compiler.lowering.dense_gates import GateFitter
-from cirq_tud.compiler.lowering.peephole_search import Trimming
-from cirq_tud.compiler.shortening import Noise, Shortener
+from cirq_tud.compiler.lowering.peephole_search import PeepholeSettings
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
@@ -33,8 +33,8 @@ from cirq_tud.problem.problems import Problem
 from cirq_tud.problem.pruning import Pruned
 
 _CURVE_POINTS = 400
-# The work that trimming may spend on a branch and on a program, as `search.Budget` counts it.
-_TRIMMING_PER_BRANCH, _TRIMMING_PER_PROGRAM = 0.5, 1.2
+# The peephole search's time budget for a branch and for a program, as `Search` counts it.
+_PEEPHOLE_BRANCH_SECONDS, _PEEPHOLE_PROGRAM_SECONDS = 0.5, 1.2
 
 
 @single_threaded()
@@ -66,22 +66,22 @@ def compile_with(
         lower = functools.partial(
             _lowered, plan, method, profile, seed, GateFitter(profile.native_gate)
         )
-        shortener = Shortener(plan, pruned.problem, profile.native_gate, lower, noise)
+        dilations = DilationFitter(plan, pruned.problem, profile.native_gate, lower, noise)
         for number, planned in enumerate(progress.track(plan.branches, f"lowering {method.name}")):
-            branch, lowered = shortener.shortest(planned)
+            branch, lowered = dilations.shortest(planned)
             circuits += _measured(number, branch, lowered)
             for measurement in branch.measurements:
                 digest.update(lowered.digest(measurement.rotations))
 
     digits, tag = max(3, len(str(len(circuits) - 1))), digest.hexdigest()[:8]
     keyed = [dataclasses.replace(c, key=f"c{n:0{digits}}_{tag}") for n, c in enumerate(circuits)]
-    bounds = {name: bound + shortener.errors[name] for name, bound in plan.bounds.items()}
+    bounds = {name: bound + dilations.errors[name] for name, bound in plan.bounds.items()}
     program = program_of(pruned, method, profile, options, plan, keyed, bounds)
     notes = [
         *problem.notes,
         *(() if method.is_local else problem.channel.kraus_notes),
         *program.notes,
-        *shortener.notes,
+        *dilations.notes,
         *_peephole_notes(circuits),
     ]
     find_exact = functools.partial(_exact, problem, method)
@@ -161,20 +161,22 @@ def _lowered(
         logical.all_qubits(),
         seed,
         placement=branch.placement,
-        trim=_trimming(branch, plan, method, profile),
+        peepholes=_peephole_settings(branch, plan, method, profile),
         fitter=None if branch.dense else fitter,  # That is fitted as a whole.
     )
 
 
-def _trimming(branch: Branch, plan: Plan, method: Method, profile: Profile) -> Trimming | None:
+def _peephole_settings(
+    branch: Branch, plan: Plan, method: Method, profile: Profile
+) -> PeepholeSettings | None:
     """For sequences of queries, which are built from CZs, where a CZ takes two native gates."""
     if not method.by_queries or branch.queries <= 1 or profile.native_gate.is_cz:
         return None
     sharing = sum(other.queries > 1 for other in plan.branches)
-    return Trimming(
+    return PeepholeSettings(
         ancillas=branch.heralds + branch.checks + branch.signs,
         checks=branch.checks,
-        seconds=min(_TRIMMING_PER_BRANCH, _TRIMMING_PER_PROGRAM / sharing),
+        seconds=min(_PEEPHOLE_BRANCH_SECONDS, _PEEPHOLE_PROGRAM_SECONDS / sharing),
     )
 
 

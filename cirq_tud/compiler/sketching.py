@@ -13,7 +13,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from cirq_tud.compiler import compilation, shortening
+from cirq_tud.compiler import compilation, dilation_fitting
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.compiler.lowering import Cost
 from cirq_tud.compiler.lowering.rough_size import RoughSize, rough_size
@@ -143,7 +143,7 @@ def _size(branch: Branch, profile: Profile) -> RoughSize:
         return RoughSize(branch.outlined_gates, branch.outlined_gates, branch.spins)
     circuit, process = branch.circuit(), branch.dense
     size = rough_size(circuit, profile, fits_gates=process is None)
-    fitted = shortening.expected_count(process, profile.native_gate) if process else None
+    fitted = dilation_fitting.expected_count(process, profile.native_gate) if process else None
     if process is None or fitted is None or fitted >= size.gates:
         return size
     rest = dataclasses.replace(branch, operations=process.replaced(branch.operations, []))

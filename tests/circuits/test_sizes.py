@@ -49,7 +49,7 @@ def jiggled(matrix, rng):
 
 
 def assert_same_gates(first, second):
-    assert [step.wires for step in first] == [step.wires for step in second]
+    assert [op.wires for op in first] == [op.wires for op in second]
     for a, b in zip(first, second, strict=True):
         assert abs(np.vdot(a.matrix, b.matrix)) / len(a.matrix) > 1 - 1e-9
 
@@ -115,9 +115,9 @@ def test_rounding_does_not_decide_the_gates(kind):
 @pytest.mark.parametrize("gate", NATIVE_GATES.values(), ids=NATIVE_GATES)
 def test_rounding_does_not_decide_the_rebasing(gate):
     points = np.array(list(itertools.product([0, 1, 2, 3, 6, 1.7, -1.7], repeat=3))) * np.pi / 24
-    blocks = two_qubit.interaction(points)
-    counts, layers = rebasing.rebase(blocks, gate)
-    same_counts, others = rebasing.rebase(jiggled(blocks, np.random.default_rng(0)), gate)
+    fused = two_qubit.interaction(points)
+    counts, layers = rebasing.rebase(fused, gate)
+    same_counts, others = rebasing.rebase(jiggled(fused, np.random.default_rng(0)), gate)
     assert (counts == same_counts).all()
     assert np.abs(np.einsum("...ij,...ij", layers.conj(), others)).min() > 2 - 1e-9
 
@@ -137,11 +137,11 @@ def test_lowering_says_when_the_peephole_caps_a_count():
     def lowered(width, depth):
         qubits = line(width)
         layer = [cirq.CNOT(a, b) for a, b in itertools.pairwise(qubits)]
-        turns = [
+        rotations = [
             [cirq.rx(n + q.x).on(q) for q in qubits] + [cirq.T.on_each(qubits)]
             for n in range(depth)
         ]
-        return tud.lower(cirq.Circuit([layer, turn] for turn in turns)).cost
+        return tud.lower(cirq.Circuit([layer, rotation] for rotation in rotations)).cost
 
     assert (lowered(3, 12).capped, lowered(3, 12).saved_by_peephole) == (True, 24 - 14)
     assert lowered(2, 12).capped

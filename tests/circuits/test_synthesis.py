@@ -11,6 +11,7 @@ from cirq_tud.circuits.synthesis import (
     projector_phase_circuits,
     search,
     state_preparation,
+    strategies,
     unitaries,
 )
 from cirq_tud.compiler.lowering import rebasing
@@ -18,13 +19,13 @@ from cirq_tud.hardware.native_gates import NATIVE_GATES
 from tests.helpers import line, pauli_matrix, random_kraus, random_unitary, rngs
 
 
-def matrix_of(steps, width):
-    return cirq.Circuit(operations_of(steps, line(width))).unitary(qubit_order=line(width))
+def matrix_of(ops, width):
+    return cirq.Circuit(operations_of(ops, line(width))).unitary(qubit_order=line(width))
 
 
-def cz_count(steps):
+def cz_count(ops):
     return rebasing.count_gates(
-        [step.matrix for step in steps if len(step.wires) == 2], NATIVE_GATES["cz"]
+        [op.matrix for op in ops if len(op.wires) == 2], NATIVE_GATES["cz"]
     ).sum()
 
 
@@ -46,9 +47,9 @@ def awkward_unitaries(width):
 @pytest.mark.parametrize(("width", "most"), [(3, 20), (4, 100)])
 def test_unitaries_with_degenerate_spectra(width, most):
     for number, matrix in enumerate(awkward_unitaries(width)):
-        steps = unitaries.unitary(matrix, range(width))
-        assert np.abs(matrix_of(steps, width) - matrix).max() < 1e-9
-        assert cz_count(steps) <= most or number == 7
+        ops = unitaries.unitary(matrix, range(width))
+        assert np.abs(matrix_of(ops, width) - matrix).max() < 1e-9
+        assert cz_count(ops) <= most or number == 7
 
 
 @pytest.mark.parametrize(("zeroed", "inputs"), [(1, 2), (2, 1), (2, 2), (1, 3)])
@@ -56,8 +57,8 @@ def test_isometries(zeroed, inputs):
     width = zeroed + inputs
     for matrix in awkward_unitaries(width):
         columns = matrix[:, : 2**inputs]
-        steps = unitaries.isometry(columns, range(zeroed), range(zeroed, width))
-        assert np.abs(matrix_of(steps, width)[:, : 2**inputs] - columns).max() < 1e-9
+        ops = unitaries.isometry(columns, range(zeroed), range(zeroed, width))
+        assert np.abs(matrix_of(ops, width)[:, : 2**inputs] - columns).max() < 1e-9
 
 
 @pytest.mark.parametrize(("width", "most"), [(1, 0), (2, 1), (3, 3), (4, 10), (5, 25)])
@@ -66,9 +67,9 @@ def test_states(width, most):
     dense = random_unitary(2**width, rng)[0]
     for amplitudes in (dense, dense * (np.arange(2**width) % 3 == 0), np.eye(2**width)[-1]):
         amplitudes = amplitudes / np.linalg.norm(amplitudes)
-        steps = state_preparation.prepare(amplitudes, range(width))
-        assert np.allclose(matrix_of(steps, width)[:, 0], amplitudes, atol=1e-10)
-        assert cz_count(steps) <= most
+        ops = state_preparation.prepare(amplitudes, range(width))
+        assert np.allclose(matrix_of(ops, width)[:, 0], amplitudes, atol=1e-10)
+        assert cz_count(ops) <= most
 
 
 @pytest.mark.parametrize("angles", [[0.3], [0.3, -0.3], [0, 0, 0.3, -0.3], [0.1, 0.7]])
@@ -79,10 +80,10 @@ def test_every_construction_of_a_projector_phase(angles, controls):
     expected = np.exp(1j * np.outer(angles, [1] + [-1] * (2**controls - 1))).ravel()
     state = np.random.default_rng(0).normal(size=2**width) + 0j
     state /= np.linalg.norm(state)
-    for steps in projector_phase_circuits.constructions(
+    for ops in projector_phase_circuits.constructions(
         np.array(angles), wires[: width - controls], wires[width - controls : width], wires[width:]
     ):
-        circuit = cirq.Circuit(operations_of(steps, line(width + 2)))
+        circuit = cirq.Circuit(operations_of(ops, line(width + 2)))
         actual = circuit.final_state_vector(
             initial_state=np.kron(state, [1, 0, 0, 0]),
             qubit_order=line(width + 2),
@@ -99,21 +100,21 @@ def test_select_by_rotations(rng):
     expected = scipy.linalg.block_diag(
         *(pauli_matrix({w: np.exp(1j * p)}) for w, p in zip(words, phases, strict=True))
     )
-    steps = pauli_select.cheapest_select(words, phases, range(bits + width))
-    assert np.allclose(matrix_of(steps, bits + width), expected, atol=1e-10)
+    ops = pauli_select.cheapest_select(words, phases, range(bits + width))
+    assert np.allclose(matrix_of(ops, bits + width), expected, atol=1e-10)
 
 
 def test_select_by_unary_iteration_wins_on_sparse_terms():
     words = ["I" * k + "XYZ"[k % 3] + "I" * (7 - k) for k in range(8)]
     phases = np.arange(8) / 3
-    steps = pauli_select.cheapest_select(words, phases, range(11), spare=[11, 12])
-    assert any(12 in step.wires for step in steps)
+    ops = pauli_select.cheapest_select(words, phases, range(11), spare=[11, 12])
+    assert any(12 in op.wires for op in ops)
     state = cirq.testing.random_superposition(2**11, random_state=0)
     expected = [
         pauli_matrix({w: np.exp(1j * p)}) @ part
         for w, p, part in zip(words, phases, state.reshape(8, -1), strict=True)
     ]
-    circuit = cirq.Circuit(operations_of(steps, line(13)))
+    circuit = cirq.Circuit(operations_of(ops, line(13)))
     actual = circuit.final_state_vector(
         initial_state=np.kron(state, [1, 0, 0, 0]), qubit_order=line(13), dtype=np.complex128
     )
@@ -129,7 +130,7 @@ def test_select_by_unary_iteration_wins_on_sparse_terms():
 )
 def test_fitted_dilations(kraus, most):
     goal = fitting.ChannelGoal(np.array(kraus), width=3)
-    steps = search.improved(14, goal, cirq.unitary(cirq.CZ), search.Budget(1)).ops()
-    actual = matrix_of(steps, 3)[:, :2].reshape(4, 2, 2)
+    ops = search.Search(cirq.unitary(cirq.CZ), 1).find(goal, strategies.Quick(14)).ops()
+    actual = matrix_of(ops, 3)[:, :2].reshape(4, 2, 2)
     assert np.allclose(cirq.kraus_to_choi(list(actual)), cirq.kraus_to_choi(kraus), atol=1e-8)
-    assert cz_count(steps) <= most
+    assert cz_count(ops) <= most

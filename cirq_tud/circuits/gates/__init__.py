@@ -1,4 +1,9 @@
-"""Structured Cirq gates. They keep their structure until lowering, and know nothing of devices."""
+"""Structured Cirq gates. They keep their structure until lowering, and know nothing of devices.
+
+`QuerySequenceGate` is a whole QSVT sequence, and `ProjectorPhaseGate` the phase between two of its
+queries. `encoding_gates` has the parts of block encodings. `controlled` and `inverted` act on lists
+of operations, and `Origin` tags an operation with its purpose.
+"""
 
 from cirq.protocols.json_serialization import _register_resolver
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import functools
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import cirq
 import numpy as np
@@ -28,22 +28,20 @@ _MAX_CACHED_QUBITS = 8
 
 
 class _MirroredGate(SynthesizedGate):
-    """A gate whose inverse runs the same steps backwards, so that the two cancel gate by gate."""
+    """A gate whose inverse runs the same ops backwards, so that the two cancel gate by gate."""
 
     inverted: bool
     _symbols: tuple[str, ...]
 
     @abc.abstractmethod
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]: ...
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]: ...
 
     def _forward_unitary(self) -> np.ndarray:
         wires = range(len(self._symbols))
-        return matrix_ops.to_matrix(self._forward_steps(wires, ()), wires)
+        return matrix_ops.to_matrix(self._forward_ops(wires, ()), wires)
 
     def ops(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[MatrixOp]:
-        forward = _remembered_steps(
-            self.inverse() if self.inverted else self, tuple(wires), tuple(spare)
-        )
+        forward = _cached_ops(self.inverse() if self.inverted else self, tuple(wires), tuple(spare))
         return matrix_ops.inverse(forward) if self.inverted else list(forward)
 
     def inverse(self) -> Self:
@@ -70,11 +68,11 @@ class _MirroredGate(SynthesizedGate):
 
 
 @functools.lru_cache(maxsize=64)
-def _remembered_steps(
+def _cached_ops(
     gate: _MirroredGate, wires: tuple[int, ...], spare: tuple[int, ...]
 ) -> list[MatrixOp]:
-    """A circuit holds each of these gates many times over, forwards and backwards."""
-    return gate._forward_steps(wires, spare)
+    """The gate's ops. They are cached, as a circuit holds one gate and its inverse many times."""
+    return gate._forward_ops(wires, spare)
 
 
 class StatePreparationGate(_MirroredGate):
@@ -82,6 +80,8 @@ class StatePreparationGate(_MirroredGate):
 
     Given several rows of amplitudes, it prepares row j when the leading qubits hold j.
     """
+
+    _arguments = "amplitudes", "inverted"
 
     def __init__(self, amplitudes: ArrayLike, inverted: bool = False) -> None:
         self.amplitudes = frozen_array(np.atleast_2d(amplitudes), complex)
@@ -92,10 +92,7 @@ class StatePreparationGate(_MirroredGate):
         width = index_bits(self.amplitudes.shape[1], "amplitudes")
         self._symbols = ("sel",) * self._num_selectors + ("Prep",) * width
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"amplitudes": self.amplitudes, "inverted": self.inverted}
-
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         split = self._num_selectors
         return state_preparation.prepare_selected(self.amplitudes, wires[:split], wires[split:])
 
@@ -103,20 +100,19 @@ class StatePreparationGate(_MirroredGate):
 class PauliSelectGate(_MirroredGate):
     """Σ_j e^{i phases[j]} |j><j| ⊗ words[j], with the index qubits first."""
 
+    _arguments = "words", "phases", "inverted"
+
     def __init__(self, words: Sequence[str], phases: ArrayLike, inverted: bool = False) -> None:
         self.words = tuple(words)
         self.phases = frozen_array(phases, float)
         self.inverted = inverted
         self._symbols = ("sel",) * index_bits(len(words), "words") + ("Pauli",) * len(words[0])
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"words": self.words, "phases": self.phases, "inverted": self.inverted}
-
     def with_control(self) -> PauliSelectGate:
         idle = ("I" * len(self.words[0]),) * len(self.words)
         return self._replace(words=idle + self.words, phases=np.pad(self.phases, (len(idle), 0)))
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         return pauli_select.cheapest_select(self.words, self.phases, wires, spare)
 
     def _forward_unitary(self) -> np.ndarray:
@@ -128,19 +124,18 @@ class PauliSelectGate(_MirroredGate):
 class MultiplexedRotationGate(_MirroredGate):
     """exp(i angles[j] P) on the last qubit when the others hold j, for P = X, Y or Z."""
 
+    _arguments = "axis", "angles", "inverted"
+
     def __init__(self, axis: str, angles: ArrayLike, inverted: bool = False) -> None:
         self.axis = axis
         self.angles = frozen_array(angles, float)
         self.inverted = inverted
         self._symbols = ("sel",) * index_bits(len(self.angles), "angles") + (f"R{axis.lower()}",)
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"axis": self.axis, "angles": self.angles, "inverted": self.inverted}
-
     def with_control(self) -> MultiplexedRotationGate:
         return self._replace(angles=np.pad(self.angles, (len(self.angles), 0)))
 
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         # Backwards it is the same gate, and opens with a CZ that a target in |0> makes free.
         rotation = multiplexers.multiplexed_rotation(self.axis, self.angles, wires[:-1], wires[-1])
         return rotation[::-1]
@@ -152,15 +147,14 @@ class MultiplexedRotationGate(_MirroredGate):
 class UnitaryGate(_MirroredGate):
     """A dense unitary. Unlike a `cirq.MatrixGate`, it decomposes at any width."""
 
+    _arguments = "matrix", "inverted"
+
     def __init__(self, matrix: ArrayLike, inverted: bool = False) -> None:
         self.matrix = frozen_array(matrix, complex)
         self.inverted = inverted
         self._symbols = ("U",) * index_bits(len(self.matrix), "rows")
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"matrix": self.matrix, "inverted": self.inverted}
-
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         return unitaries.unitary(self.matrix, wires)
 
     def _forward_unitary(self) -> np.ndarray:
@@ -173,6 +167,8 @@ class UnitaryGate(_MirroredGate):
 class IsometryGate(_MirroredGate):
     """A unitary that acts as the tall matrix when its leading qubits start in |0>."""
 
+    _arguments = "matrix", "inverted"
+
     def __init__(self, matrix: ArrayLike, inverted: bool = False) -> None:
         self.matrix = frozen_array(matrix, complex)
         self.inverted = inverted
@@ -180,16 +176,15 @@ class IsometryGate(_MirroredGate):
         self._num_zeroed = index_bits(len(self.matrix), "rows") - inputs
         self._symbols = ("0",) * self._num_zeroed + ("V",) * inputs
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"matrix": self.matrix, "inverted": self.inverted}
-
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         split = self._num_zeroed
         return unitaries.isometry(self.matrix, wires[:split], wires[split:])
 
 
 class MultiplexerGate(_MirroredGate):
     """The unitary matrices[j] on the last qubits when the leading ones hold j."""
+
+    _arguments = "matrices", "inverted"
 
     def __init__(self, matrices: ArrayLike, inverted: bool = False) -> None:
         self.matrices = frozen_array(matrices, complex)
@@ -198,9 +193,6 @@ class MultiplexerGate(_MirroredGate):
         targets = index_bits(self.matrices.shape[1], "rows")
         self._symbols = ("sel",) * self._num_selectors + ("U",) * targets
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"matrices": self.matrices, "inverted": self.inverted}
-
-    def _forward_steps(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
+    def _forward_ops(self, wires: Sequence[int], spare: Sequence[int]) -> list[MatrixOp]:
         split = self._num_selectors
         return unitaries.multiplexer(self.matrices, wires[:split], wires[split:])

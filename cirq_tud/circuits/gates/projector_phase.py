@@ -22,6 +22,8 @@ class MultiplexedPhaseGate(SynthesizedGate):
     The selectors come first. One angle of π/2 is the reflection i (2Π − I).
     """
 
+    _arguments: tuple[str, ...] = ("num_controls", "angles")
+
     def __init__(self, num_controls: int, angles: ArrayLike) -> None:
         self._num_controls = num_controls
         self._angles = frozen_array(angles, float)
@@ -38,9 +40,6 @@ class MultiplexedPhaseGate(SynthesizedGate):
     def _num_qubits_(self) -> int:
         return self._num_selectors + self._num_controls
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"num_controls": self.num_controls, "angles": self.angles}
-
     def inverse(self) -> MultiplexedPhaseGate:
         return self**-1
 
@@ -55,7 +54,7 @@ class MultiplexedPhaseGate(SynthesizedGate):
     def constructions(
         self, wires: Sequence[int], spare: Sequence[int] = ()
     ) -> list[list[MatrixOp]]:
-        """Alternative circuits, cheapest first."""
+        """Alternative circuits on these wires, cheapest first. They may borrow `spare` wires."""
         selectors, controls = wires[: self._num_selectors], wires[self._num_selectors :]
         return projector_phase_circuits.constructions(self.angles, selectors, controls, spare)
 
@@ -104,6 +103,8 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
             nor a finite real number.
     """
 
+    _arguments = "num_controls", "phi", "signed"
+
     def __init__(self, num_controls: int, phi: cirq.TParamVal, signed: bool = False) -> None:
         self._num_controls = whole_number(num_controls, "num_controls", 0 if signed else 1)
         self._num_selectors = int(bool(signed))
@@ -123,9 +124,6 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
     def angles(self) -> np.ndarray:
         return np.array([self.phi, -self.phi] if self.signed else [self.phi], dtype=float)
 
-    def _json_dict_(self) -> dict[str, Any]:
-        return {"num_controls": self.num_controls, "phi": self.phi, "signed": self.signed}
-
     def __pow__(self, exponent: Any) -> ProjectorPhaseGate:
         return self._replace(phi=self.phi * exponent)
 
@@ -134,13 +132,13 @@ class ProjectorPhaseGate(MultiplexedPhaseGate):
             return super()._decompose_(qubits)
         # The phase outside Π goes on every state, and the difference on those inside it.
         first, *rest = qubits
-        turns, zeros = self.phi / np.pi, [0] * len(rest)
+        half_periods, zeros = self.phi / np.pi, [0] * len(rest)
         if self.signed:
-            inside = cirq.ZPowGate(exponent=-4 * turns, global_shift=-0.5)
-            outside = cirq.ZPowGate(exponent=2 * turns, global_shift=-0.5)
+            inside = cirq.ZPowGate(exponent=-4 * half_periods, global_shift=-0.5)
+            outside = cirq.ZPowGate(exponent=2 * half_periods, global_shift=-0.5)
         else:
-            inside = cirq.ZPowGate(exponent=-2 * turns, global_shift=-1)
-            outside = cirq.ZPowGate(exponent=-turns)
+            inside = cirq.ZPowGate(exponent=-2 * half_periods, global_shift=-1)
+            outside = cirq.ZPowGate(exponent=-half_periods)
         flipped = [] if self.signed else [cirq.X(first), outside.on(first), cirq.X(first)]
         return [
             outside.on(first),

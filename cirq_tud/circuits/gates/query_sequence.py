@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import cirq
 import numpy as np
@@ -32,6 +31,8 @@ class QuerySequenceGate(StructuredGate):
         ValueError: If the angles are no table, or the length of a row is no power of two.
     """
 
+    _arguments = "query", "num_ancillas", "num_system", "angles", "turns", "starts_inverted"
+
     def __init__(
         self,
         query: cirq.FrozenCircuit,
@@ -53,10 +54,6 @@ class QuerySequenceGate(StructuredGate):
 
     def _num_qubits_(self) -> int:
         return self.num_selectors + self.num_ancillas + self.num_system
-
-    def _json_dict_(self) -> dict[str, Any]:
-        names = "query", "num_ancillas", "num_system", "angles", "turns", "starts_inverted"
-        return {name: getattr(self, name) for name in names}
 
     def inverse(self) -> QuerySequenceGate:
         return self._replace(
@@ -89,8 +86,8 @@ class QuerySequenceGate(StructuredGate):
                 yield phase
             else:
                 before, after = map(cirq.MatrixGate, self.turns[number])
-                signal = qubits[self.num_selectors - 1]
-                yield before.on(signal), phase, after.on(signal)
+                selector = qubits[self.num_selectors - 1]
+                yield before.on(selector), phase, after.on(selector)
             yield queries[(self.starts_inverted + number + 1) % 2]
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:

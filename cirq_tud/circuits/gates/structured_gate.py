@@ -18,13 +18,14 @@ GATE_TYPES: dict[str, type] = {}
 class StructuredGate(cirq.Gate):
     """An immutable gate that is fully described by the keyword arguments that built it."""
 
+    _arguments: tuple[str, ...]  # Their names, each of which is also an attribute.
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         GATE_TYPES[f"cirq_tud.{cls.__name__}"] = cls
 
-    @abc.abstractmethod
     def _json_dict_(self) -> dict[str, Any]:
-        """The constructor's arguments."""
+        return {name: getattr(self, name) for name in self._arguments}
 
     @abc.abstractmethod
     def inverse(self) -> StructuredGate:
@@ -80,7 +81,7 @@ class StructuredGate(cirq.Gate):
 
 
 class SynthesizedGate(StructuredGate):
-    """A structured gate that decomposes straight into steps."""
+    """A structured gate that decomposes straight into `MatrixOp`s."""
 
     @abc.abstractmethod
     def ops(self, wires: Sequence[int], spare: Sequence[int] = ()) -> list[MatrixOp]:
@@ -92,20 +93,18 @@ class SynthesizedGate(StructuredGate):
         return list(operations_of(self.ops(range(len(qubits))), qubits))
 
 
-def operations_of(
-    steps: Iterable[MatrixOp], qubits: Sequence[cirq.Qid]
-) -> Iterator[cirq.Operation]:
-    """Turns the steps of a synthesis into Cirq operations.
+def operations_of(ops: Iterable[MatrixOp], qubits: Sequence[cirq.Qid]) -> Iterator[cirq.Operation]:
+    """Converts `MatrixOp`s into Cirq operations.
 
     Args:
-        steps: Matrices on numbered wires. One on no wire is a global phase.
+        ops: Matrices on numbered wires. One on no wire is a global phase.
         qubits: The qubit of each wire.
 
     Yields:
-        Operations with the steps' unitary, global phase included.
+        Operations with the ops' unitary, global phase included.
     """
     phase = 1 + 0j
-    for wires, matrix in steps:
+    for wires, matrix in ops:
         if not wires:
             phase *= complex(matrix[0, 0])
             continue

@@ -1,11 +1,12 @@
 """The least-squares fitter: one-qubit gates around a fixed pattern of two-qubit gates.
 
-The circuit is a one-qubit gate ("turn") on every wire, and then for each pair of the pattern the
-two-qubit gate and a turn on both of its wires. Levenberg-Marquardt moves all turns at once:
+The circuit is a one-qubit gate (a *rotation*) on every wire, and then for each pair of the pattern
+the two-qubit gate and a rotation on both of its wires. `search` decides which patterns to try.
+Levenberg-Marquardt moves all rotations at once:
 
-1. Run the circuit on the goal's input columns, keeping the state after each turn.
+1. Run the circuit on the goal's input columns, keeping the state after each rotation.
 2. Run it backwards from the output rows. Together these give the exact slope of the output for a
-   small rotation after each turn.
+   small change of each rotation.
 3. The goal makes a residual and its Jacobian of those, and a damped Gauss-Newton step follows.
 """
 
@@ -20,14 +21,14 @@ import scipy.linalg
 
 from cirq_tud._util import canonical, jit
 from cirq_tud.circuits.synthesis import two_qubit
-from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, MATRICES, MatrixOp, adjoint, to_matrix
+from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, MATRICES, MatrixOp, adjoint
 
 Pattern = Sequence[tuple[int, int]]
 
 EXACT = 1e-10
-"""A miss this small is rounding."""
+"""A residual of this norm is rounding."""
 
-# A fit is given up when so many steps have gained less than this share.
+# A fit is given up when so many iterations have gained less than this share.
 _STALL_STEPS, _STALL_GAIN = 12, 0.02
 _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e4
 # A singular value this near to 1 is 1.
@@ -41,26 +42,30 @@ class Goal(Protocol):
     def width(self) -> int: ...
 
     @property
-    def columns(self) -> np.ndarray: ...
+    def columns(self) -> np.ndarray:
+        """The input basis states that matter."""
 
     @property
-    def rows(self) -> np.ndarray: ...
+    def rows(self) -> np.ndarray:
+        """The output basis states that matter."""
 
     @property
     def freedom(self) -> int:
         """The real parameters of a generic goal of this shape."""
 
     @property
-    def residuals(self) -> int: ...
+    def residuals(self) -> int:
+        """The length of `residual`."""
 
     @property
-    def content(self) -> bytes: ...
+    def content(self) -> bytes:
+        """What tells the goal from others of its type and size, for the cache of searches."""
 
     def residual(self, found: np.ndarray) -> np.ndarray:
         """Real numbers that vanish if the circuit's rows and columns are right."""
 
     def jacobian(self, found: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """One row for each slope of `found`."""
+        """The derivatives of `residual`: one row for each derivative of `found` in `slopes`."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -113,8 +118,8 @@ class MatrixGoal:
 class BlockGoal:
     """A contraction in the first rows and columns of the unitary, up to a global phase.
 
-    Where a singular value is 1, nothing may reach the other rows. The block feels such a leak only
-    to second order, which would stall the fit, so the leak is a residual of its own.
+    Where a singular value is 1, nothing may reach the other rows. Such a leak changes the block
+    only to second order, which would stall the fit, so the leak is a residual of its own.
     """
 
     def __init__(self, block: np.ndarray, width: int) -> None:
@@ -150,8 +155,8 @@ class EigenbasisGoal:
         self.content = hermitian.tobytes()
 
     def residual(self, found: np.ndarray) -> np.ndarray:
-        turned = found @ self._hermitian @ adjoint(found)
-        return (turned.real + turned.imag)[self._off_diagonal]
+        rotated = found @ self._hermitian @ adjoint(found)
+        return (rotated.real + rotated.imag)[self._off_diagonal]
 
     def jacobian(self, found: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         half = slopes @ (self._hermitian @ adjoint(found))
@@ -198,119 +203,92 @@ class Fit:
     """A circuit of the fitter's form.
 
     Attributes:
-        turns: The one-qubit gates, in the order that they run.
-        miss: The norm of the goal's residual.
-        shape: That goal's numbers of residuals and of columns, by which similar goals know it.
+        pattern: The two wires of each native gate, in the order that they run.
+        gate: The native gate's unitary.
+        rotations: The one-qubit gates, in the order that they run.
+        error: The norm of the goal's residual.
+        iterations: How many the fitter took.
     """
 
     pattern: tuple[tuple[int, int], ...]
     gate: np.ndarray
-    turns: np.ndarray
-    miss: float = np.inf
+    rotations: np.ndarray
+    error: float = np.inf
     iterations: int = 0
-    shape: tuple[int, int] = (0, 0)
-
-    @classmethod
-    def random(
-        cls, width: int, pattern: Pattern, gate: np.ndarray, rng: np.random.Generator
-    ) -> Fit:
-        turns = rotations(2 * rng.normal(size=(width + 2 * len(pattern), 3)))
-        return cls(tuple(pattern), gate, turns)
 
     @property
     def width(self) -> int:
-        return len(self.turns) - 2 * len(self.pattern)
-
-    def suits(self, goal: Goal, gate: np.ndarray) -> bool:
-        """Whether it can start a fit of that goal."""
-        same_size = self.width == goal.width and self.shape == _shape(goal)
-        return same_size and np.array_equal(self.gate, gate)
+        return len(self.rotations) - 2 * len(self.pattern)
 
     def without(self, place: int) -> Fit:
-        """Without the gate at this place. The turns after it join those before it."""
-        turns, at = self.turns.copy(), self.width + 2 * place
+        """The fit without the gate at this place. The rotations after it join those before it."""
+        rotations, at = self.rotations.copy(), self.width + 2 * place
         wires = [*range(self.width), *(wire for pair in self.pattern[:place] for wire in pair)]
         for side, wire in enumerate(self.pattern[place]):
             earlier = len(wires) - 1 - wires[::-1].index(wire)
-            turns[earlier] = turns[at + side] @ turns[earlier]
+            rotations[earlier] = rotations[at + side] @ rotations[earlier]
         pattern = self.pattern[:place] + self.pattern[place + 1 :]
-        return Fit(pattern, self.gate, np.delete(turns, [at, at + 1], axis=0))
+        return Fit(pattern, self.gate, np.delete(rotations, [at, at + 1], axis=0))
 
     def with_idle_pair(self, place: int, pair: tuple[int, int]) -> Fit:
         """The same unitary, with the gate and its inverse on this pair at this place."""
         before, after = two_qubit.local_equivalence(adjoint(self.gate)[None], self.gate[None])
-        turns = np.insert(self.turns, self.width + 2 * place, [*before[0], *after[0]], axis=0)
-        return Fit((*self.pattern[:place], pair, pair, *self.pattern[place:]), self.gate, turns)
+        rotations = np.insert(
+            self.rotations, self.width + 2 * place, [*before[0], *after[0]], axis=0
+        )
+        return Fit((*self.pattern[:place], pair, pair, *self.pattern[place:]), self.gate, rotations)
 
     def ops(self) -> list[MatrixOp]:
-        turns = iter(self.turns)
-        steps = [MatrixOp((wire,), next(turns)) for wire in range(self.width)]
+        rotations = iter(self.rotations)
+        ops = [MatrixOp((wire,), next(rotations)) for wire in range(self.width)]
         for pair in self.pattern:
-            steps += [MatrixOp(pair, self.gate), *(MatrixOp((wire,), next(turns)) for wire in pair)]
-        return steps
+            ops += [
+                MatrixOp(pair, self.gate),
+                *(MatrixOp((wire,), next(rotations)) for wire in pair),
+            ]
+        return ops
 
 
-def fit_exactly(
-    goal: Goal, pattern: Pattern, gate: np.ndarray, starts: int, iterations: int
-) -> Fit | None:
-    """The first of some seeded random starts that reaches the goal to rounding, if any does."""
-    rng = np.random.default_rng(0)
-    for _ in range(starts):
-        fit = descend(goal, Fit.random(goal.width, pattern, gate, rng), iterations)
-        if fit.miss < EXACT:
-            return fit
-    return None
-
-
-def descend(goal: Goal, start: Fit, iterations: int, enough: float = EXACT) -> Fit:
-    """Improves the turns until the miss is small enough, stalls, or the iterations are used up."""
+def descend(goal: Goal, start: Fit, iterations: int) -> Fit:
+    """Improves the rotations until the residual vanishes or stalls, or the iterations run out."""
     wires = [*range(goal.width), *(wire for pair in start.pattern for wire in pair)]
     bits = 1 << (goal.width - 1 - np.array(wires))
     identity = np.eye(2**goal.width, dtype=complex)
     inputs, outputs = identity[:, goal.columns].copy(), identity[:, goal.rows].copy()
     gate = np.ascontiguousarray(start.gate, complex)
 
-    def run(turns: np.ndarray) -> tuple[_Circuit, np.ndarray, np.ndarray]:
-        circuit = _Circuit(goal.width, bits, turns, gate)
+    def run(rotations: np.ndarray) -> tuple[_Circuit, np.ndarray, np.ndarray]:
+        circuit = _Circuit(goal.width, bits, rotations, gate)
         states = _forwards(circuit, inputs)
         return circuit, states, goal.residual(states[-1, goal.rows])
 
-    circuit, states, residual = run(np.ascontiguousarray(start.turns, complex))
-    misses, damping, jacobian = [float(np.linalg.norm(residual))], 1.0, None
-    while len(misses) <= iterations and misses[-1] >= enough and damping < _MOST_DAMPING:
-        if len(misses) > _STALL_STEPS and misses[-1] > (1 - _STALL_GAIN) * misses[-_STALL_STEPS]:
+    circuit, states, residual = run(np.ascontiguousarray(start.rotations, complex))
+    errors, damping, jacobian = [float(np.linalg.norm(residual))], 1.0, None
+    while len(errors) <= iterations and errors[-1] >= EXACT and damping < _MOST_DAMPING:
+        if len(errors) > _STALL_STEPS and errors[-1] > (1 - _STALL_GAIN) * errors[-_STALL_STEPS]:
             break
         if jacobian is None:
-            slopes = _backwards(circuit, outputs)[:, None] @ _nudged(circuit, states)
+            slopes = _backwards(circuit, outputs)[:, None] @ _derivatives(circuit, states)
             found = states[-1, goal.rows]
             jacobian = goal.jacobian(found, slopes.reshape(-1, *found.shape))
             by_residuals = jacobian.shape[0] > jacobian.shape[1]
             normal = jacobian.T @ jacobian if by_residuals else jacobian @ jacobian.T
-        damped = normal + (damping * misses[-1] + 1e-12) * np.eye(len(normal))
+        damped = normal + (damping * errors[-1] + 1e-12) * np.eye(len(normal))
         right = residual if by_residuals else jacobian @ residual
         step = scipy.linalg.lapack.dposv(damped, right, overwrite_a=True)[1]
         step = jacobian @ step if by_residuals else step
-        trial = run(rotations(-step.reshape(-1, 3)) @ circuit.turns)
-        miss = float(np.linalg.norm(trial[2]))
-        if miss < misses[-1]:
+        trial = run(su2(-step.reshape(-1, 3)) @ circuit.rotations)
+        error = float(np.linalg.norm(trial[2]))
+        if error < errors[-1]:
             (circuit, states, residual), jacobian = trial, None
             damping = max(damping / 3, _LEAST_DAMPING)
         else:
             damping *= 4
-        misses.append(min(misses[-1], miss))
-    return Fit(start.pattern, start.gate, circuit.turns, misses[-1], len(misses), _shape(goal))
+        errors.append(min(errors[-1], error))
+    return Fit(start.pattern, start.gate, circuit.rotations, errors[-1], len(errors))
 
 
-def output_of(fit: Fit, goal: Goal) -> np.ndarray:
-    """The rows and columns of the fit's unitary that the goal is about."""
-    return to_matrix(fit.ops(), range(fit.width))[np.ix_(goal.rows, goal.columns)]
-
-
-def _shape(goal: Goal) -> tuple[int, int]:
-    return goal.residuals, len(goal.columns)
-
-
-def rotations(vectors: np.ndarray) -> np.ndarray:
+def su2(vectors: np.ndarray) -> np.ndarray:
     """exp(i v · σ) for each row v."""
     angles = np.sqrt((vectors**2).sum(axis=-1))[..., None, None]
     generators = (vectors @ MATRICES[1:].reshape(3, 4)).reshape(-1, 2, 2)
@@ -318,60 +296,60 @@ def rotations(vectors: np.ndarray) -> np.ndarray:
 
 
 class _Circuit(NamedTuple):
-    """For the kernels. `bits` holds, for each turn, the bit of an index that is its wire."""
+    """A fit as the compiled kernels take it. `bits` holds the bit mask of each rotation's wire."""
 
     width: int
     bits: np.ndarray
-    turns: np.ndarray
+    rotations: np.ndarray
     gate: np.ndarray
 
 
 @jit.compiled(fastmath=True)
 def _forwards(circuit: _Circuit, inputs: np.ndarray) -> np.ndarray:
-    """The input columns after each turn."""
-    states = np.empty((len(circuit.turns), *inputs.shape), np.complex128)
+    """The input columns after each rotation."""
+    states = np.empty((len(circuit.rotations), *inputs.shape), np.complex128)
     state = inputs.copy()
-    for turn in range(len(circuit.turns)):
-        if _follows_a_gate(circuit, turn):
-            _apply_gate(state, circuit.gate, circuit.bits[turn], circuit.bits[turn + 1])
-        _apply_turn(state, circuit.turns[turn], circuit.bits[turn])
-        _copy(state, states[turn])
+    for rotation in range(len(circuit.rotations)):
+        if _follows_a_gate(circuit, rotation):
+            _apply_gate(state, circuit.gate, circuit.bits[rotation], circuit.bits[rotation + 1])
+        _apply_rotation(state, circuit.rotations[rotation], circuit.bits[rotation])
+        _copy(state, states[rotation])
     return states
 
 
 @jit.compiled(fastmath=True)
 def _backwards(circuit: _Circuit, outputs: np.ndarray) -> np.ndarray:
-    """For each turn, the output rows of all that comes after it."""
-    rests = np.empty((len(circuit.turns), outputs.shape[1], len(outputs)), np.complex128)
+    """For each rotation, the output rows of all that comes after it."""
+    rests = np.empty((len(circuit.rotations), outputs.shape[1], len(outputs)), np.complex128)
     state, gate = outputs.copy(), circuit.gate.T.copy()
-    for turn in range(len(circuit.turns) - 1, -1, -1):
-        _copy(state, rests[turn].T)
-        _apply_turn(state, circuit.turns[turn].T, circuit.bits[turn])
-        if _follows_a_gate(circuit, turn):
-            _apply_gate(state, gate, circuit.bits[turn], circuit.bits[turn + 1])
+    for rotation in range(len(circuit.rotations) - 1, -1, -1):
+        _copy(state, rests[rotation].T)
+        _apply_rotation(state, circuit.rotations[rotation].T, circuit.bits[rotation])
+        if _follows_a_gate(circuit, rotation):
+            _apply_gate(state, gate, circuit.bits[rotation], circuit.bits[rotation + 1])
     return rests
 
 
 @jit.compiled(fastmath=True)
-def _nudged(circuit: _Circuit, states: np.ndarray) -> np.ndarray:
-    """Each state after iX, iY and iZ on its turn's wire."""
-    turns, size, columns = states.shape
-    nudged = np.empty((turns, 3, size, columns), np.complex128)
-    for turn in range(turns):
+def _derivatives(circuit: _Circuit, states: np.ndarray) -> np.ndarray:
+    """Each state after iX, iY and iZ on its rotation's wire."""
+    rotations, size, columns = states.shape
+    moved = np.empty((rotations, 3, size, columns), np.complex128)
+    for rotation in range(rotations):
         for row in range(size):
-            sign = -1 if row & circuit.bits[turn] else 1
+            sign = -1 if row & circuit.bits[rotation] else 1
             for column in range(columns):
-                flipped = states[turn, row ^ circuit.bits[turn], column]
-                nudged[turn, 0, row, column] = 1j * flipped
-                nudged[turn, 1, row, column] = sign * flipped
-                nudged[turn, 2, row, column] = sign * 1j * states[turn, row, column]
-    return nudged
+                flipped = states[rotation, row ^ circuit.bits[rotation], column]
+                moved[rotation, 0, row, column] = 1j * flipped
+                moved[rotation, 1, row, column] = sign * flipped
+                moved[rotation, 2, row, column] = sign * 1j * states[rotation, row, column]
+    return moved
 
 
 @jit.compiled(inline="always")
-def _follows_a_gate(circuit: _Circuit, turn: int) -> bool:
-    """Whether the turn is the first of the two after a two-qubit gate."""
-    return turn >= circuit.width and (turn - circuit.width) % 2 == 0
+def _follows_a_gate(circuit: _Circuit, rotation: int) -> bool:
+    """Whether the rotation is the first of the two after a two-qubit gate."""
+    return rotation >= circuit.width and (rotation - circuit.width) % 2 == 0
 
 
 @jit.compiled(inline="always")
@@ -382,8 +360,8 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @jit.compiled(fastmath=True, inline="always")
-def _apply_turn(state: np.ndarray, turn: np.ndarray, bit: int) -> None:
-    a, b, c, d = turn[0, 0], turn[0, 1], turn[1, 0], turn[1, 1]
+def _apply_rotation(state: np.ndarray, rotation: np.ndarray, bit: int) -> None:
+    a, b, c, d = rotation[0, 0], rotation[0, 1], rotation[1, 0], rotation[1, 1]
     for row in range(len(state)):
         if not row & bit:
             for column in range(state.shape[1]):

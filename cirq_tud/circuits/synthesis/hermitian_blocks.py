@@ -10,8 +10,9 @@ import math
 
 import numpy as np
 
-from cirq_tud.circuits.synthesis import fitting, matrix_ops, multiplexers, search
+from cirq_tud.circuits.synthesis import fitting, matrix_ops, multiplexers, strategies
 from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, MatrixOp, adjoint
+from cirq_tud.circuits.synthesis.search import Search
 
 # On fewer qubits, any unitary is short in closed form.
 _LEAST_QUBITS = 3
@@ -19,12 +20,17 @@ _LEAST_QUBITS = 3
 _ROTATION_GATES = 1.4
 
 
-def dilation(
-    block: np.ndarray, most: int, gate: np.ndarray, budget: search.Budget
-) -> tuple[list[MatrixOp], int] | None:
-    """Steps that have this block where wire 0 is 0, and about how many gates they take.
+def dilation(block: np.ndarray, below: int, search: Search) -> tuple[list[MatrixOp], int] | None:
+    """A circuit whose unitary has this block where wire 0 is 0.
 
-    None if the block is not Hermitian, or nothing under `most` gates is found.
+    Args:
+        block: A contraction on the wires after wire 0.
+        below: The count of native gates to beat.
+        search: The native gate and the time budget.
+
+    Returns:
+        The ops, and about how many native gates they take. None if the block is not Hermitian, or
+        no shorter circuit is found.
     """
     width = len(block).bit_length() - 1
     is_hermitian = np.abs(block - adjoint(block)).max() < TOLERANCE
@@ -33,10 +39,10 @@ def dilation(
         return None
     rotation_gates = math.ceil(_ROTATION_GATES * len(block))
     goal = fitting.EigenbasisGoal(block)
-    fit = search.along_line((most - rotation_gates) // 2, goal, gate, budget)
+    fit = search.find(goal, strategies.Brickwork((below - rotation_gates) // 2))
     if fit is None:
         return None
-    basis, system = fitting.output_of(fit, goal), range(1, width + 1)
+    basis, system = matrix_ops.to_matrix(fit.ops(), range(width)), range(1, width + 1)
     values = np.diag(basis @ block @ adjoint(basis)).real
     angles = np.arccos(np.where(np.abs(values) > 1 - TOLERANCE, np.sign(values), values))
     # Backwards it is the same gate, and opens with a CZ that an ancilla in |0> makes free.

@@ -1,4 +1,4 @@
-"""Steps, the light form of a gate that synthesis and lowering pass around."""
+"""`MatrixOp`, the light form of an operation that synthesis and lowering pass around."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ class MatrixOp(NamedTuple):
 
 def rotation(axis: str, angle: ArrayLike) -> np.ndarray:
     """exp(i angle P) for the Pauli matrix P."""
-    turn = np.asarray(angle)[..., None, None]
-    return np.cos(turn) * IDENTITY + 1j * np.sin(turn) * PAULI[axis]
+    angles = np.asarray(angle)[..., None, None]
+    return np.cos(angles) * IDENTITY + 1j * np.sin(angles) * PAULI[axis]
 
 
 def global_phase(angle: ArrayLike) -> MatrixOp:
@@ -61,8 +61,8 @@ def flipped(matrix: np.ndarray) -> np.ndarray:
     return matrix[..., [[0], [2], [1], [3]], [0, 2, 1, 3]]
 
 
-def inverse(steps: Sequence[MatrixOp]) -> list[MatrixOp]:
-    return [MatrixOp(step.wires, adjoint(step.matrix)) for step in reversed(steps)]
+def inverse(ops: Sequence[MatrixOp]) -> list[MatrixOp]:
+    return [MatrixOp(op.wires, adjoint(op.matrix)) for op in reversed(ops)]
 
 
 def conjugated(outer: Sequence[MatrixOp], inner: Sequence[MatrixOp]) -> list[MatrixOp]:
@@ -70,13 +70,13 @@ def conjugated(outer: Sequence[MatrixOp], inner: Sequence[MatrixOp]) -> list[Mat
     return [*outer, *inner, *inverse(outer)]
 
 
-def on_wires(steps: Iterable[MatrixOp], wires: Sequence[int]) -> list[MatrixOp]:
-    """The steps with each wire w renamed to wires[w]."""
-    return [MatrixOp(tuple(wires[wire] for wire in step.wires), step.matrix) for step in steps]
+def on_wires(ops: Iterable[MatrixOp], wires: Sequence[int]) -> list[MatrixOp]:
+    """The ops with each wire w renamed to wires[w]."""
+    return [MatrixOp(tuple(wires[wire] for wire in op.wires), op.matrix) for op in ops]
 
 
-def count_pairs(steps: Iterable[MatrixOp]) -> int:
-    return sum(len(step.wires) == 2 for step in steps)
+def count_pairs(ops: Iterable[MatrixOp]) -> int:
+    return sum(len(op.wires) == 2 for op in ops)
 
 
 def commutes_with_z(matrix: np.ndarray, position: int) -> bool:
@@ -95,10 +95,10 @@ def _flipping_entries(size: int, position: int) -> tuple[np.ndarray, ...]:
 
 
 def apply(
-    steps: Iterable[MatrixOp], tensor: np.ndarray, axes: Sequence[int] | Mapping[int, int]
+    ops: Iterable[MatrixOp], tensor: np.ndarray, axes: Sequence[int] | Mapping[int, int]
 ) -> np.ndarray:
-    """The steps applied to a tensor whose axis axes[w] is wire w."""
-    for wires, matrix in steps:
+    """The ops applied to a tensor whose axis axes[w] is wire w."""
+    for wires, matrix in ops:
         targets, width = [axes[wire] for wire in wires], len(wires)
         moved = np.tensordot(
             matrix.reshape((2,) * 2 * width), tensor, (range(width, 2 * width), targets)
@@ -107,9 +107,9 @@ def apply(
     return tensor
 
 
-def to_matrix(steps: Iterable[MatrixOp], wires: Sequence[int]) -> np.ndarray:
-    """The steps' unitary on these wires, the first being the most significant."""
+def to_matrix(ops: Iterable[MatrixOp], wires: Sequence[int]) -> np.ndarray:
+    """The ops' unitary on these wires, the first being the most significant."""
     size = 2 ** len(wires)
     identity = np.eye(size, dtype=complex).reshape((2,) * len(wires) + (size,))
     axes = {wire: axis for axis, wire in enumerate(wires)}
-    return apply(steps, identity, axes).reshape(size, size)
+    return apply(ops, identity, axes).reshape(size, size)

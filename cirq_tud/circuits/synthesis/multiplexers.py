@@ -34,6 +34,7 @@ def to_monomials(table: np.ndarray) -> np.ndarray:
 
 
 def from_monomials(coefficients: np.ndarray) -> np.ndarray:
+    """The inverse of `to_monomials`."""
     return _butterfly(coefficients, np.array([[1, 0], [1, 1]]))
 
 
@@ -72,41 +73,41 @@ def multiplexed_rotation(
 ) -> list[MatrixOp]:
     """exp(i angles[j] P) on the target, in at most 2^controls two-qubit gates.
 
-    About the Y axis these are CZs and the last step is one, which callers can often drop.
+    About the Y axis these are CZs and the last op is one, which callers can often drop.
     """
     coefficients = walsh(angles)
     letter = "X" if axis == "Z" else "Z"
-    steps, position = [], 0
+    ops, position = [], 0
     for parity in tour(support(coefficients)):
-        steps += flips(position ^ parity, letter, controls, target)
-        steps.append(MatrixOp((target,), rotation(axis, coefficients[..., parity])))
+        ops += flips(position ^ parity, letter, controls, target)
+        ops.append(MatrixOp((target,), rotation(axis, coefficients[..., parity])))
         position = parity
-    return steps + flips(position, letter, controls, target)
+    return ops + flips(position, letter, controls, target)
 
 
 def diagonal(phases: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     """diag(exp(i phases)), in at most 2^wires − 2 CNOTs. The last wire is the busiest."""
-    steps = []
+    ops = []
     for width in range(len(wires), 0, -1):
         even, odd = phases[..., 0::2], phases[..., 1::2]
-        steps += multiplexed_rotation("Z", (even - odd) / 2, wires[: width - 1], wires[width - 1])
+        ops += multiplexed_rotation("Z", (even - odd) / 2, wires[: width - 1], wires[width - 1])
         phases = (even + odd) / 2
-    return [*steps, global_phase(phases[..., 0])]
+    return [*ops, global_phase(phases[..., 0])]
 
 
 def diagonal_on_line(phases: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     """A three-qubit diagonal in 8 CNOTs that never join the two outer wires."""
     coefficients = walsh(phases)
     held = [4, 2, 1]
-    steps = [MatrixOp((wires[k],), rotation("Z", coefficients[..., held[k]])) for k in range(3)]
+    ops = [MatrixOp((wires[k],), rotation("Z", coefficients[..., held[k]])) for k in range(3)]
     visited = set(held)
     for control, target in [(0, 1), (1, 2)] * 4:
         held[target] ^= held[control]
-        steps.append(MatrixOp((wires[control], wires[target]), CONTROLLED["X"]))
+        ops.append(MatrixOp((wires[control], wires[target]), CONTROLLED["X"]))
         if held[target] not in visited:
             visited.add(held[target])
-            steps.append(MatrixOp((wires[target],), rotation("Z", coefficients[..., held[target]])))
-    return [*steps, global_phase(coefficients[..., 0])]
+            ops.append(MatrixOp((wires[target],), rotation("Z", coefficients[..., held[target]])))
+    return [*ops, global_phase(coefficients[..., 0])]
 
 
 def unwrapped_phases(entries: np.ndarray) -> np.ndarray:
@@ -120,7 +121,7 @@ def unwrapped_phases(entries: np.ndarray) -> np.ndarray:
 def multiplexer_up_to_diagonal(
     gates: np.ndarray, controls: Sequence[int], target: int
 ) -> tuple[list[MatrixOp], np.ndarray]:
-    """Steps S and phases d with multiplexer = diag(d) · S, in at most 2^controls − 1 CZ.
+    """Ops S and phases d with multiplexer = diag(d) · S, in at most 2^controls − 1 CZ.
 
     Bergholm, Vartiainen, Möttönen and Salomaa, quant-ph/0410066. `d` has shape (len(gates), 2).
     """
@@ -128,8 +129,8 @@ def multiplexer_up_to_diagonal(
         return [MatrixOp((target,), gates[0])], np.ones((1, 2), complex)
     off, on = np.split(gates, 2)
     if np.abs(off - on).max() < TOLERANCE:
-        steps, phases = multiplexer_up_to_diagonal(off, controls[1:], target)
-        return steps, np.tile(phases, (2, 1))
+        ops, phases = multiplexer_up_to_diagonal(off, controls[1:], target)
+        return ops, np.tile(phases, (2, 1))
     # Two phases turn off · on† into a reflection, which is Z in another basis. Both are taken as
     # angles: a modulus that rounding had moved off 1 would double its error at every gate.
     ratio = off @ adjoint(on)
@@ -140,8 +141,8 @@ def multiplexer_up_to_diagonal(
     early = _renormalized(adjoint(basis) @ (own.conj()[:, :, None] * off))
     before, carried = multiplexer_up_to_diagonal(early, controls[1:], target)
     after, phases = multiplexer_up_to_diagonal(basis * carried[:, None, :], controls[1:], target)
-    steps = [*before, MatrixOp((controls[0], target), CONTROLLED["Z"]), *after]
-    return steps, np.concatenate([own * phases, phases])
+    ops = [*before, MatrixOp((controls[0], target), CONTROLLED["Z"]), *after]
+    return ops, np.concatenate([own * phases, phases])
 
 
 def _reflection_basis(reflections: np.ndarray) -> np.ndarray:

@@ -42,7 +42,11 @@ def cheapest_select(
 
 
 def free_phases(words: Sequence[str]) -> np.ndarray:
-    """The phases that come with the multiplexed rotations. Any others cost a diagonal."""
+    """The phase on each word at which SELECT is cheapest. Any other phases cost a diagonal gate.
+
+    Args:
+        words: The Pauli words, in the order of the index. Their number is a power of two.
+    """
     if len(words) > 2**_MAX_MULTIPLEXED_BITS:
         return np.zeros(len(words))
     left = [_one_target(column)[0][1] for column in _columns(words)]
@@ -61,15 +65,15 @@ def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[MatrixOp]:
     def correction(entries: np.ndarray) -> list[MatrixOp]:
         return multiplexers.diagonal(multiplexers.unwrapped_phases(entries), index)
 
-    steps = []
+    ops = []
     for target, options in enumerate(choices, start=len(index)):
-        # Turning by −π in place of π changes only signs, and may spare the closing diagonal.
-        outcomes = [(own, missing * options[0][1] / turned) for own, turned in options]
+        # Rotating by −π in place of π changes only signs, and may save the closing diagonal.
+        outcomes = [(own, missing * options[0][1] / left) for own, left in options]
         if len(index) > 1 and count_pairs(correction(missing)):
             outcomes.sort(key=lambda outcome: count_pairs(correction(outcome[1])))
         own, missing = outcomes[0]
-        steps += on_wires(own, [*index, target])
-    return steps + correction(missing)
+        ops += on_wires(own, [*index, target])
+    return ops + correction(missing)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -106,15 +110,15 @@ def _one_target(column: str) -> list[tuple[list[MatrixOp], np.ndarray]]:
 
     options = []
     for signs in itertools.product((1, -1) if searched else (1,), repeat=2):
-        steps, position = multiplexers.flips(lifts[0][0], axes[0], index, bits), 0
+        ops, position = multiplexers.flips(lifts[0][0], axes[0], index, bits), 0
         for parity, which in visits:
             angle = signs[which] * np.pi / 2 * lifts[which][1][parity]
-            steps += multiplexers.flips(position ^ parity, flip, index, bits)
-            steps.append(MatrixOp((bits,), rotation(axes[which], angle)))
+            ops += multiplexers.flips(position ^ parity, flip, index, bits)
+            ops.append(MatrixOp((bits,), rotation(axes[which], angle)))
             position = parity
-        steps += multiplexers.flips(position ^ end, flip, index, bits)
-        steps += multiplexers.flips(lifts[1][0], axes[1], index, bits)
-        options.append((steps, _phases_left(steps, column)))
+        ops += multiplexers.flips(position ^ end, flip, index, bits)
+        ops += multiplexers.flips(lifts[1][0], axes[1], index, bits)
+        options.append((ops, _phases_left(ops, column)))
     return options
 
 
@@ -148,10 +152,11 @@ def _parity_table(parity: int, bits: int) -> np.ndarray:
     return np.bitwise_count(np.arange(2**bits) & parity) % 2 == 1
 
 
-def _phases_left(steps: Sequence[MatrixOp], column: str) -> np.ndarray:
+def _phases_left(ops: Sequence[MatrixOp], column: str) -> np.ndarray:
+    """For each index j, the phase by which the ops' action differs from the letter column[j]."""
     bits = len(column).bit_length() - 1
     applied = np.tile(PAULI["I"], (len(column), 1, 1))
-    for wires, matrix in steps:
+    for wires, matrix in ops:
         active = _parity_table(1 << (bits - 1 - wires[0]), bits) if len(wires) == 2 else slice(None)
         applied[active] = matrix[-2:, -2:] @ applied[active]
     wanted = np.array([PAULI[letter] for letter in column])
@@ -165,7 +170,10 @@ def _unary_iteration(
     system: Sequence[int],
     spare: Sequence[int],
 ) -> list[MatrixOp]:
-    """Babbush et al., arXiv:1805.03662: seven CNOTs a term, and one for each letter."""
+    """SELECT by unary iteration (Babbush et al., arXiv:1805.03662).
+
+    It takes seven CNOTs a term, and one for each letter.
+    """
     busy = [
         set(word) != {"I"} or abs(np.exp(1j * phase) - 1) > TOLERANCE
         for word, phase in zip(words, phases, strict=True)

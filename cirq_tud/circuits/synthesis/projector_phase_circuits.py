@@ -32,7 +32,8 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
 _MAX_GRAY_WIRES = 6
 # A qubit of the grid has four neighbours, so a Gray code on up to four controls needs no routing.
 _MAX_STAR = 4
-_BORROWING_PRICE = 2
+# A borrowed wire counts as so many two-qubit gates.
+_BORROWING_COST = 2
 
 
 def constructions(
@@ -48,18 +49,18 @@ def constructions(
             if count_pairs(options[-1]) > plain:
                 options.pop()
 
-    def price(steps: list[MatrixOp]) -> int:
-        borrowed = {wire for step in steps for wire in step.wires}.intersection(spare)
-        return count_pairs(steps) + _BORROWING_PRICE * len(borrowed)
+    def cost(ops: list[MatrixOp]) -> int:
+        borrowed = {wire for op in ops for wire in op.wires}.intersection(spare)
+        return count_pairs(ops) + _BORROWING_COST * len(borrowed)
 
-    return sorted(options, key=price)
+    return sorted(options, key=cost)
 
 
 def controlled_op(
-    step: MatrixOp, controls: Sequence[int], spare: Sequence[int] = ()
+    op: MatrixOp, controls: Sequence[int], spare: Sequence[int] = ()
 ) -> list[MatrixOp]:
-    """The step, applied only if every control is 1."""
-    wires, matrix = step
+    """The op, applied only if every control is 1."""
+    wires, matrix = op
     if len(wires) == 2:
         for order, seen in ((wires, matrix), (wires[::-1], flipped(matrix))):
             if np.abs(seen[:2] - np.eye(4)[:2]).max() < TOLERANCE:
@@ -82,17 +83,17 @@ def toffoli_up_to_phases(controls: Sequence[int], target: int) -> list[MatrixOp]
     """
 
     def ladder(axis: str, wires: Sequence[int]) -> list[MatrixOp]:
-        steps = [MatrixOp((target,), rotation(axis, -np.pi / 8))]
+        ops = [MatrixOp((target,), rotation(axis, -np.pi / 8))]
         for number, wire in enumerate(wires):
-            steps.append(MatrixOp((wire, target), CONTROLLED["X"]))
-            steps.append(MatrixOp((target,), rotation(axis, (-1) ** number * np.pi / 8)))
-        return steps
+            ops.append(MatrixOp((wire, target), CONTROLLED["X"]))
+            ops.append(MatrixOp((target,), rotation(axis, (-1) ** number * np.pi / 8)))
+        return ops
 
     if len(controls) == 1:
         return [MatrixOp((controls[0], target), CONTROLLED["X"])]
     if len(controls) == 2:
-        turn = MatrixOp((target,), rotation("Y", -np.pi / 8))
-        outer = [turn, MatrixOp((controls[1], target), CONTROLLED["X"]), turn]
+        tilt = MatrixOp((target,), rotation("Y", -np.pi / 8))
+        outer = [tilt, MatrixOp((controls[1], target), CONTROLLED["X"]), tilt]
         return conjugated(outer, [MatrixOp((controls[0], target), CONTROLLED["X"])])
     hadamard = MatrixOp((target,), HADAMARD)
     outer = [hadamard, *ladder("Z", controls[2:]), hadamard]
@@ -125,21 +126,21 @@ def _without_borrowing(
 def _by_halves(
     angles: np.ndarray, selectors: Sequence[int], controls: Sequence[int]
 ) -> list[MatrixOp]:
-    """No ancillas and about n² CNOTs for each parity of the selectors."""
+    """The gate without ancillas, in about n² CNOTs for each parity of the selectors."""
     coefficients = multiplexers.walsh(angles)
-    steps = multiplexers.diagonal(-angles, selectors)
+    ops = multiplexers.diagonal(-angles, selectors)
     for parity in multiplexers.support(coefficients):
         angle = 2 * coefficients[..., parity]
         if parity:
             target = selectors[-(parity & -parity).bit_length()]
             gather = multiplexers.flips(parity & (parity - 1), "X", selectors, target)
-            steps += conjugated(gather, _rotation_if_zero(angle, controls, target))
+            ops += conjugated(gather, _rotation_if_zero(angle, controls, target))
             continue
         for width in range(len(controls), 0, -1):
             angle = angle / 2
-            steps += _rotation_if_zero(angle, controls[: width - 1], controls[width - 1])
-        steps.append(global_phase(angle))
-    return steps
+            ops += _rotation_if_zero(angle, controls[: width - 1], controls[width - 1])
+        ops.append(global_phase(angle))
+    return ops
 
 
 def _rotation_if_zero(angle: np.ndarray, controls: Sequence[int], target: int) -> list[MatrixOp]:
@@ -160,6 +161,7 @@ def _rotation_if_zero(angle: np.ndarray, controls: Sequence[int], target: int) -
 
 @functools.cache
 def _cheapest_split(controls: int) -> tuple[int, int]:
+    """The CNOTs of `_rotation_if_zero`, and how many controls go into its first half."""
     if controls <= _MAX_STAR:
         return 2**controls, 0
     return min(
@@ -172,15 +174,15 @@ def _flags(
     controls: Sequence[int], spare: Sequence[int], keep: int
 ) -> tuple[list[MatrixOp], list[int]]:
     """Replaces controls by flags, each 0 if its two or three inputs are, at 3 CNOTs a control."""
-    steps: list[MatrixOp] = []
+    ops: list[MatrixOp] = []
     remaining = list(controls)
     for flag in spare:
         if len(remaining) <= keep:
             break
         size = min(3, len(remaining) - keep + 1)
         inputs, remaining = remaining[:size], [*remaining[size:], flag]
-        steps += [*_negated(inputs), *toffoli_up_to_phases(inputs, flag), MatrixOp((flag,), X)]
-    return steps, remaining
+        ops += [*_negated(inputs), *toffoli_up_to_phases(inputs, flag), MatrixOp((flag,), X)]
+    return ops, remaining
 
 
 def _negated(wires: Sequence[int]) -> list[MatrixOp]:

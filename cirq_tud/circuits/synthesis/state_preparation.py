@@ -16,7 +16,12 @@ _NO_AMPLITUDE = 1e-13
 
 
 def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
-    """1 CZ for two qubits, 3 along a line for three, and 2^n − n − 2 for more."""
+    """Ops that take |0…0> to a state: 1 CZ on two qubits, 3 on three, and 2^n − n − 2 on more.
+
+    Args:
+        amplitudes: The normalised state.
+        wires: Its qubits, the first being the most significant.
+    """
     if len(wires) <= 1:
         return [MatrixOp(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
     for position, wire in enumerate(wires):
@@ -50,19 +55,19 @@ def prepare_selected(
         return prepare(amplitudes[0], wires)
     rest, undo = amplitudes.ravel(), []
     for done in range(len(wires) - 1, -1, -1):
-        steps, rest = disentangle(rest, [*selectors, *wires[:done]], wires[done])
-        undo += steps
+        ops, rest = disentangle(rest, [*selectors, *wires[:done]], wires[done])
+        undo += ops
     return [*multiplexers.diagonal(canonical.angle(rest), selectors), *inverse(undo)]
 
 
 def disentangle(
     amplitudes: np.ndarray, controls: Sequence[int], target: int
 ) -> tuple[list[MatrixOp], np.ndarray]:
-    """Steps that return the last wire to |0>, and the state that they leave on the others."""
+    """Ops that return the last wire to |0>, and the state that they leave on the others."""
     pairs = amplitudes.reshape(-1, 2) + 0j
     norms = np.linalg.norm(pairs, axis=1)
     pairs[norms < _NO_AMPLITUDE] = [1, 0]
     pairs /= np.linalg.norm(pairs, axis=1, keepdims=True)
     gates = adjoint(np.stack([pairs, pairs[:, ::-1].conj() * [-1, 1]], axis=2))
-    steps, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target)
-    return steps, norms * phases[:, 0].conj()
+    ops, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target)
+    return ops, norms * phases[:, 0].conj()

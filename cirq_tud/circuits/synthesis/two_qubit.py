@@ -31,6 +31,7 @@ def interaction(coordinates: np.ndarray) -> np.ndarray:
 
 
 def weyl_coordinates(unitaries: np.ndarray) -> np.ndarray:
+    """The point (x, y, z) of the Weyl chamber for each 4 × 4 unitary."""
     special = _in_magic_basis(unitaries)
     phases = np.angle(np.linalg.eigvals(special.swapaxes(-1, -2) @ special)) / 2
     phases[..., 3] = -phases[..., :3].sum(axis=-1)
@@ -67,10 +68,10 @@ def local_equivalence(targets: np.ndarray, models: np.ndarray) -> tuple[np.ndarr
     model_values, model_basis = _real_eigenbasis(model)
     # A special unitary is one only up to a factor i, which negates these eigenvalues.
     signed = np.stack([target_values, -target_values])
-    misses = np.abs(signed[:, :, None] - model_values[:, _ORDERS]).max(axis=-1)
-    least = misses.min(axis=-1)
+    errors = np.abs(signed[:, :, None] - model_values[:, _ORDERS]).max(axis=-1)
+    least = errors.min(axis=-1)
     signs, rows = np.nonzero(least < least.min(axis=0) + _DEGENERATE)
-    orders = _ORDERS[misses[signs, rows].argmin(axis=-1)]
+    orders = _ORDERS[errors[signs, rows].argmin(axis=-1)]
     matched = np.take_along_axis(model_basis[rows], orders[:, None, :], axis=-1)
     options = _nearest_rotation(matched, target_basis[rows], target_values[rows])
     before = np.empty(target.shape)
@@ -126,8 +127,8 @@ def _nearest_rotation(onto: np.ndarray, basis: np.ndarray, values: np.ndarray) -
 
 
 def _in_magic_basis(unitaries: np.ndarray) -> np.ndarray:
-    turned = adjoint(_MAGIC) @ unitaries @ _MAGIC
-    return turned / (np.linalg.det(turned) ** 0.25)[..., None, None]
+    rotated = adjoint(_MAGIC) @ unitaries @ _MAGIC
+    return rotated / (np.linalg.det(rotated) ** 0.25)[..., None, None]
 
 
 def _real_eigenbasis(special: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,9 +143,9 @@ def _real_eigenbasis(special: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             break
         vectors = np.linalg.eigh((symmetric[pending] * np.exp(1j * angle)).real)[1]
         diagonalized = vectors.swapaxes(-1, -2) @ symmetric[pending] @ vectors
-        miss = np.abs(diagonalized * (1 - np.eye(4))).max(axis=(1, 2))
-        better = miss < least[pending]
+        error = np.abs(diagonalized * (1 - np.eye(4))).max(axis=(1, 2))
+        better = error < least[pending]
         chosen = pending[better]
-        least[chosen], basis[chosen] = miss[better], vectors[better]
+        least[chosen], basis[chosen] = error[better], vectors[better]
         values[chosen] = np.diagonal(diagonalized[better], axis1=1, axis2=2)
     return values, basis

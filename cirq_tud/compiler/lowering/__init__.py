@@ -1,8 +1,17 @@
-"""From unitary gates, resets and waits to moments of native gates on a processor's qubits.
+"""Lowering: from unitary gates, resets and waits to native gates on a processor's qubits.
 
-`segments` → `expansion` → `drafts` (with `blocks`) → `layout` (with `router` and `loops`) →
-`windows` → `trimming` → `scheduling` (with `rebasing`). `pipeline.lower` joins them, and places the
-result.
+The entry points are `lower`, `lower_quietly` and `lower_to_profile`, all in `pipeline`, and
+`rough_size` for an estimate. The passes are:
+
+1. `segments` cuts the circuit at its resets and waits.
+2. `expansion` turns operations into one- and two-qubit matrices, fitting some by `dense_gates`.
+3. `drafts` picks constructions, multiplies neighbours together (`fusion`) and uses `known_states`.
+4. `layout` routes the drafts (`router`, `loops`, `packing`), and keeps the cheapest.
+5. `peephole` and `peephole_search` refit stretches on three qubits.
+6. `scheduling` writes each fused gate in native gates (`rebasing`), and puts those into moments.
+7. `pipeline` moves the result to the qubits with least error, and returns it as a `Lowered`.
+
+A *wire* is a logical qubit's index. Routing puts each wire on a *physical qubit*.
 """
 
 from cirq_tud.compiler.lowering.lowered import Cost, Lowered

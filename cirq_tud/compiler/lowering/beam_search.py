@@ -1,8 +1,10 @@
 """The compiled core of the router: a beam search for the swaps that add fewest native gates.
 
-A *wire* is a qubit of the circuit, a *site* is a qubit of the chip, and a *layout* says which wire
-is on which site. A *state* is a layout together with the gates that have run. Trying every way to
-route would take exponential time, so only the most promising states, the *beam*, are followed:
+A *wire* is a logical qubit, a *qubit* is a physical one, and a *layout* says which wire is on which
+qubit. A *state* is a layout together with the gates that have run.
+
+Trying every way to route would take exponential time, so only the most promising states, the
+*beam*, are followed:
 
 1. Start with one state for each given layout, in which no gate has run.
 2. In each state, find the gates whose predecessors have all run, and keep the few whose wires
@@ -16,7 +18,7 @@ route would take exponential time, so only the most promising states, the *beam*
    their scores compare fairly. Go back to 2 until no gate is left.
 6. Trace the cheapest state's moves back to its start, and spell them out as gates and swaps.
 
-Here a layout is one array: the site of each wire, followed by the wire on each site. Arrays are
+Here a layout is one array: the qubit of each wire, followed by the wire on each qubit. Arrays are
 copied in plain loops, which Numba compiles much faster than assignments to slices.
 """
 
@@ -34,15 +36,15 @@ SWAPPING = -1
 """Stands in place of a gate's number in an action that is a swap."""
 
 # Gates are reordered within this many, so that a set of them fits a positive 64-bit integer.
-_WINDOW = 62
+_REORDERING = 62
 # Each ready gate multiplies the children, and one whose wires are far apart is seldom best.
 _MAX_READY = 4
 # The most moves for a gate: three meeting points, two paths, and a swap afterwards or none.
 _MAX_MOVES = 3 * 2 * 2
-# The estimated price of each step between the next gate's wires. It is below `SWAP_COST`, since
+# The estimated cost of each swap that the next gate needs. It is below `SWAP_COST`, since
 # many swaps merge with a gate, or serve several gates.
-_URGENCY = 1.6
-# Each later gate weighs this much of the one before: the layout will have changed by its turn.
+_COST_PER_GAP = 1.6
+# Each later gate weighs this much of the one before: the layout will have changed when it runs.
 _DECAY = 0.87
 # The gates in the estimate. Any further one would weigh 6% of the first, or less.
 _LOOKAHEAD = 20
@@ -59,20 +61,20 @@ class Gates(NamedTuple):
     Attributes:
         pairs: The gate's two wires.
         needs: The gates that must run before it, from `predecessors`.
-        swap_prices: The native gates that a swap adds if it merges with this gate.
+        swap_costs: The native gates that a swap adds if it merges with this gate.
     """
 
     pairs: np.ndarray
     needs: np.ndarray
-    swap_prices: np.ndarray
+    swap_costs: np.ndarray
 
 
-class Sites(NamedTuple):
-    """The sites to route on, one row each.
+class Grid(NamedTuple):
+    """The qubits to route on, one row each.
 
     Attributes:
-        distances: The steps to each other site.
-        neighbours: The sites that it is coupled to, padded with −1.
+        distances: The number of couplers to each other qubit.
+        neighbours: The qubits that it is coupled to, padded with −1.
     """
 
     distances: np.ndarray
@@ -83,7 +85,7 @@ class _Progress(NamedTuple):
     """A state, apart from its layout."""
 
     base: int  # The first gate that has not run.
-    done: int  # Bit k says that gate base + k has run ahead of its turn.
+    done: int  # Bit k says that gate base + k has run early.
     cost: int  # The native gates that swaps have added.
 
 
@@ -115,36 +117,36 @@ def predecessors(pairs: np.ndarray, groups: np.ndarray, sections: np.ndarray) ->
         sections: A number for each gate. Gates of different sections keep their order.
 
     Returns:
-        For each gate g, a set of bits in which bit `_WINDOW` − d says that g − d must run first.
+        For each gate g, a bit mask in which bit `_REORDERING` − d says that g − d must run first.
     """
     masks = np.zeros(len(pairs), np.int64)
     for gate in range(len(pairs)):
-        for earlier in range(max(0, gate - _WINDOW), gate):
+        for earlier in range(max(0, gate - _REORDERING), gate):
             conflict = sections[earlier] != sections[gate]
             for mine in range(2):
                 for theirs in range(2):
                     if pairs[gate, mine] == pairs[earlier, theirs]:
                         conflict |= groups[gate, mine] != groups[earlier, theirs]
             if conflict:
-                masks[gate] |= 1 << (_WINDOW - gate + earlier)
+                masks[gate] |= 1 << (_REORDERING - gate + earlier)
     return masks
 
 
 @jit.compiled()
 def search(
-    gates: Gates, sites: Sites, starts: np.ndarray, width: int, wire_hashes: np.ndarray
+    gates: Gates, grid: Grid, starts: np.ndarray, width: int, wire_hashes: np.ndarray
 ) -> tuple[list[tuple[int, int, int]], int, int, np.ndarray]:
     """Routes all gates from the best of the starting layouts, by the steps above.
 
     Args:
         gates: What to route. There must be at least one gate.
-        sites: Where to route it.
+        grid: Where to route it.
         starts: One layout a row.
         width: The most states in the beam.
         wire_hashes: A random number for each wire, from which fingerprints are made.
 
     Returns:
-        The cheapest route's actions, each (gate or `SWAPPING`, site, site); its cost; the row of
+        The cheapest route's actions, each (gate or `SWAPPING`, qubit, qubit); its cost; the row of
         `starts` at which it begins; and the layouts at which the beam ends, with its own first.
     """
     shape = max(width, len(starts)), starts.shape[1]
@@ -156,13 +158,13 @@ def search(
     history: list[tuple[int, _Move]] = []
     level_starts = []
     for _ in range(len(gates.pairs)):
-        children, scores = _children(beam, layouts, gates, sites, wire_hashes)
+        children, scores = _children(beam, layouts, gates, grid, wire_hashes)
         level_starts.append(len(history))
         beam.clear()
         for survivor in _best_distinct(children, scores, width):
             child, layout = children[survivor], next_layouts[len(beam)]
             _copy(layouts[child.parent], layout)
-            _apply(child.move, layout, gates, sites)
+            _apply(child.move, layout, gates, grid)
             beam.append(child.progress)
             history.append((child.parent, child.move))
         layouts, next_layouts = next_layouts, layouts
@@ -172,11 +174,11 @@ def search(
         state, move = history[level_starts.pop() + state]
         last_to_first.append(move)
     _copy(starts[state], next_layouts[0])
-    actions = _spell_out(last_to_first, next_layouts[0], gates, sites)
+    actions = _spell_out(last_to_first, next_layouts[0], gates, grid)
     return actions, beam[0].cost, state, layouts[: len(beam)]
 
 
-# Only compiled code calls the helpers, so the time to compile a way in from Python is spared.
+# Only compiled code calls the helpers, so the time to compile a way in from Python is saved.
 _helper = jit.compiled(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 # These allocate nothing, so they need not count references to their arrays (`_nrt`), which is slow.
 _inlined = jit.compiled(
@@ -186,7 +188,7 @@ _inlined = jit.compiled(
 
 @_helper
 def _children(
-    beam: list[_Progress], layouts: np.ndarray, gates: Gates, sites: Sites, wire_hashes: np.ndarray
+    beam: list[_Progress], layouts: np.ndarray, gates: Gates, grid: Grid, wire_hashes: np.ndarray
 ) -> tuple[list[_Child], np.ndarray]:
     """Steps 2 to 4: the states that are one move on from the beam, and their scores."""
     children: list[_Child] = []
@@ -195,16 +197,16 @@ def _children(
     ready = np.empty(_MAX_READY + 1, np.int64)
     for parent in range(len(beam)):
         before, layout = beam[parent], layouts[parent]
-        for choice in range(_find_ready(before, layout, gates, sites, ready)):
+        for choice in range(_find_ready(before, layout, gates, grid, ready)):
             gate = ready[choice]
-            gap = _gap(gate, layout, gates, sites)
+            gap = _gap(gate, layout, gates, grid)
             for number in range(_count_moves(gap)):
                 move = _nth_move(number, gate, gap)
                 _copy(layout, moved)
-                _apply(move, moved, gates, sites)
-                price = SWAP_COST * gap + (gates.swap_prices[gate] if move.swap_after else 0)
-                after = _having_run(before, gate, price)
-                scores[len(children)] = after.cost + _outlook(after, moved, gates, sites)
+                _apply(move, moved, gates, grid)
+                cost = SWAP_COST * gap + (gates.swap_costs[gate] if move.swap_after else 0)
+                after = _having_run(before, gate, cost)
+                scores[len(children)] = after.cost + _lookahead_cost(after, moved, gates, grid)
                 fingerprint = _fingerprint(after, moved, wire_hashes)
                 children.append(_Child(parent, move, after, fingerprint))
     return children, scores[: len(children)]
@@ -233,17 +235,17 @@ def _best_distinct(children: list[_Child], scores: np.ndarray, width: int) -> li
 
 @_helper
 def _spell_out(
-    last_to_first: list[_Move], layout: np.ndarray, gates: Gates, sites: Sites
+    last_to_first: list[_Move], layout: np.ndarray, gates: Gates, grid: Grid
 ) -> list[tuple[int, int, int]]:
     """Step 6: the moves' gates and swaps, in the order in which they run. It changes the layout."""
     actions = []
     while last_to_first:
         move = last_to_first.pop()
-        for step in range(_gap(move.gate, layout, gates, sites)):
-            here, there = _next_swap(move, step, layout, gates, sites)
+        for step in range(_gap(move.gate, layout, gates, grid)):
+            here, there = _next_swap(move, step, layout, gates, grid)
             actions.append((SWAPPING, here, there))
             _swap(layout, here, there)
-        here, there = _sites_of(move.gate, layout, gates)
+        here, there = _qubits_of(move.gate, layout, gates)
         actions.append((move.gate, here, there))
         if move.swap_after:
             actions.append((SWAPPING, here, there))
@@ -253,21 +255,21 @@ def _spell_out(
 
 @_inlined
 def _find_ready(
-    progress: _Progress, layout: np.ndarray, gates: Gates, sites: Sites, ready: np.ndarray
+    progress: _Progress, layout: np.ndarray, gates: Gates, grid: Grid, ready: np.ndarray
 ) -> int:
     """Fills `ready` with the gates that may run, least gap first, and returns their number.
 
     It has one place more than `_MAX_READY`, for the gate that drops out.
     """
     count = 0
-    for offset in range(min(_WINDOW, len(gates.pairs) - progress.base)):
+    for offset in range(min(_REORDERING, len(gates.pairs) - progress.base)):
         gate = progress.base + offset
         # After the shift, bit k stands for gate base + k, as it does in `done`.
-        awaited = (gates.needs[gate] >> (_WINDOW - offset)) & ~progress.done
+        awaited = (gates.needs[gate] >> (_REORDERING - offset)) & ~progress.done
         if awaited or progress.done >> offset & 1:
             continue
-        gap, place = _gap(gate, layout, gates, sites), count
-        while place and _gap(ready[place - 1], layout, gates, sites) > gap:
+        gap, place = _gap(gate, layout, gates, grid), count
+        while place and _gap(ready[place - 1], layout, gates, grid) > gap:
             ready[place] = ready[place - 1]
             place -= 1
         ready[place] = gate
@@ -295,49 +297,49 @@ def _nth_move(number: int, gate: int, gap: int) -> _Move:
 
 
 @_inlined
-def _apply(move: _Move, layout: np.ndarray, gates: Gates, sites: Sites) -> None:
+def _apply(move: _Move, layout: np.ndarray, gates: Gates, grid: Grid) -> None:
     """Changes the layout by the move's swaps."""
-    for step in range(_gap(move.gate, layout, gates, sites)):
-        here, there = _next_swap(move, step, layout, gates, sites)
+    for step in range(_gap(move.gate, layout, gates, grid)):
+        here, there = _next_swap(move, step, layout, gates, grid)
         _swap(layout, here, there)
     if move.swap_after:
-        here, there = _sites_of(move.gate, layout, gates)
+        here, there = _qubits_of(move.gate, layout, gates)
         _swap(layout, here, there)
 
 
 @_inlined
 def _next_swap(
-    move: _Move, step: int, layout: np.ndarray, gates: Gates, sites: Sites
+    move: _Move, step: int, layout: np.ndarray, gates: Gates, grid: Grid
 ) -> tuple[int, int]:
-    """The site of the wire whose turn it is to walk, and a neighbour nearer to the other wire."""
-    here, goal = _sites_of(move.gate, layout, gates)
+    """The qubit of the wire that walks next, and a neighbour nearer to the other wire."""
+    here, goal = _qubits_of(move.gate, layout, gates)
     if step >= move.first_wire_steps:
         here, goal = goal, here
     there = -1
-    for side in range(sites.neighbours.shape[1]):
-        site = sites.neighbours[here, side]
-        nearer = site >= 0 and sites.distances[site, goal] < sites.distances[here, goal]
+    for side in range(grid.neighbours.shape[1]):
+        qubit = grid.neighbours[here, side]
+        nearer = qubit >= 0 and grid.distances[qubit, goal] < grid.distances[here, goal]
         if nearer and (there < 0 or move.other_path):
-            there = site
+            there = qubit
     return here, there
 
 
 @_inlined
-def _having_run(progress: _Progress, gate: int, price: int) -> _Progress:
-    """The progress after one more gate, with the window moved past all that have run."""
+def _having_run(progress: _Progress, gate: int, cost: int) -> _Progress:
+    """The progress after one more gate, with `base` moved past all that have run."""
     base, done = progress.base, progress.done | 1 << (gate - progress.base)
     while done & 1:
         base, done = base + 1, done >> 1
-    return _Progress(base, done, progress.cost + price)
+    return _Progress(base, done, progress.cost + cost)
 
 
 @_inlined
-def _outlook(progress: _Progress, layout: np.ndarray, gates: Gates, sites: Sites) -> float:
-    """An estimate of what the next gates' swaps will cost: Σ_k urgency · decay^k · gap_k."""
-    total, weight, seen = 0.0, _URGENCY, 0
-    for offset in range(min(_WINDOW, len(gates.pairs) - progress.base)):
+def _lookahead_cost(progress: _Progress, layout: np.ndarray, gates: Gates, grid: Grid) -> float:
+    """An estimate of the next gates' swaps: `_COST_PER_GAP` · Σ_k `_DECAY`^k · gap_k."""
+    total, weight, seen = 0.0, _COST_PER_GAP, 0
+    for offset in range(min(_REORDERING, len(gates.pairs) - progress.base)):
         if not progress.done >> offset & 1:
-            total += weight * _gap(progress.base + offset, layout, gates, sites)
+            total += weight * _gap(progress.base + offset, layout, gates, grid)
             weight *= _DECAY
             seen += 1
             if seen == _LOOKAHEAD:
@@ -355,20 +357,20 @@ def _fingerprint(progress: _Progress, layout: np.ndarray, wire_hashes: np.ndarra
 
 
 @_inlined
-def _gap(gate: int, layout: np.ndarray, gates: Gates, sites: Sites) -> int:
+def _gap(gate: int, layout: np.ndarray, gates: Gates, grid: Grid) -> int:
     """The swaps that it takes to make the gate's wires neighbours."""
-    here, there = _sites_of(gate, layout, gates)
-    return sites.distances[here, there] - 1
+    here, there = _qubits_of(gate, layout, gates)
+    return grid.distances[here, there] - 1
 
 
 @_inlined
-def _sites_of(gate: int, layout: np.ndarray, gates: Gates) -> tuple[int, int]:
+def _qubits_of(gate: int, layout: np.ndarray, gates: Gates) -> tuple[int, int]:
     return layout[gates.pairs[gate, 0]], layout[gates.pairs[gate, 1]]
 
 
 @_inlined
 def _swap(layout: np.ndarray, here: int, there: int) -> None:
-    """Exchanges the wires on two sites, in both halves of the layout."""
+    """Exchanges the wires on two qubits, in both halves of the layout."""
     size = len(layout) // 2
     a, b = layout[size + here], layout[size + there]
     layout[a], layout[b] = there, here

@@ -1,4 +1,4 @@
-"""From Cirq operations to blocks, leaving loops rolled up and projector phases undecided."""
+"""From Cirq operations to gates, leaving loops rolled up and projector phases undecided."""
 
 from __future__ import annotations
 
@@ -17,16 +17,12 @@ from cirq_tud.circuits.gates import (
     SynthesizedGate,
     UnitaryGate,
 )
-from cirq_tud.circuits.synthesis import (
-    matrix_ops,
-    projector_phase_circuits,
-    state_preparation,
-    unitaries,
-)
+from cirq_tud.circuits.synthesis import matrix_ops, state_preparation, unitaries
 from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
-from cirq_tud.compiler.lowering import blocks, rebasing
-from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.circuits.synthesis.projector_phase_circuits import constructions, controlled_op
+from cirq_tud.compiler.lowering import fusion
 from cirq_tud.compiler.lowering.dense_gates import MAX_FITTED_QUBITS, GateFitter
+from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.segments import Pause
 from cirq_tud.hardware.native_gates import NATIVE_GATES, NativeGate
 from cirq_tud.problem.operations import in_order, require_unitary, unitary_of
@@ -47,23 +43,31 @@ class Choice:
         counts = [matrix_ops.count_pairs(option) for option in self.options[: rank + 1]]
         return rank < len(counts) and counts[rank] <= 1.5 * counts[0]
 
-    def pick(self, rank: int) -> list[Block]:
+    def pick(self, rank: int) -> list[FusedGate]:
+        """The option of this rank, or the next cheaper one that is worth trying."""
         while rank and not self.is_worth_trying(rank):
             rank -= 1
-        return list(blocks.from_ops(self.options[rank], self.origin))
+        return list(fusion.from_ops(self.options[rank], self.origin))
 
     def without(self, wires: set[int]) -> Choice:
-        kept = [o for o in self.options if all(wires.isdisjoint(step.wires) for step in o)]
+        """The options that touch none of these wires."""
+        kept = [o for o in self.options if all(wires.isdisjoint(op.wires) for op in o)]
         return Choice(kept, self.origin)
 
 
 @dataclasses.dataclass(eq=False)
 class Family:
-    """The query and all the phases of those loops that can share one layout."""
+    """The loops that have the same query on the same wires, and so can share one layout.
 
-    head: list[Block]
-    core: list[Block]
-    tail: list[Block]
+    Attributes:
+        head, core, tail: The query in three parts. The head and the tail commute with the phases,
+            so they cancel between queries and only the core repeats.
+        gates: The loops' gates, in order.
+    """
+
+    head: list[FusedGate]
+    core: list[FusedGate]
+    tail: list[FusedGate]
     selectors: Sequence[int]
     ancillas: Sequence[int]
     spare: Sequence[int]
@@ -73,26 +77,24 @@ class Family:
     def phases(self) -> Choice:
         """The projector phase, with a repetition for each angle of each gate."""
         angles = np.concatenate([gate.angles for gate in self.gates])
-        options = projector_phase_circuits.constructions(
-            angles, self.selectors, self.ancillas, self.spare
-        )
+        options = constructions(angles, self.selectors, self.ancillas, self.spare)
         if self.gates[0].turns is not None:
-            turns = np.concatenate([gate.turns for gate in self.gates])
-            before, after = (MatrixOp((self.selectors[-1],), turns[:, k]) for k in range(2))
+            rotations = np.concatenate([gate.turns for gate in self.gates])
+            before, after = (MatrixOp((self.selectors[-1],), rotations[:, k]) for k in range(2))
             options = [[before, *option, after] for option in options]
         return Choice(options, Origin.PHASES)
 
 
 @dataclasses.dataclass(eq=False)
 class Loop:
-    """The core, a phase, the core's inverse, and so on, for some of a family's phases."""
+    """One QSVT sequence: its family's core, a phase, the core's inverse, a phase, and so on."""
 
     family: Family
     phases: range
     starts_inverted: bool
 
 
-Item = Block | Choice | Loop | Pause
+Item = FusedGate | Choice | Loop | Pause
 Stretches = Sequence[tuple[Sequence[cirq.Operation], Pause | None]]
 
 
@@ -103,10 +105,13 @@ def expand(
     spare: Sequence[int],
     fitter: GateFitter | None = None,
 ) -> list[Item]:
-    """The circuit up to global phase.
+    """The circuit, up to global phase, as fused gates, choices, loops and pauses.
 
     Args:
-        spare: Wires that gates may borrow.
+        stretches: Each unitary stretch's operations and the pause after it, from `segments.split`.
+        wires: The wire of each qubit.
+        zeroed: Wires that start in |0>.
+        spare: Wires in |0> that gates may borrow.
         fitter: If given, dense gates are fitted where that may save gates.
     """
     fresh = set(zeroed)
@@ -120,18 +125,19 @@ def expand(
     return items
 
 
-def unrolled(loop: Loop, phases: Sequence[Block]) -> Iterator[Block]:
-    queries = [loop.family.core, blocks.inverse(loop.family.core)]
+def unrolled(loop: Loop, phases: Sequence[FusedGate]) -> Iterator[FusedGate]:
+    """The loop written out, given the gates of its family's projector phase."""
+    queries = [loop.family.core, fusion.inverse(loop.family.core)]
     yield from queries[loop.starts_inverted]
     for number, index in enumerate(loop.phases, start=1):
-        yield from blocks.repetitions(phases, index)
+        yield from fusion.repetitions(phases, index)
         yield from queries[(loop.starts_inverted + number) % 2]
 
 
 class _Expander:
-    def __init__(
-        self, spare: Sequence[int], fresh: set[int], fitter: GateFitter | None = None
-    ) -> None:
+    """Expands operations in order. It keeps `fresh`, the wires still in |0>, up to date."""
+
+    def __init__(self, spare: Sequence[int], fresh: set[int], fitter: GateFitter | None) -> None:
         self._fitter = fitter
         self._spare = spare
         self._fresh = fresh
@@ -151,7 +157,7 @@ class _Expander:
                 yield Choice(gate.constructions(targets, self._spare), origin or Origin.PHASES)
             else:
                 found = self._isometry(operation, targets) or self._fitted(operation, wires)
-                yield from blocks.from_ops(found, origin or Origin.OTHER)
+                yield from fusion.from_ops(found, origin or Origin.OTHER)
             self._fresh.difference_update(targets)
 
     def _loop(self, gate: QuerySequenceGate, wires: Sequence[int]) -> Iterator[Item]:
@@ -160,7 +166,7 @@ class _Expander:
         if key not in self._families:
             inner: Wires = {cirq.LineQubit(number): wire for number, wire in enumerate(rest)}
             found = [s for op in gate.query.all_operations() for s in self._fitted(op, inner)]
-            query = blocks.consolidate(blocks.from_ops(found, Origin.ORACLE))
+            query = fusion.consolidate(fusion.from_ops(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
             head, remainder = _commuting_prefix(query, ancillas, self._spare)
             tail, core = _commuting_prefix(remainder[::-1], ancillas, self._spare)
@@ -171,12 +177,12 @@ class _Expander:
         first = sum(len(other.angles) for other in family.gates)
         family.gates.append(gate)
         ends_inverted = (gate.starts_inverted + len(gate.angles)) % 2
-        yield from blocks.inverse(family.tail) if gate.starts_inverted else family.head
+        yield from fusion.inverse(family.tail) if gate.starts_inverted else family.head
         yield Loop(family, range(first, first + len(gate.angles)), gate.starts_inverted)
-        yield from blocks.inverse(family.head) if ends_inverted else family.tail
+        yield from fusion.inverse(family.head) if ends_inverted else family.tail
 
     def _isometry(self, operation: cirq.Operation, wires: Sequence[int]) -> list[MatrixOp] | None:
-        """A dense gate that meets wires in |0> needs only some of its columns."""
+        """Ops for just the columns that a dense gate needs if some of its wires are in |0>."""
         zeroed = [position for position, wire in enumerate(wires) if wire in self._fresh]
         if not (isinstance(operation.gate, cirq.MatrixGate) and zeroed and len(wires) > 2):
             return None
@@ -194,26 +200,26 @@ class _Expander:
 
     def _fitted(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
         """The operation up to global phase. A gate and its inverse share one fit, and so cancel."""
-        found, gate = self._steps(operation, wires), operation.gate
+        found, gate = self._ops(operation, wires), operation.gate
         targets = [wires[qubit] for qubit in operation.qubits]
-        # On three wires, `windows` reaches the generic count after routing.
+        # On three wires, `peephole` reaches the generic count after routing.
         if len(targets) != MAX_FITTED_QUBITS or not isinstance(gate, cirq.MatrixGate | UnitaryGate):
             return found
         if isinstance(gate, UnitaryGate) and gate.inverted:
-            return matrix_ops.inverse(
-                self._shorter(matrix_ops.inverse(found), gate.matrix, targets)
-            )
+            forward = self._shorter(matrix_ops.inverse(found), gate.matrix, targets)
+            return matrix_ops.inverse(forward)
         return self._shorter(found, unitary_of(operation), targets)
 
     def _shorter(
         self, found: list[MatrixOp], columns: np.ndarray, wires: Sequence[int]
     ) -> list[MatrixOp]:
+        """A fit with these first columns if there is one, and else the constructed ops."""
         if self._fitter is None or len(wires) > MAX_FITTED_QUBITS:
             return found
         fitted = self._fitter.ops(columns, count_native(found, self._fitter.gate))
         return found if fitted is None else matrix_ops.on_wires(fitted, wires)
 
-    def _steps(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
+    def _ops(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
         """The operation exactly, global phase included, as a control would need it."""
         operation = operation.untagged
         gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
@@ -227,10 +233,7 @@ class _Expander:
         if isinstance(gate, cirq.CCXPowGate | cirq.CCZPowGate):
             matrix = unitary_of(operation)
             last = MatrixOp((targets[2],), matrix[6:, 6:] / matrix[0, 0])
-            return [
-                MatrixOp((), matrix[:1, :1]),
-                *projector_phase_circuits.controlled_op(last, targets[:2]),
-            ]
+            return [MatrixOp((), matrix[:1, :1]), *controlled_op(last, targets[:2])]
         if isinstance(gate, cirq.ControlledGate):
             return self._controlled(gate, operation.qubits, wires)
         return self._decomposed(operation, wires)
@@ -239,15 +242,11 @@ class _Expander:
         self, gate: cirq.ControlledGate, qubits: Sequence[cirq.Qid], wires: Wires
     ) -> list[MatrixOp]:
         controls = [wires[qubit] for qubit in qubits[: gate.num_controls()]]
-        body = self._steps(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires)
+        body = self._ops(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires)
         # Flags that the body holds in borrowed wires must not be borrowed again.
-        busy = {wire for step in body for wire in step.wires}
+        busy = {wire for op in body for wire in op.wires}
         spare = [wire for wire in self._spare if wire not in busy]
-        active = [
-            s
-            for step in body
-            for s in projector_phase_circuits.controlled_op(step, controls, spare)
-        ]
+        active = [part for op in body for part in controlled_op(op, controls, spare)]
         found = []
         for values in gate.control_values.expand():
             negate = [
@@ -266,8 +265,8 @@ class _Expander:
         if not isinstance(operation.gate, cirq.MatrixGate):
             parts = cirq.decompose_once(operation, None)
         if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
-            inner = _Expander((), set())
-            found = [step for part in parts for step in inner._steps(part, wires)]
+            inner = _Expander((), set(), None)
+            found = [op for part in parts for op in inner._ops(part, wires)]
             options.append(found + _lost_phase(operation, found, targets))
         if not options or len(targets) <= _MAX_COMPARED_QUBITS:
             unitaries.check_size(len(targets))
@@ -278,7 +277,7 @@ class _Expander:
 def _lost_phase(
     operation: cirq.Operation, found: list[MatrixOp], wires: list[int]
 ) -> list[MatrixOp]:
-    """Cirq's decompositions need not keep the global phase. One column shows what they lost."""
+    """The global phase that Cirq's decomposition `found` lost, from one column of its unitary."""
     if len(wires) > limits.MAX_STATE_QUBITS:
         return []
     args = cirq.ApplyUnitaryArgs.default(len(wires))
@@ -287,25 +286,25 @@ def _lost_phase(
 
 
 def count_native(found: Iterable[MatrixOp], gate: NativeGate = NATIVE_GATES["cz"]) -> int:
-    """The two-qubit gates that the steps take once merged, before any routing."""
-    merged = blocks.pairs(blocks.consolidate(blocks.from_ops(found, Origin.OTHER)))
-    return int(rebasing.count_gates([block.matrix for block in merged], gate).sum())
+    """The two-qubit gates that the ops take once merged, before any routing."""
+    merged = fusion.consolidate(fusion.from_ops(found, Origin.OTHER))
+    return sum(fusion.native_costs(merged, gate).values())
 
 
 def _commuting_prefix(
-    query: Sequence[Block], ancillas: Sequence[int], spare: Sequence[int]
-) -> tuple[list[Block], list[Block]]:
-    """The leading blocks that commute with any projector phase, and the rest.
+    query: Sequence[FusedGate], ancillas: Sequence[int], spare: Sequence[int]
+) -> tuple[list[FusedGate], list[FusedGate]]:
+    """The leading gates that commute with any projector phase, and the rest.
 
     Between a query and its inverse they cancel, so a loop needs them only at its ends. Gates on
     borrowed wires stay, since the phases may borrow those too and must find them in |0>.
     """
     prefix, rest, blocked = [], [], set(spare)
-    for block in query:
-        keeps = zip(block.wires, block.keeps_z, strict=True)
-        if blocked.isdisjoint(block.wires) and all(z or wire not in ancillas for wire, z in keeps):
-            prefix.append(block)
+    for fused in query:
+        keeps = zip(fused.wires, fused.keeps_z, strict=True)
+        if blocked.isdisjoint(fused.wires) and all(z or wire not in ancillas for wire, z in keeps):
+            prefix.append(fused)
         else:
-            rest.append(block)
-            blocked.update(block.wires)
+            rest.append(fused)
+            blocked.update(fused.wires)
     return prefix, rest

@@ -1,4 +1,4 @@
-"""Cheaper blocks where a wire's state is still known: isometries in place of unitaries."""
+"""Cheaper gates where a wire's state is still known: isometries in place of unitaries."""
 
 from __future__ import annotations
 
@@ -20,28 +20,28 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
     flipped,
     kron,
 )
-from cirq_tud.compiler.lowering import blocks, rebasing
-from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.compiler.lowering import fusion, rebasing
+from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.hardware.native_gates import NativeGate
 
 _ZERO = np.array([1, 0j])
 
 
 def use_known_zeros(
-    circuit: Sequence[Block], zeroed: Iterable[int], gate: NativeGate
-) -> list[Block]:
-    """Blocks that act alike on every input whose `zeroed` wires are |0>."""
-    known = dict.fromkeys(set(zeroed) & {w for b in blocks.pairs(circuit) for w in b.wires}, _ZERO)
-    opening: list[Block] = []
+    circuit: Sequence[FusedGate], zeroed: Iterable[int], gate: NativeGate
+) -> list[FusedGate]:
+    """A circuit that acts like this one on every input whose `zeroed` wires are |0>."""
+    known = dict.fromkeys(set(zeroed) & fusion.wires_of(fusion.pairs(circuit)), _ZERO)
+    opening: list[FusedGate] = []
     rest = iter(circuit)
-    while known and (block := next(rest, None)):
-        steps = None
-        if len(block.wires) == 2 and not known.keys().isdisjoint(block.wires):
-            steps = _cheaper(block, known)
+    while known and (fused := next(rest, None)):
+        ops = None
+        if len(fused.wires) == 2 and not known.keys().isdisjoint(fused.wires):
+            ops = _cheaper(fused, known)
             # The replacements are made of CZs, each of which may take two native gates.
-            if steps and not gate.is_cz and count_pairs(steps):
-                steps = None if rebasing.count_gates([block.matrix], gate)[0] == 1 else steps
-        for part in [block] if steps is None else blocks.from_ops(steps, block.origin):
+            if ops and not gate.is_cz and count_pairs(ops):
+                ops = None if rebasing.count_gates([fused.matrix], gate)[0] == 1 else ops
+        for part in [fused] if ops is None else fusion.from_ops(ops, fused.origin):
             if len(part.wires) == 2:
                 for wire in part.wires:
                     known.pop(wire, None)
@@ -50,11 +50,12 @@ def use_known_zeros(
                 state = part.matrix @ known[part.wires[0]]
                 known[part.wires[0]] = state / np.linalg.norm(state)
             opening.append(part)
-    return [*blocks.consolidate(opening), *rest]
+    return [*fusion.consolidate(opening), *rest]
 
 
-def _cheaper(block: Block, known: dict[int, np.ndarray]) -> list[MatrixOp] | None:
-    wires, matrix = block.wires, block.matrix
+def _cheaper(fused: FusedGate, known: dict[int, np.ndarray]) -> list[MatrixOp] | None:
+    """Ops of fewer CZs that act like the gate on the wires' known states, if there are any."""
+    wires, matrix = fused.wires, fused.matrix
     if wires[0] not in known:
         wires, matrix = wires[::-1], flipped(matrix)
     first, second = wires

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cirq_tud.compiler.lowering import blocks, packing, router
+from cirq_tud.compiler.lowering import fusion, packing, router
 from cirq_tud.compiler.lowering.drafts import Draft
 from cirq_tud.compiler.lowering.loops import LaidOutLoop
 from cirq_tud.compiler.lowering.router import SWAPPING, Demand, Route
@@ -16,18 +16,18 @@ from cirq_tud.compiler.lowering.segments import Segment
 from cirq_tud.hardware.chip import Chip, Region
 from cirq_tud.hardware.typical_errors import typical_errors
 
-# A draft that is this much dearer before routing is not worth routing.
-_HOPELESS = 1.35
+# A draft that costs this many times the cheapest before routing is not worth routing.
+_MAX_COST_RATIO = 1.35
 # Past this many wires, random starts find nothing as good as places that were chosen with care.
 _MAX_FREELY_ROUTED = 30
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Layout:
-    """A routed circuit, and each wire's site at its start and its end.
+    """A routed circuit, and each wire's physical qubit at its start and its end.
 
     Attributes:
-        collapsed: Whether a long run on one pair of wires became a single block.
+        collapsed: Whether a long run on one pair of wires became a single fused gate.
     """
 
     region: Region
@@ -45,7 +45,7 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
     tried = set()
     for draft in ordered:
         skeleton = draft.main_demand.pairs.tobytes()
-        if skeleton in tried or draft.cost() > _HOPELESS * ordered[0].cost():
+        if skeleton in tried or draft.cost() > _MAX_COST_RATIO * ordered[0].cost():
             continue
         if best is not None and draft.cost() >= best[0]:
             break
@@ -58,11 +58,11 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
 
 
 def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
-    """For repeated steps without loops, whose wires have good places on the chip already.
+    """Routes a draft of time steps, without loops, whose wires have good `places` on the chip.
 
-    If those need swaps, it tries letting the wires drift, bringing them home after each step, and,
-    for a few wires, forgetting the places. It takes the route with least noise, from its gates and
-    from the decay of all wires while they run.
+    If those need swaps, it tries three things: letting the wires drift; swapping them back after
+    each time step; and, for a few wires, ignoring the places. It takes the route with least noise,
+    from its gates and from the decay of all wires while they run.
     """
     (demand,), rng = draft.demands, np.random.default_rng(seed)
     region = chip.region(chip.connected(places, demand.pairs))
@@ -80,22 +80,22 @@ def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layo
 
 
 def _packed(layout: Layout, wires: int, chip: Chip) -> tuple[float, Layout]:
-    """About the sum of its errors, and the layout with each segment as shallow as it gets."""
+    """The circuit's expected number of errors, and the layout with each segment packed shallow."""
     profile, segments, error = chip.profile, [], 0.0
     for segment in layout.segments:
-        order, gates, layers = packing.packed(segment.blocks, profile.native_gate)
-        segments.append(dataclasses.replace(segment, blocks=order))
+        order, gates, layers = packing.packed(segment.gates, profile.native_gate)
+        segments.append(dataclasses.replace(segment, gates=order))
         error += typical_errors(profile).expected(gates, layers, wires)
     return float(error), dataclasses.replace(layout, segments=segments)
 
 
 def _returning_home(demand: Demand, region: Region, home: np.ndarray) -> Route:
-    """Routes each distinct step once."""
+    """A route on which each time step starts and ends at `home`. Equal steps are routed once."""
     known: dict[bytes, Route] = {}
     actions, cost = [], 0
     for section in np.unique(demand.sections):
         rows = np.flatnonzero(demand.sections == section)
-        step = Demand(demand.pairs[rows], demand.groups[rows], 0 * rows, demand.swap_prices[rows])
+        step = Demand(demand.pairs[rows], demand.groups[rows], 0 * rows, demand.swap_costs[rows])
         key = step.pairs.tobytes() + step.groups.tobytes()
         if key not in known:
             known[key] = router.route_between(step, region, home, home)
@@ -109,6 +109,7 @@ def _returning_home(demand: Demand, region: Region, home: np.ndarray) -> Route:
 def _routes(
     draft: Draft, size: int, chip: Chip, rng: np.random.Generator
 ) -> Iterator[tuple[Region, Route]]:
+    """A region that needs no swap, if the chip has one, and else routes on compact regions."""
     demand = draft.main_demand
     gates = np.zeros((size, size))
     gates[tuple(demand.pairs.T)] = 1
@@ -124,6 +125,7 @@ def _routes(
 
 
 def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator) -> Layout:
+    """Puts the draft on the region: its main demand by this route, and the rest to join it."""
     if not draft.loops:
         segments = _merged(_placed(draft.runs[0], main))
         return Layout(region, segments, main.start, main.end, draft.collapsed)
@@ -145,37 +147,33 @@ def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator)
     segments, closing = [], Segment([])
     for run, route, loop in itertools.zip_longest(draft.runs, routes, draft.loops):
         placed = _placed(run, route)
-        placed[0].blocks[:0] = closing.blocks
+        placed[0].gates[:0] = closing.gates
         segments += placed
         if loop is not None:
             opening, body, closing = laid_out[loop.family].segments(loop)
-            segments[-1].blocks += opening.blocks
+            segments[-1].gates += opening.gates
             segments.append(body)
     return Layout(region, _merged(segments), routes[0].start, routes[-1].end, draft.collapsed)
 
 
 def _placed(run: Sequence[Segment], route: Route) -> list[Segment]:
-    """The run's segments on sites, each with its share of the route's swaps."""
+    """The run's segments on physical qubits, each with its share of the route's swaps."""
     actions, layout, placed = route.actions, route.start, []
     ends = [number + 1 for number, action in enumerate(actions) if action[0] != SWAPPING]
     start = gates_before = 0
     for segment in run:
-        gates = gates_before + len(blocks.pairs(segment.blocks))
-        end = (
-            len(actions)
-            if segment is run[-1]
-            else ends[gates - 1]
-            if gates > gates_before
-            else start
-        )
+        gates = gates_before + len(fusion.pairs(segment.gates))
+        end = ends[gates - 1] if gates > gates_before else start
+        if segment is run[-1]:
+            end = len(actions)
         if start < end < len(actions) and actions[end] == (SWAPPING, *actions[end - 1][1:]):
             end += 1  # That swap merges with the gate before it.
         own = [(g if g == SWAPPING else g - gates_before, a, b) for g, a, b in actions[start:end]]
-        moved = router.place(segment.blocks, own, layout)
+        moved = router.place(segment.gates, own, layout)
         layout, start, gates_before = router.layout_after(layout, own), end, gates
         placed.append(Segment(moved, pause=segment.pause and segment.pause.moved(layout)))
     return placed
 
 
 def _merged(segments: Sequence[Segment]) -> list[Segment]:
-    return [dataclasses.replace(s, blocks=blocks.consolidate(s.blocks)) for s in segments]
+    return [dataclasses.replace(s, gates=fusion.consolidate(s.gates)) for s in segments]

@@ -12,10 +12,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cirq_tud.compiler.lowering import blocks, router
+from cirq_tud.compiler.lowering import fusion, router
 from cirq_tud.compiler.lowering.beam_search import SWAP_COST
-from cirq_tud.compiler.lowering.blocks import Block
 from cirq_tud.compiler.lowering.expansion import Loop
+from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.router import SWAPPING, Action, Demand, Route
 from cirq_tud.compiler.lowering.segments import Segment
 
@@ -28,30 +28,30 @@ class HalfPeriod:
     """The query between two halves of a projector phase, as a demand for the router."""
 
     def __init__(
-        self, core: list[Block], phase: list[Block], price: Callable[[Sequence[Block]], Demand]
+        self, core: list[FusedGate], phase: list[FusedGate], demand_of: Callable[..., Demand]
     ) -> None:
         self.core, self.phase = core, phase
-        own = price(phase)
+        own = demand_of(phase)
         self.slots = _fold([frozenset(pair) for pair in own.pairs.tolist()])
         gates = [inward if inward is not None else outward for inward, outward in self.slots]
-        # A swap that only one direction can take into a block is a bare swap in the other.
-        prices = [
-            (sum(SWAP_COST if gate is None else own.swap_prices[gate] for gate in slot) + 1) // 2
+        # A swap that only one direction can merge with a gate is a bare swap in the other.
+        costs = [
+            (sum(SWAP_COST if gate is None else own.swap_costs[gate] for gate in slot) + 1) // 2
             for slot in self.slots
         ]
         order = np.repeat(np.arange(len(gates)), 2).reshape(-1, 2)
         inward = Demand(
-            own.pairs[np.array(gates, int)], order, order[:, 0], np.array(prices, np.int64)
+            own.pairs[np.array(gates, int)], order, order[:, 0], np.array(costs, np.int64)
         )
-        self.demand = Demand.chain([inward.reversed, price(core), inward])
-        self.own_cost = sum(block.own_cost for block in core + phase)
+        self.demand = Demand.chain([inward.reversed, demand_of(core), inward])
+        self.own_cost = sum(fused.own_cost for fused in core + phase)
 
 
 class LaidOutLoop:
     """A routed half period. Side 0 is where the query starts, and side 1 where it ends."""
 
     def __init__(self, half: HalfPeriod, route: Route) -> None:
-        slots, gates = len(half.slots), len(blocks.pairs(half.core))
+        slots, gates = len(half.slots), len(fusion.pairs(half.core))
         inside = [
             n for n, (gate, _, _) in enumerate(route.actions) if slots <= gate < slots + gates
         ]
@@ -67,22 +67,23 @@ class LaidOutLoop:
             return [(gate, a, b) for gate, a, b in moved if gate is not None]
 
         query_actions = renumbered(route.actions[first:last], lambda gate: gate - slots)
-        query = blocks.consolidate(router.place(half.core, query_actions, self.layouts[0]))
-        # Cut in the query's middle, so that blocks merge wherever a query meets a phase.
-        positions = [number for number, block in enumerate(query) if len(block.wires) == 2]
+        query = fusion.consolidate(router.place(half.core, query_actions, self.layouts[0]))
+        # Cut in the query's middle, so that gates merge wherever a query meets a phase.
+        positions = [number for number, fused in enumerate(query) if len(fused.wires) == 2]
         cut = positions[len(positions) // 2] if positions else 0
-        self._from_cut = [blocks.inverse(query[:cut]), query[cut:]]
+        self._from_cut = [fusion.inverse(query[:cut]), query[cut:]]
         inward = [
             renumbered(route.actions[:first][::-1], lambda gate: slots - 1 - gate),
             renumbered(route.actions[last:], lambda gate: gate - slots - gates),
         ]
-        self._excursions = []
+        # For each side: from the cut to that side, through a phase, and back to the cut.
+        self._round_trips = []
         for side in range(2):
             there = renumbered(inward[side], lambda slot: half.slots[slot][0])
             back = renumbered(inward[side][::-1], lambda slot: half.slots[slot][1])
             phase = router.place(half.phase, there + back, self.layouts[side])
-            self._excursions.append(
-                [*self._from_cut[side], *phase, *blocks.inverse(self._from_cut[side])]
+            self._round_trips.append(
+                [*self._from_cut[side], *phase, *fusion.inverse(self._from_cut[side])]
             )
 
     def entry(self, loop: Loop) -> np.ndarray:
@@ -92,14 +93,15 @@ class LaidOutLoop:
         return self.layouts[self._last_side(loop)]
 
     def segments(self, loop: Loop) -> list[Segment]:
+        """The loop as an opening, a body that repeats, and a closing."""
         near, far = int(loop.starts_inverted), int(not loop.starts_inverted)
         periods, odd = divmod(len(loop.phases), 2)
         indices = np.array(loop.phases)
-        body = blocks.repetitions(self._excursions[far], indices[0 : 2 * periods : 2])
-        body += blocks.repetitions(self._excursions[near], indices[1 : 2 * periods : 2])
-        leftover = blocks.repetitions(self._excursions[far], loop.phases[-1]) if odd else []
+        body = fusion.repetitions(self._round_trips[far], indices[0 : 2 * periods : 2])
+        body += fusion.repetitions(self._round_trips[near], indices[1 : 2 * periods : 2])
+        leftover = fusion.repetitions(self._round_trips[far], loop.phases[-1]) if odd else []
         return [
-            Segment(blocks.inverse(self._from_cut[near])),
+            Segment(fusion.inverse(self._from_cut[near])),
             Segment(body, periods),
             Segment(leftover + self._from_cut[self._last_side(loop)]),
         ]

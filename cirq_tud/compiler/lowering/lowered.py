@@ -26,14 +26,15 @@ class Cost:
     """The size of a lowered circuit.
 
     Attributes:
-        entangled_qubits: The most that two-qubit gates join, which sets the cost of simulating.
+        entangled_qubits: The most that two-qubit gates join into one group. It sets the cost of
+            simulating.
         by_origin: The two-qubit gates, by what they are there for.
-        depth: Moments, the measurement included if there is one.
-        duration_ns: Up to the measurement.
+        depth: The moments, the measurement included if there is one.
+        duration_ns: The time up to the measurement.
         fidelity: A prediction from the calibration: the probability of no error before readout.
         refusals: Why the Quantum Engine would not take the circuit.
-        warnings: Those reasons, and whether the circuit outlasts its qubits.
-        saved_by_peephole: The two-qubit gates that refitting windows of three qubits removed.
+        warnings: The refusals, and a warning if the circuit lasts longer than a qubit's T1.
+        saved_by_peephole: The two-qubit gates that refitting stretches on three qubits removed.
         capped: Whether most of the circuit was on two or three qubits and was replaced by a generic
             unitary, so that the count would not grow if the circuit did.
     """
@@ -65,26 +66,35 @@ class Lowered:
         self,
         schedule: Schedule,
         chip: Chip,
-        sites: Sequence[int],
+        on_chip: Sequence[int],
         start: Mapping[cirq.Qid, int],
         end: Mapping[cirq.Qid, int],
-        *,
         saved: int,
-        trimmed: int,
+        searched: int,
         collapsed: bool,
     ) -> None:
-        self._saved, self._trimmed, self._collapsed = saved, trimmed, collapsed
-        self._schedule, self._chip, self._sites, self._end = schedule, chip, list(sites), end
-        self._qubits = tuple(chip.qubits[site] for site in sites)
-        self.initial_map = {logical: self._qubits[site] for logical, site in start.items()}
-        self.final_map = {logical: self._qubits[site] for logical, site in end.items()}
+        """Made by `lower`.
+
+        Args:
+            schedule: The native gates, on qubits numbered from 0.
+            chip: The processor.
+            on_chip: For each of the schedule's qubits, its number on the chip.
+            start, end: For each logical qubit, the schedule's qubit on which it starts and ends.
+            saved, searched: The native gates saved by `peephole` and by `peephole_search`.
+            collapsed: Whether a long run on one pair of wires became a single fused gate.
+        """
+        self._saved, self._searched, self._collapsed = saved, searched, collapsed
+        self._schedule, self._chip, self._on_chip, self._end = schedule, chip, list(on_chip), end
+        self._qubits = tuple(chip.qubits[index] for index in on_chip)
+        self.initial_map = {logical: self._qubits[index] for logical, index in start.items()}
+        self.final_map = {logical: self._qubits[index] for logical, index in end.items()}
 
     @functools.cached_property
     def cost(self) -> Cost:
         """The counts of `circuit`, without building it."""
         tally = self._schedule.tally
         acting = tally.two_qubit.sum(axis=1) + tally.one_qubit + tally.resets > 0
-        acting[[site for pause in tally.pauses for site in pause.waits]] = True
+        acting[[index for pause in tally.pauses for index in pause.waits]] = True
         # An identity keeps a qubit that has no other operation in the circuit.
         return self._cost(~one_qubit_gates.is_identity(tally.closing) | ~acting, measured=())
 
@@ -120,10 +130,10 @@ class Lowered:
         return max(map(len, nx.connected_components(graph)), default=0)
 
     def _closing(self, rotations: Mapping[cirq.Qid, np.ndarray]) -> np.ndarray:
-        """The last turns, without those that the measurement would not see."""
-        closing = np.tile(IDENTITY, (len(self._sites), 1, 1))
-        for qubit, turn in rotations.items():
-            closing[self._end[qubit]] = turn @ self._schedule.tally.closing[self._end[qubit]]
+        """Each qubit's last one-qubit gate, `rotations` included, unless readout cannot see it."""
+        closing = np.tile(IDENTITY, (len(self._on_chip), 1, 1))
+        for qubit, rotation in rotations.items():
+            closing[self._end[qubit]] = rotation @ self._schedule.tally.closing[self._end[qubit]]
         closing[one_qubit_gates.is_diagonal(closing)] = IDENTITY
         return closing
 
@@ -134,50 +144,49 @@ class Lowered:
                 f"out (the limit is {limits.MAX_UNROLLED_GATES:,}); its counts are still available"
             )
         gate = self._chip.profile.native_gate
-        order = np.argsort(self._sites)
+        order = np.argsort(self._on_chip)
         read = tuple(np.argsort(order)[list(measured)].tolist())
         return NativeCircuit(tuple(sorted(self._qubits)), gate, self._events, closing[order], read)
 
     @functools.cached_property
     def _events(self) -> Events:
-        """With the sites numbered in the order of their qubits."""
+        """The schedule's events, with the qubits renumbered in the chip's order."""
         events = self._schedule.events
-        return dataclasses.replace(
-            events, targets=np.argsort(np.argsort(self._sites))[events.targets]
-        )
+        ranks = np.argsort(np.argsort(self._on_chip))
+        return dataclasses.replace(events, targets=ranks[events.targets])
 
     def _cost(self, closes: np.ndarray, measured: Sequence[int]) -> Cost:
-        """`closes` says which sites have a closing turn."""
+        """The counts, if the qubits marked in `closes` end with a one-qubit gate."""
         tally, chip, profile = self._schedule.tally, self._chip, self._chip.profile
         singles = tally.one_qubit + closes
         present = singles + tally.two_qubit.sum(axis=1) + tally.resets > 0
-        present[[*measured, *(site for pause in tally.pauses for site in pause.waits)]] = True
-        sites = np.array(self._sites, int)[present]
+        present[[*measured, *(index for pause in tally.pauses for index in pause.waits)]] = True
+        on_chip = np.array(self._on_chip, int)[present]
 
         closing_ns = profile.one_qubit_ns if closes.any() else 0.0
         duration = tally.nanoseconds(profile, profile.native.duration_ns) + closing_ns
         decay_ns = tally.nanoseconds(profile, profile.native.decay_ns) + closing_ns
         error = (
-            decay_ns * chip.decay_rate[sites].sum()
-            + singles @ chip.gate_error[self._sites]
-            + tally.resets @ chip.reset_error[self._sites]
-            + (tally.two_qubit * chip.pair_error[np.ix_(self._sites, self._sites)]).sum() / 2
+            decay_ns * chip.decay_rate[on_chip].sum()
+            + singles @ chip.gate_error[self._on_chip]
+            + tally.resets @ chip.reset_error[self._on_chip]
+            + (tally.two_qubit * chip.pair_error[np.ix_(self._on_chip, self._on_chip)]).sum() / 2
         )
         pairs = int(tally.two_qubit.sum()) // 2
         depth = tally.one_qubit_moments + tally.two_qubit_moments + len(tally.pauses)
         depth += int(closes.any()) + int(bool(measured))
         gates = pairs + int(singles.sum())
         refusals = engine_limits.refusals(depth, gates, duration, profile.limits)
-        saved = self._saved + self._trimmed
-        # Trimming shortens each window a little, which does not stop a wider circuit from growing.
-        fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs + self._trimmed
-        t1_us = min((profile.qubits[chip.qubits[site]].t1_us for site in sites), default=math.inf)
+        saved = self._saved + self._searched
+        # The peephole search saves a little everywhere, which does not cap a wider circuit's count.
+        fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs + self._searched
+        t1_us = min((profile.qubits[chip.qubits[n]].t1_us for n in on_chip), default=math.inf)
         decay = (
             f"it lasts {duration / 1000:.4g} µs, and the T1 of its worst qubit is {t1_us:.3g} µs, "
             "so little signal will be left"
         )
         return Cost(
-            qubits=len(sites),
+            qubits=len(on_chip),
             entangled_qubits=self._entangled_qubits,
             two_qubit_gates=pairs,
             one_qubit_gates=int(singles.sum()),

@@ -10,7 +10,6 @@ import cirq
 import numpy as np
 
 from cirq_tud._util.threads import single_threaded
-from cirq_tud.circuits.synthesis.search import Budget
 from cirq_tud.compiler.lowering import (
     drafts,
     expansion,
@@ -19,12 +18,12 @@ from cirq_tud.compiler.lowering import (
     peephole_search,
     segments,
 )
-from cirq_tud.compiler.lowering.blocks import Block
 from cirq_tud.compiler.lowering.dense_gates import GateFitter
 from cirq_tud.compiler.lowering.expansion import Stretches
+from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.layout import Layout
 from cirq_tud.compiler.lowering.lowered import Lowered
-from cirq_tud.compiler.lowering.peephole_search import Trimming
+from cirq_tud.compiler.lowering.peephole_search import PeepholeSettings
 from cirq_tud.compiler.lowering.scheduling import Schedule
 from cirq_tud.compiler.lowering.segments import Segment
 from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
@@ -89,14 +88,15 @@ def lower_quietly(
     seed: int = 0,
     borrow: bool = True,
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None,
-    trim: Trimming | None = None,
+    peepholes: PeepholeSettings | None = None,
     fitter: GateFitter | None = None,
 ) -> Lowered:
-    """As `lower`, leaving the warnings in the result's cost.
+    """Lowers a circuit as `lower` does, but leaves the warnings in the result's cost.
 
     Args:
-        placement: A good place for each qubit to start, if the caller knows one.
-        trim: If given, a circuit without loops or pauses is searched for shorter windows.
+        circuit, profile, zeroed, seed, borrow: As for `lower`.
+        placement: A good physical qubit for each qubit to start on, if the caller knows one.
+        peepholes: If given, `peephole_search` runs on a circuit without loops, resets or waits.
         fitter: If given, dense gates are fitted, within its budget.
     """
     moments = segments.flattened(circuit)
@@ -129,30 +129,28 @@ def lower_quietly(
 
     shortened, saved = [], 0
     for segment in routed.segments:
-        fewer_blocks, fewer_gates = peephole.shorten(segment.blocks, profile.native_gate)
-        shortened.append(dataclasses.replace(segment, blocks=fewer_blocks))
+        shorter, fewer_gates = peephole.shorten(segment.gates, profile.native_gate)
+        shortened.append(dataclasses.replace(segment, gates=shorter))
         saved += fewer_gates * segment.repetitions
-    trimmed = 0
-    if trim and len(shortened) == 1:
-        shortened[0].blocks, trimmed = peephole_search.trim(
-            shortened[0].blocks,
+    searched = 0
+    if peepholes and len(shortened) == 1:
+        shortened[0].gates, searched = peephole_search.shorten(
+            shortened[0].gates,
             profile.native_gate,
-            ancillas=[int(routed.start[wires[q]]) for q in trim.ancillas if q in wires],
-            checks=[int(routed.end[wires[q]]) for q in trim.checks if q in wires],
-            budget=Budget(trim.seconds),
+            ancillas=[int(routed.start[wires[q]]) for q in peepholes.ancillas if q in wires],
+            checks=[int(routed.end[wires[q]]) for q in peepholes.checks if q in wires],
+            seconds=peepholes.seconds,
         )
-    lone_sites = {qubit: site for site, qubit in enumerate(lone, start=len(routed.region.qubits))}
-    _add_lone_qubits(shortened, stretches, lone_wires, lone_sites)
+    lone_physical = {qubit: n for n, qubit in enumerate(lone, start=len(routed.region.qubits))}
+    _add_lone_qubits(shortened, stretches, lone_wires, lone_physical)
     schedule = Schedule(shortened, len(routed.region.qubits) + len(lone), profile.native_gate)
 
     start, end = (
-        {qubit: int(sites[wire]) for qubit, wire in wires.items()} | lone_sites
-        for sites in (routed.start, routed.end)
+        {qubit: int(physical[wire]) for qubit, wire in wires.items()} | lone_physical
+        for physical in (routed.start, routed.end)
     )
-    sites = _place(schedule, routed.region, end.values(), chip)
-    return Lowered(
-        schedule, chip, sites, start, end, saved=saved, trimmed=trimmed, collapsed=routed.collapsed
-    )
+    on_chip = _place(schedule, routed.region, end.values(), chip)
+    return Lowered(schedule, chip, on_chip, start, end, saved, searched, routed.collapsed)
 
 
 def _route(
@@ -165,6 +163,8 @@ def _route(
     places: list[int] | None,
     fitter: GateFitter | None,
 ) -> Layout:
+    """The cheapest routed draft, with or without borrowed qubits and fitted dense gates."""
+
     def candidates(borrowable: Sequence[int], fits: GateFitter | None = None) -> list[drafts.Draft]:
         items = expansion.expand(stretches, wires, zeroed, borrowable, fits)
         return list(drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate))
@@ -184,32 +184,31 @@ def _add_lone_qubits(
     routed: Sequence[Segment],
     stretches: Stretches,
     wires: Mapping[cirq.Qid, int],
-    sites: Mapping[cirq.Qid, int],
+    physical: Mapping[cirq.Qid, int],
 ) -> None:
-    """Gives their gates to the last segment of each stretch, and their sites to its pause."""
+    """Adds the gates, resets and waits of the qubits that no two-qubit gate touches."""
     last_segments = [segment for segment in routed[:-1] if segment.pause] + [routed[-1]]
-    places = {wires[qubit]: site for qubit, site in sites.items()}
+    places = {wires[qubit]: index for qubit, index in physical.items()}
     for segment, (operations, _) in zip(last_segments, stretches, strict=True):
-        own = [op for op in operations if op.qubits[0] in sites]
+        own = [op for op in operations if op.qubits[0] in physical]
         require_unitary(own)
-        segment.blocks += [Block((sites[op.qubits[0]],), unitary_of(op)) for op in own]
+        segment.gates += [FusedGate((physical[op.qubits[0]],), unitary_of(op)) for op in own]
         segment.pause = segment.pause and segment.pause.moved(places)
 
 
 def _place(schedule: Schedule, region: Region, read: Iterable[int], chip: Chip) -> list[int]:
-    """The chip's qubit for each site, weighing gate errors, decay and readout."""
+    """The chip's qubit for each of the schedule's, weighing gate errors, decay and readout."""
     tally = schedule.tally
-    costs = np.outer(tally.one_qubit + 1, chip.gate_error) + np.outer(
-        tally.resets, chip.reset_error
-    )
+    costs = np.outer(tally.one_qubit + 1, chip.gate_error)
+    costs += np.outer(tally.resets, chip.reset_error)
     costs += tally.nanoseconds(chip.profile, chip.profile.native.decay_ns) * chip.decay_rate
     costs[list(read)] += chip.readout_error
     size = len(region.qubits)
-    sites = chip.best_qubits(tally.two_qubit[:size, :size], costs[:size], region)
+    physical = chip.best_qubits(tally.two_qubit[:size, :size], costs[:size], region)
     for row in costs[size:]:
-        row[sites] = np.inf
-        sites.append(int(row.argmin()))
-    return sites
+        row[physical] = np.inf
+        physical.append(int(row.argmin()))
+    return physical
 
 
 @cirq.transformer

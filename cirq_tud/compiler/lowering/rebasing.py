@@ -1,4 +1,4 @@
-"""Whole two-qubit blocks in the fewest native gates, in closed form.
+"""Two-qubit unitaries in the fewest native gates, in closed form.
 
 The gate's record says how many uses a point of the Weyl chamber takes, and gives the one-qubit
 gates between them. The outer one-qubit gates then follow from local equivalence.
@@ -15,7 +15,7 @@ from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, adjoint, kron
 from cirq_tud.hardware.native_gates import NativeGate, geometry
 
 MAX_GATES = 4
-"""The most native gates that any block takes."""
+"""The most native gates that any two-qubit unitary takes."""
 
 _MAX_ERROR = 1e-6
 

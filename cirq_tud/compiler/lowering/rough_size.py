@@ -51,7 +51,7 @@ def rough_size(
     zeroed = [] if guessed else list(wires.values())
     items = expansion.expand([(counted, None)], wires, zeroed, ())
     draft = drafts.Draft(items, 0, zeroed, (), profile.native_gate)
-    once = sum(block.own_cost for block in draft.straight_blocks())
+    once = sum(block.own_cost for block in draft.straight_gates())
     once += sum(half.own_cost for half in draft.halves.values())
 
     routing = 1 + np.clip(_ROUTING_PER_QUBIT * (len(joined) - 3), 0, _MOST_ROUTING)

@@ -1,18 +1,18 @@
-"""Scheduling: from routed blocks to layers of native gates, each gate as early as it can run.
+"""Scheduling: from routed fused gates to layers of native gates, each gate as early as it can run.
 
-A *turn* is a one-qubit gate. A *layer* is two moments: turns, if any, and then native gates or a
-pause.
+A *rotation* is any one-qubit gate. A *layer* is two moments: rotations, if any, and then native
+gates or a pause. All qubits here are physical.
 
-1. Rebase every block's matrix into an *entry*: native gates with turns around them. Most blocks
-   have one entry. A block whose matrix varies between a loop's repetitions has one for each.
-2. Walk the blocks in order. Each site has a clock, which is the first layer in which it is free,
-   and a pending turn, which is the product of the turns that it has not run yet.
-3. A native gate goes in the layer of the later of its two clocks. Its sites' pending turns run in
-   that layer's first moment, unless they can be moved past the gate and so stay pending.
+1. Rebase every fused gate's matrix into an *entry*: native gates with rotations around them. A
+   fused gate whose matrix varies between a loop's repetitions has an entry for each.
+2. Walk the fused gates in order. Each qubit has a clock, which is the first layer in which it is
+   free, and a pending rotation, which is the product of the rotations that it has not run yet.
+3. A native gate goes in the layer of the later of its two clocks. Its qubits' pending rotations run
+   in that layer's first moment, unless they can be moved past the gate and so stay pending.
 4. A pause takes one layer after everything before it, and sets every clock past that. A reset
-   discards its site's pending turn. If any site waits, every pending turn runs first, so that
-   decay acts on the right state.
-5. The turns that are pending at the end close the circuit.
+   discards its qubit's pending rotation. If any qubit waits, every pending rotation runs first, so
+   that decay acts on the right state.
+5. The rotations that are pending at the end close the circuit.
 
 The same walk either only counts or also writes the gates out. So the counts of a circuit that is
 too long to build are those that building it would give.
@@ -32,7 +32,7 @@ from cirq_tud._util import jit
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, adjoint
 from cirq_tud.compiler.lowering import rebasing
-from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.segments import Pause, Segment
 from cirq_tud.hardware import Profile, one_qubit_gates
 from cirq_tud.hardware.native_circuit import Events, Kind
@@ -45,12 +45,12 @@ _NEGLIGIBLE_SQUARE = one_qubit_gates.NEGLIGIBLE**2
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tally:
-    """What a schedule holds before its last turns, which are left in `closing`.
+    """What a schedule holds before its last rotations, which are left in `closing`.
 
     Attributes:
-        one_qubit, resets: How many on each site.
-        two_qubit: Gates by pair of sites, symmetric.
-        pauses: In order; each takes one moment.
+        one_qubit, resets: The one-qubit gates and the resets on each qubit.
+        two_qubit: Gates by pair of qubits, symmetric.
+        pauses: The moments of resets and waits, in order.
     """
 
     one_qubit: np.ndarray
@@ -62,7 +62,7 @@ class Tally:
     closing: np.ndarray
 
     def nanoseconds(self, profile: Profile, gate_ns: float) -> float:
-        """How long it takes, if a moment of two-qubit gates takes so long."""
+        """The schedule's duration, if a moment of two-qubit gates takes `gate_ns`."""
         paused = sum(max(p.wait_ns, profile.reset_ns if p.resets else 0) for p in self.pauses)
         return (
             self.one_qubit_moments * profile.one_qubit_ns
@@ -71,19 +71,19 @@ class Tally:
         )
 
 
-class _Blocks(NamedTuple):
-    """The rebased blocks. A block has one entry, or one for each repetition if it varies.
+class _Rebased(NamedTuple):
+    """The rebased fused gates. Each has one entry, or one for each repetition if it varies.
 
     Attributes:
-        sites: By block, its two sites. A one-qubit block lists its site twice.
-        first_entry: By block, where its entries start.
-        varies: By block, whether it has an entry for each repetition.
+        qubits: By fused gate, its two qubits. A one-qubit gate lists its qubit twice.
+        first_entry: By fused gate, where its entries start.
+        varies: By fused gate, whether it has an entry for each repetition.
         gates_per_entry: By entry, its native gates.
-        around: By entry, by the number of its gates that have run, and by side: the next turn.
+        around: By entry, by the number of its gates that have run, and by side: the next rotation.
         is_cz: Whether the native gate is CZ.
     """
 
-    sites: np.ndarray
+    qubits: np.ndarray
     first_entry: np.ndarray
     varies: np.ndarray
     gates_per_entry: np.ndarray
@@ -95,15 +95,15 @@ class _Walk(NamedTuple):
     """How far the walk has come.
 
     Attributes:
-        clock, pending: By site; see the steps above.
-        has_turns: By layer, whether its first moment holds anything.
-        turn_counts, gates_per_pair: So far, by site and by ordered pair of sites.
+        clock, pending: By qubit; see the steps above.
+        has_rotations: By layer, whether its first moment holds anything.
+        rotation_counts, gates_per_pair: So far, by qubit and by ordered pair of qubits.
     """
 
     clock: np.ndarray
     pending: np.ndarray
-    has_turns: np.ndarray
-    turn_counts: np.ndarray
+    has_rotations: np.ndarray
+    rotation_counts: np.ndarray
     gates_per_pair: np.ndarray
 
 
@@ -111,7 +111,7 @@ class _Written(NamedTuple):
     """The columns of `Events` that native gates fill, one row a gate. Empty when only counting."""
 
     layers: np.ndarray
-    sites: np.ndarray
+    qubits: np.ndarray
     before: np.ndarray
 
 
@@ -120,58 +120,61 @@ class Schedule:
 
     Attributes:
         by_origin: Its two-qubit gates, by what they are there for.
-        tally: Its other counts.
+        tally: All its other counts.
     """
 
-    def __init__(self, segments: Sequence[Segment], sites: int, gate: NativeGate) -> None:
-        self._segments, self._sites = segments, sites
-        self._blocks = _rebased([block for segment in segments for block in segment.blocks], gate)
-        self.by_origin = _count_by_origin(segments, self._blocks)
+    def __init__(self, segments: Sequence[Segment], size: int, gate: NativeGate) -> None:
+        self._segments, self._size = segments, size
+        self._rebased = _rebase([fused for segment in segments for fused in segment.gates], gate)
+        self.by_origin = _count_by_origin(segments, self._rebased)
         self.tally = self._walk(write=False)[0]
 
     @functools.cached_property
     def events(self) -> Events:
-        """The circuit written out, but for the closing turns."""
+        """The circuit written out, but for the closing rotations."""
         return self._walk(write=True)[1]
 
     @functools.cached_property
     def digest(self) -> bytes:
         """A hash of the gates."""
-        shape = [(len(s.blocks), s.repetitions, s.pause) for s in self._segments]
+        shape = [(len(s.gates), s.repetitions, s.pause) for s in self._segments]
         digest = hashlib.sha256(
-            repr(shape).encode() + one_qubit_gates.hashable(self._blocks.around)
+            repr(shape).encode() + one_qubit_gates.hashable(self._rebased.around)
         )
-        for column in self._blocks.sites, self._blocks.first_entry, self._blocks.gates_per_entry:
+        for column in (
+            self._rebased.qubits,
+            self._rebased.first_entry,
+            self._rebased.gates_per_entry,
+        ):
             digest.update(column.tobytes())
         return digest.digest()
 
     def _walk(self, write: bool) -> tuple[Tally, Events]:
-        gates, sites = sum(self.by_origin.values()), self._sites
+        gates, size = sum(self.by_origin.values()), self._size
         pauses = [segment.pause for segment in self._segments if segment.pause]
         walk = _Walk(
-            clock=np.zeros(sites, np.int64),
-            pending=np.tile(IDENTITY, (sites, 1, 1)),
-            has_turns=np.zeros(gates + len(pauses) + 1, np.bool_),
-            turn_counts=np.zeros(sites, np.int64),
-            gates_per_pair=np.zeros((sites, sites), np.int64),
+            clock=np.zeros(size, np.int64),
+            pending=np.tile(IDENTITY, (size, 1, 1)),
+            has_rotations=np.zeros(gates + len(pauses) + 1, np.bool_),
+            rotation_counts=np.zeros(size, np.int64),
+            gates_per_pair=np.zeros((size, size), np.int64),
         )
         events = Events.blank(gates if write else 0)
         written = _Written(events.layers, events.targets, events.before)
         paused, first, row = [], 0, 0
         for segment in self._segments:
-            last = first + len(segment.blocks)
-            row = _walk_blocks(self._blocks, first, last, segment.repetitions, walk, written, row)
+            last = first + len(segment.gates)
+            row = _walk_gates(self._rebased, first, last, segment.repetitions, walk, written, row)
             first = last
             if segment.pause:
                 paused.append(_walk_pause(segment.pause, walk))
 
+        reset = np.array([qubit for pause in pauses for qubit in pause.resets], int)
         tally = Tally(
-            one_qubit=walk.turn_counts,
+            one_qubit=walk.rotation_counts,
             two_qubit=walk.gates_per_pair + walk.gates_per_pair.T,
-            resets=np.bincount(
-                np.array([s for p in pauses for s in p.resets], int), minlength=sites
-            ),
-            one_qubit_moments=int(walk.has_turns.sum()),
+            resets=np.bincount(reset, minlength=size),
+            one_qubit_moments=int(walk.has_rotations.sum()),
             two_qubit_moments=int(walk.clock.max(initial=0)) - len(pauses),
             pauses=pauses,
             closing=walk.pending,
@@ -179,11 +182,11 @@ class Schedule:
         return tally, Events.joined([events, *paused]) if write else events
 
 
-def _rebased(blocks: Sequence[Block], gate: NativeGate) -> _Blocks:
-    """Turns each matrix of each block into an entry (step 1)."""
-    matrices = [block.matrix.reshape(-1, *block.matrix.shape[-2:]) for block in blocks]
+def _rebase(circuit: Sequence[FusedGate], gate: NativeGate) -> _Rebased:
+    """Rebases each matrix of each fused gate into an entry (step 1)."""
+    matrices = [fused.matrix.reshape(-1, *fused.matrix.shape[-2:]) for fused in circuit]
     entries = np.array([len(matrix) for matrix in matrices], np.int64)
-    is_pair = np.repeat(np.array([len(block.wires) == 2 for block in blocks], bool), entries)
+    is_pair = np.repeat(np.array([len(fused.wires) == 2 for fused in circuit], bool), entries)
     gates_per_entry = np.zeros(len(is_pair), np.int64)
     around = np.tile(IDENTITY, (len(is_pair), rebasing.MAX_GATES + 1, 2, 1, 1))
     if is_pair.any():
@@ -191,17 +194,16 @@ def _rebased(blocks: Sequence[Block], gate: NativeGate) -> _Blocks:
         places = np.flatnonzero(is_pair)
         for start in range(0, len(pairs), _REBASED_AT_ONCE):
             chunk = slice(start, start + _REBASED_AT_ONCE)
-            gates_per_entry[places[chunk]], around[places[chunk]] = rebasing.rebase(
-                pairs[chunk], gate
-            )
+            entry = places[chunk]
+            gates_per_entry[entry], around[entry] = rebasing.rebase(pairs[chunk], gate)
     if not is_pair.all():
         singles = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 2])
         if not np.abs(singles @ adjoint(singles) - IDENTITY).max() < _MAX_DRIFT:
             raise ArithmeticError("lowering lost accuracy: a one-qubit gate is not unitary")
         around[~is_pair, 0, 0] = singles
-    sites = np.array([(block.wires[0], block.wires[-1]) for block in blocks], np.int64)
-    return _Blocks(
-        sites=sites.reshape(-1, 2),
+    qubits = np.array([(fused.wires[0], fused.wires[-1]) for fused in circuit], np.int64)
+    return _Rebased(
+        qubits=qubits.reshape(-1, 2),
         first_entry=np.cumsum(entries) - entries,
         varies=entries > 1,
         gates_per_entry=gates_per_entry,
@@ -210,17 +212,17 @@ def _rebased(blocks: Sequence[Block], gate: NativeGate) -> _Blocks:
     )
 
 
-def _count_by_origin(segments: Sequence[Segment], rebased: _Blocks) -> dict[Origin, int]:
-    """A block's gates count for its origin up to what it cost before routing; the rest for that."""
+def _count_by_origin(segments: Sequence[Segment], rebased: _Rebased) -> dict[Origin, int]:
+    """Native gates by origin. What a fused gate takes beyond its `own_cost` counts as routing."""
     counts = dict.fromkeys(Origin, 0)
-    blocks = ((block, segment.repetitions) for segment in segments for block in segment.blocks)
-    for (block, repetitions), first in zip(blocks, rebased.first_entry.tolist(), strict=True):
-        if len(block.wires) == 2:
-            entries = len(block.matrix.reshape(-1, 4, 4))
+    repeated = ((fused, segment.repetitions) for segment in segments for fused in segment.gates)
+    for (fused, repetitions), first in zip(repeated, rebased.first_entry.tolist(), strict=True):
+        if len(fused.wires) == 2:
+            entries = len(fused.matrix.reshape(-1, 4, 4))
             gates = rebased.gates_per_entry[first : first + entries]
             runs_of_each = repetitions // len(gates)
-            own = int(np.minimum(gates, block.own_cost).sum()) * runs_of_each
-            counts[block.origin] += own
+            own = int(np.minimum(gates, fused.own_cost).sum()) * runs_of_each
+            counts[fused.origin] += own
             counts[Origin.ROUTING] += int(gates.sum()) * runs_of_each - own
     return counts
 
@@ -230,31 +232,28 @@ def _walk_pause(pause: Pause, walk: _Walk) -> Events:
     layer = int(walk.clock.max())
     walk.clock[:] = layer + 1
     walk.pending[list(pause.resets)] = IDENTITY
-    # The sites whose pending turns run now: none, unless some site waits.
+    # The qubits whose pending rotations run now: none, unless some qubit waits.
     flushed = ~one_qubit_gates.is_identity(walk.pending) & bool(pause.waits)
-    # A turn is written as part of an event, so a site that neither waits nor is reset gets an
+    # A rotation is written as part of an event, so a qubit that neither waits nor is reset gets an
     # IDLE row to carry its own.
     kinds = dict.fromkeys(np.flatnonzero(flushed).tolist(), Kind.IDLE)
     kinds |= dict.fromkeys(pause.waits, Kind.WAIT) | dict.fromkeys(pause.resets, Kind.RESET)
 
-    sites, events = np.array(list(kinds)), Events.blank(len(kinds))
-    events.layers[:], events.kinds[:], events.targets[:] = (
-        layer,
-        list(kinds.values()),
-        sites[:, None],
-    )
+    qubits, events = np.array(list(kinds)), Events.blank(len(kinds))
+    events.layers[:], events.targets[:] = layer, qubits[:, None]
+    events.kinds[:] = list(kinds.values())
     events.wait_ns[events.kinds == Kind.WAIT] = pause.wait_ns
-    rows = flushed[sites]
-    events.before[rows, 0] = walk.pending[sites[rows]]
+    rows = flushed[qubits]
+    events.before[rows, 0] = walk.pending[qubits[rows]]
     walk.pending[flushed] = IDENTITY
-    walk.turn_counts[flushed] += 1
-    walk.has_turns[layer] = flushed.any()
+    walk.rotation_counts[flushed] += 1
+    walk.has_rotations[layer] = flushed.any()
     return events
 
 
 @jit.compiled()
-def _walk_blocks(
-    blocks: _Blocks,
+def _walk_gates(
+    rebased: _Rebased,
     first: int,
     last: int,
     repetitions: int,
@@ -262,57 +261,57 @@ def _walk_blocks(
     written: _Written,
     row: int,
 ) -> int:
-    """Schedules the blocks `first` to `last` − 1, which are one segment, so many times (step 2).
+    """Schedules one segment, the fused gates `first` to `last` − 1, so many times (step 2).
 
-    Gates are written from this row on, and the next row is returned.
+    Native gates are written from this row on, and the next row is returned.
     """
     for repetition in range(repetitions):
-        for block in range(first, last):
-            a, b = blocks.sites[block, 0], blocks.sites[block, 1]
-            entry = blocks.first_entry[block] + (repetition if blocks.varies[block] else 0)
-            for gates_run in range(blocks.gates_per_entry[entry] + 1):
+        for fused in range(first, last):
+            a, b = rebased.qubits[fused, 0], rebased.qubits[fused, 1]
+            entry = rebased.first_entry[fused] + (repetition if rebased.varies[fused] else 0)
+            for gates_run in range(rebased.gates_per_entry[entry] + 1):
                 if gates_run:
-                    _place_gate(a, b, blocks.is_cz, walk, written, row)
+                    _place_gate(a, b, rebased.is_cz, walk, written, row)
                     row += 1
-                _multiply_into(walk.pending[a], blocks.around[entry, gates_run, 0])
-                _multiply_into(walk.pending[b], blocks.around[entry, gates_run, 1])
+                _multiply_into(walk.pending[a], rebased.around[entry, gates_run, 0])
+                _multiply_into(walk.pending[b], rebased.around[entry, gates_run, 1])
     return row
 
 
 @jit.compiled(inline="always")
 def _place_gate(a: int, b: int, is_cz: bool, walk: _Walk, written: _Written, row: int) -> None:
-    """Puts a native gate in its earliest layer, after the turns that cannot wait (step 3)."""
+    """Puts a native gate in its earliest layer, after the rotations that cannot wait (step 3)."""
     layer = max(walk.clock[a], walk.clock[b])
     walk.clock[a] = walk.clock[b] = layer + 1
     walk.gates_per_pair[a, b] += 1
     writes = len(written.layers) > 0
     if writes:
-        written.layers[row], written.sites[row, 0], written.sites[row, 1] = layer, a, b
+        written.layers[row], written.qubits[row, 0], written.qubits[row, 1] = layer, a, b
 
-    for side, site in enumerate((a, b)):
-        turn = walk.pending[site]
-        if not _moves_past(turn, is_cz):
-            walk.turn_counts[site] += 1
-            walk.has_turns[layer] = True
+    for side, qubit in enumerate((a, b)):
+        rotation = walk.pending[qubit]
+        if not _moves_past(rotation, is_cz):
+            walk.rotation_counts[qubit] += 1
+            walk.has_rotations[layer] = True
             for i in range(2):
                 for j in range(2):
                     if writes:
-                        written.before[row, side, i, j] = turn[i, j]
-                    turn[i, j] = i == j
+                        written.before[row, side, i, j] = rotation[i, j]
+                    rotation[i, j] = i == j
 
-    # A bit flip that was moved past a CZ leaves a Z on the other site.
-    for site, other in ((a, b), (b, a)):
-        if _vanishes(walk.pending[site, 0, 0]):
+    # A bit flip that was moved past a CZ leaves a Z on the other qubit.
+    for qubit, other in ((a, b), (b, a)):
+        if _vanishes(walk.pending[qubit, 0, 0]):
             walk.pending[other, 1, 0] *= -1
             walk.pending[other, 1, 1] *= -1
 
 
 @jit.compiled(inline="always")
-def _moves_past(turn: np.ndarray, is_cz: bool) -> bool:
-    """The identity passes every gate; diagonal and antidiagonal turns also pass CZ."""
+def _moves_past(rotation: np.ndarray, is_cz: bool) -> bool:
+    """The identity passes every gate; diagonal and antidiagonal rotations also pass CZ."""
     if is_cz:
-        return _vanishes(turn[0, 1]) or _vanishes(turn[0, 0])
-    return _vanishes(turn[0, 1]) and _vanishes(turn[0, 0] - turn[1, 1])
+        return _vanishes(rotation[0, 1]) or _vanishes(rotation[0, 0])
+    return _vanishes(rotation[0, 1]) and _vanishes(rotation[0, 0] - rotation[1, 1])
 
 
 @jit.compiled(inline="always")

@@ -8,20 +8,23 @@ from collections.abc import Iterator, Mapping, Sequence
 import cirq
 import numpy as np
 
-from cirq_tud.compiler.lowering.blocks import Block
+from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.errors import TudError, brief, real_number
 
 
 @dataclasses.dataclass(frozen=True)
 class Pause:
-    """One moment in which these wires are reset, and those wait so long."""
+    """One moment between unitary stretches, in which some wires are reset or wait for `wait_ns`.
+
+    Its `repr` goes into the hash in each job's key, so renaming it would orphan stored journals.
+    """
 
     resets: tuple[int, ...] = ()
     waits: tuple[int, ...] = ()
     wait_ns: float = 0.0
 
     def moved(self, places: Mapping[int, int] | np.ndarray) -> Pause:
-        """With each wire w at places[w]. Wires that `places` does not have stay as they are."""
+        """The pause with each wire w renamed to places[w], if `places` has it."""
         known = places if isinstance(places, Mapping) else dict(enumerate(places.tolist()))
         resets, waits = (tuple(known.get(w, w) for w in own) for own in (self.resets, self.waits))
         return Pause(resets, waits, self.wait_ns)
@@ -29,12 +32,12 @@ class Pause:
 
 @dataclasses.dataclass(eq=False)
 class Segment:
-    """Blocks that run this many times, and then perhaps a pause.
+    """Gates that run `repetitions` times, and then perhaps a pause.
 
-    Matrices with a leading axis differ each time.
+    A matrix with a leading axis has an entry for each repetition.
     """
 
-    blocks: list[Block]
+    gates: list[FusedGate]
     repetitions: int = 1
     pause: Pause | None = None
 

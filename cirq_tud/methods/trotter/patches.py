@@ -2,19 +2,18 @@
 
 It is a beam search that places one qubit of the model at a time, in breadth-first order:
 
-1. A qubit may go on any free place within two couplers of its first placed neighbour. That costs
-   the place's own errors, and those of its gates, with swaps where they are not neighbours.
-2. The best partial patches are kept. They are ranked by that cost, plus a price on the patch's
-   free rim, so that it packs tightly and does not wall itself in, plus a price on loops that can
-   no longer close.
-3. The search runs with a few prices for the rim, and with and without shared ancillas.
+1. A qubit may go on any free physical qubit (a *place*) within two couplers of its first placed
+   neighbour. That costs the place's errors and those of its gates, with any swaps that they need.
+2. The best partial patches are kept. They are ranked by that cost, plus a penalty on the patch's
+   perimeter, so that it packs tightly and does not wall itself in, plus a penalty on loops of the
+   model that can no longer close.
+3. The search runs with a few penalties on the perimeter, and with and without shared ancillas.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Iterator
 
 import cirq
@@ -26,12 +25,15 @@ from cirq_tud.hardware.profile import Profile
 from cirq_tud.hardware.typical_errors import typical_errors
 
 # Partial patches kept, times the qubits to place; and the least and the most that are kept.
-_EFFORT, _BEAMS = 160_000, (600, 2000)
-# In units of a typical qubit's cost. A model that fills much of the chip needs the higher ones.
-_RIM_PRICES = (0.0, 0.15, 0.5)
+_WORK, _BEAMS = 160_000, (600, 2000)
+# Per coupler, in units of a typical qubit's cost. A crowded chip needs the higher ones.
+_PERIMETER_PENALTIES = (0.0, 0.15, 0.5)
+# A model that takes more than this share of the chip's qubits crowds it.
 _CROWDED = 0.25
 # What a swap costs beside the gates that need it. It also holds up every other qubit.
 _SWAP_FACTOR = 12.0
+# Random odd numbers, which hash a patch's bit masks.
+_MIXERS = 2 * np.random.default_rng(0).integers(2**63, size=32, dtype=np.uint64) + 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,9 +42,9 @@ class Model:
 
     Attributes:
         couplings: (qubit, qubit, the two-qubit gates between them).
-        ancillas: Those that two spins may share, in turn.
+        ancillas: The ancillas that two spins may share, one after the other.
         waiting_ns: How long each qubit decays while it matters.
-        measured: Those whose readout counts.
+        measured: The qubits whose readout counts.
         sharing_ns: What sharing any ancilla adds to the time that every qubit decays.
     """
 
@@ -55,18 +57,23 @@ class Model:
 
 @functools.lru_cache(maxsize=64)  # The points of a sweep mostly ask for the same.
 def best_patch(model: Model, profile: Profile) -> tuple[cirq.GridQubit, ...] | None:
-    """A place for each of the model's qubits; None if the search finds no room."""
+    """A physical qubit for each of the model's qubits; None if the search finds no room.
+
+    Args:
+        model: The qubits and their couplings.
+        profile: The processor, whose calibration decides between patches.
+    """
     chip = chip_of(profile)
     search = _Search(model, chip)
     is_crowded = len(model.waiting_ns) > _CROWDED * len(chip.qubits)
-    prices = _RIM_PRICES if is_crowded else _RIM_PRICES[:1]
-    found = [search.run(price, shares=False) for price in prices]
+    penalties = _PERIMETER_PENALTIES if is_crowded else _PERIMETER_PENALTIES[:1]
+    found = [search.run(penalty, shares=False) for penalty in penalties]
     if is_crowded and model.ancillas and model.sharing_ns is not None:
         spins = len(model.waiting_ns) - len(model.ancillas)
         delay = model.sharing_ns * np.median(chip.decay_rate) * spins
         is_last_resort = not any(np.isfinite(cost) for cost, _ in found)
-        for cost, places in (search.run(price, shares=True) for price in prices[:2]):
-            # Sharing splits each step in two, and any swaps that remain then hold up both halves.
+        for cost, places in (search.run(penalty, shares=True) for penalty in penalties[:2]):
+            # Sharing splits each time step in two, and any swaps then hold up both halves.
             if is_last_resort or (places and _needs_no_swap(model, places, chip)):
                 found.append((cost + delay, places))
     cost, places = min(found, key=lambda patch: patch[0])
@@ -82,16 +89,17 @@ class _Beam:
     """One row for each partial patch.
 
     Attributes:
-        places: Of the model's qubits so far, in the order of placing.
+        places: The physical qubit of each of the model's so far, in the order of placing.
         taken, shareable: Bit masks over the chip's qubits, 64 to a column.
-        rim: The couplers from a taken place to a free one.
+        costs: The expected errors so far.
+        perimeter: The number of couplers from a taken place to a free one.
     """
 
     places: np.ndarray
     taken: np.ndarray
     shareable: np.ndarray
     costs: np.ndarray
-    rim: np.ndarray
+    perimeter: np.ndarray
 
 
 class _Search:
@@ -106,22 +114,23 @@ class _Search:
         far = self._gate_error * (1 + _SWAP_FACTOR * (self._distances - 1))
         self._coupling_costs = np.where(chip.whole.coupled, chip.pair_error + 1e-6, far)
         self._nearby = np.argsort(self._distances, axis=1, kind="stable")[:, 1:13]
-        self._width = int(np.clip(_EFFORT // len(self._order), *_BEAMS))
+        self._width = int(np.clip(_WORK // len(self._order), *_BEAMS))
         self._open_ends = list(self._loops())
 
-    def run(self, rim_price: float, shares: bool) -> tuple[float, list[int]]:
-        """The least cost that it finds, and each of the model's qubits' place."""
+    def run(self, penalty: float, shares: bool) -> tuple[float, list[int]]:
+        """The best patch's cost, and the place of each of the model's qubits in it."""
         masks = np.zeros((1, -(-len(self._chip.qubits) // 64)), np.uint64)
         beam = _Beam(np.zeros((1, 0), np.int16), masks, masks, np.zeros(1), np.zeros(1))
         gates = 2 * self._graph.size(weight="weight") / len(self._order)
         for qubit in self._order:
-            beam = self._extended(beam, qubit, rim_price * gates * self._gate_error, shares)
+            beam = self._extended(beam, qubit, penalty * gates * self._gate_error, shares)
             if not len(beam.costs):
                 return np.inf, []
         best = int(beam.costs.round(12).argmin())
         return float(beam.costs[best]), beam.places[best, np.argsort(self._order)].tolist()
 
-    def _extended(self, beam: _Beam, qubit: int, rim_price: float, shares: bool) -> _Beam:
+    def _extended(self, beam: _Beam, qubit: int, penalty: float, shares: bool) -> _Beam:
+        """The best ways to add this qubit to the beam's patches (steps 1 and 2)."""
         chip, model, done = self._chip, self._model, beam.places.shape[1]
         placed = sorted(self._position[q] for q in self._graph[qubit] if self._position[q] < done)
         if placed:
@@ -143,11 +152,10 @@ class _Search:
             gates = self._graph[qubit][self._order[number]]["weight"]
             costs += gates * self._coupling_costs[beam.places[parents, number], places]
         neighbours = chip.whole.neighbours[places]
-        touching = (neighbours >= 0) * (
-            1 - 2 * _holds(beam.taken, parents[:, None], neighbours % len(own))
-        )
-        rim = beam.rim[parents] + is_free * touching.sum(axis=1)
-        scores = costs + rim_price * rim
+        is_taken = _holds(beam.taken, parents[:, None], neighbours % len(own))
+        touching = (neighbours >= 0) * (1 - 2 * is_taken)
+        perimeter = beam.perimeter[parents] + is_free * touching.sum(axis=1)
+        scores = costs + penalty * perimeter
         for number, slack, gates in self._open_ends[done]:
             overshoot = np.maximum(self._distances[beam.places[parents, number], places] - slack, 0)
             scores += gates * self._gate_error * _SWAP_FACTOR * overshoot
@@ -155,9 +163,8 @@ class _Search:
         # Patches on the same places with the same growing end have the same future.
         ranked = np.argsort(scores.round(12), kind="stable")[: 3 * self._width]
         taken = _with(beam.taken[parents[ranked]], places[ranked])
-        ends = beam.places[parents[ranked], -1:].astype(np.uint64).sum(axis=1) * 1021 + places[
-            ranked
-        ].astype(np.uint64)
+        previous = beam.places[parents[ranked], -1:].astype(np.uint64).sum(axis=1)
+        ends = previous * 1021 + places[ranked].astype(np.uint64)
         keys = (taken * _MIXERS[: taken.shape[1]]).sum(axis=1) + ends * _MIXERS[-1]
         distinct = np.sort(np.unique(keys, return_index=True)[1])[: self._width]
         kept = ranked[distinct]
@@ -165,12 +172,12 @@ class _Search:
         if may_share:  # A free place becomes shareable, and a shared one is so no longer.
             shareable = shareable ^ _with(np.zeros_like(shareable), places[kept])
         all_places = np.column_stack([beam.places[parents[kept]], places[kept].astype(np.int16)])
-        return _Beam(all_places, taken[distinct], shareable, costs[kept], rim[kept])
+        return _Beam(all_places, taken[distinct], shareable, costs[kept], perimeter[kept])
 
     def _loops(self) -> Iterator[list[tuple[int, int, int]]]:
         """For each qubit, the earlier ones that later qubits will join it to.
 
-        Each is (its number in the order, the length of that way, the gates of the way's last step).
+        Each is (its number in the order, the path's length, the gates on the path's last coupling).
         """
         has_loops = not nx.is_forest(self._graph)
         for done, qubit in enumerate(self._order):
@@ -192,9 +199,7 @@ def _breadth_first(graph: nx.Graph, ancillas: frozenset[int]) -> Iterator[int]:
         lengths = nx.single_source_shortest_path_length(graph, min(spins))
         end = max(spins, key=lambda spin: (lengths[spin], spin))
         seen = set[int]()
-        for spin in itertools.chain(
-            [end], (q for _, q in nx.bfs_edges(graph, end, sort_neighbors=sorted))
-        ):
+        for spin in (end, *(q for _, q in nx.bfs_edges(graph, end, sort_neighbors=sorted))):
             for qubit in (spin, *sorted(ancillas.intersection(graph[spin]))):
                 if qubit not in seen:
                     seen.add(qubit)
@@ -202,15 +207,11 @@ def _breadth_first(graph: nx.Graph, ancillas: frozenset[int]) -> Iterator[int]:
 
 
 def _holds(masks: np.ndarray, rows: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Whether each place's bit is set in the mask of its row."""
     return (masks[rows, places >> 6] >> (places & 63).astype(np.uint64) & np.uint64(1)).astype(bool)
 
 
 def _with(masks: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The masks, which it changes, with one place set in each."""
+    """Sets one place's bit in each mask, in place, and returns the masks."""
     masks[np.arange(len(masks)), places >> 6] |= np.uint64(1) << (places & 63).astype(np.uint64)
     return masks
-
-
-_MIXERS = np.random.default_rng(0).integers(2**63, size=32, dtype=np.uint64) * np.uint64(
-    2
-) + np.uint64(1)

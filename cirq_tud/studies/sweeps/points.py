@@ -77,7 +77,7 @@ class Point:
 
 
 def systematic_column(variables: Collection[str]) -> str:
-    """The systematic error's. A variable may be named "systematic", and then keeps that column."""
+    """The name of the systematic error's column: "systematic", unless a variable has that name."""
     name = "systematic"
     while name in variables:
         name += "_error"
@@ -85,6 +85,7 @@ def systematic_column(variables: Collection[str]) -> str:
 
 
 def columns_of(variables: Collection[str]) -> list[str]:
+    """The columns of a sweep over these variables, in order."""
     error = systematic_column(variables)
     return [*variables, *(error if name == "systematic" else name for name in RESULT_COLUMNS)]
 
@@ -96,10 +97,16 @@ def points(
     processors: Sequence[tuple[Profile, Profile | None]],
     settings: SweepSettings,
 ) -> list[Point]:
-    """Every combination. All problems are built here, so that a bad value stops the sweep early.
+    """A point for every combination of values, method and processor.
+
+    All problems are built here, so that a bad value stops the sweep early.
 
     Args:
+        family: Builds the problem from one value of each variable. It is called at no other values.
+        vary: The values of each variable.
+        methods: The methods' names.
         processors: Each profile to compile for, with the device to simulate if that is another.
+        settings: What all points share.
     """
     count = math.prod(map(len, vary.values())) * len(methods) * len(processors)
     if not 0 < count <= limits.MAX_SWEEP_POINTS:
@@ -215,7 +222,11 @@ def run(
 
 
 def _machine_key(profile: Profile, with_resets: bool) -> str:
-    """Whether it resets matters only to channels with terms, and other rows keep their old keys."""
+    """A hash of the profile and its noise model.
+
+    Its ability to reset counts only `with_resets`, since channels given by Kraus operators never
+    use it, and stored rows are keyed without it.
+    """
     described = profile_format.describe(profile)
     if not with_resets:
         del described["resets"]
@@ -235,7 +246,7 @@ def _keyed(settings: SweepSettings) -> dict[str, Any]:
 
 
 def _describe(point: Point, program: BareProgram, mitigation: Sequence[str]) -> str:
-    """What tells a row from that of the same point under other settings."""
+    """The `settings` column: ε, the options that are not defaults, and the mitigation."""
     options = point.settings.options
     defaults = vars(type(options)())
     changed = {name: value for name, value in vars(options).items() if value != defaults[name]}

@@ -8,7 +8,7 @@ import scipy.stats
 
 import cirq_tud as tud
 from cirq_tud.auto import pricing
-from cirq_tud.circuits.synthesis import fitting, search
+from cirq_tud.circuits.synthesis import fitting, search, strategies
 from cirq_tud.execution import runs
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
@@ -146,13 +146,20 @@ def test_kraus_operators_are_mixed_into_few():
 
 
 def test_a_wrong_fit_is_not_used(monkeypatch):
-    def wrong(count, goal, gate, budget):
-        return fitting.Fit.random(goal.width, [(0, 1)], gate, np.random.default_rng(0))
+    wrong_fits = []
 
-    monkeypatch.setattr(search, "improved", wrong)
+    def wrong(strategy, trials):
+        wrong_fits.append(trials.start([(0, 1)]))
+        return wrong_fits[-1]
+
+    monkeypatch.setattr(strategies.Quick, "run", wrong)
+    monkeypatch.setattr(search, "_run", search._run.__wrapped__)  # Keeps the cache out of it.
+    goal = fitting.MatrixGoal(haar(8), 3)
+    assert search.Search(cirq.unitary(cirq.CZ), 1).find(goal, strategies.Quick(20)) is None
     kraus, state = channel(4, 2), product_state(2)
     program = tud.compile(tud.Problem(kraus, state, {"O": hermitian(4)}), "stinespring")
     assert miss(program, kraus, state, hermitian(4)) < 1e-8
+    assert len(wrong_fits) > 1
 
 
 def test_pricing_knows_the_counts_without_fitting(monkeypatch):

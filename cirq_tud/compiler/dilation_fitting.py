@@ -22,9 +22,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_tud.circuits.gates import Origin, operations_of
-from cirq_tud.circuits.synthesis import channel_fits, fitting, hermitian_blocks, search
-from cirq_tud.circuits.synthesis.fitting import Fit, Goal
+from cirq_tud.circuits.synthesis import channel_fits, fitting, hermitian_blocks, strategies
+from cirq_tud.circuits.synthesis.fitting import Goal
 from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp, to_matrix
+from cirq_tud.circuits.synthesis.search import Search, reaches
 from cirq_tud.compiler.lowering import Lowered
 from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.methods.dense_process import DenseProcess
@@ -33,9 +34,9 @@ from cirq_tud.problem.operators import Encoded, Operator, norm_bound
 from cirq_tud.problem.problems import Problem
 
 Noise = Callable[[int, int], float]
-"""From a circuit's two-qubit gates and qubits, the error of a value, as a share of its weight."""
+"""Given a circuit's two-qubit gates and qubits: a value's error, as a share of its weight."""
 
-# The work that a program's fits may take, as `search.Budget` counts it.
+# The time budget for a program's fits, as `Search` counts it.
 _SECONDS = 12.0
 # No fit saves enough on a circuit this short to be worth its time.
 _FEW_GATES = 3
@@ -46,20 +47,27 @@ _MARGIN = 0.9
 # An approximate block is fitted at this share of its size, and weighted up. A block of norm 1 is
 # on the edge of what circuits reach, and takes more gates.
 _HEADROOM = 0.9
-# The search for a short eigenbasis may take one of so many parts of an operator's budget.
-_EIGENBASIS_PARTS = 4
+# The search for a short eigenbasis may take this share of an operator's budget.
+_EIGENBASIS_SHARE = 0.25
 
 
 class _Replacement(NamedTuple):
-    """Steps on the ancillas and then the system, and the factor on their branch's weight."""
+    """A fitted circuit on the ancillas and the system, and the factor on its branch's weight."""
 
-    steps: list[MatrixOp]
+    ops: list[MatrixOp]
     is_exact: bool = True
     weight: float = 1.0
 
 
-class Shortener:
-    """Shortens the branches of one plan, within one budget.
+class DilationFitter:
+    """Fits the dilations of one plan's branches, within one time budget.
+
+    Args:
+        plan: The branches. Only those with a `dense` process are fitted.
+        problem: The observables, on which an approximation's error is measured.
+        gate: The native gate.
+        lower: Lowers a branch.
+        noise: If given, a fit stops where a further gate adds more error than it removes.
 
     Attributes:
         errors: By column of the scores, how far the approximate fits so far have moved its value.
@@ -77,8 +85,8 @@ class Shortener:
         # Any other column is the denominator of a normalised value.
         identity = Operator({"I" * problem.num_qubits: 1.0}, problem.num_qubits)
         self._observables = {name: problem.observables.get(name, identity) for name in plan.bounds}
-        self._gate, self._lower, self._noise = gate, lower, noise
-        self._budget = search.Budget(_SECONDS)
+        self._lower, self._noise = lower, noise
+        self._search = Search(gate.unitary, _SECONDS)
         # The branches of one operator, for several states and observables, share its array.
         self._weights = {
             id(b.dense.kraus): b.weight / b.dense.probability for b in plan.branches if b.dense
@@ -89,6 +97,7 @@ class Shortener:
 
     @property
     def notes(self) -> list[str]:
+        """A note for the user if any dilation is approximate."""
         if not self._approximated:
             return []
         return [
@@ -99,7 +108,7 @@ class Shortener:
         ]
 
     def shortest(self, branch: Branch) -> tuple[Branch, Lowered]:
-        """The branch or a fitted one, and its lowered circuit."""
+        """The branch as constructed or as fitted, whichever is shorter, and its lowered circuit."""
         lowered, process = self._lower(branch), branch.dense
         if process is None:
             return branch, lowered
@@ -121,38 +130,40 @@ class Shortener:
         return fitted, shorter
 
     def _replacement(self, process: DenseProcess, count: int) -> _Replacement | None:
-        """Steps 2 and 3, with this operator's share of the budget that is left."""
+        """A fit of fewer gates than `count` (steps 2 and 3), from a share of the budget."""
         waiting = [w for key, w in self._weights.items() if key not in self._known]
         weight = self._weights[id(process.kraus)]
         share = weight**0.5 / sum(w**0.5 for w in waiting)
-        goal, gate = _goal(process), self._gate.unitary
-        with self._budget.share(share * self._budget.seconds) as budget:
-            exact_count = min(count, search.expected_count(goal, gate, budget) or count)
-            exact, exact_count = self._by_eigenbasis(process, exact_count, budget)
-            if rough := self._approximation(process, exact_count, budget):
-                return rough
-            fit = None if exact else _exact_fit(process, count, gate, budget)
-        if fit and search.reaches(fit.ops(), goal):
-            return _Replacement(fit.ops())
-        return exact
+        goal = _goal(process)
+        with self._search.share(share * self._search.seconds) as search:
+            exact_count = min(count, search.expected_count(goal) or count)
+            exact, exact_count = self._by_eigenbasis(process, exact_count, search)
+            if found := self._approximation(process, exact_count, search) or exact:
+                return found
+            if isinstance(goal, fitting.ChannelGoal):
+                fit = channel_fits.fit_channel(process.kraus, process.width, count, search)
+            else:
+                fit = search.find(goal, strategies.Quick(count))
+        # A channel's fit may have been checked only as an isometry.
+        return _Replacement(fit.ops()) if fit and reaches(fit.ops(), goal) else None
 
     def _by_eigenbasis(
-        self, process: DenseProcess, count: int, budget: search.Budget
+        self, process: DenseProcess, count: int, search: Search
     ) -> tuple[_Replacement | None, int]:
         """A circuit for a Hermitian block and its gates, or else None and the count to beat."""
         if not process.is_heralded or len(process.ancillas) != 1:
             return None, count
-        with budget.share(budget.seconds / _EIGENBASIS_PARTS) as part:
-            block = _squared(process.kraus, process)[0]
-            found = hermitian_blocks.dilation(block, count, self._gate.unitary, part)
-        if found and search.reaches(found[0], fitting.MatrixGoal(block, process.width)):
+        with search.share(search.seconds * _EIGENBASIS_SHARE) as part:
+            block = _padded(process.kraus, process)[0]
+            found = hermitian_blocks.dilation(block, count, part)
+        if found and reaches(found[0], fitting.MatrixGoal(block, process.width)):
             return _Replacement(found[0]), found[1]
         return None, count
 
     def _approximation(
-        self, process: DenseProcess, exact_count: int, budget: search.Budget
+        self, process: DenseProcess, exact_count: int, search: Search
     ) -> _Replacement | None:
-        """The fit of least error in all, if that beats an exact circuit of this count."""
+        """The fit with least noise² + approximation error², if that beats an exact circuit."""
         noise, width = self._noise, process.width
         if noise is None or noise(exact_count, width) - noise(0, width) < _WORTH_APPROXIMATING:
             return None
@@ -160,29 +171,33 @@ class Shortener:
         goal: Goal = _goal(process)
         if process.is_heralded:
             goal = fitting.MatrixGoal(size * process.kraus[0], width)
-        # Noise pulls all operators' values one way, whereas their misses add in quadrature.
+        # Noise pulls all operators' values one way, whereas their fit errors add in quadrature.
         others = sum(self._weights.values()) / self._weights[id(process.kraus)] - 1
         others *= noise(exact_count // 2, width)
 
         def from_noise(gates: int, size: float) -> float:
+            """What this operator's noise adds to the squared error: (own + others)² − others²."""
             own = noise(gates, width) / size**2
             return own * (own + 2 * others)
 
         best, least = None, _MARGIN**2 * from_noise(exact_count, 1)
-        for fit in search.approximations(goal, self._gate.unitary, budget, exact_count - 1):
-            gates, steps = len(fit.pattern), fit.ops()
-            # On a typical state and observable, the miss is spread over all input levels.
-            typical = (2 * fit.miss + fit.miss**2) / (size**2 * len(goal.columns))
+        for fit in search.approximations(goal, exact_count - 1):
+            gates, ops = len(fit.pattern), fit.ops()
+            # On a typical state and observable, the residual is spread over all input levels.
+            typical = (2 * fit.error + fit.error**2) / (size**2 * len(goal.columns))
             if from_noise(gates, size) + typical**2 < least:
-                found = _Replacement(steps, search.reaches(steps, goal), size**-2)
-                error = from_noise(gates, size) + max(typical, self._felt(process, found)) ** 2
+                found = _Replacement(ops, reaches(ops, goal), size**-2)
+                error = (
+                    from_noise(gates, size)
+                    + max(typical, self._relative_change(process, found)) ** 2
+                )
                 best, least = (found, error) if error < least else (best, least)
             if from_noise(gates + 2, size) >= least:
                 break
         return best
 
-    def _felt(self, process: DenseProcess, found: _Replacement) -> float:
-        """The most that it moves a value, as a share of its weight and the observable's norm."""
+    def _relative_change(self, process: DenseProcess, found: _Replacement) -> float:
+        """The largest |change of a value| / (the operator's weight · the observable's norm)."""
         changes: collections.Counter[str] = collections.Counter()
         for branch in self._branches:
             if branch.dense and branch.dense.kraus is process.kraus:
@@ -195,7 +210,7 @@ class Shortener:
         process = branch.dense
         assert process is not None
         _, rows, levels = process.kraus.shape
-        columns = to_matrix(found.steps, range(process.width))[:, :levels]
+        columns = to_matrix(found.ops, range(process.width))[:, :levels]
         applied = columns.reshape(-1, 2 ** len(process.system), levels)
         if process.is_heralded:
             applied = applied[:1, :rows]
@@ -208,8 +223,13 @@ class Shortener:
 
 
 def expected_count(process: DenseProcess, gate: NativeGate) -> int | None:
-    """The gates of an exact fit, if the process is generic. None if it is too large for one."""
-    return search.expected_count(_goal(process), gate.unitary, search.Budget(_SECONDS))
+    """The native gates that an exact fit should take, or None if the process is too large for one.
+
+    Args:
+        process: What to fit. It is taken to be generic, so only its shape matters.
+        gate: The native gate.
+    """
+    return Search(gate.unitary, _SECONDS).expected_count(_goal(process))
 
 
 def _goal(process: DenseProcess) -> Goal:
@@ -219,16 +239,9 @@ def _goal(process: DenseProcess) -> Goal:
     return fitting.ChannelGoal(kraus, process.width)
 
 
-def _exact_fit(
-    process: DenseProcess, count: int, gate: np.ndarray, budget: search.Budget
-) -> Fit | None:
-    if process.is_heralded or not process.ancillas:
-        return search.improved(count, _goal(process), gate, budget)
-    return channel_fits.improved(count, process.kraus, process.width, gate, budget)
-
-
 def _with_fit(branch: Branch, process: DenseProcess, found: _Replacement) -> Branch:
-    gates = operations_of(found.steps, [*process.ancillas, *process.system])
+    """The branch with the fit in place of its constructed dilation."""
+    gates = operations_of(found.ops, [*process.ancillas, *process.system])
     return dataclasses.replace(
         branch,
         operations=process.replaced(branch.operations, Origin.ORACLE.mark(gates)),
@@ -240,8 +253,8 @@ def _with_fit(branch: Branch, process: DenseProcess, found: _Replacement) -> Bra
     )
 
 
-def _squared(kraus: np.ndarray, process: DenseProcess) -> np.ndarray:
-    """With zeros on the padded levels."""
+def _padded(kraus: np.ndarray, process: DenseProcess) -> np.ndarray:
+    """The operators as square matrices on the system's qubits, with zeros on padded levels."""
     size = 2 ** len(process.system)
     return np.pad(kraus, ((0, 0), (0, size - kraus.shape[1]), (0, size - kraus.shape[2])))
 
@@ -252,7 +265,7 @@ def _outputs(kraus: np.ndarray, process: DenseProcess) -> np.ndarray:
     axes, size = [qubit.x for qubit in process.system], 2 ** len(process.system)
     state = process.state.reshape((2,) * (process.state.size.bit_length() - 1))
     front = np.moveaxis(state, axes, range(len(axes))).reshape(size, -1)
-    after = [(operator @ front).reshape(state.shape) for operator in _squared(kraus, process)]
+    after = [(operator @ front).reshape(state.shape) for operator in _padded(kraus, process)]
     return np.array([np.moveaxis(part, range(len(axes)), axes).ravel() for part in after]).T
 
 
