@@ -1,4 +1,4 @@
-"""The package's errors and its warning, and the wording that they share."""
+"""The package's errors and its warning, and the checks of arguments that raise them."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class RunInterrupted(TudError):
     """A sampler failed during a run. The exception holds the shots that had come by then.
 
     It is an instance of the sampler's own exception class too, and has that exception as its cause.
-    A KeyboardInterrupt stays just that, and gets the same two attributes.
+    A KeyboardInterrupt is not converted, but gets the same two attributes.
 
     Attributes:
         results: The shots as `cirq.Result`s, which `Program.combine` takes.
@@ -39,7 +39,7 @@ class HardwareWarning(UserWarning):
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Prefixes any `TudError` from the block with the file or key that it concerns."""
+    """Prefixes any `TudError` raised inside with the file or key that it concerns."""
     try:
         yield
     except RunInterrupted:
@@ -50,7 +50,7 @@ def located(place: object) -> Iterator[None]:
 
 @contextmanager
 def contained(work: str) -> Iterator[None]:
-    """Turns a failure of our own into a `TudError`, so that other candidates can still be tried."""
+    """Turns an unexpected exception into a `TudError`, so that other candidates can be tried."""
     try:
         yield
     except TudError:
@@ -69,7 +69,13 @@ def brief(value: object, limit: int = 60) -> str:
 
 
 def choose(name: object, known: Iterable[str], what: str) -> str:
-    """The member of `known` that `name` spells, ignoring case and word separators."""
+    """The member of `known` that `name` spells, ignoring case and word separators.
+
+    Args:
+        name: What the user wrote.
+        known: The valid names.
+        what: The kind of thing that is named, for the error, which suggests the nearest name.
+    """
     by_spelling = {_spelling(option): option for option in known}
     spelling = _spelling(name)
     if isinstance(name, str) and spelling in by_spelling:

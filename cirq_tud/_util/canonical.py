@@ -13,7 +13,8 @@ import scipy.linalg
 DEGENERATE = 1e-10
 """Values this near to each other count as one repeated value."""
 
-# Among entries of equal size the first wins, by a margin that no simple matrix ties with.
+# Weights fall by this much along the axes, to break ties in favour of the first. The value is
+# arbitrary, but no ratio of simple matrix entries equals it.
 _PREFERENCE = 0.0137
 # Angles run from this far past −π, so that rounding cannot move −1 across the cut.
 _CUT = 1e-7
@@ -50,9 +51,10 @@ def unitary_eig(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def svd(matrix: np.ndarray, scale: float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """U, decreasing values and V† with matrix = U diag(values) V†, without spare columns.
+    """U, decreasing values and V† with matrix = U diag(values) V†, in the thin form.
 
     Args:
+        matrix: Of any shape.
         scale: The size of the numbers that the matrix came from, if it may be all rounding.
     """
     # The default driver, divide and conquer, can fail to converge on nearly degenerate input.
@@ -63,15 +65,15 @@ def svd(matrix: np.ndarray, scale: float = 0.0) -> tuple[np.ndarray, np.ndarray,
     floor = DEGENERATE * values.max(initial=scale)
     rank = int(np.sum(values > floor))
     for group in _repeats(values[:rank], floor):
-        turn = alignment(right[:, group])
-        left[:, group], right[:, group] = left[:, group] @ turn, right[:, group] @ turn
+        change = alignment(right[:, group])
+        left[:, group], right[:, group] = left[:, group] @ change, right[:, group] @ change
     if rank < len(values):
         left, right = (completed(side[:, :rank], len(values)) for side in (left, right))
     return left, values, right.conj().T
 
 
 def nearest_isometry(matrix: np.ndarray) -> np.ndarray:
-    """The contraction with each of its singular values set to 1."""
+    """U V†, where matrix = U diag(values) V† is a contraction."""
     left, _, right = svd(matrix, scale=1)
     return left @ right
 
@@ -84,21 +86,19 @@ def cosine_sine(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     angles = angles[order]
     lefts, rights = np.array(lefts)[..., order], np.array(rights).conj().swapaxes(1, 2)[..., order]
     for group in _repeats(angles, DEGENERATE):
-        turns = np.array([alignment(rights[0][:, group])] * 2)
+        changes = np.array([alignment(rights[0][:, group])] * 2)
         # Where a sine or a cosine vanishes, the two halves are not tied to each other.
-        no_sine, no_cosine = (
-            angles[group][0] < DEGENERATE,
-            angles[group][-1] > np.pi / 2 - DEGENERATE,
-        )
+        no_sine = angles[group][0] < DEGENERATE
+        no_cosine = angles[group][-1] > np.pi / 2 - DEGENERATE
         if no_sine or no_cosine:
-            turns[1] = alignment(rights[1][:, group])
-        rights[..., group] = rights[..., group] @ turns
-        lefts[..., group] = lefts[..., group] @ (turns[::-1] if no_cosine else turns)
+            changes[1] = alignment(rights[1][:, group])
+        rights[..., group] = rights[..., group] @ changes
+        lefts[..., group] = lefts[..., group] @ (changes[::-1] if no_cosine else changes)
     return lefts, angles, rights.conj().swapaxes(1, 2)
 
 
 def completed(columns: np.ndarray, count: int | None = None) -> np.ndarray:
-    """These orthonormal columns and then more: `count` in all, or enough for a unitary."""
+    """Extends orthonormal columns to `count` of them, or by default to a unitary."""
     size, given = columns.shape
     result = np.zeros((size, size if count is None else count), np.result_type(columns, float))
     result[:, :given] = columns
@@ -119,8 +119,8 @@ def alignment(basis: np.ndarray) -> np.ndarray:
     if len(weighted) == 1:
         largest = weighted[0, np.abs(weighted[0]).argmax()]
         return np.array([[largest / abs(largest)]])
-    turn, triangle, _ = scipy.linalg.qr(weighted, mode="economic", pivoting=True)
-    return turn * (np.diag(triangle) / np.abs(np.diag(triangle)))
+    unitary, triangle, _ = scipy.linalg.qr(weighted, mode="economic", pivoting=True)
+    return unitary * (np.diag(triangle) / np.abs(np.diag(triangle)))
 
 
 def _preference(size: int) -> np.ndarray:
@@ -128,7 +128,7 @@ def _preference(size: int) -> np.ndarray:
 
 
 def _repeats(values: np.ndarray, tolerance: float) -> list[slice]:
-    """The runs of sorted values that lie within the tolerance of their first."""
+    """The runs of sorted values that lie within the tolerance of the run's first value."""
     starts: list[int] = []
     listed = values.tolist()
     for index, value in enumerate(listed):

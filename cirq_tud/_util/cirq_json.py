@@ -15,6 +15,7 @@ _MAX_STORED_BYTES = 2**31
 
 
 def parse(text: str) -> Any:
+    """The object that `cirq.to_json` wrote as this text. SymPy and pandas objects are refused."""
     try:
         return cirq.read_json(json_text=text, resolvers=[_refuse_symbols, *cirq.DEFAULT_RESOLVERS])
     except TudError:
@@ -24,11 +25,13 @@ def parse(text: str) -> Any:
 
 
 def read(path: Path, limit: int = _MAX_STORED_BYTES) -> Any:
+    """The object in a file of at most `limit` bytes."""
     with located(path):
         return parse(files.read_text(path, limit))
 
 
 def read_circuit(path: Path, limit: int = _MAX_STORED_BYTES) -> cirq.Circuit:
+    """The circuit in a file of at most `limit` bytes, unless it unrolls to too many gates."""
     circuit = read(path, limit)
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TudError(f"{path}: holds {brief(circuit)}, not a circuit")
@@ -46,6 +49,7 @@ def _refuse_symbols(cirq_type: str) -> None:
 
 
 def _operations(circuit: cirq.AbstractCircuit, known: dict[int, float]) -> float:
+    """The number of operations once unrolled. `known` caches subcircuits' counts by id."""
     if id(circuit) not in known:
         known[id(circuit)] = math.fsum(
             min(abs(int(op.repetitions)), 10**18) * _operations(op.circuit, known)

@@ -40,6 +40,7 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def read_bytes(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> bytes:
+    """The content of a file or pipe of at most `limit` bytes."""
     try:
         if Path(path).exists() and not (Path(path).is_file() or Path(path).is_fifo()):
             raise TudError("is not a file")
@@ -55,13 +56,15 @@ def read_bytes(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: PathLike, limit: int = limits.MAX_FILE_BYTES) -> str:
+    """The decoded text of a file of at most `limit` bytes."""
     return decode(read_bytes(path, limit))
 
 
 def decode(data: bytes, fallback: str | None = None) -> str:
-    """The text, in any Unicode encoding and with any line ends.
+    """The text of bytes in any Unicode encoding, with its line ends made uniform.
 
     Args:
+        data: A file's content.
         fallback: A code page to assume otherwise, where a wrong guess cannot change a number.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
@@ -110,7 +113,18 @@ def known_keys(table: Any, keys: Iterable[str]) -> dict[str, Any]:
     return _without_repeats([(choose(key, known, "key"), value) for key, value in table.items()])
 
 
+def has_key(value: Any, *keys: str) -> bool:
+    """Whether the value is a table with one of these lower-case keys, in any letter case."""
+    return isinstance(value, Mapping) and any(str(key).strip().lower() in keys for key in value)
+
+
+def unquoted_flag(value: Any) -> Any:
+    """The boolean that "true" or "false" in quotes stands for. Other values pass through."""
+    return {"true": True, "false": False}.get(str(value).strip().lower(), value)
+
+
 def check_version(found: Any, supported: int, what: str) -> None:
+    """Refuses a file whose format version is newer than `supported`. `what` names its kind."""
     if whole_number(found, "the format's version", 1) > supported:
         raise TudError(
             f"is {what} of version {found}, and this release reads up to {supported}: "
@@ -119,7 +133,7 @@ def check_version(found: Any, supported: int, what: str) -> None:
 
 
 def write_atomically(path: PathLike, content: str | bytes, *, overwrite: bool = False) -> None:
-    """Writes the whole file or leaves the old one."""
+    """Writes the whole file, or on failure leaves the old one. It makes missing folders."""
     target = Path(os.path.realpath(path))
     require_free(path, overwrite)
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
@@ -138,6 +152,7 @@ def write_atomically(path: PathLike, content: str | bytes, *, overwrite: bool = 
 
 
 def require_free(path: PathLike, overwrite: bool) -> None:
+    """Refuses a path that is no plain file, or that has content and may not be overwritten."""
     if os.path.exists(path) and not os.path.isfile(path):
         raise TudError(f"{path}: exists and is not a plain file")
     if os.path.exists(path) and os.path.getsize(path) and not overwrite:

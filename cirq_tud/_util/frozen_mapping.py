@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 
 class FrozenTable(Mapping[Key, Value]):
-    """Holds its own copy of the entries. `copy` and `|` give plain dictionaries."""
+    """Holds a copy of the entries. `copy` and `|` give plain dictionaries."""
 
     def __init__(self, entries: Mapping[Key, Value]) -> None:
         self._entries = dict(entries.items())

@@ -15,16 +15,16 @@ MAX_DENSE_QUBITS = 10
 """Operators up to this width have a matrix, and so a computed spectrum."""
 
 MAX_SUPEROPERATOR_QUBITS = 5
-"""Lindbladians and Choi matrices: their size is the square of an operator's."""
+"""The widest superoperator or Choi matrix, whose dimension is the square of an operator's."""
 
 MAX_SYNTHESIS_QUBITS = 8
-"""A dense unitary on n qubits takes about 4^n / 2 two-qubit gates."""
+"""The widest dense unitary that is synthesised. On n qubits it takes 4^n / 2 two-qubit gates."""
 
 MAX_SYNTHESIS_ENTRIES = 2**18
 """Matrix entries over all Kraus operators that one program synthesises, at about a gate each."""
 
 MAX_STATE_QUBITS = 22
-"""State vectors, and with them exact and ideal values."""
+"""The widest state vector, and so the widest system with exact and ideal values from one."""
 
 MAX_UNROLLED_GATES = 1_000_000
 """Two-qubit gates of a circuit that is written out. Counts have no such limit."""

@@ -30,7 +30,7 @@ class _Loop:
 
 
 class _Bar:
-    """Drawn by a thread of its own, so that its clock runs on through a long step."""
+    """A progress bar, drawn by a separate thread so that its clock runs during long work."""
 
     def __init__(self, title: str, delay: float) -> None:
         self.title = title
@@ -74,10 +74,12 @@ _current: contextvars.ContextVar[_Bar | str] = contextvars.ContextVar("bar", def
 
 @contextlib.contextmanager
 def task(title: str, shown: bool | None = None) -> Iterator[None]:
-    """Opens the bar, unless an outer task has decided already. Also a decorator.
+    """Opens the progress bar, unless an outer task has decided already. Also a decorator.
 
     Args:
-        shown: True draws it at once and anywhere, and False never.
+        title: What the bar is labelled with.
+        shown: True draws it at once and anywhere, and False never. By default it is drawn after two
+            seconds, on a terminal or in a notebook.
     """
     if _current.get() is not _OUTSIDE:
         yield
@@ -91,7 +93,7 @@ def task(title: str, shown: bool | None = None) -> Iterator[None]:
 
 
 def track(items: Collection[_Item], name: str) -> Iterator[_Item]:
-    """The items, counted on the bar if there is one."""
+    """Yields the items, counting them under this name on the progress bar if there is one."""
     bar = _current.get()
     if not isinstance(bar, _Bar):
         yield from items

@@ -18,11 +18,12 @@ _LATEX = str.maketrans(
 
 
 def for_terminal(text: str) -> str:
-    """With control characters spelled out, so that a name cannot move the cursor."""
+    """The text with control characters spelled out, so that a name cannot move the cursor."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def for_latex(text: str) -> str:
+    """The text escaped for plain pdfLaTeX."""
     return "".join(map(_typesettable, for_terminal(text).translate(_LATEX)))
 
 
@@ -49,4 +50,5 @@ def csv_lines(rows: Iterable[Iterable[object]]) -> str:
 
 
 def from_csv(cell: str) -> str:
+    """The cell without the apostrophe that `csv_lines` added."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -15,34 +15,36 @@ MISSING = "-"
 
 
 def to_text(table: Table, width: int = TEXT_WIDTH, left: int = 1) -> str:
-    """Columns, `left` of them left-aligned. Those that do not fit go in a further block."""
+    """The table in aligned columns, of which the first `left` are left-aligned.
+
+    Columns that do not fit in `width` characters go in a further panel, which repeats the first
+    column.
+    """
     columns = [[for_terminal(cell) for cell in column] for column in zip(*table, strict=True)]
     sizes = [max(map(len, column)) for column in columns]
-    blocks = [[0]]
+    panels = [[0]]
     for index in range(1, len(columns)):
-        if len(blocks[-1]) > 1 and sum(sizes[k] + 2 for k in blocks[-1]) + sizes[index] > width:
-            blocks.append([0])
-        blocks[-1].append(index)
+        if len(panels[-1]) > 1 and sum(sizes[k] + 2 for k in panels[-1]) + sizes[index] > width:
+            panels.append([0])
+        panels[-1].append(index)
 
-    def line(row: int, block: Sequence[int]) -> str:
-        cells = (f"{columns[k][row]:{'<' if k < left else '>'}{sizes[k]}}" for k in block)
+    def line(row: int, panel: Sequence[int]) -> str:
+        cells = (f"{columns[k][row]:{'<' if k < left else '>'}{sizes[k]}}" for k in panel)
         return "  ".join(cells).rstrip()
 
-    return "\n\n".join("\n".join(line(row, block) for row in range(len(table))) for block in blocks)
+    return "\n\n".join("\n".join(line(row, panel) for row in range(len(table))) for panel in panels)
 
 
 def to_html(table: Table, marked: int | None = None) -> str:
+    """The table as HTML. The column numbered `marked` gets the class "best"."""
+
     def row(cells: Sequence[str], tag: str) -> str:
-        indent = (
-            ' style="text-align:left;padding-left:2em"'
-            if cells[0].startswith(" ")
-            else ' style="text-align:left"'
-        )
+        style = "text-align:left" + (";padding-left:2em" if cells[0].startswith(" ") else "")
         rest = (
             f"<{tag}{' class=best' if index == marked else ''}>{html.escape(cell)}</{tag}>"
             for index, cell in enumerate(cells[1:], start=1)
         )
-        return f"<tr><th{indent}>{html.escape(cells[0].strip())}</th>{''.join(rest)}</tr>"
+        return f'<tr><th style="{style}">{html.escape(cells[0].strip())}</th>{"".join(rest)}</tr>'
 
     body = "\n".join(row(cells, "td") for cells in table[1:])
     return f"<table>\n<thead>{row(table[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
@@ -63,6 +65,7 @@ def to_latex(table: Table) -> str:
 
 
 def paragraphs(texts: Iterable[str]) -> str:
+    """The texts wrapped for a terminal, each with a hanging indent."""
     wrap = textwrap.TextWrapper(TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
     return "\n".join(wrap.fill(for_terminal(text)) for text in texts)
 
@@ -72,13 +75,14 @@ def html_paragraphs(texts: Iterable[str]) -> str:
 
 
 def count(value: int | None) -> str:
+    """A whole number with thousands separators, or from 1e9 on with an exponent."""
     if value is None:
         return MISSING
     return f"{value:,}" if value < 10**9 else f"{value:.1e}"
 
 
 def figure(value: float | None, digits: int = 2) -> str:
-    """To so many significant digits, with an exponent only for the very small or large."""
+    """A value to so many significant digits, with an exponent only if very small or large."""
     if value is None:
         return MISSING
     if value == 0 or 10 ** (digits - 1) <= value < 1e6:

@@ -21,7 +21,10 @@ _limit: Any = None
 
 @contextlib.contextmanager
 def single_threaded() -> Iterator[None]:
-    """Also a decorator. The setting is the whole process's, so the last caller out restores it."""
+    """Limits BLAS to one thread. Also a decorator.
+
+    The setting is the whole process's, so the last caller to leave restores it.
+    """
     global _users, _limit
     with _lock:
         if not _users:

@@ -1,6 +1,10 @@
-"""Operators, channels, states and problems: their validation and exact values.
+"""What is asked: operators, channels, states and problems, their validation and exact values.
 
-Input is converted once. The edge, which takes `Any`, is `reading/`, `expressions` for numbers, and
-the public constructors of `Channel` and `Problem`, which call them. Every other module holds the
-model's types or computes with them, takes only those types, and never imports the edge.
+The entry points are `problems.Problem`, `channels.Channel` and
+`file_formats.problem_file.load_problem`. For the methods, `local_terms.stages` gives a channel's
+local terms, and `pruning` gives a smaller problem with nearly the same values.
+
+Input is converted once. Only `file_formats`, `reading`, `notation` and the constructors of
+`Channel` and `Problem` take what users give. `forms` and the other modules compute with the
+converted types alone.
 """

@@ -1,4 +1,4 @@
-"""`Channel`: the public constructors, over one of five forms that the rest computes with."""
+"""`Channel`: the public constructors, which read users' input into one of the five forms."""
 
 from __future__ import annotations
 
@@ -39,12 +39,13 @@ class Channel(BareChannel):
     operators are computed when `kraus`, `dropped_weight` or `kraus_notes` is first read.
 
     Attributes:
-        form: What it is held as: a `KrausSet`, `Lindbladian`, `NoisyCircuit`, `Composition` or
+        form: How it is held: as a `KrausSet`, `Lindbladian`, `NoisyCircuit`, `Composition` or
             `TensorProduct`.
         notes: What was repaired or dropped on the way in.
         register: The qubits in order, if the operators named them.
         factors: The levels of each subsystem, if the operators came with them.
-        is_open: Whether it only numbers its sites, so that it fits any system that has them.
+        is_open: Whether its size is left open: it names sites by number, as in "Z0 Z1", and so
+            fits any system that has those sites.
         levels: Its subsystems and the names of their levels, if it was stated by them.
     """
 
@@ -55,26 +56,11 @@ class Channel(BareChannel):
         dropped_weight: float = 0.0,
         register: registers.Register | None = None,
     ) -> None:
-        """From the `kraus` of other channels, unchecked."""
+        """Builds a channel from the `kraus` of other channels, without checking Σ A†A = I."""
         operators = tuple(kraus) if isinstance(kraus, Iterable) else ()
         if not operators or not all(isinstance(own, Operator | Encoded) for own in operators):
             raise TudError("build a Channel with one of its class methods, such as `from_kraus`")
         super().__init__(KrausSet(operators, dropped_weight), notes, register)
-
-    @classmethod
-    def of_kraus(
-        cls, operators: Iterable[Operator | Encoded], dropped_weight: float = 0.0
-    ) -> Channel:
-        """For the compiler's own use: a Kraus set, unchecked.
-
-        Args:
-            operators: Of one dimension. They need not preserve the trace.
-            dropped_weight: Σ ‖A‖² over the operators that were left out.
-
-        Returns:
-            The channel, without notes.
-        """
-        return cls.of(BareChannel(KrausSet(tuple(operators), dropped_weight)))
 
     @classmethod
     @single_threaded()
@@ -355,9 +341,9 @@ class Channel(BareChannel):
 def _parts(
     kind: type[Composition | TensorProduct], first: Channel, second: Channel
 ) -> tuple[BareChannel, ...]:
-    """The parts of a product, in one list where that leaves its Kraus operators the same.
+    """The parts of a product of two channels, flattened where that keeps its Kraus operators.
 
-    They are multiplied from the left, so a product in second place stays one part.
+    Products are multiplied out from the left, so a product in second place stays one part.
     """
     for channel in (first, second):
         if isinstance(channel.form, KrausSet):
@@ -381,7 +367,7 @@ def recognize_channel(value: Any, parameters: Parameters | None = None) -> Chann
 
 
 def _whole_channel(value: Any, parameters: Parameters | None) -> Channel | None:
-    """The channel of one object whose type is that of a channel."""
+    """The channel of a superoperator, noisy circuit or Cirq gate; None for anything else."""
     if isinstance(value, Channel):
         return value
     if foreign.is_superoperator(value):

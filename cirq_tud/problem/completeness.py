@@ -22,7 +22,7 @@ _COMPLETE = 1e-10
 
 
 def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
-    """The operators themselves, to compute new ones from."""
+    """The operators as matrices or Pauli sums. Inexact or oversized encodings are refused."""
     if any(map(encoding_error, values)):
         raise TudError("an inexact block encoding can only be a Kraus operator as it is")
     operators = [known for value in values if (known := known_operator(value))]
@@ -32,10 +32,12 @@ def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
 
 
 def unpadded(operator: Operator) -> np.ndarray:
+    """The operator's matrix on its `dimension` levels, without the padding to a power of two."""
     return operator.matrix[: operator.dimension, : operator.dimension]
 
 
 def nearest_unitary(operator: Operator) -> Operator:
+    """A (A†A)^(−1/2). An operator that is too wide for a matrix is returned as it is."""
     if not operator.is_small or incompleteness([operator])[0] < _ROUNDING:
         return operator
     matrix = unpadded(operator)
@@ -43,7 +45,7 @@ def nearest_unitary(operator: Operator) -> Operator:
 
 
 def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
-    """‖Σ A†A − I‖, and the sum where it has a matrix and may need one for a repair."""
+    """‖Σ A†A − I‖ or a bound on it, and the matrix Σ A†A if a repair could need it."""
     first = operators[0]
     if not first.is_small or _are_short_sums(operators):
         excess = _excess(operators)
@@ -83,6 +85,11 @@ def _excess(operators: Sequence[Operator]) -> dict[str, complex]:
 def trace_preserving(
     kraus: list[Operator | Encoded],
 ) -> tuple[list[Operator | Encoded], list[str]]:
+    """The operators A (Σ A†A)^(−1/2), and notes on that repair.
+
+    Raises:
+        TudError: If Σ A†A is further from I than typing to four digits explains.
+    """
     operators = [known for value in kraus if (known := known_operator(value))]
     if len(operators) < len(kraus):
         return kraus, ["The block encodings are too large to check that they preserve the trace."]

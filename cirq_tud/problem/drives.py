@@ -54,13 +54,14 @@ class Curve:
         text: str = "",
         landmarks: tuple[float, ...] = (),
     ) -> Curve:
+        """The curve of the function `at`, which is sampled and so checked at once."""
         for moment in landmarks:
             at(moment)  # Refuses a pole that lies between the samples.
         return cls(at, time, np.array([at(t) for t in grid(time)], complex), text, landmarks)
 
     @functools.cached_property
     def peak(self) -> float:
-        """The largest magnitude that was seen."""
+        """The largest magnitude among the samples and landmarks."""
         return max([float(np.abs(self.samples).max()), *(abs(self.at(t)) for t in self.landmarks)])
 
     @functools.cached_property
@@ -72,7 +73,7 @@ class Curve:
         return f"{self.peak:.11e} {hashlib.sha256(digits.tobytes()).hexdigest()}"
 
     def features(self) -> list[float]:
-        """Times that an integrator must not step over: landmarks, and the sharpest bends."""
+        """The times that an integrator must not step over: landmarks, and the sharpest bends."""
         bends = np.pad(np.abs(np.diff(self.samples, 2)), 2)
         floor = ROUNDING * self.peak
         here, before, after = bends[1:-1], bends[:-2], bends[2:]
@@ -82,7 +83,7 @@ class Curve:
         return [*self.landmarks, *(np.flatnonzero(is_top) * self.time / (GRID_POINTS - 1))]
 
     def require_unchanged(self) -> None:
-        """Refuses a function whose variables moved on after it was given, as a loop's do."""
+        """Refuses a function that no longer gives its samples, as a closure in a loop may."""
         for index in [*range(0, GRID_POINTS, _RECHECK_STRIDE), np.abs(self.samples).argmax()]:
             t = float(np.linspace(0, self.time, GRID_POINTS)[index])
             if abs(self.at(t) - self.samples[index]) > ROUNDING * self.peak:
@@ -92,50 +93,40 @@ class Curve:
                 )
 
 
-@dataclasses.dataclass(frozen=True)
-class Rate:
-    """A jump's rate, which is checked whenever it is read."""
-
-    curve: Curve
-    name: str
-
-    def root(self, t: float) -> float:
-        rate, slack = self.curve.at(t), ROUNDING * self.curve.peak
-        if abs(rate.imag) > slack or rate.real < -slack:
-            shown = rate if rate.imag else rate.real
-            raise TudError(
-                f"the rate of {self.name} is {shown:.3g} at t = {t:g}, and must be real and not "
-                "negative"
-            )
-        return math.sqrt(max(rate.real, 0.0))
-
-    def to_amplitude(self) -> Curve:
-        """The square root, which multiplies the jump."""
-        curve = self.curve
-        text = curve.text and f"sqrt({curve.text})"
-        return Curve.sampled(self.root, curve.time, text, curve.landmarks)
+def amplitude(rate: Curve, name: str) -> Curve:
+    """√rate(t), which multiplies the jump of this name. It refuses a negative rate when read."""
+    root = functools.partial(_root_at, rate, name)
+    return Curve.sampled(root, rate.time, rate.text and f"sqrt({rate.text})", rate.landmarks)
 
 
-@dataclasses.dataclass(frozen=True)
-class _Product:
-    first: Curve
-    second: Curve
+def _root_at(curve: Curve, name: str, t: float) -> float:
+    rate, slack = curve.at(t), ROUNDING * curve.peak
+    if abs(rate.imag) > slack or rate.real < -slack:
+        shown = rate if rate.imag else rate.real
+        raise TudError(
+            f"the rate of {name} is {shown:.3g} at t = {t:g}, and must be real and not negative"
+        )
+    return math.sqrt(max(rate.real, 0.0))
 
-    def __call__(self, t: float) -> complex:
-        return self.first.at(t) * self.second.at(t)
+
+def _product_at(first: Curve, second: Curve, t: float) -> complex:
+    return first.at(t) * second.at(t)
 
 
 def product(first: Curve | None, second: Curve) -> Curve:
+    """The curve first(t) · second(t), where None stands for 1."""
     if first is None:
         return second
     text = first.text and second.text and f"({first.text}) * ({second.text})"
     samples, landmarks = first.samples * second.samples, first.landmarks + second.landmarks
-    return Curve(_Product(first, second), first.time, samples, text, landmarks)
+    return Curve(
+        functools.partial(_product_at, first, second), first.time, samples, text, landmarks
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class Weight:
-    """The weight of one Pauli word: Σ factor · curve(t), where no curve stands for 1."""
+    """The weight of one Pauli word: Σ factor · curve(t) over its parts, where None stands for 1."""
 
     parts: tuple[tuple[Curve | None, complex], ...]
 
@@ -145,6 +136,7 @@ class Weight:
 
     @functools.cached_property
     def bound(self) -> float:
+        """Σ |factor| · peak, which bounds the weight's magnitude."""
         return sum(abs(factor) * (curve.peak if curve else 1) for curve, factor in self.parts)
 
     def at(self, t: float) -> complex:
@@ -160,7 +152,7 @@ class Weight:
         return [t for curve, _ in self.parts if curve for t in curve.landmarks]
 
     def cancels(self) -> bool:
-        """Whether its parts leave only rounding, as the entries of a matrix can."""
+        """Whether the parts sum to mere rounding at all times, as a matrix's entries can."""
         if len(self.parts) == 1:
             return False
         seen = max([np.abs(self.samples()).max(), *(abs(self.at(t)) for t in self.landmarks())])
@@ -169,7 +161,7 @@ class Weight:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Driven:
-    """The operator Σ curve(t) · operator over its parts, where no curve stands for 1."""
+    """The operator Σ curve(t) · operator over its parts, where None stands for the curve 1."""
 
     parts: tuple[tuple[Curve | None, Operator], ...]
 
@@ -197,12 +189,12 @@ class Driven:
         return Driven(tuple((curve, operator.widened(width)) for curve, operator in self.parts))
 
     def matrix_at(self, t: float) -> np.ndarray:
-        """The matrix, without padding."""
+        """The matrix at time t, without padding."""
         total = sum((curve.at(t) if curve else 1) * part.matrix for curve, part in self.parts)
         return np.asarray(total)[: self.dimension, : self.dimension]
 
     def weights(self) -> dict[str, Weight]:
-        """Its Pauli words, less those that cancel at all times."""
+        """The weight of each Pauli word, without the words that cancel at all times."""
         by_word: dict[str, list[tuple[Curve | None, complex]]] = {}
         for curve, operator in self.parts:
             for word, factor in operator.paulis.items():

@@ -29,6 +29,7 @@ def digest(form: object, terms: Any) -> tuple[str, str]:
 
 
 def exact_content(value: Operator | Driven | np.ndarray) -> Any:
+    """The content of an operator or array with every bit of its numbers, not twelve digits."""
     if isinstance(value, Driven):
         return [(curve and curve.content, exact_content(part)) for curve, part in value.parts]
     if isinstance(value, np.ndarray):
@@ -39,6 +40,7 @@ def exact_content(value: Operator | Driven | np.ndarray) -> Any:
 
 
 def content(value: Any) -> Any:
+    """The content of an operator, array, block encoding, circuit, gate or collection of those."""
     if isinstance(value, Operator) and value.is_pauli_sum:
         return list(value.paulis), content(np.array(list(value.paulis.values())))
     if isinstance(value, Operator):
@@ -67,7 +69,10 @@ def _operations(operations: Iterable[Any], borrowed: dict[cirq.Qid, int]) -> lis
 
 
 def _operation(operation: cirq.Operation, borrowed: dict[cirq.Qid, int]) -> Any:
-    """`borrowed` numbers the qubits that decompositions add, whose names change with each call."""
+    """An operation's qubits and action.
+
+    `borrowed` numbers the qubits that decompositions add, whose names change with each call.
+    """
     qubits = [
         qubit.x
         if isinstance(qubit, cirq.LineQubit | cirq.LineQid)

@@ -47,7 +47,7 @@ def compressed(kraus: np.ndarray) -> np.ndarray:
 
 
 def independent(operators: np.ndarray) -> np.ndarray:
-    """The operators as they are, unless fewer will do."""
+    """The operators as they are if they are linearly independent, and otherwise `compressed`."""
     rows = operators.reshape(len(operators), -1)
     if len(rows) <= rows.shape[1]:
         # Far quicker than compressing, and it settles all but the nearly dependent sets.

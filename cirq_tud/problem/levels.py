@@ -19,7 +19,7 @@ class Subsystem:
 
     Attributes:
         name: Empty if it is the whole model, and was given none.
-        labels: Of its levels, from level 0 up: their names, or else their numbers.
+        labels: The names of its levels from level 0 up, or else their numbers.
     """
 
     name: str
@@ -49,7 +49,7 @@ class Subsystem:
 
 @dataclasses.dataclass(frozen=True)
 class Levels:
-    """The first subsystem is the leftmost tensor factor, and the most significant in an index."""
+    """A model's subsystems. The first is the leftmost tensor factor, and the most significant."""
 
     subsystems: tuple[Subsystem, ...]
 
@@ -72,7 +72,7 @@ class Levels:
         return self.subsystems[self.names.index(name)]
 
     def index(self, labels: Sequence[str]) -> int:
-        """In the whole space, of the state with one level of each subsystem."""
+        """The index in the whole space of the state with these levels, one for each subsystem."""
         if len(labels) != len(self.subsystems):
             wanted = f"a level for each of {', '.join(self.names)}, in that order and with commas"
             raise TudError(

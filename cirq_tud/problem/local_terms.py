@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -74,13 +75,14 @@ class LocalLindbladian:
 
 
 Stage = LocalLindbladian | LocalCircuit
+_Local = TypeVar("_Local", Term, LocalChannel)
 
 
 def stages(channel: BareChannel) -> list[Stage]:
     """The channel as stages that apply one after another.
 
     Args:
-        channel: Of any form.
+        channel: A channel in any form.
 
     Returns:
         One or more stages, each on all the channel's qubits. A stage may be empty.
@@ -101,12 +103,13 @@ def stages(channel: BareChannel) -> list[Stage]:
     if isinstance(form, Lindbladian):
         return [LocalLindbladian(channel.num_qubits, tuple(_terms(form)), form.time)]
     if isinstance(form, NoisyCircuit):
-        return list(form.blocks)
+        return list(form.circuits)
     assert isinstance(form, KrausSet)
     return [LocalCircuit(channel.num_qubits, _on_support(form))]
 
 
 def _terms(form: Lindbladian) -> Iterator[Term]:
+    """The terms of the Hamiltonian, one for each Pauli word, and then the jumps."""
     if form.liouvillians:
         raise TudError(
             "a Liouvillian that is given whole has no local terms: give its Hamiltonian and jumps"
@@ -138,6 +141,7 @@ def _term(weights: Mapping[str, drives.Weight], time: float, *, is_jump: bool) -
 
 
 def _on_support(form: KrausSet) -> tuple[LocalChannel, ...]:
+    """The Kraus set as one channel on the sites that it touches; none for the identity."""
     operators = [operator for operator in form.operators if isinstance(operator, Operator)]
     if len(operators) < len(form.operators):
         raise TudError("block encodings have no local terms: give matrices or Pauli sums")
@@ -156,7 +160,11 @@ def _on_support(form: KrausSet) -> tuple[LocalChannel, ...]:
 
 
 def _side_by_side(form: TensorProduct, width: int) -> list[Stage]:
-    """Each stage joins the first one of its kind and length that keeps its part's order."""
+    """The stages of a tensor product, with those of different parts run together.
+
+    A part's stage joins the earliest group of the same kind and length that comes after the group
+    of that part's previous stage.
+    """
     groups: list[list[tuple[int, Stage]]] = []
     offset = 0
     for part in form.parts:
@@ -177,21 +185,19 @@ def _length(stage: Stage) -> tuple[type, float]:
 
 
 def _merged(group: list[tuple[int, Stage]], width: int) -> Stage:
+    """One stage on `width` sites, from stages that each come with their first site."""
     terms: list[Term] = []
     operations: list[LocalChannel] = []
     for offset, stage in group:
         if isinstance(stage, LocalLindbladian):
-            for term in stage.terms:
-                terms.append(dataclasses.replace(term, sites=_shifted(term.sites, offset)))
+            terms += [_shifted(term, offset) for term in stage.terms]
         else:
-            operations += [
-                LocalChannel(_shifted(o.sites, offset), o.kraus) for o in stage.operations
-            ]
+            operations += [_shifted(operation, offset) for operation in stage.operations]
     first = group[0][1]
     if isinstance(first, LocalLindbladian):
         return LocalLindbladian(width, tuple(terms), first.time)
     return LocalCircuit(width, tuple(operations), first.repetitions)
 
 
-def _shifted(sites: tuple[int, ...], offset: int) -> tuple[int, ...]:
-    return tuple(site + offset for site in sites)
+def _shifted(local: _Local, offset: int) -> _Local:
+    return dataclasses.replace(local, sites=tuple(site + offset for site in local.sites))

@@ -24,7 +24,7 @@ def require_unitary(operations: Iterable[cirq.Operation]) -> None:
 
 
 def unitary_of(operation: cirq.Operation) -> np.ndarray:
-    """The matrix that a circuit applies. `cirq.unitary` misreads a control value of False."""
+    """The matrix that the operation applies. `cirq.unitary` misreads a control value of False."""
     if isinstance(operation.gate, cirq.ControlledGate):
         return cirq.Circuit(operation).unitary(qubit_order=operation.qubits)
     return cirq.unitary(operation).astype(complex)

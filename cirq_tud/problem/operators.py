@@ -32,7 +32,7 @@ class Operator:
     Attributes:
         dimension: Its number of levels. `matrix` is padded with zeros to a power of two.
         factors: The levels of its subsystems, if it came with them.
-        is_open: Whether it only numbers its sites, so that the system may have more.
+        is_open: Whether it names its sites by number, so that the system may have more of them.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Operator:
 
     @property
     def is_small(self) -> bool:
-        """Whether it has a matrix."""
+        """Whether it has few enough qubits for `matrix` to be computed."""
         return self.num_qubits <= limits.MAX_DENSE_QUBITS
 
     @functools.cached_property
@@ -81,20 +81,18 @@ class Operator:
     @property
     def norm(self) -> float:
         """The operator norm, or for a large Pauli sum a bound on it."""
-        if self.is_small and self.is_pauli_sum:
-            # A word on one of ten qubits should not take a matrix of 1,024 rows.
-            sites = sorted(self.support()) or [0]
-            if len(self.paulis) == 1:
-                return sum(map(abs, self.paulis.values()))
-            if self.paulis and len(sites) < self.num_qubits:
+        if not self.is_small or (self.is_pauli_sum and len(self.paulis) == 1):
+            return sum(map(abs, self.paulis.values()))
+        if self.is_pauli_sum and self.paulis:
+            # A sum on two of ten qubits should not take a matrix of 1,024 rows.
+            sites = sorted(self.support())
+            if len(sites) < self.num_qubits:
                 return self.restricted(sites).norm
-        if self.is_small:
-            return float(self.singular_values[0])
-        return sum(abs(weight) for weight in self.paulis.values())
+        return float(self.singular_values[0])
 
     @property
     def root_mean_square(self) -> float:
-        """That of the singular values: a lower bound on the norm that needs no matrix."""
+        """√(Tr A†A / d): a lower bound on the norm that needs no matrix."""
         if self.is_pauli_sum:
             return math.hypot(*map(abs, self.paulis.values()))
         return float(np.linalg.norm(self.matrix)) / math.sqrt(self.dimension)
@@ -176,7 +174,7 @@ class Operator:
         return Operator(terms, width, is_open=self.is_open)
 
     def _entries(self) -> np.ndarray:
-        """The matrix, or the Pauli weights. In both, the conjugate transpose is the adjoint's."""
+        """The matrix, or the Pauli weights. For both, `.conj().T` gives those of the adjoint."""
         return np.array(list(self.paulis.values())) if self.is_pauli_sum else self.matrix
 
     def _with_entries(self, entries: np.ndarray) -> Operator:
@@ -213,24 +211,28 @@ class Encoded(Protocol):
 
 
 def known_operator(value: Operator | Encoded) -> Operator | None:
+    """The operator itself, or the one that is encoded; None if that is too large to compute."""
     return value if isinstance(value, Operator) else value.to_operator()
 
 
 def levels(value: Operator | Encoded) -> int:
+    """The dimension of an operator, or of the system of a block encoding."""
     return value.dimension if isinstance(value, Operator) else 2**value.num_qubits
 
 
 def factors_of(value: Operator | Encoded) -> Factors:
+    """The levels of the subsystems of an operator or a block encoding, if it came with them."""
     known = known_operator(value)
     return () if known is None else known.factors
 
 
 def encoding_error(value: Operator | Encoded) -> float:
-    """How far the operator that is meant may be from the one that is held."""
+    """A bound on ‖A − encoded A‖ for a block encoding, and 0 for an operator."""
     return 0.0 if isinstance(value, Operator) else value.error
 
 
 def norm_bound(value: Operator | Encoded) -> float:
+    """The operator norm, or a bound on it where there is no matrix."""
     if isinstance(value, Operator):
         return value.norm
     known = value.to_operator()

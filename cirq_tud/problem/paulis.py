@@ -21,7 +21,7 @@ PauliSum = Mapping[str, complex]
 
 
 def require_no_sum(text: object) -> None:
-    """Says how to write a sum, if this text, which is no word, looks like one."""
+    """Refuses text that looks like a sum or multiple of words, and says how to write one."""
     if isinstance(text, str) and _SUM.search(text[:_LONGEST_SEARCHED]):
         raise TudError(
             f"{brief(text)} is not a Pauli word: give a sum or a multiple as a table of "
@@ -30,7 +30,7 @@ def require_no_sum(text: object) -> None:
 
 
 def parse_word(text: object) -> str:
-    """A word in capitals with no spaces."""
+    """The full Pauli word that the text spells, in capitals and without spaces."""
     word = "".join(text.split()).upper() if isinstance(text, str) else ""
     if not word or set(word) - set(LETTERS):
         require_no_sum(text)

@@ -8,11 +8,12 @@ TYPED_TOLERANCE = 1e-3
 """How far from valid a set of numbers may be and still count as typed to four digits."""
 
 SOLVER_TOLERANCE = 1e-5
-"""The same for numbers from single precision, or from a solver that stops at 1e-6."""
+"""How far from valid numbers may be that come from single precision, or a solver good to 1e-6."""
 
 NOTEWORTHY = 1e-9
 """A repair smaller than this removes only rounding, and gets no note."""
 
+# The relative rounding error that entries in each precision are taken to have.
 DOUBLE = 4 * float(np.finfo(np.float64).eps)
 SINGLE = 4 * float(np.finfo(np.float32).eps)
 

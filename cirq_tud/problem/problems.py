@@ -20,15 +20,9 @@ from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.kraus import OutOfReachError
 from cirq_tud.problem.levels import Levels
 from cirq_tud.problem.notation.expressions import Parameters
-from cirq_tud.problem.operators import (
-    Encoded,
-    Operator,
-    factors_of,
-    known_operator,
-    levels,
-    norm_bound,
-)
+from cirq_tud.problem.operators import Encoded, Operator, factors_of, known_operator, norm_bound
 from cirq_tud.problem.reading import contractions, exponentials, initial_states, level_input
+from cirq_tud.problem.reading.exponentials import as_contraction
 from cirq_tud.problem.reading.observables import stated_width, to_observables
 
 # Below this share of ‖A‖², rounding in A ψ would show in a normalised value's eighth digit.
@@ -101,53 +95,30 @@ class Problem:
         self._check_subsystems()
         self.notes = (*self.channel.notes, *self.state.notes, *repairs)
 
-    @classmethod
-    def of_parts(
-        cls,
-        channel: Channel,
-        state: states.State,
-        observables: Mapping[str, Operator | Encoded],
-        *,
-        is_channel: bool,
-        normalize: bool = False,
+    def with_kraus(
+        self,
+        kraus: Iterable[Operator | Encoded],
+        state: states.State | None = None,
+        observables: Mapping[str, Operator | Encoded] | None = None,
     ) -> Problem:
-        """For the compiler's own use: parts that fit each other, unchecked.
-
-        Args:
-            channel: The process.
-            state: What it acts on.
-            observables: By name.
-            is_channel: False if the process is one contraction.
-            normalize: Whether the values are divided by <A†A>.
-
-        Returns:
-            The problem, without notes.
-        """
-        problem = cls.__new__(cls)
-        problem.channel, problem.state, problem.observables = channel, state, dict(observables)
-        problem.is_channel, problem.normalize, problem.notes = is_channel, normalize, ()
-        return problem
-
-    def with_kraus(self, kraus: Iterable[Operator | Encoded]) -> Problem:
-        """For the compiler's own use: the same question of other operators.
+        """Internal: the problem with other Kraus operators, unchecked.
 
         Args:
             kraus: The operators, which need not preserve the trace.
+            state: A state to replace this problem's, if the operators have another dimension.
+            observables: Observables to replace this problem's, for the same reason.
 
         Returns:
-            The problem, with this one's dropped weight and without notes.
+            The new problem, with this one's dropped weight and without notes.
 
         Raises:
-            TudError: If this problem's own Kraus operators are out of reach.
+            TudError: If this problem's Kraus operators are too many or too large to compute.
         """
-        channel = Channel.of_kraus(kraus, self.channel.dropped_weight)
-        return Problem.of_parts(
-            channel,
-            self.state,
-            self.observables,
-            is_channel=self.is_channel,
-            normalize=self.normalize,
-        )
+        new = Problem.__new__(Problem)
+        new.channel = Channel(kraus, dropped_weight=self.channel.dropped_weight)
+        new.state, new.observables = state or self.state, dict(observables or self.observables)
+        new.is_channel, new.normalize, new.notes = self.is_channel, self.normalize, ()
+        return new
 
     @property
     def num_qubits(self) -> int:
@@ -174,7 +145,10 @@ class Problem:
     @functools.cached_property
     @single_threaded()
     def denominator(self) -> float | None:
-        """For the compiler's own use: what the values are divided by. None if out of reach."""
+        """Internal: <A†A> if the values are normalised, and otherwise 1.
+
+        It is 0 if lost in rounding, and None if the system is too large to compute it.
+        """
         if not self.normalize:
             return 1.0
         operator = known_operator(self.channel.kraus[0])
@@ -200,11 +174,10 @@ class Problem:
         totals = dict.fromkeys(known, 0.0)
         for probability, pure in self.state.components:
             vector = states.to_vector(pure, self.num_qubits)
-            for branch in (operator.apply(vector) for operator in kraus if operator is not None):
+            for image in (operator.apply(vector) for operator in kraus if operator is not None):
                 for name, observable in known.items():
-                    totals[name] += probability * float(
-                        np.vdot(branch, observable.apply(branch)).real
-                    )
+                    value = np.vdot(image, observable.apply(image))
+                    totals[name] += probability * float(value.real)
         return {name: totals.get(name) for name in observables}
 
     @functools.cached_property
@@ -225,11 +198,13 @@ class Problem:
     def _exponentiated(
         self, table: Mapping[str, Any], parameters: Parameters | None
     ) -> tuple[Channel, float]:
-        """The exponential of the H that stood in for it, and the factor that observables take."""
+        """Replaces the channel's one operator, H, by the exponential that the table asks for.
+
+        Returns the new channel, and the factor by which observables must be multiplied.
+        """
         (energy,) = self.channel.kraus
         assert isinstance(energy, Operator)
-        exponential = exponentials.of(table, energy, parameters)
-        operator, factor, notes = exponentials.as_contraction(exponential, self.normalize)
+        operator, factor, notes = as_contraction(table, energy, parameters, self.normalize)
         return Channel.of(self.channel, form=KrausSet((operator,)), notes=tuple(notes)), factor
 
     def _check_subsystems(self) -> None:
@@ -255,12 +230,14 @@ class Problem:
 def _process(
     value: Any, space: Levels | None, parameters: Parameters | None
 ) -> tuple[Channel, bool]:
-    """It, and whether it is a channel. For an exponential it is H, until the width is known."""
-    if exponentials.is_exponential(value):
-        with located("operator"):
+    """The channel, and False if it holds one operator that need not preserve the trace.
+
+    For an exponential that operator is H, until the system's width is known.
+    """
+    with located("operator"):
+        if exponentials.is_exponential(value):
             given = exponentials.hamiltonian_of(value, space, parameters)
             return Channel.of(given).on_levels(space), False
-    with located("operator"):
         value = level_input.operators(value, space, parameters)
     with located("channel"):
         if (recognized := recognize_channel(value, parameters)) is not None:
@@ -284,7 +261,7 @@ def _times(observable: Operator | Encoded, factor: float) -> Operator:
 
 
 def _width(channel: Channel, state: Any, observables: Any, parameters: Parameters | None) -> int:
-    """The qubits of a problem whose channel only numbers its sites."""
+    """The number of qubits of a problem whose channel names its sites only by number."""
     with located("state"):
         width = initial_states.stated_width(state, parameters)
     if width is None:
@@ -294,16 +271,15 @@ def _width(channel: Channel, state: Any, observables: Any, parameters: Parameter
         if channel.register is None:
             raise TudError("no part of the problem says how many sites there are: give `sites`")
         width = initial_states.least_width(state)
-    # A part that is too narrow is refused when it is read, by its own name.
+    # A state or observable that is too narrow is refused later, by a message that names it.
     return max(width, channel.num_qubits)
 
 
 def _is_on_qubits(observable: Operator | Encoded, dimension: int, used_levels: int) -> bool:
-    """Whether it acts on the padded qubits, and not on the levels as the channel counts them."""
+    """Whether an observable acts on the padded qubits, and not on the channel's levels."""
     if math.prod(factors_of(observable)) == used_levels:
         return False
-    if isinstance(observable, Encoded):
+    if not isinstance(observable, Operator):
         return True
-    return bool(observable.support()) and (
-        observable.is_pauli_sum or levels(observable) != dimension
-    )
+    is_padded = observable.is_pauli_sum or observable.dimension != dimension
+    return is_padded and bool(observable.support())

@@ -1,6 +1,6 @@
 """A smaller problem with nearly the same answers: without levels and operators that hardly matter.
 
-Levels are those of the basis that the matrices are given in, and operators are the channel's own.
+Levels are those of the basis that the matrices are given in, and operators are the channel's.
 Nothing is rotated to suit the state, so what is left is still the process, on the levels kept.
 """
 
@@ -14,15 +14,14 @@ import numpy as np
 
 from cirq_tud._util import canonical, limits
 from cirq_tud.problem import states
-from cirq_tud.problem.channels import Channel
 from cirq_tud.problem.kraus import compressed
 from cirq_tud.problem.operators import Operator, encoding_error, known_operator, norm_bound
 from cirq_tud.problem.problems import Problem
 
-# One light operator saves one light circuit, which is seldom worth more of epsilon than this.
+# The share of epsilon that dropping light operators may use. Each saves only a few shots.
 _OPERATORS_SHARE = 0.1
-# Given operators may have a structure that mixing loses, so it must save this much of Σ ‖A‖².
-_WORTH_MIXING = 0.8
+# Mixing loses any structure of the given operators, so it must cut Σ ‖A‖² to this share or less.
+_MIXING_GAIN = 0.8
 # A population this small is rounding.
 _UNREACHED = 1e-14
 # Rounded before they are ranked, so that the last bits do not decide between equal values.
@@ -37,7 +36,8 @@ class Pruned:
     """A problem that stands in for another.
 
     Attributes:
-        errors: By observable, the most that its value differs from the other's.
+        problem: The smaller problem.
+        errors: By observable, the most that its value differs from the original problem's.
         notes: What was left out. Empty if nothing was.
     """
 
@@ -47,11 +47,17 @@ class Pruned:
 
     @classmethod
     def not_at_all(cls, problem: Problem) -> Pruned:
+        """The problem itself, with no error."""
         return cls(problem, dict.fromkeys(problem.observables, 0.0))
 
 
 def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
-    """Keeps the most populated levels, on the fewest qubits that stay within epsilon · ‖O‖."""
+    """Keeps the most populated levels, on the fewest qubits that stay within epsilon · ‖O‖.
+
+    Args:
+        problem: The problem to prune.
+        epsilon: The error allowed in an observable of norm 1.
+    """
     if not _has_plain_levels(problem):
         return Pruned.not_at_all(problem)
     populations = _populations(problem)
@@ -65,7 +71,7 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
         levels = np.sort(kept[:reached])
         smaller = _on_levels(problem, levels)
         errors = _errors(problem, smaller, lost)
-        if smaller.denominator and _share(problem, errors) <= epsilon:
+        if smaller.denominator and _relative_error(problem, errors) <= epsilon:
             listed = f" ({', '.join(map(str, levels))})" if len(levels) <= _MOST_LISTED else ""
             note = (
                 f"Kept {len(levels)} of the {problem.channel.dimension} levels{listed}, on {width} "
@@ -76,9 +82,15 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
 
 
 def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
-    """For methods with a circuit for each operator: drops those that the state hardly meets."""
+    """Drops the Kraus operators of least Tr(A ρ A†), for methods with a circuit for each.
+
+    Args:
+        pruned: The problem as pruned so far.
+        original: The problem that errors are measured against.
+        epsilon: The error allowed for all pruning, in an observable of norm 1.
+    """
     problem, kraus = pruned.problem, pruned.problem.channel.kraus
-    allowed = min(_OPERATORS_SHARE * epsilon, epsilon - _share(original, pruned.errors))
+    allowed = min(_OPERATORS_SHARE * epsilon, epsilon - _relative_error(original, pruned.errors))
     weights = _weights(problem)
     lightest = np.argsort(weights.round(_WEIGHT_DIGITS), kind="stable")[:-1]
     dropped = lightest[np.cumsum(weights[lightest]) <= allowed]
@@ -102,12 +114,11 @@ def with_principal_operators(pruned: Pruned) -> Pruned:
     problem = pruned.problem
     if not (problem.is_channel and _has_plain_levels(problem)):
         return pruned
-    size = problem.channel.dimension
-    given = np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+    given = _kraus_matrices(problem)
     principal = compressed(given)
     before, after = (np.sum(np.linalg.norm(k, 2, axis=(1, 2)) ** 2) for k in (given, principal))
     is_fewer = len(principal) < len(given) and round(after - before, _POPULATION_DIGITS) <= 0
-    if not len(principal) or not (is_fewer or after < _WORTH_MIXING * before):
+    if not len(principal) or not (is_fewer or after < _MIXING_GAIN * before):
         return pruned
     note = (
         f"The {len(given)} Kraus operators were mixed into {len(principal)} orthogonal ones of the "
@@ -119,12 +130,20 @@ def with_principal_operators(pruned: Pruned) -> Pruned:
 
 
 def with_fewer_ancillas(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
-    """For a dilation of the whole channel: a power of two of its operators, made complete."""
+    """Keeps a power of two of the heaviest operators, for a dilation of the whole channel.
+
+    They are repaired to Σ A†A = I. If no such set is within epsilon, all pruning is undone.
+
+    Args:
+        pruned: The problem as pruned so far.
+        original: The problem that errors are measured against.
+        epsilon: The error allowed for all pruning, in an observable of norm 1.
+    """
     problem = pruned.problem
     if not _is_dense(problem) or not problem.is_channel:
         return pruned
     size = problem.channel.dimension
-    kraus = np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+    kraus = _kraus_matrices(problem)
     weights = _weights(problem)
     heaviest = np.argsort(-weights.round(_WEIGHT_DIGITS), kind="stable")
     fewer = [2**bits for bits in range((len(kraus) - 1).bit_length())]
@@ -136,7 +155,7 @@ def with_fewer_ancillas(pruned: Pruned, original: Problem, epsilon: float) -> Pr
         smaller = problem.with_kraus(list(map(Operator, stacked.reshape(count, size, size))))
         moved = _errors(original, smaller, lost)
         errors = {name: max(moved[name], pruned.errors[name]) for name in moved}
-        if _share(original, errors) <= epsilon:
+        if _relative_error(original, errors) <= epsilon:
             notes = [_operators_note(count, len(kraus), lost)] if count < len(kraus) else []
             return Pruned(smaller, errors, (*pruned.notes, *notes))
     return Pruned.not_at_all(original)
@@ -148,7 +167,11 @@ def _is_dense(problem: Problem) -> bool:
 
 
 def _has_plain_levels(problem: Problem) -> bool:
-    """Pauli sums and circuits have a structure that is worth more than a qubit."""
+    """Whether the operators are matrices and the state is no circuit.
+
+    Pruning would destroy the structure of Pauli sums and circuits, which is worth more than a
+    qubit.
+    """
     return (
         _is_dense(problem)
         and not any(getattr(a, "is_pauli_sum", False) for a in problem.channel.kraus)
@@ -161,6 +184,11 @@ def _matrix(operator: object) -> np.ndarray:
     return operator.matrix
 
 
+def _kraus_matrices(problem: Problem) -> np.ndarray:
+    size = problem.channel.dimension
+    return np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+
+
 def _columns(problem: Problem) -> np.ndarray:
     """C with ρ = C C†."""
     parts = problem.state.components
@@ -168,7 +196,7 @@ def _columns(problem: Problem) -> np.ndarray:
 
 
 def _populations(problem: Problem) -> np.ndarray:
-    """Of each level, in one row before the process and in another after it."""
+    """The population of each level: in row 0 before the process, and in row 1 after it."""
     columns = _columns(problem)
     after = sum(np.abs(_matrix(operator) @ columns) ** 2 for operator in problem.channel.kraus)
     after = after / (problem.denominator or 1)
@@ -189,25 +217,25 @@ def _weights(problem: Problem) -> np.ndarray:
 
 
 def _on_levels(problem: Problem, levels: np.ndarray) -> Problem:
-    def block(operator: object) -> np.ndarray:
+    """The problem restricted to these levels, with its state normalised again."""
+
+    def submatrix(operator: object) -> np.ndarray:
         return _matrix(operator)[np.ix_(levels, levels)]
 
-    kraus = np.array([block(operator) for operator in problem.channel.kraus])
+    kraus = np.array([submatrix(operator) for operator in problem.channel.kraus])
     if problem.is_channel:
         kraus = compressed(kraus)
     columns = _columns(problem)[levels]
     rho = columns @ columns.conj().T
-    return Problem.of_parts(
-        Channel.of_kraus(map(Operator, kraus), problem.channel.dropped_weight),
+    return problem.with_kraus(
+        map(Operator, kraus),
         states.of_array(rho / np.trace(rho), len(levels)),
-        {name: Operator(block(value)) for name, value in problem.observables.items()},
-        is_channel=problem.is_channel,
-        normalize=problem.normalize,
+        {name: Operator(submatrix(value)) for name, value in problem.observables.items()},
     )
 
 
 def _errors(problem: Problem, smaller: Problem, lost: float) -> dict[str, float]:
-    """The weight that was lost, or the change in the value where coherence makes that larger."""
+    """By observable, the larger of lost · ‖O‖ and the change in its exact value."""
     before, after = problem.exact_values(), smaller.exact_values()
     return {
         name: max(lost * norm_bound(value), abs((before[name] or 0) - (after[name] or 0)))
@@ -215,8 +243,8 @@ def _errors(problem: Problem, smaller: Problem, lost: float) -> dict[str, float]
     }
 
 
-def _share(problem: Problem, errors: Mapping[str, float]) -> float:
-    """The largest error for an observable of norm 1."""
+def _relative_error(problem: Problem, errors: Mapping[str, float]) -> float:
+    """The largest error / ‖O‖ over the observables."""
     norms: Sequence[float] = [norm_bound(value) or 1 for value in problem.observables.values()]
     return max(error / norm for error, norm in zip(errors.values(), norms, strict=True))
 

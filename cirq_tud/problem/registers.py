@@ -24,7 +24,7 @@ def named_qubits(value: Any) -> Register | None:
 
 
 def own_system(value: Any) -> Register | None:
-    """A block encoding's system, unless that is just the default numbering."""
+    """A block encoding's system qubits; None if they are just `cirq.LineQubit` 0, 1, …."""
     if isinstance(value, Encoded) and list(value.system) != cirq.LineQubit.range(value.num_qubits):
         return list(value.system)
     return None
@@ -45,7 +45,7 @@ def common(values: Sequence[Any]) -> Register | None:
 
 
 def is_line(register: Register | None) -> bool:
-    """Whether qubit k of it is `cirq.LineQubit(k)`."""
+    """Whether qubit k of the register is `cirq.LineQubit(k)`, for every k."""
     return register is not None and _line_indices(register) == list(range(len(register)))
 
 
@@ -55,11 +55,14 @@ def extended(register: Register | None, width: int) -> Register | None:
 
 
 def containing(qubits: Iterable[cirq.Qid], width: int, known: Register | None) -> Register:
-    """The problem's qubits in order, as seen from an observable or circuit on some of them."""
+    """The problem's `width` qubits in order, which must include these of a state or observable.
+
+    `known` is the channel's register, if it has one.
+    """
     ordered = sorted(qubits)
     if known is not None and set(ordered) <= set(known):
         return known
-    # Qubits of the channel's own kind that it does not have would be a guess.
+    # Qubits are matched by position only if their type differs from that of the channel's qubits.
     if {type(qubit) for qubit in ordered}.isdisjoint(map(type, known or ())):
         indices = _line_indices(ordered)
         if indices is not None and max(indices, default=0) < width:

@@ -49,7 +49,10 @@ class State:
     density: np.ndarray | None = None
 
     def hashed_components(self) -> tuple[tuple[float, PureState], ...]:
-        """The components in LAPACK's own basis, which the keys of stored sweep tables hold."""
+        """The components as fingerprints hash them: in LAPACK's eigenbasis, not `canonical`'s.
+
+        The keys of stored sweep tables depend on that.
+        """
         if self.density is None:
             return self.components
         weights, vectors = np.linalg.eigh(self.density)
@@ -57,6 +60,7 @@ class State:
 
 
 def to_vector(pure: PureState, width: int) -> np.ndarray:
+    """The amplitudes of a pure state on `width` qubits."""
     if isinstance(pure, str):
         return functools.reduce(np.kron, [LETTERS[letter] for letter in pure])
     if isinstance(pure, np.ndarray):
@@ -65,6 +69,7 @@ def to_vector(pure: PureState, width: int) -> np.ndarray:
 
 
 def reaches_past(pure: PureState, width: int, levels: int) -> bool:
+    """Whether a pure state on `width` qubits has amplitude beyond the first `levels` levels."""
     return bool(np.abs(to_vector(pure, width)[levels:]).max() > _NULL_AMPLITUDE)
 
 

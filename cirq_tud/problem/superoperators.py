@@ -19,8 +19,8 @@ from cirq_tud.problem.precision import TYPED_TOLERANCE
 
 CONVENTIONS = ("cirq", "qiskit", "qutip")
 
-# A miss in the trace that the shot noise of tomography does not explain.
-_GROSS_MISS = 0.1
+# An error in the trace that the shot noise of tomography does not explain.
+_GROSS_TRACE_ERROR = 0.1
 _NEAREST = (
     "If it was measured, `nearest=True` in `from_choi` or `from_superoperator` (in a file, "
     "`nearest = true`) takes the nearest channel; otherwise check the entries"
@@ -28,18 +28,21 @@ _NEAREST = (
 
 
 def from_choi(choi: np.ndarray, convention: str | None) -> np.ndarray:
-    """Cirq orders a Choi matrix output ⊗ input; Qiskit and QuTiP, input ⊗ output."""
+    """The Choi tensor of a Choi matrix.
+
+    Cirq orders the matrix output ⊗ input; Qiskit and QuTiP, input ⊗ output.
+    """
     tensor = _four_indices(choi)
     if not _is_cirqs(convention):
         tensor = tensor.transpose(1, 0, 3, 2)
-    miss, exchanged = _trace_miss(tensor), _trace_miss(tensor.transpose(1, 0, 3, 2))
-    is_gross = miss > max(_GROSS_MISS, 3 * exchanged)
-    if is_gross or exchanged < TYPED_TOLERANCE < miss / 2:
+    error, exchanged = _trace_error(tensor), _trace_error(tensor.transpose(1, 0, 3, 2))
+    is_gross = error > max(_GROSS_TRACE_ERROR, 3 * exchanged)
+    if is_gross or exchanged < TYPED_TOLERANCE < error / 2:
         raise TudError(
             f"this Choi matrix does not preserve the trace in the {convention} convention, "
             "but does with input and output exchanged: check `convention`"
         )
-    if miss > _GROSS_MISS and abs(np.trace(choi) - 1) < _GROSS_MISS:
+    if error > _GROSS_TRACE_ERROR and abs(np.trace(choi) - 1) < _GROSS_TRACE_ERROR:
         raise TudError(
             f"this Choi matrix has trace 1, so it does not preserve the trace: multiply it "
             f"by the dimension, {len(tensor)}"
@@ -48,17 +51,21 @@ def from_choi(choi: np.ndarray, convention: str | None) -> np.ndarray:
 
 
 def from_superoperator(superoperator: np.ndarray, convention: str | None) -> np.ndarray:
-    """Cirq stacks the rows of a density matrix; Qiskit and QuTiP, its columns."""
+    """The Choi tensor of a superoperator.
+
+    Cirq stacks the rows of a density matrix; Qiskit and QuTiP, its columns.
+    """
     axes = (0, 2, 1, 3) if _is_cirqs(convention) else (1, 3, 0, 2)
     return _four_indices(superoperator).transpose(axes)
 
 
 def to_superoperator(tensor: np.ndarray) -> np.ndarray:
-    """In Cirq's convention."""
+    """The superoperator of a Choi tensor, in Cirq's convention."""
     return tensor.transpose(0, 2, 1, 3).reshape(len(tensor) ** 2, -1)
 
 
 def from_kraus(operators: np.ndarray) -> np.ndarray:
+    """The Choi tensor of Kraus operators of shape (k, d, d)."""
     rows = operators.reshape(len(operators), -1)
     return _four_indices(rows.T @ rows.conj())
 
@@ -77,7 +84,7 @@ def evolved(generator: np.ndarray, time: float) -> np.ndarray:
 
 
 def is_generator(tensor: np.ndarray) -> bool:
-    """Whether the map's results have no trace, as a Liouvillian's have none."""
+    """Whether Tr Λ(ρ) = 0 for every ρ, as it is for a Liouvillian."""
     traces = np.abs(np.einsum("aiaj->ij", tensor)).max()
     return bool(traces <= precision.SOLVER_TOLERANCE * np.abs(tensor).max())
 
@@ -96,6 +103,7 @@ def to_kraus(
     """The canonical Kraus operators, heaviest first, and notes on what was repaired.
 
     Args:
+        tensor: The Choi tensor.
         rounding: The relative error of the entries. Eigenvalues within it count as 0.
         nearest: Whether a map that is no channel is replaced by the nearest that is.
     """
@@ -116,7 +124,7 @@ def to_kraus(
         )
     weights, vectors = np.linalg.eigh((choi + choi.conj().T) / 2)
     skew = np.abs(choi - choi.conj().T).max()
-    _require_channel(skew, weights[0], _trace_miss(_four_indices(choi)))
+    _require_channel(skew, weights[0], _trace_error(_four_indices(choi)))
     kept = weights > precision.noise_floor(weights, rounding)
     if (noise := np.abs(weights[~kept]).sum() + skew) > precision.NOTEWORTHY:
         notes.append(f"The Choi matrix held noise of weight {noise:.1e}, which was removed.")
@@ -125,13 +133,13 @@ def to_kraus(
     return list(rows.reshape(-1, dimension, dimension)), notes
 
 
-def _require_channel(skew: float, least: float, miss: float) -> None:
+def _require_channel(skew: float, least: float, error: float) -> None:
     if skew > TYPED_TOLERANCE:
         fault = f"is not completely positive: its Choi matrix is {skew:.3g} away from Hermitian"
     elif least < -TYPED_TOLERANCE:
         fault = f"is not completely positive: its Choi matrix has the eigenvalue {least:.3g}"
-    elif miss > TYPED_TOLERANCE:
-        fault = f"does not preserve the trace: it is off by {miss:.3g}"
+    elif error > TYPED_TOLERANCE:
+        fault = f"does not preserve the trace: it is off by {error:.3g}"
     else:
         return
     raise TudError(f"the map {fault}. {_NEAREST}")
@@ -141,7 +149,7 @@ def _nearest_channel(choi: np.ndarray, dimension: int) -> np.ndarray:
     """The Choi matrix of a channel that is nearest in Frobenius norm.
 
     It is P(Y), the positive part of choi + I ⊗ Y, at the Hermitian Y that minimises the dual
-    function ‖P(Y)‖² / 2 − Tr Y. Its gradient, Tr_output P(Y) − I, is the miss in the trace.
+    function ‖P(Y)‖² / 2 − Tr Y. Its gradient, Tr_output P(Y) − I, is the error in the trace.
     """
     hermitian, identity = (choi + choi.conj().T) / 2, np.eye(dimension)
 
@@ -154,9 +162,9 @@ def _nearest_channel(choi: np.ndarray, dimension: int) -> np.ndarray:
 
     def dual(entries: np.ndarray) -> tuple[float, np.ndarray]:
         part = positive_part(entries)
-        miss = np.einsum("aiaj->ij", _four_indices(part)) - identity
+        error = np.einsum("aiaj->ij", _four_indices(part)) - identity
         value = np.linalg.norm(part) ** 2 / 2 - np.trace(entries.reshape(identity.shape))
-        return value, (miss.real + miss.imag).ravel()
+        return value, (error.real + error.imag).ravel()
 
     options = {"gtol": 1e-10, "ftol": 0, "maxiter": 500}
     best = scipy.optimize.minimize(
@@ -168,7 +176,7 @@ def _nearest_channel(choi: np.ndarray, dimension: int) -> np.ndarray:
     return scaling @ part @ scaling
 
 
-def _trace_miss(tensor: np.ndarray) -> float:
+def _trace_error(tensor: np.ndarray) -> float:
     return float(np.abs(np.einsum("aiaj->ij", tensor) - np.eye(len(tensor))).max())
 
 

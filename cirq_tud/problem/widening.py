@@ -11,10 +11,12 @@ from cirq_tud.problem.operators import Encoded, Operator
 
 
 def is_open(value: Operator | Driven | Encoded) -> bool:
+    """Whether the operator names its sites by number, so that the system may have more."""
     return isinstance(value, Operator | Driven) and value.is_open
 
 
 def require_within(needed: int, width: int) -> None:
+    """Refuses an operator that needs more sites than the system's `width`."""
     if needed > width:
         raise TudError(
             f"names site {needed - 1}, but the system has {width} qubit(s), numbered from 0"
@@ -22,7 +24,10 @@ def require_within(needed: int, width: int) -> None:
 
 
 def fitted(values: Sequence[Any], width: int | None = None) -> list[Any]:
-    """The operators, with the open ones as wide as given, or as the others, or as the widest."""
+    """The operators, with each open one widened to `width` qubits.
+
+    By default that is the width of those that are not open, or else of the widest.
+    """
     stated = [value.num_qubits for value in values if not is_open(value)]
     width = width or max(stated or [value.num_qubits for value in values], default=0)
     for value in filter(is_open, values):

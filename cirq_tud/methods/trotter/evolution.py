@@ -14,10 +14,16 @@ from cirq_tud.problem.problems import Problem
 
 
 class Evolution:
-    """What `trotter` knows of a problem before it sees a processor.
+    """The product formula of a problem, and its error, whatever the processor.
+
+    Args:
+        problem: One whose channel has local terms.
 
     Attributes:
-        observables: By name, the weight of each word.
+        stages: The channel as Lindbladians and circuits, one after another.
+        groups: For each stage, its groups of commuting pieces.
+        observables: By name, the weight of each Pauli word.
+        words: The distinct words of all observables, without the identity.
         is_exact: Whether one step has no error, as in a circuit of channels.
     """
 
@@ -30,15 +36,16 @@ class Evolution:
         self._error = StepError(problem, self.stages, self.groups)
 
     def layers(self, steps: int) -> tuple[list[Layer], set[int]]:
-        """The channels within the observables' light cone, and the spins that it reaches."""
+        """The layers of so many steps within the observables' light cone, and its spins."""
         layers = list(product_formula.all_layers(self.stages, steps, self.groups))
         return light_cone.within_cone(layers, self.words)
 
     def word_error(self, word: Word, steps: int) -> float:
+        """The estimated error of one Pauli word's value after so many steps."""
         return self._error.of(word, steps)
 
     def errors(self, steps: int) -> dict[str, float]:
-        """By observable, about how far so many steps leave it from exact."""
+        """By observable, Σ |weight| · `word_error` over its words."""
         return {
             name: sum(abs(weight) * self._error.of(word, steps) for word, weight in words.items())
             for name, words in self.observables.items()
@@ -46,11 +53,12 @@ class Evolution:
 
     @functools.cached_property
     def integrated_rate(self) -> float:
-        """The most radians, or lifetimes, that the terms on one site add up to."""
+        """The largest `reference.integrated_rate` of any stage, over its whole time."""
         lindbladians = [stage for stage in self.stages if isinstance(stage, LocalLindbladian)]
         return max((reference.integrated_rate(s, 0, s.time) for s in lindbladians), default=0.0)
 
 
-@functools.lru_cache(maxsize=2)  # `auto` prices a method before it compiles by it.
+@functools.lru_cache(maxsize=2)  # `auto` predicts a method's error before it compiles by it.
 def evolution_of(problem: Problem) -> Evolution:
+    """The problem's `Evolution`, cached along with the step errors that it has computed."""
     return Evolution(problem)

@@ -1,4 +1,4 @@
-"""Leaving out the channels that no observable can feel."""
+"""Leaving out the channels that cannot change any observable."""
 
 from __future__ import annotations
 

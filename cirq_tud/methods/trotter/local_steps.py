@@ -17,8 +17,8 @@ from cirq_tud.methods.trotter import patches
 from cirq_tud.methods.trotter.product_formula import Layer
 from cirq_tud.problem.local_terms import LocalChannel
 
-# Native gates in a typical coupling or collision. Each step of a longer dilation is one.
-_GATES_PER_STEP = 2
+# Native gates in the op of a typical coupling or jump. In a longer dilation, each op is one gate.
+_GATES_PER_OP = 2
 # An ancilla matters only while its own gates run.
 _ANCILLA_SHARE_OF_TIME = 0.25
 
@@ -27,65 +27,76 @@ Wire = int | tuple[int, int]
 
 
 class Use(NamedTuple):
-    """One channel: its steps, and the wire that each of their numbers stands for."""
+    """One application of a channel.
 
-    steps: list[MatrixOp]
+    Attributes:
+        ops: Its dilation. Empty for a reset.
+        wires: The wire that each of the ops' indices stands for, ancillas first.
+        ancillas: How many of the wires are ancillas.
+        is_reset: Whether the processor's reset does the channel's work.
+    """
+
+    ops: list[MatrixOp]
     wires: tuple[Wire, ...]
     ancillas: int
     is_reset: bool = False
 
 
 class PlacedCircuit(NamedTuple):
-    """Operations, with a `cirq.Moment` for each round of resets, and a place for their qubits."""
+    """Operations, with a `cirq.Moment` for each round of resets, and their physical qubits."""
 
     operations: list[cirq.Operation | cirq.Moment]
     placement: dict[cirq.Qid, cirq.GridQubit] | None
 
 
 def count_qubits(layers: Sequence[Layer], spins: Collection[int], profile: Profile) -> int:
-    """The fewest qubits that `circuit_of` could do with."""
-    needs = [
-        (len(c.kraus) - 1).bit_length()
-        for layer in layers
-        for c in layer
-        if not _resets(c, profile)
-    ]
+    """The fewest qubits that `circuit_of` needs for these layers and spins on this profile."""
+    dilated = (c for layer in layers for c in layer if not _resets(c, profile))
+    needs = [(len(channel.kraus) - 1).bit_length() for channel in dilated]
     return len(spins) + (max(needs, default=0) if profile.resets else sum(needs))
 
 
 def circuit_of(
     layers: Sequence[Layer], spins: Collection[int], measured: Collection[int], profile: Profile
 ) -> PlacedCircuit:
-    """The circuit on `cirq.LineQubit`s for the spins, and named qubits for the ancillas."""
+    """The circuit on `cirq.LineQubit`s for the spins, and named qubits for the ancillas.
+
+    Args:
+        layers: The channels, from `Evolution.layers`.
+        spins: The sites in the light cone.
+        measured: The sites that are read out.
+        profile: The processor.
+    """
     rounds = _uses(layers, profile)
     wires = list(
         dict.fromkeys([*sorted(spins), *(w for uses in rounds for u in uses for w in u.wires)])
     )
-    places = _places(rounds, wires, measured, profile)
+    physical = _physical_qubits(rounds, wires, measured, profile)
     qubits: dict[Wire, cirq.Qid] = {}
     pool = max(len(profile.qubits) - len(spins), 1)
-    # In this order a site's ancillas follow each other, so no two of them are one of the pool.
-    turn = {w: n for n, w in enumerate(sorted(w for w in wires if not isinstance(w, int)))}
+    # In this order a site's ancillas follow each other, so they get different qubits of the pool.
+    rank = {w: n for n, w in enumerate(sorted(w for w in wires if not isinstance(w, int)))}
     for wire in wires:
         if isinstance(wire, int):
             qubits[wire] = cirq.LineQubit(wire)
-        elif places is not None:
-            qubits[wire] = cirq.NamedQubit(f"a{places[wire]}")  # Those on one place are one qubit.
+        elif physical is not None:
+            # Ancillas that share a physical qubit get one name.
+            qubits[wire] = cirq.NamedQubit(f"a{physical[wire]}")
         else:
-            qubits[wire] = cirq.NamedQubit(f"a{turn[wire] % pool}")
-    placement = None if places is None else {qubits[wire]: places[wire] for wire in wires}
+            qubits[wire] = cirq.NamedQubit(f"a{rank[wire] % pool}")
+    placement = None if physical is None else {qubits[wire]: physical[wire] for wire in wires}
     return PlacedCircuit(_with_resets(rounds, qubits), placement)
 
 
 def _resets(channel: LocalChannel, profile: Profile) -> bool:
-    """Whether it is a reset, which the processor can do without an ancilla."""
+    """Whether the channel is a reset that the processor can do without an ancilla."""
     is_reset = len(channel.sites) == 1 and np.abs(channel.kraus[:, 1]).max() < 1e-12
     return profile.resets and bool(is_reset)
 
 
 def _uses(layers: Sequence[Layer], profile: Profile) -> list[list[Use]]:
-    """With resets a site has the same ancillas every time. Without them it takes fresh ones."""
-    spent: collections.Counter[int] = collections.Counter()
+    """Each layer's channels, dilated. A site reuses its ancillas only if the profile has resets."""
+    used: collections.Counter[int] = collections.Counter()
     rounds: list[list[Use]] = []
     dilator = Dilator(profile.native_gate.unitary)
     for layer in layers:
@@ -94,31 +105,31 @@ def _uses(layers: Sequence[Layer], profile: Profile) -> list[list[Use]]:
             if _resets(channel, profile):
                 rounds[-1].append(Use([], channel.sites, 0, is_reset=True))
                 continue
-            count, steps = dilator.dilation(channel.kraus)
+            count, ops = dilator.dilation(channel.kraus)
             site = channel.sites[0]
             # The last of a dilation's ancillas is the one beside the spin.
-            ancillas = [(site, spent[site] + number) for number in reversed(range(count))]
-            spent[site] += 0 if profile.resets else count
-            rounds[-1].append(Use(steps, (*ancillas, *channel.sites), count))
+            ancillas = [(site, used[site] + number) for number in reversed(range(count))]
+            used[site] += 0 if profile.resets else count
+            rounds[-1].append(Use(ops, (*ancillas, *channel.sites), count))
     return rounds
 
 
-def _places(
+def _physical_qubits(
     rounds: Sequence[Sequence[Use]],
     wires: Sequence[Wire],
     measured: Collection[int],
     profile: Profile,
 ) -> dict[Wire, cirq.GridQubit] | None:
-    """None if the chip has no room for an ancilla beside each spin, or each two."""
+    """The physical qubit of each wire; None if the search for a patch finds no room."""
     number = {wire: n for n, wire in enumerate(wires)}
     gates: collections.Counter[tuple[int, ...]] = collections.Counter()
     uses_of: collections.Counter[Wire] = collections.Counter()
     for use in (use for uses in rounds for use in uses):
         uses_of.update(use.wires[: use.ancillas])
-        for step in use.steps:
-            if len(step.wires) == 2:
-                pair = tuple(sorted(number[use.wires[w]] for w in step.wires))
-                gates[pair] += _GATES_PER_STEP if len(use.steps) <= 3 else 1
+        for op in use.ops:
+            if len(op.wires) == 2:
+                pair = tuple(sorted(number[use.wires[w]] for w in op.wires))
+                gates[pair] += _GATES_PER_OP if len(use.ops) <= 3 else 1
     busy = np.zeros(len(wires))
     for pair, count in gates.items():
         busy[list(pair)] += count
@@ -134,7 +145,7 @@ def _places(
         ancillas=ancillas,
         waiting_ns=tuple(waiting.tolist()),
         measured=frozenset(number[site] for site in measured),
-        sharing_ns=resets * (profile.reset_ns + _GATES_PER_STEP * layer_ns) if may_share else None,
+        sharing_ns=resets * (profile.reset_ns + _GATES_PER_OP * layer_ns) if may_share else None,
     )
     patch = patches.best_patch(model, profile) if gates else None
     return None if patch is None else dict(zip(wires, patch, strict=True))
@@ -143,33 +154,36 @@ def _places(
 def _with_resets(
     rounds: Sequence[Sequence[Use]], qubits: dict[Wire, cirq.Qid]
 ) -> list[cirq.Operation | cirq.Moment]:
-    """Runs all of a layer that can run, then resets, and so on. The last use needs no reset."""
+    """The operations, with a round of resets whenever a channel needs a used ancilla.
+
+    All channels of a layer that can run go before that round. An ancilla's last use needs no reset.
+    """
     operations: list[cirq.Operation | cirq.Moment] = []
     uses_left = collections.Counter(qubits[w] for uses in rounds for u in uses for w in u.wires)
-    owing: dict[cirq.Qid, None] = {}  # Those that must be reset before anything else meets them.
+    unreset: dict[cirq.Qid, None] = {}  # Those that must be reset before anything else meets them.
     gates: dict[int, cirq.Gate] = {}
     for uses in rounds:
         while uses:
             later: list[Use] = []
-            blocked = set(owing)
+            blocked = set(unreset)
             for use in uses:
                 own = [qubits[wire] for wire in use.wires]
                 if not blocked.isdisjoint(own):
                     later.append(use)
                     blocked.update(own)
                     continue
-                for step in filter(lambda step: step.wires, use.steps):
-                    if id(step) not in gates:
-                        gates[id(step)] = cirq.MatrixGate(step.matrix, unitary_check=False)
+                for op in (op for op in use.ops if op.wires):
+                    if id(op) not in gates:
+                        gates[id(op)] = cirq.MatrixGate(op.matrix, unitary_check=False)
                     operations += Origin.ORACLE.mark(
-                        [gates[id(step)].on(*(own[w] for w in step.wires))]
+                        [gates[id(op)].on(*(own[w] for w in op.wires))]
                     )
                 uses_left.subtract(own)
                 dirty = own if use.is_reset else [q for q in own[: use.ancillas] if uses_left[q]]
-                owing |= dict.fromkeys(dirty)
+                unreset |= dict.fromkeys(dirty)
                 blocked.update(dirty)
             if later:
-                operations.append(cirq.Moment(cirq.reset_each(*owing)))
-                owing = {}
+                operations.append(cirq.Moment(cirq.reset_each(*unreset)))
+                unreset = {}
             uses = later
-    return [*operations, cirq.Moment(cirq.reset_each(*owing))] if owing else operations
+    return [*operations, cirq.Moment(cirq.reset_each(*unreset))] if unreset else operations

@@ -16,11 +16,11 @@ from cirq_tud.simulation.networks import transfer
 from cirq_tud.simulation.networks.network import Node
 
 MAX_VECTOR_SITES = 14
-"""Up to here, a state that is not a word is worked out as a vector."""
+"""Up to this many sites, a state that is not a word is computed as a vector."""
 
 
 def on_sites(problem: Problem, sites: Sequence[int]) -> np.ndarray | None:
-    """The reduced state, with one axis a site; None if that is out of reach."""
+    """The reduced initial state as Tr(P ρ), with one axis for each site; None if too wide."""
     total, width = np.zeros((4,) * len(sites)), problem.num_qubits
     for probability, pure in problem.state.components:
         if isinstance(pure, str):
@@ -35,7 +35,7 @@ def on_sites(problem: Problem, sites: Sequence[int]) -> np.ndarray | None:
 
 
 def as_network(pure: states.PureState, width: int) -> tuple[dict[int, np.ndarray], list[Node]]:
-    """Each site's start, and the nodes that prepare the state from those."""
+    """Each site's starting vector, and the nodes that prepare the state from those."""
     if isinstance(pure, str):
         vectors = {k: transfer.state_of(np.outer(v, v.conj())) for k, v in states.LETTERS.items()}
         return {site: vectors[letter] for site, letter in enumerate(pure)}, []
@@ -43,7 +43,7 @@ def as_network(pure: states.PureState, width: int) -> tuple[dict[int, np.ndarray
     if isinstance(pure, np.ndarray):
         if width > MAX_VECTOR_SITES:
             raise TudError(f"a state vector of {width} spins is too large for a network")
-        gates = [(step.wires, step.matrix) for step in state_synthesis.prepare(pure, range(width))]
+        gates = [(op.wires, op.matrix) for op in state_synthesis.prepare(pure, range(width))]
     else:
         sites = {qubit: site for site, qubit in enumerate(cirq.LineQubit.range(width))}
         small = cirq.decompose(pure, keep=lambda op: len(op.qubits) <= 3, on_stuck_raise=None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -39,12 +39,12 @@ class Piece:
         return self.terms[0].is_jump
 
     def weights(self, t: float | None = None) -> Weights:
-        """At that running time, or where each term is strongest."""
+        """The words and weights at running time t, or by default where each term is strongest."""
         found = (term.paulis if t is None else term.at(t) for term in self.terms)
         return tuple(item for weights in found for item in weights.items())
 
     def channels(self, start: float, end: float) -> Iterator[LocalChannel]:
-        """What it does between these times, with any drive at its mean."""
+        """The piece's evolution between these times, with any drive at its mean."""
         means = (pulses.mean_weights(term, start, end) for term in self.terms)
         weights = tuple(item for mean in means for item in mean.items())
         # Rounded so that the steps of equal length share one exponential, and one synthesis.
@@ -57,6 +57,7 @@ class Piece:
             yield from _word_rotation(self.sites, weights, duration)
 
     def commutes_with(self, other: Piece) -> bool:
+        """Whether the two generators commute at all times. False if that is unknown."""
         sites = sorted({*self.sites, *other.sites})
         if len(sites) == len(self.sites) + len(other.sites):
             return True
@@ -70,7 +71,7 @@ class Piece:
 
     @functools.cached_property
     def gates(self) -> int:
-        """About how many CZ it takes."""
+        """About how many CZ gates one application of the piece takes."""
         words = {word for word, _ in self.weights()}
         if self.is_jump:
             return 1 if len(words) == len(self.sites) == 1 else (2, 6, 30)[len(self.sites) - 1]
@@ -80,7 +81,7 @@ class Piece:
 
 
 def pieces_of(terms: Sequence[Term]) -> list[Piece]:
-    """In the order of their sites.
+    """The terms grouped into pieces, in the order of their sites.
 
     Raises:
         TudError: If a jump is too wide.
@@ -99,29 +100,24 @@ def pieces_of(terms: Sequence[Term]) -> list[Piece]:
     )
 
 
-def matrix_of(weights: Weights | Mapping[str, complex]) -> np.ndarray:
-    items = list(weights.items() if isinstance(weights, Mapping) else weights)
-    identity = np.eye(2 ** len(items[0][0]))
-    return np.sum([paulis.apply_sum(dict([item]), identity) for item in items], axis=0)
+def _matrix(weights: Weights) -> np.ndarray:
+    identity = np.eye(2 ** len(weights[0][0]))
+    return np.sum([paulis.apply_sum({word: c}, identity) for word, c in weights], axis=0)
 
 
 @functools.lru_cache(maxsize=4096)
 def generator(weights: Weights, is_jump: bool) -> np.ndarray:
-    """As a matrix on the stacked rows of ρ."""
-    matrix = matrix_of(weights)
-    return (
-        superoperators.lindbladian(0 * matrix, [matrix])
-        if is_jump
-        else superoperators.lindbladian(matrix, [])
-    )
+    """The Lindbladian of one Hamiltonian or one jump, as a matrix on the stacked rows of ρ."""
+    matrix = _matrix(weights)
+    hamiltonian, jumps = (0 * matrix, [matrix]) if is_jump else (matrix, [])
+    return superoperators.lindbladian(hamiltonian, jumps)
 
 
 @functools.lru_cache(maxsize=4096)
 def jump_kraus(weights: Weights, duration: float) -> np.ndarray:
-    """Of one jump acting for this long, heaviest first."""
+    """The Kraus operators of one jump that acts for this long: at most four, heaviest first."""
     size = 2 ** len(weights[0][0])
-    evolved = scipy.linalg.expm(duration * generator(weights, True))
-    choi = evolved.reshape((size,) * 4).swapaxes(1, 2).reshape(size**2, -1)
+    choi = superoperators.evolved(generator(weights, True), duration).reshape(size**2, -1)
     values, vectors = canonical.eigh((choi + adjoint(choi)) / 2, _NULL_WEIGHT)
     rank = min(_MAX_RANK, int(np.sum(values > _NULL_WEIGHT * values[-1])))
     stacked = (vectors[:, -rank:] * np.sqrt(values[-rank:])).T[::-1].reshape(-1, size)
@@ -130,21 +126,17 @@ def jump_kraus(weights: Weights, duration: float) -> np.ndarray:
 
 @functools.lru_cache(maxsize=4096)
 def _unitary(weights: Weights, duration: float) -> np.ndarray:
-    return scipy.linalg.expm(-1j * duration * matrix_of(weights))[None]
+    return scipy.linalg.expm(-1j * duration * _matrix(weights))[None]
 
 
 def _word_rotation(
     sites: tuple[int, ...], weights: Weights, duration: float
 ) -> Iterator[LocalChannel]:
-    """exp(−i duration weight P): gathers the parity along the sites, and turns the last two."""
+    """exp(−i duration weight P): CNOTs gather the parity, and the last two sites get a ZZ."""
     ((word, weight),) = weights
-    gather = [
-        *(
-            LocalChannel((s,), TO_Z_BASIS[letter][None])
-            for s, letter in zip(sites, word, strict=True)
-        ),
-        *(LocalChannel(pair, CONTROLLED["X"][None]) for pair in itertools.pairwise(sites[:-1])),
-    ]
+    letters = zip(sites, word, strict=True)
+    gather = [LocalChannel((site,), TO_Z_BASIS[letter][None]) for site, letter in letters]
+    gather += [LocalChannel(pair, CONTROLLED["X"][None]) for pair in itertools.pairwise(sites[:-1])]
     yield from gather
     yield LocalChannel(sites[-2:], _unitary((("ZZ", weight),), duration))
     yield from (LocalChannel(gate.sites, adjoint(gate.kraus)) for gate in reversed(gather))

@@ -2,7 +2,7 @@
 
 The pieces fall into groups, within each of which all commute. With groups A, B, …, Z a step is
 A/2 B/2 … Z … B/2 A/2, and the halves of A that meet between two steps are merged. So A and Z cost
-their gates once a step, and the others twice: the two dearest groups go there.
+their gates once a step, and the others twice: the two most expensive groups go there.
 """
 
 from __future__ import annotations
@@ -18,14 +18,14 @@ Layer = list[LocalChannel]
 
 
 def groups_of(stage: LocalLindbladian) -> Groups:
-    """From the outermost to the innermost."""
+    """The stage's groups of commuting pieces, from the outermost, A, to the innermost, Z."""
     pieces = pieces_of(stage.terms)
     fields = [piece for piece in pieces if not piece.gates]
     groups = _commuting([piece for piece in pieces if piece.gates and not piece.is_jump])
     groups += _commuting([piece for piece in pieces if piece.is_jump])
-    groups.sort(key=lambda group: -_price(group))
-    # Of the two dearest, couplings go outside: on a state or a measurement in the Z basis, the
-    # first or last half step is then often free.
+    groups.sort(key=lambda group: -_cost(group))
+    # Of the two most expensive, couplings go outside: on a state or a measurement in the Z basis,
+    # the first or last half step is then often free.
     ends = sorted(groups[:2], key=lambda group: group[0].is_jump)
     return [group for group in (*ends[:1], *groups[2:], fields, *ends[1:]) if group]
 
@@ -34,17 +34,15 @@ def layers(groups: Groups, start: float, end: float, steps: int) -> Iterator[Lay
     """The channels of so many steps between these times, one group at a time."""
 
     def layer(group: Sequence[Piece], first: float, last: float) -> Layer:
-        """`first` and `last` are counted in steps."""
-        times = (start + (end - start) * point / steps for point in (first, last))
-        early, late = times
+        """The group's channels from `first` to `last`, which are counted in steps."""
+        early, late = (start + (end - start) * point / steps for point in (first, last))
         return [channel for piece in group for channel in piece.channels(early, late)]
 
     if not groups or start == end:
         return
     outer, *middle = groups
     if not middle:
-        is_constant = all(term.is_constant for piece in outer for term in piece.terms)
-        length = steps if is_constant and is_exact(groups) else 1
+        length = steps if is_exact(groups) else 1
         yield from (layer(outer, step, step + length) for step in range(0, steps, length))
         return
     *middle, inner = middle
@@ -64,7 +62,7 @@ def is_exact(groups: Groups) -> bool:
 
 
 def all_layers(stages: Sequence[Stage], steps: int, groups: Sequence[Groups]) -> Iterator[Layer]:
-    """Of stages in turn, each Lindbladian in so many steps with its groups."""
+    """The layers of the stages in turn. Each Lindbladian takes so many steps with its groups."""
     for stage, own in zip(stages, groups, strict=True):
         if isinstance(stage, LocalCircuit):
             yield from (list(stage.operations) for _ in range(stage.repetitions))
@@ -73,16 +71,17 @@ def all_layers(stages: Sequence[Stage], steps: int, groups: Sequence[Groups]) ->
 
 
 def all_groups(stages: Sequence[Stage]) -> list[Groups]:
+    """For each stage, its groups. A circuit has none."""
     return [groups_of(stage) if isinstance(stage, LocalLindbladian) else [] for stage in stages]
 
 
-def _price(group: Sequence[Piece]) -> int:
-    """Gates; and for a jump, its reset, during which the spin decays as much as in one more."""
+def _cost(group: Sequence[Piece]) -> int:
+    """The group's gates, plus one for each jump: a spin decays about as much during a reset."""
     return sum(piece.gates + piece.is_jump for piece in group)
 
 
 def _commuting(pieces: Sequence[Piece]) -> Groups:
-    """Each piece joins the first group that it commutes with.
+    """The pieces in commuting groups. Each joins the first group that it commutes with.
 
     A group is then ordered in layers on disjoint sites, so that its gates can run side by side.
     """

@@ -13,7 +13,7 @@ from cirq_tud.problem.drives import Weight
 from cirq_tud.problem.local_terms import Term
 
 _NODES, _SHARES = np.polynomial.legendre.leggauss(4)
-# A feature is a pulse if the term changes by this share of its peak within that share of the time.
+# A curve has a pulse where it changes by 2% of its peak within 1/128 of the whole time.
 _PULSE_HEIGHT, _PULSE_WIDTH = 0.02, 1 / 128
 _HALVINGS = 40
 
@@ -25,7 +25,7 @@ def mean_weights(term: Term, start: float, end: float) -> Mapping[str, complex]:
     shares, values = _sampled(term, start, end)
     if not term.is_jump:
         return dict(zip(term.paulis, (shares @ values).real.tolist(), strict=True))
-    # A dissipator is quadratic in its jump. So this has the mean rate, and the main direction.
+    # A dissipator is quadratic in its jump. So take the mean rate, along the principal direction.
     rates, directions = np.linalg.eigh((values.T * shares) @ values.conj())
     mean = directions[:, -1] * np.sqrt(max(rates.sum(), 0))
     mean = mean * np.exp(-1j * np.angle(mean[np.abs(mean).round(12).argmax()]))
@@ -33,7 +33,7 @@ def mean_weights(term: Term, start: float, end: float) -> Mapping[str, complex]:
 
 
 def integrated_strength(term: Term, start: float, end: float) -> float:
-    """The radians, or for a jump the lifetimes, that it adds up to between these times."""
+    """∫ s dt for a Hamiltonian term and ∫ s² dt for a jump, where s = Σ |weights|."""
     shares, values = _sampled(term, start, end)
     sizes = np.abs(values).sum(axis=1)
     return float(shares @ (sizes**2 if term.is_jump else sizes)) * (end - start)
@@ -52,7 +52,7 @@ def _breaks(weights: tuple[Weight, ...]) -> tuple[float, ...]:
         edges = [0.0, *features, curve.time]
         for before, here, after in zip(edges, features, edges[2:], strict=False):
             for span in (before - here, after - here):
-                # Each neighbour sees to its own half of the way.
+                # Only the nearer half of the span: the neighbouring feature covers the other.
                 nearby = here + span / 2.0 ** np.arange(1, _HALVINGS)
                 centre, least = curve.at(here), _PULSE_HEIGHT * curve.peak
                 changed = [t for t in nearby.tolist() if abs(curve.at(t) - centre) > least]

@@ -25,7 +25,7 @@ MAX_SOLVED_SITES = 9
 
 # The network's values count only if its steps and its truncation each leave less than this.
 _TOLERANCE = 1e-3
-# The coarsest steps take this much of the busiest site's rate each.
+# Each of the coarsest steps covers this much of `integrated_rate`.
 _RATE_PER_STEP = 0.45
 _MAX_STEPS = 400
 
@@ -39,15 +39,16 @@ class Reference:
 
 
 def reference(problem: Problem) -> Reference:
-    """At the end of the problem's evolution."""
+    """The exact values at the end of the evolution of a problem that has local terms."""
     return over_time(problem, None)[0]
 
 
 def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference]:
-    """For one Lindbladian, at each of these increasing times, from one evolution.
+    """The exact values at several times, from one evolution.
 
     Args:
-        times: None stands for the end, and allows any stages.
+        problem: One whose channel is a Lindbladian with local terms.
+        times: Increasing times. None stands for the end alone, and allows any local channel.
     """
     stages, observables = local_terms.stages(problem.channel), words_of(problem)
     words = sorted({word for own in observables.values() for word in own})
@@ -71,13 +72,17 @@ def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference
 
 
 def value_of(word: Word, state: np.ndarray) -> float:
-    """In a state with one axis a site."""
+    """The word's entry in a state Tr(P ρ) that has one axis for each site."""
     letters = dict(word)
     return float(state[tuple(LETTERS.index(letters.get(site, "I")) for site in range(state.ndim))])
 
 
 def integrated_rate(stage: LocalLindbladian, start: float, end: float) -> float:
-    """The most radians, or lifetimes, that the terms on one site add up to between these times."""
+    """How fast the busiest site evolves, integrated between these times.
+
+    It is the largest sum of `pulses.integrated_strength` over the terms on one site: radians from
+    the Hamiltonian, plus lifetimes from the jumps.
+    """
     totals = np.zeros(stage.num_sites)
     for term in stage.terms:
         totals[list(term.sites)] += pulses.integrated_strength(term, start, end)
@@ -87,23 +92,25 @@ def integrated_rate(stage: LocalLindbladian, start: float, end: float) -> float:
 def _solved(
     problem: Problem, stages: Sequence[Stage], words: Sequence[Word], times: Sequence[float] | None
 ) -> np.ndarray:
+    """The words' values by the sparse solver, with a row for each time."""
     start = pauli_states.on_sites(problem, range(problem.num_qubits))
     assert start is not None
     if times is None:
-        return np.array(
-            [[value_of(word, end) for word in words] for end in [solver.evolved(stages, start)]]
-        )
-    (stage,) = stages
-    assert isinstance(stage, LocalLindbladian)
-    return np.array(
-        [[value_of(w, s) for w in words] for s in solver.trajectory(stage, start, times)]
-    )
+        states: Iterable[np.ndarray] = [solver.evolved(stages, start)]
+    else:
+        (stage,) = stages
+        assert isinstance(stage, LocalLindbladian)
+        states = solver.trajectory(stage, start, times)
+    return np.array([[value_of(word, state) for word in words] for state in states])
 
 
 def _by_network(
     problem: Problem, stages: Sequence[Stage], words: Sequence[Word], times: Sequence[float] | None
 ) -> tuple[np.ndarray, float]:
-    """Richardson's extrapolation from two step sizes, held against that from two coarser ones."""
+    """The words' values by a tensor network, with a row for each time, and their error.
+
+    The step is halved until two successive Richardson extrapolations, (4 fine − coarse) / 3, agree.
+    """
     groups = product_formula.all_groups(stages)
     if times is None:
         legs = [_spans(stages, 0.0, None)]
@@ -140,12 +147,12 @@ def _by_network(
         found.append(values)
         if power:
             extrapolated.append((4 * found[-1] - found[-2]) / 3)
-        # An error of fourth order falls 16-fold. A third of that leaves room for the next order.
-        if (
-            power > 1
-            and (error := np.abs(extrapolated[-1] - extrapolated[-2]).max() / 5) <= _TOLERANCE
-        ):
-            return extrapolated[-1], float(error + truncation)
+        if power > 1:
+            # An error of fourth order falls 16-fold, so it is 1/15 of the last change. Three times
+            # as much leaves room for the next order.
+            error = np.abs(extrapolated[-1] - extrapolated[-2]).max() / 5
+            if error <= _TOLERANCE:
+                return extrapolated[-1], float(error + truncation)
     raise chain.NotConvergedError("the reference did not converge")
 
 
@@ -159,7 +166,7 @@ class _Span(NamedTuple):
 
 
 def _spans(stages: Sequence[Stage], start: float, end: float | None) -> list[_Span]:
-    """Cut at each pulse, since the extrapolation holds only where the terms are smooth."""
+    """The stages cut at each pulse, since extrapolation holds only where the terms are smooth."""
     spans = []
     for number, stage in enumerate(stages):
         if isinstance(stage, LocalCircuit):
@@ -179,17 +186,16 @@ def _spans(stages: Sequence[Stage], start: float, end: float | None) -> list[_Sp
 def _network_values(
     problem: Problem, legs: Sequence[Sequence[product_formula.Layer]], words: Sequence[Word]
 ) -> tuple[np.ndarray, float]:
-    """The words' values after each leg, and the largest truncation error."""
+    """The words' values after each leg of the evolution, and the largest truncation error."""
     effects = [{s: np.eye(4)[[LETTERS.index(letter)]] for s, letter in word} for word in words]
     kept = {site for word in words for site, _ in word}
     values, error = np.zeros((len(legs), len(words))), 0.0
     for probability, pure in problem.state.components:
-        starts, nodes = pauli_states.as_network(pure, problem.num_qubits)
-        stages = []
-        for leg in legs:
-            nodes += [Node(c.sites, solver.transfer_of(c)) for layer in leg for c in layer]
-            stages.append(nodes)
-            nodes = []
+        starts, preparation = pauli_states.as_network(pure, problem.num_qubits)
+        stages = [
+            [Node(c.sites, solver.transfer_of(c)) for layer in leg for c in layer] for leg in legs
+        ]
+        stages[0] = preparation + stages[0]
         states = chain.contract_in_legs(starts, stages, kept, longest=max(map(len, words)))
         for row, state in zip(values, states, strict=True):
             row += probability * np.array([state.contracted(own).item() for own in effects])

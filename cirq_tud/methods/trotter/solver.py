@@ -15,13 +15,13 @@ from cirq_tud.problem.paulis import LETTERS, MATRICES
 from cirq_tud.simulation.networks import transfer
 
 _TOLERANCE = 1e-8
-# A step takes about a dozen products, and these many matrix entries over all of them a minute.
+# Matrix entries over all of an integration's matrix–vector products. This many take about a minute.
 _MAX_ENTRIES = 4e10
 _LEAST_DRIVEN_STEPS = 50
 
 
 def evolved(stages: Sequence[Stage], state: np.ndarray) -> np.ndarray:
-    """The state after all stages. It has one axis a site."""
+    """The state after all stages. States are arrays of Tr(P ρ), with one axis for each site."""
     for stage in stages:
         if isinstance(stage, LocalCircuit):
             state = after_channels(stage.operations * stage.repetitions, state)
@@ -37,6 +37,7 @@ def after_channels(channels: Sequence[LocalChannel], state: np.ndarray) -> np.nd
 
 
 def transfer_of(channel: LocalChannel) -> np.ndarray:
+    """The channel's Pauli transfer matrix, cached."""
     return _transfer_of(np.asarray(channel.kraus, complex).tobytes(), channel.kraus.shape)
 
 
@@ -81,7 +82,7 @@ def trajectory(
 
 
 def _parts(term: Term, t: float) -> list[tuple[tuple[str, str, bool], float]]:
-    """The term as real multiples of fixed generators, each named as `_generator` takes it."""
+    """The term at time t as real multiples of the generators that `_generator` builds."""
     weights = term.at(t)
     if not term.is_jump:
         return [((word, "", False), weight.real) for word, weight in weights.items()]
@@ -97,9 +98,10 @@ def _parts(term: Term, t: float) -> list[tuple[tuple[str, str, bool], float]]:
 def _generator(
     sites: Sequence[int], width: int, first: str, second: str, imaginary: bool
 ) -> scipy.sparse.csr_array:
-    """For one word P, ρ → −i [P, ρ]. For two, a real part of ρ → P ρ Q − {QP, ρ} / 2.
+    """The sparse matrix of ρ → −i [P, ρ], or with a second word of ρ → P ρ Q − {QP, ρ} / 2.
 
-    Multiplying by a word takes each word to one other, so each row has one entry at most.
+    Of the second, it is the real part in the Pauli basis, or with `imaginary` minus the imaginary
+    part. Multiplying by a word takes each word to one other, so each row has one entry at most.
     """
     lefts, rights = (dict(zip(sites, word, strict=False)) for word in (first, second))
     sources = np.zeros(1, np.int64)

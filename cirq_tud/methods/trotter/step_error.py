@@ -1,14 +1,14 @@
-"""The error of the product formula, measured on small windows of the model.
+"""The error of the product formula, measured on small clusters of sites.
 
 Commutator bounds are far too loose to choose a number of steps by. The error of a local word comes
-from the sites near it, so the same steps are run on those alone, and held against a solver.
+from the sites near it, so the same steps are run on those alone, and compared with a solver.
 
-Where a window would show too little, a stand-in is run as well, and the larger error counts:
+Where a cluster would show too little, a variant is run as well, and the larger error counts:
 
-- If a term on the word's own sites does not fit, the terms across the window's edge stay in,
-  without their letters outside. So the sites feel the full strength of their couplings.
-- A long word is taken letter by letter. In a state such as GHZ no single letter has a value to be
-  wrong about, so each is also run from a generic state.
+- If a term on the word's sites does not fit, the terms across the cluster's edge stay in, without
+  their letters outside. So the sites keep the full strength of their couplings.
+- A long word is taken letter by letter. In a state such as GHZ every single letter has the value 0,
+  and so no error, so each is also run from a generic state.
 """
 
 from __future__ import annotations
@@ -30,17 +30,17 @@ from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbl
 from cirq_tud.problem.master_equation import IntegrationError
 from cirq_tud.problem.problems import Problem
 
-_WINDOW_SITES = 6
+_CLUSTER_SITES = 6
 _LONGEST_WORD = 4
-# A window's error for one word may vanish by chance where the whole model's does not. So the
+# A cluster's error for one word may vanish by chance where the whole model's does not. So the
 # estimate is at least this share of the largest error of any word on the same sites.
 _SHARE_OF_LARGEST = 0.4
-# Stands in for a state that is too wide to reduce: no axis is special for it.
+# Tr(P ρ) of a one-qubit pure state that lies along no axis, for generic starting states.
 _GENERIC = np.array([1, 0.48, 0.6, 0.64])
 
 
 @dataclasses.dataclass(eq=False)
-class _Window:
+class _Cluster:
     """Some sites of the model, renumbered from 0, with the terms that lie wholly on them."""
 
     stages: list[Stage]
@@ -53,7 +53,7 @@ class _Window:
         return solver.evolved(self.stages, self.start)
 
     def error(self, steps: int) -> np.ndarray:
-        """Of every word."""
+        """|stepped − exact| for every Pauli word on the cluster."""
         if steps not in self.errors:
             layers = product_formula.all_layers(self.stages, steps, self.groups)
             stepped = solver.after_channels([c for layer in layers for c in layer], self.start)
@@ -62,7 +62,7 @@ class _Window:
 
 
 class StepError:
-    """Estimates for one problem. Windows that are alike, as along a uniform chain, are run once."""
+    """Estimates step errors. Clusters that are alike, as along a uniform chain, are run once."""
 
     def __init__(self, problem: Problem, stages: Sequence[Stage], groups: Sequence[Groups]) -> None:
         self._problem, self._stages, self._groups = problem, stages, groups
@@ -76,29 +76,29 @@ class StepError:
                 for place, member in enumerate(members):
                     for site in member.sites:
                         self._touching[site].append((number, group, place, member))
-        self._by_content: dict[object, _Window] = {}
-        self._by_support: dict[object, tuple[_Window, list[int]]] = {}
+        self._by_content: dict[object, _Cluster] = {}
+        self._by_support: dict[object, tuple[_Cluster, list[int]]] = {}
 
     def of(self, word: Word, steps: int) -> float:
-        """About how far so many steps leave the word's value from the exact one."""
+        """The estimated error of the word's value after so many steps."""
         if not word or all(map(product_formula.is_exact, self._groups)):
             return 0.0
-        if self._problem.num_qubits <= _WINDOW_SITES:
-            return self._in_window(word, steps, share=0)
+        if self._problem.num_qubits <= _CLUSTER_SITES:
+            return self._in_cluster(word, steps, share=0)
         if len(word) > _LONGEST_WORD:
             errors = (
-                max(self.of((letter,), steps), self._in_window((letter,), steps, generic=True))
+                max(self.of((letter,), steps), self._in_cluster((letter,), steps, generic=True))
                 for letter in word
             )
             return min(2.0, sum(errors))
-        sites = set(self._window(tuple(dict(word)), False, False)[1])
-        error = self._in_window(word, steps)
+        sites = set(self._cluster(tuple(dict(word)), False, False)[1])
+        error = self._in_cluster(word, steps)
         if any(not sites.issuperset(m.sites) for site, _ in word for *_, m in self._touching[site]):
             for generic in (False, True):
-                error = max(error, self._in_window(word, steps, edges=True, generic=generic))
+                error = max(error, self._in_cluster(word, steps, edges=True, generic=generic))
         return error
 
-    def _in_window(
+    def _in_cluster(
         self,
         word: Word,
         steps: int,
@@ -107,18 +107,18 @@ class StepError:
         generic: bool = False,
         share: float = _SHARE_OF_LARGEST,
     ) -> float:
-        window, sites = self._window(tuple(dict(word)), edges, generic)
+        cluster, sites = self._cluster(tuple(dict(word)), edges, generic)
         try:
-            errors = window.error(steps)
+            errors = cluster.error(steps)
         except IntegrationError:
             return 2.0
         own = reference.value_of(tuple((sites.index(s), letter) for s, letter in word), errors)
         nearby = errors[tuple(slice(None) if site in dict(word) else 0 for site in sites)]
         return max(own, share * float(nearby.max()))
 
-    def _window(
+    def _cluster(
         self, support: tuple[int, ...], edges: bool, generic: bool
-    ) -> tuple[_Window, list[int]]:
+    ) -> tuple[_Cluster, list[int]]:
         key = support, edges, generic
         if key not in self._by_support:
             sites = self._nearest(support)
@@ -131,11 +131,16 @@ class StepError:
         for site in sites:
             for *_, member in self._touching[site]:
                 new = [other for other in member.sites if other not in sites]
-                if len(sites) + len(new) <= _WINDOW_SITES:
+                if len(sites) + len(new) <= _CLUSTER_SITES:
                     sites += new
         return sorted(sites)
 
-    def _cut_out(self, sites: list[int], edges: bool, generic: bool) -> _Window:
+    def _cut_out(self, sites: list[int], edges: bool, generic: bool) -> _Cluster:
+        """The cluster on these sites.
+
+        With `edges` it keeps the terms that cross its edge, and with `generic` it starts from a
+        generic state.
+        """
         entries = {entry[:3]: entry[3] for site in sites for entry in self._touching[site]}
         inside = [
             (number, group, _renumbered(member, sites))
@@ -160,7 +165,7 @@ class StepError:
                     groups[number][group].append(member)
                 terms = tuple(t for own in groups[number] for piece in own for t in piece.terms)
                 stages.append(LocalLindbladian(len(sites), terms, stage.time))
-            self._by_content[content] = _Window(stages, groups, start)
+            self._by_content[content] = _Cluster(stages, groups, start)
         return self._by_content[content]
 
     def _content(self, number: int, member: Piece | LocalChannel) -> object:
@@ -183,7 +188,7 @@ def _renumbered(member: Piece | LocalChannel, sites: list[int]) -> Piece | Local
 
 
 def _restricted(term: Term, sites: tuple[int, ...], inside: list[bool]) -> Term:
-    """On these sites, with the letters that are inside. Words that become alike add up."""
+    """The term on these sites, with only its letters inside. Words that become alike add up."""
     paulis: dict[str, complex] = {}
     drive: dict[str, Weight] = {}
     for word, weight in term.paulis.items():

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cirq_tud._util import files
+from cirq_tud._util.files import has_key
 from cirq_tud.errors import TudError, brief, located, whole_number
 from cirq_tud.problem import paulis
 from cirq_tud.problem.file_formats.lattices import Lattice
@@ -21,18 +22,14 @@ _SITE_NAME = re.compile(r"(?<!\w)(site2|sites|site)(?!\w)")
 Place = tuple[int, ...]
 
 
-def has_key(value: Any, *keys: str) -> bool:
-    return isinstance(value, Mapping) and any(str(key).strip().lower() in keys for key in value)
-
-
 def is_repeated(value: Any) -> bool:
-    """Whether it is a table such as { operator = "ZZ", on = "bonds" }."""
+    """Whether the value is a table such as { operator = "ZZ", on = "bonds" }."""
     return has_key(value, "on") and has_key(value, "operator")
 
 
 @dataclasses.dataclass(frozen=True)
 class Repeater:
-    """Writes out what is repeated, in words by site number."""
+    """Writes out what is repeated, in words by site number. A *place* is a site or a bond."""
 
     lattice: Lattice | None
     parameters: Parameters
@@ -68,10 +65,10 @@ class Repeater:
         """An observable for each place, such as current_3_4; with `sum = true`, their sum."""
         table = files.known_keys(entry, (*_PLACE_KEYS, "weight", "sum"))
         copies = list(self._copies(table))
-        is_sum = str(table.get("sum", False)).strip().lower()
-        if is_sum not in ("true", "false"):
-            raise TudError(f"sum must be true or false, not {brief(table['sum'])}")
-        if is_sum == "true":
+        is_sum = files.unquoted_flag(table.get("sum", False))
+        if not isinstance(is_sum, bool):
+            raise TudError(f"sum must be true or false, not {brief(is_sum)}")
+        if is_sum:
             return {name: Terms([pair for _, pairs in copies for pair in pairs])}
         return {"_".join(map(str, (name, *place))): Terms(pairs) for place, pairs in copies}
 
@@ -104,10 +101,8 @@ class Repeater:
         words = _words(table["operator"])
         for place in self._places(table):
             common = self._at(table.get("weight", 1), place)
-            yield (
-                place,
-                [(_placed(w, place), _product(common, self._at(c, place))) for w, c in words],
-            )
+            pairs = [(_placed(w, place), _product(common, self._at(c, place))) for w, c in words]
+            yield place, pairs
 
     def _places(self, table: Mapping[str, Any]) -> list[Place]:
         on = table["on"]
@@ -126,7 +121,7 @@ class Repeater:
         return places
 
     def _site(self, value: Any) -> int:
-        """A negative number counts from the end."""
+        """The number of a site. A negative number counts from the end."""
         sites = self._lattice().sites
         number = to_number(self._at(value, ()), self.parameters)
         return whole_number(number, "a site", -sites, sites - 1) % sites
@@ -169,7 +164,7 @@ def _words(operator: Any) -> list[tuple[Any, Any]]:
 
 
 def _placed(word: str, place: Place) -> str:
-    """The word "ZZ" on (3, 4) is "Z3 Z4". Numbers in it count the place's own sites."""
+    """The word on a place: "ZZ" on (3, 4) is "Z3 Z4". Numbers in the word index the place."""
     if re.search("[0-9]", word):
         factors = site_words.factors(word)
     else:

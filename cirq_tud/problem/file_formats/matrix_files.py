@@ -28,7 +28,13 @@ _MAX_CELLS = 4**limits.MAX_DENSE_QUBITS
 
 
 def read_array(path: Path, parameters: Parameters, *, may_vary: bool = False) -> np.ndarray:
-    """With `may_vary`, cells that hold the running time stay text, in an array of objects."""
+    """The matrix or vector in a file.
+
+    Args:
+        path: A file with one of `SUFFIXES`.
+        parameters: Values for the names in its cells.
+        may_vary: Whether cells may hold the running time. Those stay text, in an array of objects.
+    """
     with located(path):
         if path.suffix.lower() == ".npy":
             return _read_npy(files.read_bytes(path))
@@ -40,12 +46,10 @@ def _read_npy(data: bytes) -> np.ndarray:
     stream = io.BytesIO(data)
     try:
         major, _ = np.lib.format.read_magic(stream)
-        read_header = (
-            np.lib.format.read_array_header_1_0
-            if major == 1
-            else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(stream)
+        if major == 1:
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
         # Checked first, since NumPy allocates whatever the header claims.
         complete = math.prod(shape) * dtype.itemsize <= len(data) - stream.tell()
         if dtype.kind in "iufc" and complete:
@@ -74,19 +78,17 @@ def _read_text(text: str, parameters: Parameters, *, may_vary: bool) -> np.ndarr
         table = [(number, cells[1:]) for number, cells in table]
     table = _without_labels(table, parameters, may_vary)
     has_points = any("." in cell for _, cells in table for cell in cells)
+
+    def entry_of(cell: str) -> complex | str:
+        is_drive = may_vary and uses_time(cell, parameters)
+        return cell if is_drive else _number(cell, parameters, delimiter, has_points)
+
     rows: list[list[Any]] = []
     for number, cells in table:
         with located(f"line {number}"):
             if rows and len(cells) != len(rows[0]):
                 raise TudError(f"has {len(cells)} entries, but the first row has {len(rows[0])}")
-            rows.append(
-                [
-                    cell
-                    if may_vary and uses_time(cell, parameters)
-                    else _number(cell, parameters, delimiter, has_points)
-                    for cell in cells
-                ]
-            )
+            rows.append(list(map(entry_of, cells)))
     # pandas, told to leave out its index, still writes column numbers.
     if len(rows) == len(rows[0]) + 1 > 2 and rows[0] == list(range(len(rows[0]))):
         rows = rows[1:]
@@ -150,7 +152,7 @@ def _without_labels(table: list[Line], parameters: Parameters, may_vary: bool) -
 
 
 def _are_counts(cells: list[str]) -> bool:
-    """Whether they count from 0 or from 1, or are the basis states 00, 01, 10 and so on."""
+    """Whether the cells count from 0 or from 1, or are the basis states 00, 01, 10 and so on."""
     cells = [re.sub(r"\.0*([eE][-+]?0+)?$", "", cell) for cell in cells]
     counts = range(len(cells))
     bits = [format(count, f"0{len(cells[0])}b") for count in counts]
@@ -158,7 +160,7 @@ def _are_counts(cells: list[str]) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str | None:
-    """That of the last lines, which are data. None stands for white space."""
+    """The delimiter of the last lines, which are data. None stands for white space."""
     last, before = (re.sub(r'"[^"]*"', "q", line).strip() for line in (lines[-1], lines[-2:][0]))
     tokens = last.split()
     sample = last if len(tokens) > 1 or re.search("[,;|]", last) else before

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from cirq_tud._util import cirq_json, files, limits
+from cirq_tud._util.files import has_key
 from cirq_tud.errors import TudError, brief, choose, located, whole_number
 from cirq_tud.problem import paulis
 from cirq_tud.problem.channels import Channel
 from cirq_tud.problem.file_formats import matrix_files
-from cirq_tud.problem.file_formats.lattice_terms import Repeater, has_key, is_repeated
+from cirq_tud.problem.file_formats.lattice_terms import Repeater, is_repeated
 from cirq_tud.problem.file_formats.lattices import Lattice
 from cirq_tud.problem.levels import Levels
 from cirq_tud.problem.notation.expressions import normal_form, to_lifetime, to_number
@@ -52,16 +53,8 @@ _CHANNEL_FORMS = {
     "compose": (("compose",), ()),
     "tensor": (("tensor",), ()),
 }
-_CHANNEL_KEYS = (
-    "name",
-    *_CHANNEL_FORMS,
-    "convention",
-    "nearest",
-    "probabilities",
-    "time",
-    "repetitions",
-    "sites",
-)
+_FORM_KEYS = [key for needed, optional in _CHANNEL_FORMS.values() for key in needed + optional]
+_CHANNEL_KEYS = ("name", *_CHANNEL_FORMS, *_FORM_KEYS, "sites")
 
 
 def load_problem(path: files.PathLike, /, **parameters: float) -> Problem:
@@ -82,7 +75,11 @@ def load_problem(path: files.PathLike, /, **parameters: float) -> Problem:
 
 
 class ProblemFile:
-    """A file that is read once, and gives a problem for any values of its parameters."""
+    """A file that is read once, and gives a problem when called with values of its parameters.
+
+    Args:
+        path: A TOML or JSON problem file.
+    """
 
     def __init__(self, path: files.PathLike) -> None:
         self._path = Path(path)
@@ -97,7 +94,7 @@ class ProblemFile:
 
 
 class _Parameters(dict[str, complex]):
-    """Notes which names are read, by themselves or through a parameter that they define."""
+    """Parameters that record which names are read, directly or through another parameter."""
 
     def __init__(self) -> None:
         self.reads: list[str] = []
@@ -123,8 +120,7 @@ class _Reader:
         self._read_lattice(table)
         if "levels" in table and self.lattice:
             raise TudError("give levels for a small model, or sites for spins, and not both")
-        if isinstance(table.get("levels"), Mapping):
-            _require_in_place(table["levels"], "levels")
+        _require_in_place(table.get("levels"), "levels")
         self.levels = level_input.to_levels(table.get("levels"), self.parameters)
         if ("operator" in table) == ("channel" in table):
             raise TudError("needs either the key operator or a [channel] table, and not both")
@@ -153,7 +149,7 @@ class _Reader:
             parameters=self.parameters,
             sites=sites,
             levels=self.levels,
-            normalize=_flag(table.get("normalize")),
+            normalize=files.unquoted_flag(table.get("normalize")),
         )
         for name in self.overrides:
             if name not in self.variables:
@@ -170,8 +166,7 @@ class _Reader:
             self.lattice = Lattice.read({"shape": "chain", "sites": table["sites"]}, self._setting)
         elif "lattice" in table:
             with located("lattice"):
-                if isinstance(table["lattice"], Mapping):
-                    _require_in_place(table["lattice"], "lattice")
+                _require_in_place(table["lattice"], "lattice")
                 self.lattice = Lattice.read(table["lattice"], self._setting)
 
     def _operator(self, given: Any) -> Any:
@@ -238,7 +233,11 @@ class _Reader:
         self.variables += self.parameters
 
     def _setting(self, name: str, value: Any) -> complex:
-        """A number that can be varied by its key. If [parameters] has the name, it is there."""
+        """The value of a key that can be overridden by its name, such as `time`.
+
+        If [parameters] has the same name and the key's value is text, the override goes to the
+        parameter.
+        """
         self.variables.append(name)
         with located(name):
             if name in self.overrides and not (name in self.parameters and isinstance(value, str)):
@@ -252,17 +251,10 @@ class _Reader:
         _require_in_place(given, "channel")
         names = [value for key, value in given.items() if key.strip().lower() == "name"]
         if names:
-            table = files.known_keys(given, ["name", *named_channels.parameter_names(names[0])])
-            inherited = {
-                key: key
-                for key in named_channels.parameter_names(names[0])
-                if key in self.parameters
-            }
-            values = {
-                key: self._setting(key, v)
-                for key, v in (inherited | table).items()
-                if key != "name"
-            }
+            keys = named_channels.parameter_names(names[0])
+            inherited = {key: key for key in keys if key in self.parameters}
+            table = inherited | files.known_keys(given, ["name", *keys])
+            values = {key: self._setting(key, v) for key, v in table.items() if key != "name"}
             return Channel.named(names[0], **values)  # type: ignore[arg-type]
         table = files.known_keys(given, _CHANNEL_KEYS)
         if "sites" in table:
@@ -326,40 +318,34 @@ class _Reader:
     def _from_form(self, form: str, table: Mapping[str, Any]) -> Channel:
         value, parameters = table[form], self.parameters
         if form == "kraus":
-            return Channel.from_kraus(
-                self._loaded_list(value), parameters=parameters, levels=self.levels
-            )
+            kraus = self._loaded_list(value)
+            return Channel.from_kraus(kraus, parameters=parameters, levels=self.levels)
         if form == "circuit":
             count: Any = self._setting("repetitions", table.get("repetitions", 1))
             return Channel.from_circuit(self._loaded(value), repetitions=count)
         if form == "unitaries":
-            return Channel.from_unitaries(
-                self._on_levels(self._loaded_list(value)),
-                table["probabilities"],
-                parameters=parameters,
-            )
+            unitaries = self._on_levels(self._loaded_list(value))
+            return Channel.from_unitaries(unitaries, table["probabilities"], parameters=parameters)
         if form in ("choi", "superoperator"):
             read = Channel.from_choi if form == "choi" else Channel.from_superoperator
             return read(
                 self._loaded(value),
                 convention=table["convention"],
-                nearest=_flag(table.get("nearest", False)),
+                nearest=files.unquoted_flag(table.get("nearest", False)),
                 parameters=parameters,
             )
         if not isinstance(value, list) or not value:
             raise TudError(f"expected a list of channels, not {brief(value)}")
-        combined = None
         # The parts of a tensor product number their own sites, so no lattice or levels are theirs.
         reader = dataclasses.replace(self, lattice=None, levels=None) if form == "tensor" else self
+        join = Channel.then if form == "compose" else Channel.tensor
+        combined: Channel | None = None
         for number, entry in enumerate(value, start=1):
             with located(f"channel {number}"):
                 channel = reader._channel(entry)
-                if combined is not None:
-                    channel = (
-                        combined.then(channel) if form == "compose" else combined.tensor(channel)
-                    )
-            combined = channel
-        return channel
+                combined = channel if combined is None else join(combined, channel)
+        assert combined is not None
+        return combined
 
     def _loaded(self, value: Any, *, may_vary: bool = False) -> Any:
         """What a file holds if the value names one, and otherwise the value."""
@@ -390,15 +376,10 @@ class _Reader:
         return self._loaded(values)
 
 
-def _flag(value: Any) -> Any:
-    """A boolean that was written in quotes, as a boolean."""
-    return {"true": True, "false": False}.get(str(value).strip().lower(), value)
-
-
-def _require_in_place(table: Mapping[str, Any], section: str) -> None:
-    """In TOML, a key that is written below a table's line falls into that table."""
-    for key in table:
-        # Those two are fair names for parameters.
+def _require_in_place(table: Any, section: str) -> None:
+    """Refuses a top-level key in a table, where TOML puts any key below the table's line."""
+    for key in table if isinstance(table, Mapping) else ():
+        # A parameter may well be called "levels" or "normalize".
         later = () if section == "parameters" else ("levels", "normalize")
         if key.strip().lower() in ("state", "observables", "operator", *later) or (
             key.strip().lower() == "lattice" and isinstance(table[key], Mapping)

@@ -52,7 +52,7 @@ class Composition(ChannelForm):
         return f"a composition of {len(self.parts)} channels"
 
     def _require_room(self, count: int, part: BareChannel) -> None:
-        """For the products of this many operators with the part's, if they must all be held."""
+        """Refuses the products of `count` operators with the part's, if too large to hold."""
         if not _has_superoperator(self.dimension):
             kraus.require_room(count * _count(part), self.dimension)
 
@@ -66,6 +66,7 @@ def _has_superoperator(dimension: int) -> bool:
 
 
 def _composed(firsts: np.ndarray, seconds: np.ndarray) -> list[np.ndarray]:
+    """Kraus operators of one set followed by another, linearly independent."""
     count, dimension = len(firsts) * len(seconds), firsts.shape[1]
     if _has_superoperator(dimension) and count * dimension**2 > _FEW_ENTRIES:
         first, second = (

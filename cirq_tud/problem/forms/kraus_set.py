@@ -49,7 +49,7 @@ class KrausSet(ChannelForm):
 def completed(
     operators: Sequence[Operator | Encoded], floor: float = NULL_WEIGHT
 ) -> KrausOperators:
-    """The operators with Σ A†A repaired to I, and without those that weigh less than the floor.
+    """The operators with Σ A†A repaired to I, and without those whose ‖A‖² is below the floor.
 
     Raises:
         TudError: If they are too far from preserving the trace.
@@ -91,6 +91,6 @@ def without_null(
 def joined(
     first: KrausOperators, second: KrausOperators, product: KrausOperators
 ) -> KrausOperators:
-    """The product of two sets, with the dropped weights and the notes of all three."""
+    """The operators of `product`, with the dropped weights and the notes of all three sets."""
     dropped = first.dropped_weight + second.dropped_weight + product.dropped_weight
     return KrausOperators(product.operators, dropped, first.notes + second.notes + product.notes)

@@ -18,9 +18,9 @@ from cirq_tud.problem.forms.bare_channel import ChannelForm, KrausOperators
 from cirq_tud.problem.operators import Operator
 
 _MAX_LEVELS = 2**limits.MAX_SUPEROPERATOR_QUBITS
-# Beyond this, rounding in the matrix exponential would pass 1e-7.
+# Limits on ‖generator‖ · time. Beyond the first, rounding in the exponential would pass 1e-7.
 _MAX_GENERATOR_NORM = 1e9
-# A drive is integrated, at several steps for each unit of this.
+# A drive is integrated, at several steps for each unit of ‖generator‖ · time.
 _MAX_DRIVEN_NORM = 1e5
 
 
@@ -77,7 +77,7 @@ class Lindbladian(ChannelForm):
                 curve.require_unchanged()
 
     def to_kraus(self) -> KrausOperators:
-        """Orthogonal operators, heaviest first, from the propagator."""
+        """Orthogonal Kraus operators, heaviest first, from the propagator."""
         if self.dimension > _MAX_LEVELS:
             raise kraus.OutOfReachError(
                 f"this needs the Kraus operators of a Lindbladian, which may act on {_MAX_LEVELS} "
@@ -100,7 +100,7 @@ class Lindbladian(ChannelForm):
         return Lindbladian(energy, tuple(jump.widened(width) for jump in self.jumps), self.time)
 
     def generator(self) -> np.ndarray:
-        """If it is not driven, the matrix that acts on the stacked rows of ρ."""
+        """For constant terms, the matrix G of dρ/dt = G ρ, with the rows of ρ stacked."""
         parts = list(self.liouvillians)
         if self.operators:
             jumps = [as_driven(jump).matrix_at(0) for jump in self.jumps]

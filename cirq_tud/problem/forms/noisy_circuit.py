@@ -23,47 +23,47 @@ class NoisyCircuit(ChannelForm):
     """Repeated circuits, one after another.
 
     Attributes:
-        blocks: One or more, all on the same sites.
+        circuits: One or more, all on the same sites.
     """
 
-    blocks: tuple[LocalCircuit, ...]
+    circuits: tuple[LocalCircuit, ...]
 
     @property
     def dimension(self) -> int:
-        return 2 ** self.blocks[0].num_sites
+        return 2 ** self.circuits[0].num_sites
 
     def to_kraus(self) -> KrausOperators:
-        """Orthogonal operators of the whole circuit."""
-        width = self.blocks[0].num_sites
+        """Linearly independent Kraus operators of the whole circuit."""
+        width = self.circuits[0].num_sites
         kraus.require_dense(width, "circuit")
         if width > limits.MAX_SUPEROPERATOR_QUBITS:
             return kraus_set.completed(list(map(Operator, self._products(width))))
         total = np.eye(4**width, dtype=complex)
-        for block in self.blocks:
-            total = np.linalg.matrix_power(_superoperator(block), block.repetitions) @ total
+        for circuit in self.circuits:
+            total = np.linalg.matrix_power(_superoperator(circuit), circuit.repetitions) @ total
         return kraus_set.from_choi_tensor(superoperators.from_superoperator(total, "cirq"))
 
     def content(self) -> Any:
         terms = []
-        for block in self.blocks:
-            operations = [(op.sites, fingerprints.content(op.kraus)) for op in block.operations]
-            terms.append((block.num_sites, block.repetitions, operations))
+        for circuit in self.circuits:
+            operations = [(op.sites, fingerprints.content(op.kraus)) for op in circuit.operations]
+            terms.append((circuit.num_sites, circuit.repetitions, operations))
         return fingerprints.digest(self, terms)
 
     def widened(self, width: int) -> NoisyCircuit:
-        return NoisyCircuit(tuple(dataclasses.replace(b, num_sites=width) for b in self.blocks))
+        return NoisyCircuit(tuple(dataclasses.replace(c, num_sites=width) for c in self.circuits))
 
     def __str__(self) -> str:
-        count = sum(len(block.operations) * block.repetitions for block in self.blocks)
+        count = sum(len(circuit.operations) * circuit.repetitions for circuit in self.circuits)
         return f"a circuit of {count:,} operation(s)"
 
     def _products(self, width: int) -> np.ndarray:
         """Every product of the operations' Kraus operators, if they are few."""
         count, passes = 1, 0
-        for block in self.blocks:
-            passes += len(block.operations) * block.repetitions
-            for operation in block.operations:
-                count *= len(operation.kraus) ** min(block.repetitions, kraus.MAX_OPERATORS)
+        for circuit in self.circuits:
+            passes += len(circuit.operations) * circuit.repetitions
+            for operation in circuit.operations:
+                count *= len(operation.kraus) ** min(circuit.repetitions, kraus.MAX_OPERATORS)
                 if count > kraus.MAX_OPERATORS or count * passes * 4**width > _MAX_WIDE_WORK:
                     raise kraus.OutOfReachError(
                         f"this needs the Kraus operators of {self}, which are too many or too "
@@ -71,24 +71,24 @@ class NoisyCircuit(ChannelForm):
                     )
         kraus.require_room(count, self.dimension)
         products = [np.eye(self.dimension, dtype=complex)]
-        for block in self.blocks:
-            for op in block.operations * block.repetitions:
+        for circuit in self.circuits:
+            for op in circuit.operations * circuit.repetitions:
                 products = [_applied(a, op.sites, b) for b in products for a in op.kraus]
         return kraus.independent(np.array(products))
 
 
-def _superoperator(block: LocalCircuit) -> np.ndarray:
-    """That of one repetition, in Cirq's convention."""
-    total = np.eye(4**block.num_sites, dtype=complex)
-    for operation in block.operations:
+def _superoperator(circuit: LocalCircuit) -> np.ndarray:
+    """The superoperator of one repetition, in Cirq's convention."""
+    total = np.eye(4**circuit.num_sites, dtype=complex)
+    for operation in circuit.operations:
         local = superoperators.to_superoperator(superoperators.from_kraus(operation.kraus))
-        bits = (*operation.sites, *(block.num_sites + site for site in operation.sites))
+        bits = (*operation.sites, *(circuit.num_sites + site for site in operation.sites))
         total = _applied(local, bits, total)
     return total
 
 
 def _applied(local: np.ndarray, bits: tuple[int, ...], matrix: np.ndarray) -> np.ndarray:
-    """The local matrix, on these bits of the row index, times the matrix."""
+    """local · matrix, where `local` acts on these bits of the row index."""
     front = range(len(bits))
     tensor = np.moveaxis(matrix.reshape(*[2] * (len(matrix).bit_length() - 1), -1), bits, front)
     result = (local @ tensor.reshape(len(local), -1)).reshape(tensor.shape)

@@ -16,7 +16,7 @@ from cirq_tud.problem.operators import Operator, qubits_for
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class TensorProduct(ChannelForm):
-    """Channels that each act on a subsystem of their own.
+    """Channels that act on separate subsystems.
 
     Attributes:
         parts: Two or more, the first on the most significant levels. Each may have any form.
@@ -55,7 +55,7 @@ class TensorProduct(ChannelForm):
 
 
 def _side_by_side(left: KrausOperators, right: KrausOperators) -> KrausOperators:
-    # Products of complete, independent sets are so too, and only the small sets are checked.
+    # Tensor products of complete, independent sets are complete and independent too.
     lefts, rights = (kraus.independent(side.matrices()) for side in (left, right))
     products = [Operator(np.kron(a, b)) for a in lefts for b in rights]
     return kraus_set.joined(left, right, kraus_set.without_null(products))

@@ -28,24 +28,9 @@ Parameters = Mapping[str, complex]
 TIME_NAMES = ("t", "time")
 
 CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j, "I": 1j}
+_TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 FUNCTIONS: dict[str, Callable[[complex], complex]] = {
-    **{
-        name: getattr(cmath, name)
-        for name in [
-            "sqrt",
-            "exp",
-            "log",
-            "sin",
-            "cos",
-            "tan",
-            "asin",
-            "acos",
-            "atan",
-            "sinh",
-            "cosh",
-            "tanh",
-        ]
-    },
+    **{name: getattr(cmath, name) for name in ("sqrt", "exp", "log", *_TRIGONOMETRIC)},
     "ln": cmath.log,
     "abs": abs,
     "conj": lambda z: z.conjugate(),
@@ -86,7 +71,7 @@ Function = Callable[[float], complex]
 
 
 class Watched(Mapping[str, complex]):
-    """Parameters that note which of their names are read."""
+    """Parameters that record, in `used`, which of their names are read."""
 
     def __init__(self, values: Parameters | None) -> None:
         self._values = {} if values is None else values
@@ -108,7 +93,7 @@ class Watched(Mapping[str, complex]):
 
 
 def to_lifetime(value: Any, parameters: Parameters | None = None) -> complex:
-    """As `to_number`, but it may be infinite, as a time without decay is."""
+    """A number as `to_number` reads it, or infinity, which is the lifetime of no decay."""
     if isinstance(value, str) and parameters and value.strip() in parameters:
         value = parameters[value.strip()]
     if isinstance(value, str) and value.strip().lower().lstrip("+") in ("inf", "infinity", "∞"):
@@ -119,7 +104,12 @@ def to_lifetime(value: Any, parameters: Parameters | None = None) -> complex:
 
 
 def to_number(value: Any, parameters: Parameters | None = None) -> complex:
-    """A finite number from a number, a text or a SymPy expression. Real values come as floats."""
+    """A finite number from a number, a text or a SymPy expression. Real values come as floats.
+
+    Args:
+        value: Such as 0.3, "1-2i" or "sqrt(1 - gamma)".
+        parameters: Values for the names in it.
+    """
     parameters = parameters or {}
     try:
         if isinstance(value, str):
@@ -262,6 +252,7 @@ def normal_form(name: str) -> str:
 
 
 def lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
+    """The value of a name. Parameters hide constants, and case matters only for single letters."""
     spellings = {normal_form(str(key)): key for key in parameters}
     known = [*spellings, *constants]
     name = normal_form(name)

@@ -5,7 +5,7 @@
     power   = a number, name, operator, call or bracket, then any of † and ^exponent
 
 A coefficient stays text, which `expressions` computes, until it meets an operator. One that holds
-the running time stays text for good.
+the running time is never computed here: it becomes a drive.
 """
 
 from __future__ import annotations
@@ -63,7 +63,7 @@ _Value = str | _Sum
 
 
 class LevelTerm(NamedTuple):
-    """The operator times both of a function of time, as text, and a weight of any kind."""
+    """The term weight · drive(t) · operator. The drive is text, and the weight as it was given."""
 
     operator: Operator
     drive: str
@@ -109,7 +109,7 @@ def read(
 
 
 def spelled(text: str) -> str:
-    """With one spelling for each bracket, sign and exponent."""
+    """The text with one spelling for each bracket, sign and exponent."""
     return expressions.normal_form(_EXPONENT.sub(r"^(\g<0>)", text)).translate(_TYPOGRAPHY).strip()
 
 
@@ -119,6 +119,8 @@ def labels_in(ket: str) -> list[str]:
 
 
 class _Parser:
+    """A recursive-descent parser of the module's grammar, with one method for each rule."""
+
     def __init__(self, text: str, levels: Levels, parameters: Parameters) -> None:
         if len(text) > _MAX_LENGTH:
             raise TudError(f"an operator's text may have {_MAX_LENGTH:,} characters at most")
@@ -157,7 +159,10 @@ class _Parser:
         return self._total(terms)
 
     def _conjugate_of(self, terms: list[_Value]) -> _Value:
-        """In "w n + g a + h.c.", authors differ on whether w n is doubled."""
+        """The adjoint of the terms before an "h.c.", none of which may be its own conjugate.
+
+        In "w n + g a + h.c.", authors differ on whether w n is doubled.
+        """
         for term in terms:
             # A coefficient may pass through 0 along a sweep.
             parts = [m for m in self.as_sum(term).values() if m.count_nonzero()]
@@ -300,7 +305,7 @@ class _Parser:
         return {_CONSTANT: self.levels.embedded(matrix, owner)}
 
     def _subsystem(self, operator: str, fitting: Iterable[Subsystem]) -> Subsystem:
-        """The one in square brackets, or else the only one that the operator fits."""
+        """The subsystem in square brackets, or else the only one that the operator fits."""
         if self.tokens[-1][0] == "subsystem":
             return self.levels.named(self.tokens.pop()[1][1:-1].strip())
         found = list(fitting)

@@ -21,13 +21,18 @@ LADDER_ADVICE = "lower takes |1> to |0>, and raise takes |0> to |1>"
 
 
 def is_numbered(text: object) -> bool:
-    """Whether it is meant as a word by site numbers, valid or not."""
+    """Whether the text is meant as a word by site numbers, valid or not."""
     return isinstance(text, str) and bool(re.search(r"(?i)[0-9]|lower|raise", text))
 
 
 def spelled(text: str) -> str:
     """The word in its usual spelling."""
     return " ".join(f"{name}{site}" for name, site in factors(text))
+
+
+def any_word_spelled(text: str) -> str:
+    """The usual spelling of a word by site numbers, or of a full Pauli word."""
+    return spelled(text) if is_numbered(text) else paulis.parse_word(text)
 
 
 def expanded(text: str) -> dict[str, complex]:
@@ -55,6 +60,7 @@ def _on_one_site(names: list[str], text: str) -> dict[str, complex]:
 
 
 def factors(text: str) -> list[tuple[str, int]]:
+    """The (name, site) of each factor of a word by site numbers."""
     if _FACTOR.sub("", text.strip()):
         paulis.require_no_sum(text)
         raise TudError(

@@ -18,19 +18,19 @@ from cirq_tud.problem.notation.expressions import Function, Operation, Parameter
 
 Values = tuple[tuple[str, complex], ...]
 
-# Enough to learn the size of what is under a root.
+# Enough samples to learn the size of a radicand, or that a sum is linear in t.
 _COARSE_POINTS = 33
 
 
 def uses_time(value: Any, parameters: Parameters | None) -> bool:
-    """Whether it is text or SymPy that names t, and the parameters do not define t."""
+    """Whether the value is text or SymPy that names t, where no parameter is called t."""
     if not isinstance(value, str | sympy.Basic) or "t" not in expressions.names_in(value):
         return False
     return all(expressions.normal_form(str(name)) != "t" for name in parameters or ())
 
 
 def to_curve(value: str | sympy.Basic, parameters: Parameters | None, time: float) -> Curve:
-    """The curve of an expression for which `uses_time` holds."""
+    """The curve, from t = 0 to `time`, of an expression for which `uses_time` holds."""
     constants = expressions.CONSTANTS if isinstance(value, str) else {}
     values = tuple(
         (name, expressions.to_number(expressions.lookup(name, parameters or {}, constants)))
@@ -43,17 +43,17 @@ def to_curve(value: str | sympy.Basic, parameters: Parameters | None, time: floa
 
 @functools.lru_cache(maxsize=64)
 def _curve(value: str | sympy.Basic, values: Values, time: float) -> Curve:
-    """Cached, since the sites of a lattice mostly share one formula."""
+    """The sampled curve. It is cached, since the sites of a lattice mostly share one formula."""
     formula = _Formula(value, values, time)
     text = "".join(value.split()) if isinstance(value, str) else sympy.srepr(value)
     return Curve.sampled(formula, time, f"{text} {values}", tuple(sorted(formula.landmarks)))
 
 
 class _Formula:
-    """A function of t, made of closures over the whitelisted operations. It pickles as its text.
+    """An expression as a function of t that refuses invalid values. It pickles as its source.
 
     Attributes:
-        landmarks: Where a part of it that is linear in t is zero, as at the centre of a pulse.
+        landmarks: The zeros of those sums in it that are linear in t, such as a pulse's centre.
     """
 
     def __init__(self, source: str | sympy.Basic, values: Values, time: float) -> None:
@@ -100,7 +100,7 @@ class _Formula:
         return operands
 
     def _under_root(self, inner: Function) -> Function:
-        """An imaginary root would turn a negative rate into a positive one, so it is refused."""
+        """The radicand, made to refuse negative values: |√γ|² would hide a negative rate."""
         slack = ROUNDING * max(map(abs, self._coarse(inner)), default=0)
 
         def checked(t: float) -> complex:
@@ -117,7 +117,7 @@ class _Formula:
         return checked
 
     def _coarse(self, function: Function) -> list[complex]:
-        """A few values; none if one fails, which sampling the whole formula will report."""
+        """The function on a coarse grid. Empty if it fails, which sampling will then report."""
         try:
             return [
                 complex(function(t)) for t in np.linspace(0, self._time, _COARSE_POINTS).tolist()
@@ -126,8 +126,9 @@ class _Formula:
             return []
 
     def _mark(self, function: Function) -> None:
+        """Adds the function's zero to the landmarks, if it is linear in t and changes sign."""
         values = np.array(self._coarse(function)).real
-        if not (len(values) and np.isfinite(values).all() and values[0] * values[-1] < 0):
+        if not (len(values) and np.isfinite(values).all() and np.sign(values[0]) * values[-1] < 0):
             return
         if np.abs(np.diff(values, 2)).max() <= ROUNDING * np.abs(values).max():
             self.landmarks.add(float(self._time * values[0] / (values[0] - values[-1])))
@@ -147,7 +148,7 @@ class _Formula:
 
 
 def _numeric(t: sympy.Dummy, expression: sympy.Expr) -> Function:
-    """With NumPy's roots, which give no number for a negative argument."""
+    """A SymPy expression as a function of t. Its roots are NumPy's: NaN for a negative number."""
     function = sympy.lambdify(t, expression, ["scipy", "numpy"])
 
     def quiet(moment: float) -> complex:

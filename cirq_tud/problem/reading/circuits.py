@@ -24,7 +24,7 @@ MAX_REPETITIONS = 10**7
 
 
 def is_noisy(value: Any) -> bool:
-    """Whether it is a circuit or subcircuit with an operation that is not unitary."""
+    """Whether the value is a circuit or subcircuit with an operation that is not unitary."""
     if isinstance(value, cirq.Operation) and isinstance(value.untagged, cirq.CircuitOperation):
         value = value.untagged.circuit
     if not isinstance(value, cirq.AbstractCircuit):
@@ -54,8 +54,8 @@ def from_circuit(value: Any, repetitions: int, parameters: Parameters | None) ->
     if len(register) > limits.MAX_QUBITS or any(qubit.dimension != 2 for qubit in register):
         raise TudError(f"the circuit must act on qubits, and on {limits.MAX_QUBITS} at most")
     reader = _Reader({qubit: site for site, qubit in enumerate(register)})
-    blocks = reader.repeated(circuit.all_operations(), repetitions)
-    form = NoisyCircuit(tuple(blocks) or (LocalCircuit(len(register), ()),))
+    pieces = reader.repeated(circuit.all_operations(), repetitions)
+    form = NoisyCircuit(tuple(pieces) or (LocalCircuit(len(register), ()),))
     return BareChannel(form, tuple(reader.notes), register, (), registers.is_line(register))
 
 
@@ -66,29 +66,30 @@ class _Reader:
     matrices: dict[Any, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def repeated(self, operations: Iterable[cirq.Operation], times: int) -> list[LocalCircuit]:
-        """The outermost repetition stays a count. Those within it are written out."""
-        blocks = list(self._blocks(operations))
-        if times == 1 or not blocks or not times:
-            return blocks * times
-        if len(blocks) == 1:
-            total = whole_number(blocks[0].repetitions * times, "repetitions", 1, MAX_REPETITIONS)
-            return [dataclasses.replace(blocks[0], repetitions=total)]
-        if sum(len(b.operations) * b.repetitions for b in blocks) > limits.MAX_UNROLLED_GATES:
+        """The operations, `times` over. Only the outermost repetition is kept as a count."""
+        pieces = list(self._pieces(operations))
+        if times == 1 or not pieces or not times:
+            return pieces * times
+        if len(pieces) == 1:
+            total = whole_number(pieces[0].repetitions * times, "repetitions", 1, MAX_REPETITIONS)
+            return [dataclasses.replace(pieces[0], repetitions=total)]
+        if sum(len(p.operations) * p.repetitions for p in pieces) > limits.MAX_UNROLLED_GATES:
             raise TudError(f"one repetition may have {limits.MAX_UNROLLED_GATES:,} operations")
-        once = tuple(op for block in blocks for op in block.operations * block.repetitions)
+        once = tuple(op for piece in pieces for op in piece.operations * piece.repetitions)
         return [LocalCircuit(len(self.sites), once, times)]
 
-    def _blocks(self, operations: Iterable[cirq.Operation]) -> Iterator[LocalCircuit]:
+    def _pieces(self, operations: Iterable[cirq.Operation]) -> Iterator[LocalCircuit]:
+        """The operations as circuits: each repeated subcircuit, and the stretches between."""
         stretch: list[LocalChannel] = []
         for operation in operations:
-            for block in self._of_operation(operation.untagged):
-                if block.repetitions == 1:
-                    stretch += block.operations
+            for piece in self._of_operation(operation.untagged):
+                if piece.repetitions == 1:
+                    stretch += piece.operations
                     continue
                 if stretch:
                     yield LocalCircuit(len(self.sites), tuple(stretch))
                 stretch = []
-                yield block
+                yield piece
         if stretch:
             yield LocalCircuit(len(self.sites), tuple(stretch))
 

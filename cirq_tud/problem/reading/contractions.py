@@ -25,7 +25,7 @@ def _is_liouvillian(operator: Operator) -> bool:
 
 
 def from_operator(value: Any, parameters: Parameters | None) -> BareChannel:
-    """A set of one operator, whose norm is at most 1."""
+    """One operator of norm at most 1, as a channel that need not preserve the trace."""
     value = foreign.native(value)
     register = registers.common([value])
     if not isinstance(value, Encoded):

@@ -95,6 +95,7 @@ def to_array(value: Any, parameters: Parameters | None = None) -> np.ndarray:
 
 
 def to_square(value: Any, parameters: Parameters | None = None) -> np.ndarray:
+    """A finite complex square matrix, within the limit on dense operators."""
     array = to_array(value, parameters)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise TudError(f"expected a square matrix, not one of shape {array.shape}")
@@ -109,7 +110,9 @@ def to_operator(
     """An operator from a matrix, a Pauli word or a Pauli sum in any supported form.
 
     Args:
-        register: The qubits in order, for a value that names its own. By default, sorted.
+        value: The operator, in any form that `Problem` takes.
+        parameters: Values for the names in text and SymPy expressions.
+        register: The qubits in order, if the value names qubits. By default, its qubits sorted.
     """
     if isinstance(value, Operator):
         return value

@@ -12,14 +12,16 @@ import cirq
 import numpy as np
 import sympy
 
+from cirq_tud._util import files
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.problem import drives, paulis, registers, widening
+from cirq_tud.problem import drives, registers, widening
 from cirq_tud.problem.drives import Curve, Driven
 from cirq_tud.problem.notation import site_words, time_expressions
 from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.notation.level_text import LevelTerms
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.reading import conversions, foreign, functions
+from cirq_tud.problem.reading.conversions import Terms
 from cirq_tud.problem.reading.functions import OfTime, is_function
 
 Parts = list[tuple[Curve | None, Operator]]
@@ -32,10 +34,11 @@ class Reader:
     time: float
     parameters: Parameters | None
     register: registers.Register | None = None
-    # By id, with the function, which keeps its id from being used again.
+    # Curves by their function's id. Holding the function keeps that id from being used again.
     _curves: dict[int, tuple[Any, Curve]] = dataclasses.field(default_factory=dict)
 
     def operator(self, value: Any) -> Operator | Driven:
+        """The operator that the value stands for, which is `Driven` if it depends on time."""
         parts = self._parts(value)
         operators = widening.fitted([operator for _, operator in parts])
         if len({operator.dimension for operator in operators}) > 1:
@@ -51,7 +54,7 @@ class Reader:
             constant = 0.0 if curve else to_number(rate, self.parameters)
         parts = drives.as_driven(jump).parts
         if curve:
-            root = drives.Rate(curve, name).to_amplitude()
+            root = drives.amplitude(curve, name)
             return Driven(tuple((drives.product(own, root), part) for own, part in parts))
         factor = real_number(constant, "the rate", 0) ** 0.5
         if isinstance(jump, Operator):
@@ -59,7 +62,7 @@ class Reader:
         return Driven(tuple((own, part.times(factor)) for own, part in parts))
 
     def leaves(self, value: Any) -> Iterator[Any]:
-        """The plain operators inside it, from which the qubits are known."""
+        """The plain operators inside the value, from which the register of qubits is found."""
         if self.is_pair(value):
             yield from self.leaves(value[0])
         elif self.is_sum(value):
@@ -70,7 +73,7 @@ class Reader:
             yield foreign.native(value)
 
     def is_pair(self, value: Any) -> bool:
-        """Whether it is QuTiP's [operator, coefficient], and not two operators."""
+        """Whether the value is QuTiP's [operator, coefficient], and not two operators."""
         if not isinstance(value, list | tuple) or len(value) != 2:
             return False
         first, second = value
@@ -86,7 +89,7 @@ class Reader:
         return isinstance(second, numbers.Number | sympy.Expr) and not _is_operator(second)
 
     def is_sum(self, value: Any) -> bool:
-        """Whether it is a list of operators and pairs, and not the rows of a matrix."""
+        """Whether the value is a list of operators and pairs, and not the rows of a matrix."""
         return isinstance(value, list | tuple) and any(
             _is_operator(entry) or is_function(entry) or self.is_pair(entry) for entry in value
         )
@@ -113,7 +116,8 @@ class Reader:
             return [part for entry in value for part in self._parts(entry)]
         if is_function(value):
             function = OfTime.bind(value, self.parameters)
-            return [*functions.to_driven(function, self.time, self.parameters, self.register).parts]
+            components = functions.Components(function, dict(self.parameters or {}), self.register)
+            return list(components.to_driven(self.time).parts)
         value = foreign.native(value)
         if (terms := conversions.pauli_terms(value, self.register)) is not None:
             if any(self._varies(weight) for _, weight in terms.pairs):
@@ -129,18 +133,14 @@ class Reader:
             return [(drives.product(own, curve), part) for own, part in parts]
         return [(own, part.times(to_number(coefficient, self.parameters))) for own, part in parts]
 
-    def _of_terms(self, terms: conversions.Terms) -> Parts:
+    def _of_terms(self, terms: Terms) -> Parts:
         # The words that vary stay in with no weight, so that all the widths are checked.
         fixed = [(word, 0 if self._varies(weight) else weight) for word, weight in terms.pairs]
-        parts: Parts = [
-            (None, conversions.Terms(fixed, terms.is_open).to_operator(self.parameters))
-        ]
+        parts: Parts = [(None, Terms(fixed, terms.is_open).to_operator(self.parameters))]
         for word, weight in terms.pairs:
             with located(str(word)[:40]):
                 if curve := self._curve(weight):
-                    parts.append(
-                        (curve, conversions.Terms([(word, 1)], terms.is_open).to_operator())
-                    )
+                    parts.append((curve, Terms([(word, 1)], terms.is_open).to_operator()))
         return parts
 
     def _of_rows(self, rows: list[list[Any]]) -> Parts:
@@ -158,7 +158,7 @@ class Reader:
         return is_function(value) or time_expressions.uses_time(value, self.parameters)
 
     def _curve(self, value: Any) -> Curve | None:
-        """None for a constant."""
+        """The curve of a coefficient, or None if it is constant."""
         if not is_function(value):
             varies = time_expressions.uses_time(value, self.parameters)
             return time_expressions.to_curve(value, self.parameters, self.time) if varies else None
@@ -179,8 +179,8 @@ def _total(operators: list[Operator]) -> Operator:
 
 
 def _is_operator(value: Any) -> bool:
-    """Whether it is a whole operator by its type, and so no row or entry of a matrix."""
-    kinds = Mapping, Operator, conversions.Terms, cirq.PauliSum, cirq.Operation, cirq.Gate
+    """Whether the value is a whole operator by its type, and so no row or entry of a matrix."""
+    kinds = Mapping, Operator, Terms, cirq.PauliSum, cirq.Operation, cirq.Gate
     if isinstance(value, (*kinds, LevelTerms)) or len(getattr(value, "shape", ())) == 2:
         return True
     return any(foreign.is_a(value, name) for name in ("qiskit", "openfermion", "pennylane"))
@@ -197,7 +197,7 @@ def _is_rows(value: Any) -> bool:
 
 def _is_word(text: str) -> bool:
     try:
-        site_words.spelled(text) if site_words.is_numbered(text) else paulis.parse_word(text)
+        site_words.any_word_spelled(text)
     except TudError:
         return False
     return True
@@ -207,20 +207,17 @@ def _rows(value: Any) -> list[list[Any]]:
     """The entries of a matrix that can hold expressions; none for anything else."""
     is_array = isinstance(value, np.ndarray) and value.dtype.kind in "OU"
     rows = value.tolist() if is_array or isinstance(value, sympy.MatrixBase) else value
-    if isinstance(rows, list | tuple) and all(
-        isinstance(r, list | tuple | np.ndarray) for r in rows
-    ):
-        return [list(row) for row in rows if getattr(row, "ndim", 1)]
-    return []
+    if not isinstance(rows, list | tuple):
+        return []
+    are_rows = all(isinstance(row, list | tuple | np.ndarray) for row in rows)
+    return [list(row) for row in rows if getattr(row, "ndim", 1)] if are_rows else []
 
 
 def split_rate(value: Any) -> tuple[Any, Any]:
     """The operator and the rate of {"operator": L, "rate": γ}; otherwise the value and None."""
-    if not isinstance(value, Mapping):
+    if not files.has_key(value, "operator", "rate"):
         return value, None
     table = {str(key).strip().lower(): entry for key, entry in value.items()}
-    if table.keys().isdisjoint(("operator", "rate")):
-        return value, None
     if "operator" not in table or table.keys() - {"operator", "rate"}:
         raise TudError(f"a jump with a rate has the keys operator and rate, not {brief([*value])}")
     return table["operator"], table.get("rate")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -25,22 +25,14 @@ KEYS = ("hamiltonian", "beta", "time")
 _MAX_EXPONENT = 1e9
 
 
-class Exponential(NamedTuple):
-    """The operator is exp(log_norm) times `unit`, whose norm is 1."""
-
-    formula: str
-    unit: Operator
-    log_norm: float
-
-
 def is_exponential(value: Any) -> bool:
-    return isinstance(value, Mapping) and any(str(key).strip().lower() in KEYS for key in value)
+    return files.has_key(value, *KEYS)
 
 
 def hamiltonian_of(
     table: Mapping[str, Any], levels: Levels | None, parameters: Parameters | None
 ) -> BareChannel:
-    """H as a set of one operator, so that it is fitted to the system as any operator is."""
+    """H as a channel of one operator, so that it is fitted to the system like any operator."""
     table = files.known_keys(table, KEYS)
     if "hamiltonian" not in table or ("beta" in table) == ("time" in table):
         raise TudError("needs a hamiltonian, and either beta for exp(-βH) or time for exp(-iHt)")
@@ -48,21 +40,29 @@ def hamiltonian_of(
         value = level_input.operators(table["hamiltonian"], levels, parameters, is_term=True)
         reader = driven_operators.Reader(1.0, parameters)
         reader.register = registers.common(list(reader.leaves(value)))
-        is_sum = (
-            reader.is_sum(value) or reader.is_pair(value) or driven_operators.is_function(value)
-        )
-        energy = (
-            reader.operator(value)
-            if is_sum
-            else conversions.to_operator(value, parameters, reader.register)
-        )
+        if reader.is_sum(value) or reader.is_pair(value) or driven_operators.is_function(value):
+            energy = reader.operator(value)
+        else:
+            energy = conversions.to_operator(value, parameters, reader.register)
         if not isinstance(energy, Operator):
             raise TudError("must not depend on time here; only a Lindbladian can be driven")
     return BareChannel(KrausSet((energy,)), (), reader.register, energy.factors, energy.is_open)
 
 
-def of(table: Mapping[str, Any], energy: Operator, parameters: Parameters | None) -> Exponential:
-    """The exponential of that H."""
+def as_contraction(
+    table: Mapping[str, Any], energy: Operator, parameters: Parameters | None, normalize: bool
+) -> tuple[Operator, float, list[str]]:
+    """The exponential, scaled down if need be to a norm of 1.
+
+    Args:
+        table: Holds either `beta` or `time`.
+        energy: H, on the whole system.
+        parameters: Values for the names in text and SymPy expressions.
+        normalize: Whether the values are divided by <A†A>, which makes the scale irrelevant.
+
+    Returns:
+        The operator, the factor by which observables make up for its scaling, and notes.
+    """
     table = files.known_keys(table, KEYS)
     key = "beta" if "beta" in table else "time"
     with located(key):
@@ -78,22 +78,37 @@ def of(table: Mapping[str, Any], energy: Operator, parameters: Parameters | None
     if key == "beta":
         values, vectors = np.linalg.eigh(matrix)
         unit = _thermal(amount * (values - values[0]), vectors, amount * np.abs(values).max())
-        formula, log_norm = "exp(-βH)", -amount * values[0]
+        formula, log_norm = "exp(-βH)", float(-amount * values[0])
     else:
         formula, (unit, log_norm) = "exp(-iHt)", _by_squaring(-1j * amount * matrix)
     operator = Operator(unit, factors=energy.factors)
-    return Exponential(formula, operator, float(log_norm))
+    norm = f"exp({log_norm:.6g})" + (f" = {math.exp(log_norm):.6g}" if abs(log_norm) < 100 else "")
+    divided = f"{formula} was divided by its norm, {norm}"
+    if normalize:
+        return operator, 1.0, [f"{divided}, which no normalised value sees."]
+    if 2 * abs(log_norm) > math.log(limits.MAX_MAGNITUDE):
+        raise TudError(
+            f"{formula} has the norm {norm}, so values that are not normalised are out of range: "
+            "normalize them, or add a constant to the hamiltonian"
+        )
+    if log_norm <= 1e-12:
+        return operator.times(math.exp(min(log_norm, 0))), 1.0, []
+    note = f"{divided}. The values are multiplied by its square, so they are those of {formula}."
+    return operator, math.exp(2 * log_norm), [note]
 
 
 def _thermal(exponents: np.ndarray, vectors: np.ndarray, largest: float) -> np.ndarray:
-    """Rounding splits equal energies, and a huge β would then keep only one of them."""
+    """V diag(exp(−exponents)) V†, where exponents within rounding of 0 count as 0.
+
+    Rounding splits equal ground energies, and a huge β would then keep only one of them.
+    """
     rounding = 8 * len(exponents) * np.finfo(float).eps * largest
     weights = np.exp(-np.where(exponents <= rounding, 0, exponents))
     return (vectors * weights) @ vectors.conj().T
 
 
 def _by_squaring(exponent: np.ndarray) -> tuple[np.ndarray, float]:
-    """Its exponential over the norm, and that norm's logarithm. No square can overflow."""
+    """exp(M) / ‖exp(M)‖ and log ‖exp(M)‖, by squarings that are rescaled against overflow."""
     size = float(np.linalg.norm(exponent, 1))
     if size > _MAX_EXPONENT:
         raise TudError(f"the hamiltonian times the time may be {_MAX_EXPONENT:g} at most")
@@ -104,21 +119,3 @@ def _by_squaring(exponent: np.ndarray) -> tuple[np.ndarray, float]:
         power, log_norm = (power / norm) @ (power / norm), 2 * (log_norm + math.log(norm))
     norm = np.linalg.norm(power, 2)
     return power / norm, log_norm + math.log(norm)
-
-
-def as_contraction(exponential: Exponential, normalize: bool) -> tuple[Operator, float, list[str]]:
-    """The operator to run, the factor that the observables take for it, and notes."""
-    formula, unit, log_norm = exponential
-    norm = f"exp({log_norm:.6g})" + (f" = {math.exp(log_norm):.6g}" if abs(log_norm) < 100 else "")
-    divided = f"{formula} was divided by its norm, {norm}"
-    if normalize:
-        return unit, 1.0, [f"{divided}, which no normalised value sees."]
-    if 2 * abs(log_norm) > math.log(limits.MAX_MAGNITUDE):
-        raise TudError(
-            f"{formula} has the norm {norm}, so values that are not normalised are out of range: "
-            "normalize them, or add a constant to the hamiltonian"
-        )
-    if log_norm <= 1e-12:
-        return unit.times(math.exp(min(log_norm, 0))), 1.0, []
-    note = f"{divided}. The values are multiplied by its square, so they are those of {formula}."
-    return unit, math.exp(2 * log_norm), [note]

@@ -1,4 +1,4 @@
-"""Operators and states of other libraries, read as their own type says.
+"""Operators and states of other libraries, each read by the conventions of its type.
 
 None of those libraries is imported: whoever holds such an object has done so. Matrices are taken as
 they are, so the leftmost tensor factor is the first qubit.
@@ -33,7 +33,7 @@ def quantum_info() -> Any:
 
 
 def is_superoperator(value: Any) -> bool:
-    """Whether it is a map on density matrices, of QuTiP, Qiskit or Qiskit Aer."""
+    """Whether the value is a map on density matrices, of QuTiP, Qiskit or Qiskit Aer."""
     if is_a(value, "qutip", "QobjEvo"):
         raise TudError("a QobjEvo depends on time: give it to Channel.from_lindbladian")
     if is_a(value, "qutip", "Qobj"):
@@ -62,6 +62,7 @@ def native(value: Any) -> Any:
 
 
 def factors_of(value: Any) -> factors.Factors:
+    """The levels of the subsystems that an object of QuTiP, Qiskit or Cirq states."""
     if is_a(value, "qutip", "Qobj"):
         sides = value.dims[0] if value.issuper or value.isoperket else value.dims
         return factors.common(tuple(side) for side in sides if math.prod(side) > 1)

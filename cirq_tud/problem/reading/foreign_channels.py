@@ -43,7 +43,7 @@ def qiskit_kraus(value: Any) -> np.ndarray | None:
 
 
 def choi_tensor(value: Any) -> np.ndarray:
-    """That of a map for which `foreign.is_superoperator` holds."""
+    """The Choi tensor of a map for which `foreign.is_superoperator` holds."""
     if foreign.is_a(value, "qutip"):
         return _from_qutip(value)
     if hasattr(value, "to_quantumchannel"):
@@ -76,7 +76,7 @@ def _require_square(one: int, other: int) -> None:
 
 
 def _count(gate: cirq.Gate | None, dimension: int) -> int:
-    """The operators of those gates that build many from a short description."""
+    """The number of Kraus operators of a gate that can have very many; 1 for any other."""
     if isinstance(gate, cirq.DepolarizingChannel):
         return dimension**2
     if isinstance(gate, cirq.AsymmetricDepolarizingChannel):

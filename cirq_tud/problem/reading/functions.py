@@ -21,7 +21,7 @@ _LIBRARIES = ("cirq", "qutip", "qiskit", "sympy", "openfermion", "pennylane")
 
 
 def is_function(value: Any) -> bool:
-    """Whether it is a function of time. Many gates and operators can be called too."""
+    """Whether the value is a function of time, and not a gate or operator that is callable."""
     if not callable(value):
         return False
     if foreign.is_a(value, "qutip", "QobjEvo", "Coefficient"):
@@ -39,7 +39,7 @@ class OfTime:
 
     @classmethod
     def bind(cls, function: Callable[..., Any], parameters: Parameters | None) -> OfTime:
-        """As in QuTiP, f(t, args) gets all the parameters, and f(t, w) those that it names."""
+        """Binds the parameters as QuTiP does: f(t, args) gets them all, and f(t, w) only w."""
         parameters = parameters or {}
         try:
             later = list(inspect.signature(function).parameters.values())[1:]
@@ -77,18 +77,12 @@ class OfTime:
             raise TudError(f"the function of time, at t = {t:g}: {error}") from None
 
 
-def to_driven(
-    function: OfTime,
-    time: float,
-    parameters: Parameters | None,
-    register: registers.Register | None,
-) -> Driven:
-    """A function that returns an operator, as a curve for each word or entry that it ever has."""
-    return _Components(function, dict(parameters or {}), register).to_driven(time)
+class Components:
+    """Splits a function of time that returns an operator into scalar curves.
 
-
-class _Components:
-    """The function's value by Pauli words, or by entries where the levels are not qubits."""
+    There is a curve for each Pauli word that ever occurs, or for each matrix entry if the dimension
+    is no power of two.
+    """
 
     def __init__(
         self, function: OfTime, parameters: Parameters, register: registers.Register | None
@@ -111,10 +105,9 @@ class _Components:
                 if key not in samples:
                     samples[key] = np.zeros(drives.GRID_POINTS, complex)
                 samples[key][index] = value
-        if len({size for size, _ in sizes}) > 1:
-            raise TudError("the function of time returns operators of different dimensions")
         dimension, factors = max(sizes, default=(2**width, ()))
-        if dimension < 2**width and dimension.bit_count() == 1:
+        is_too_narrow = dimension < 2**width and dimension.bit_count() == 1
+        if is_too_narrow or len({size for size, _ in sizes}) > 1:
             raise TudError("the function of time returns operators of different dimensions")
         if not samples:
             samples["" if dimension.bit_count() == 1 else (0, 0)] = np.zeros(drives.GRID_POINTS)

@@ -29,7 +29,7 @@ _CIRQ_LETTERS: dict[Any, str] = {
 
 
 def spell_word(text: str) -> str:
-    """The text as a state word, if it is one: no spaces, capitals or ket brackets."""
+    """The text as a state word: without spaces, capitals or ket brackets."""
     return "".join(text.translate(_DECORATION).split()).lower()
 
 
@@ -61,7 +61,7 @@ def to_state(
 
 
 def stated_width(value: Any, parameters: Parameters | None) -> int | None:
-    """The state's qubits. None for a Cirq circuit, which need not touch them all."""
+    """The state's number of qubits. None for a Cirq circuit, which need not touch them all."""
     if isinstance(value, cirq.Operation | cirq.Moment | cirq.AbstractCircuit):
         return None
     if isinstance(value, str):
@@ -77,7 +77,7 @@ def least_width(circuit: cirq.Operation | cirq.Moment | cirq.AbstractCircuit) ->
 
 
 def _array_of(value: Any) -> Any:
-    """The amplitudes or density matrix of those objects that an operator could not be."""
+    """The amplitudes or density matrix of another library's state; otherwise the value."""
     if isinstance(value, cirq.QuantumState):
         return value.state_vector_or_density_matrix()
     if foreign.is_a(value, "qiskit", "QuantumCircuit"):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import files, limits
 from cirq_tud.errors import TudError, brief, located, whole_number
 from cirq_tud.problem import states
 from cirq_tud.problem.levels import Levels, Subsystem
@@ -18,7 +18,7 @@ from cirq_tud.problem.notation import expressions, level_text
 from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.reading import initial_states, operator_lists
-from cirq_tud.problem.reading.observables import by_name, is_one_sum
+from cirq_tud.problem.reading.observables import by_name, entries_of
 
 _MAX_LEVELS = 2**limits.MAX_DENSE_QUBITS
 # A population has as many Pauli words as there are levels, and no larger matrix is synthesised.
@@ -31,7 +31,7 @@ _RESERVED = {*level_text.OPERATOR_NAMES, *expressions.CONSTANTS, *expressions.FU
 
 
 def to_levels(value: Any, parameters: Parameters | None) -> Levels | None:
-    """From a count, a list of the levels' names, or a table of subsystem → either of those."""
+    """Reads `levels`: a count, a list of the levels' names, or a table of subsystem → either."""
     if value is None or isinstance(value, Levels):
         return value
     with located("levels"):
@@ -75,13 +75,16 @@ def operators(
     """An operator or a list of them, with any text read on the levels. The rest stays as it is.
 
     Args:
+        value: The operator or operators.
+        levels: The model's levels. Without them, text that needs them is refused.
+        parameters: Values for the names in text.
         is_term: Whether it is a Hamiltonian or a jump. A lone number does nothing there, and in a
             list it is likely to be meant as its neighbour's coefficient.
     """
 
     def one(entry: Any) -> Any:
         if isinstance(entry, Mapping) and all(isinstance(key, str) for key in entry):
-            if any(key.strip().lower() in ("operator", "rate") for key in entry):
+            if files.has_key(entry, "operator", "rate"):
                 return {
                     k: one(v) if k.strip().lower() == "operator" else v for k, v in entry.items()
                 }
@@ -138,7 +141,7 @@ def _label(value: Any) -> str:
 
 
 def _is_word(text: str, levels: Levels) -> bool:
-    """Whether it is a word such as "+0" on two-level subsystems, and no level's name or number."""
+    """Whether the text is a word such as "+0" on two-level subsystems, and names no level."""
     word = initial_states.spell_word(text)
     labels = {label.lower() for subsystem in levels.subsystems for label in subsystem.labels}
     fits = levels.factors == (2,) * len(word) and set(word) <= set(states.LETTERS)
@@ -148,9 +151,9 @@ def _is_word(text: str, levels: Levels) -> bool:
 def observables(
     values: Any, levels: Levels | None, dimension: int, parameters: Parameters | None
 ) -> Any:
-    """With "populations" written out, and any text read on the levels."""
+    """The observables, with "populations" written out and any text read on the levels."""
     values = listed(values)
-    entries = _entries(values)
+    entries = entries_of(values)
     if levels is None and not any(_population_word(value) for _, value in entries):
         operators([value for _, value in entries], None, parameters)
         return values
@@ -173,28 +176,20 @@ def observables(
 
 
 def listed(values: Any) -> Any:
-    """Observables that can be gone through twice."""
+    """The observables, with a generator turned into a list so that it can be read twice."""
     return list(values) if operator_lists.is_list(values) else values
 
 
 def without_populations(values: Any) -> Any:
-    """For finding the system's size, of which populations say nothing."""
-    if not any(_population_word(value) for _, value in _entries(values)):
+    """The observables other than "populations", which say nothing of the system's size."""
+    if not any(_population_word(value) for _, value in entries_of(values)):
         return values
-    return [value for _, value in _entries(values) if not _population_word(value)] or "I0"
-
-
-def _entries(values: Any) -> list[tuple[Any, Any]]:
-    """Each observable, after its name if it was given one."""
-    if isinstance(values, Mapping) and not is_one_sum(values):
-        return list(values.items())
-    return [(None, value) for value in (values if operator_lists.is_list(values) else [values])]
+    return [value for _, value in entries_of(values) if not _population_word(value)] or "I0"
 
 
 def _population_word(value: Any) -> re.Match[str] | None:
-    return (
-        _POPULATIONS.fullmatch(expressions.normal_form(value)) if isinstance(value, str) else None
-    )
+    text = expressions.normal_form(value) if isinstance(value, str) else ""
+    return _POPULATIONS.fullmatch(text)
 
 
 def _default_name(value: Any, number: int, levels: Levels | None) -> str:

@@ -42,7 +42,10 @@ _NEGLIGIBLE_LOSS = 10 * precision.SOLVER_TOLERANCE
 def from_terms(
     hamiltonian: Any, jumps: Any, time: float, parameters: Parameters | None
 ) -> BareChannel:
-    """As in QuTiP's `mesolve`, a superoperator in either place is added as it is."""
+    """Reads the arguments of `Channel.from_lindbladian`.
+
+    As in QuTiP's `mesolve`, a superoperator given as the Hamiltonian or a jump is added as it is.
+    """
     reader = driven_operators.Reader(time, parameters)
     given = _listed(() if jumps is None else jumps, reader)
     if hamiltonian is None and not given:
@@ -105,6 +108,7 @@ def _listed(jumps: Any, reader: driven_operators.Reader) -> list[Any]:
 
 
 def _is_whole(value: Any) -> bool:
+    """Whether the value is a whole Liouvillian, and not a Hamiltonian or a jump."""
     return not foreign.is_a(value, "qutip", "QobjEvo") and foreign.is_superoperator(value)
 
 
@@ -138,11 +142,11 @@ def _require_hermitian(energy: Driven, time: float) -> None:
     if are_real and all(part.is_hermitian for _, part in energy.parts):
         return
     weights = energy.weights().values()
-    dust = drives.ROUNDING * max((weight.bound for weight in weights), default=0)
+    rounding = drives.ROUNDING * max((weight.bound for weight in weights), default=0)
     for weight in weights:
         marks = weight.landmarks()
         losses = np.abs(np.append(weight.samples(), [weight.at(t) for t in marks]).imag)
-        if losses.max() > precision.NOTEWORTHY * weight.bound + dust:
+        if losses.max() > precision.NOTEWORTHY * weight.bound + rounding:
             raise drives.not_hermitian([*drives.grid(time), *marks][losses.argmax()])
 
 
@@ -168,5 +172,5 @@ def _liouvillian(value: Any) -> np.ndarray:
             "this superoperator is no Liouvillian, as it changes the trace; "
             "a finished channel is given to Problem as it is"
         )
-    # A copy, as it is used later and the caller may change their own by then.
+    # A copy, as it is used later and the caller may have changed their matrix by then.
     return superoperators.to_superoperator(tensor).copy()

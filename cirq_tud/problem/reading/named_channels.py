@@ -95,12 +95,8 @@ def named_kraus(name: str, values: Mapping[str, Any]) -> Kraus:
     builder = _builder(name)
     signature = inspect.signature(builder).parameters
     arguments = {choose(key, signature, "parameter"): value for key, value in values.items()}
-    missing = [
-        key
-        for key, spec in signature.items()
-        if spec.default is spec.empty and key not in arguments
-    ]
-    if missing:
+    required = [key for key, spec in signature.items() if spec.default is spec.empty]
+    if missing := [key for key in required if key not in arguments]:
         raise TudError(f"channel {name!r} needs the parameter {' and '.join(missing)}")
     return builder(**arguments)
 

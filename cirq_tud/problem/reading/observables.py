@@ -9,7 +9,7 @@ from typing import Any
 import cirq
 
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.problem import paulis, registers, widening
+from cirq_tud.problem import registers, widening
 from cirq_tud.problem.forms.bare_channel import BareChannel
 from cirq_tud.problem.notation import site_words
 from cirq_tud.problem.notation.expressions import Parameters
@@ -43,12 +43,19 @@ def to_observables(
     return observables, notes
 
 
-def by_name(values: Any) -> Mapping[Any, Any]:
+def entries_of(values: Any) -> list[tuple[Any, Any]]:
+    """(name, observable) for each observable, with None where it was given no name."""
     if isinstance(values, Mapping) and not is_one_sum(values):
-        named = values
-    else:
-        listed = values if operator_lists.is_list(values) else [values]
-        named = {_default_name(value, number): value for number, value in enumerate(listed, 1)}
+        return list(values.items())
+    return [(None, value) for value in (values if operator_lists.is_list(values) else [values])]
+
+
+def by_name(values: Any) -> Mapping[Any, Any]:
+    """The observables as a table, with default names for those in a list."""
+    named = {
+        _default_name(value, number) if name is None else name: value
+        for number, (name, value) in enumerate(entries_of(values), start=1)
+    }
     if not named or values is None:
         raise TudError(
             f"expected a list of Pauli words or a table of name to operator, not {brief(values)}"
@@ -57,7 +64,7 @@ def by_name(values: Any) -> Mapping[Any, Any]:
 
 
 def stated_width(values: Any, parameters: Parameters | None) -> int | None:
-    """The qubits of the first observable that has a size of its own."""
+    """The number of qubits of the first observable that has a fixed size."""
     for name, given in by_name(values).items():
         value = foreign.native(given)
         if registers.named_qubits(value) is None:
@@ -70,7 +77,7 @@ def stated_width(values: Any, parameters: Parameters | None) -> int | None:
 
 
 def is_one_sum(table: Mapping[Any, Any]) -> bool:
-    """Whether the table gives terms their weights, and not names their operators."""
+    """Whether the table is one operator, term → weight, and not several, name → operator."""
     if isinstance(table, cirq.LinearDict) or hasattr(table, "pauli_rep"):
         return True
     return any(isinstance(value, numbers.Number) for value in table.values())
@@ -78,9 +85,7 @@ def is_one_sum(table: Mapping[Any, Any]) -> bool:
 
 def _default_name(value: Any, number: int) -> str:
     if isinstance(value, str):
-        return (
-            site_words.spelled(value) if site_words.is_numbered(value) else paulis.parse_word(value)
-        )
+        return site_words.any_word_spelled(value)
     is_plain = isinstance(value, cirq.PauliString) and value.coefficient == 1
     return str(value) if is_plain else f"O{number}"
 

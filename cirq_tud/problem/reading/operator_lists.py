@@ -20,7 +20,7 @@ _LIBRARIES = ("cirq", "qutip", "qiskit", "qiskit_aer", "openfermion", "pennylane
 
 
 def is_list(value: Any) -> bool:
-    """Whether it holds several operators. Many single ones iterate too, over terms or rows."""
+    """Whether the value holds several operators. Single ones may iterate over terms or rows."""
     if isinstance(value, list | tuple):
         return not (value and _is_row(value[0]))
     if foreign.is_a(value, "qiskit", "PauliList"):
@@ -38,6 +38,7 @@ def is_list(value: Any) -> bool:
 def as_list(
     values: Any, what: str, allow_empty: bool = False, limit: int = kraus.MAX_OPERATORS
 ) -> list[Any]:
+    """The operators as a list of at most `limit`. `what` names them in errors."""
     items = list(itertools.islice(values, limit + 1)) if is_list(values) else [values]
     if not (items or allow_empty) or len(items) > limit:
         found = "more" if items else "0"
@@ -64,7 +65,7 @@ def convert(
 
 
 def of_one_size(operators: Sequence[Any], what: str, width: int | None = None) -> list[Any]:
-    """The operators, with those that only number their sites as wide as the rest."""
+    """The operators, with the open ones widened. All must then have one dimension."""
     with located(f"a {what}"):
         fitted = widening.fitted(operators, width)
     sizes = [2**a.num_qubits if isinstance(a, Encoded) else a.dimension for a in fitted]

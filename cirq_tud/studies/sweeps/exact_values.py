@@ -25,14 +25,18 @@ Curves = dict[str, tuple[list[float], list[float]]]
 """By observable, values of the sweep's variable and the exact values there."""
 
 _FINE_POINTS = 201
-# A network takes some steps for each point, and a small problem solved afresh some milliseconds.
-_DEAR_POINTS = 41
+# Fewer where each point is expensive: by a tensor network, or solved afresh.
+_COARSE_POINTS = 41
 _MAX_LEVELS_SOLVED_AFRESH = 8
 
 
 @single_threaded()
 def shared(problems: Sequence[Problem]) -> list[Reference] | None:
-    """Each problem's values, if they are one local model at several times and that is in reach."""
+    """Each problem's exact values from one evolution, or None if that cannot be had.
+
+    Args:
+        problems: A sweep's points. They must be one local Lindbladian at several times.
+    """
     if len(problems) < 2 or not _are_one_local_model(problems):
         return None
     times = sorted(set(map(_time, problems)))
@@ -46,7 +50,13 @@ def shared(problems: Sequence[Problem]) -> list[Reference] | None:
 def fine_curves(
     values: Sequence[float], problems: Sequence[Problem], problem_at: Callable[[float], Problem]
 ) -> Curves:
-    """Between the points, if their variable is a Lindbladian's time and solving it is quick."""
+    """Exact curves between a sweep's points. Empty unless it varies time, and solving is quick.
+
+    Args:
+        values: The values of the sweep's variable.
+        problems: The problem at each value.
+        problem_at: Gives the problem at any other value.
+    """
     is_time = all(
         isinstance(problem.channel.form, Lindbladian) and _time(problem) == value
         for value, problem in zip(values, problems, strict=True)
@@ -54,20 +64,18 @@ def fine_curves(
     if not is_time or len(values) < 2:
         return {}
     longest = max(problems, key=_time)
-    fine, dear = (
-        np.linspace(min(values), max(values), count).tolist()
-        for count in (_FINE_POINTS, _DEAR_POINTS)
-    )
+    fine = np.linspace(min(values), max(values), _FINE_POINTS).tolist()
+    coarse = np.linspace(min(values), max(values), _COARSE_POINTS).tolist()
     try:
         if _are_one_matrix(problems):
             times, rows = fine, _by_propagator(longest, fine)
         elif _are_one_local_model(problems):
-            times = fine if longest.num_qubits <= reference.MAX_SOLVED_SITES else dear
+            times = fine if longest.num_qubits <= reference.MAX_SOLVED_SITES else coarse
             if len(times) <= len(values):
                 return {}
             rows = [dict(known.values) for known in reference.over_time(longest, times)]
-        elif longest.channel.dimension <= _MAX_LEVELS_SOLVED_AFRESH and len(dear) > len(values):
-            times, rows = dear, [problem_at(time).exact_values() for time in dear]
+        elif longest.channel.dimension <= _MAX_LEVELS_SOLVED_AFRESH and len(coarse) > len(values):
+            times, rows = coarse, [problem_at(time).exact_values() for time in coarse]
         else:
             return {}
     except TudError:
@@ -102,6 +110,7 @@ def _ask_the_same(problems: Sequence[Problem]) -> bool:
 
 
 def _are_one_matrix(problems: Sequence[Problem]) -> bool:
+    """Whether the problems are one small, constant Lindbladian at several times."""
     if problems[0].num_qubits > limits.MAX_SUPEROPERATOR_QUBITS or not _ask_the_same(problems):
         return False
     if any(_form(problem).is_driven for problem in problems):
@@ -111,7 +120,7 @@ def _are_one_matrix(problems: Sequence[Problem]) -> bool:
 
 
 def _by_propagator(problem: Problem, times: Sequence[float]) -> list[dict[str, float | None]]:
-    """At evenly spaced times."""
+    """The values of a small, constant Lindbladian at evenly spaced times."""
     generator, size = _form(problem).generator(), _form(problem).dimension
     vectors = ((p, states.to_vector(s, problem.num_qubits)) for p, s in problem.state.components)
     rho = np.sum([p * np.outer(v[:size], v[:size].conj()) for p, v in vectors], axis=0).ravel()
@@ -124,7 +133,7 @@ def _by_propagator(problem: Problem, times: Sequence[float]) -> list[dict[str, f
 
 
 def _are_one_local_model(problems: Sequence[Problem]) -> bool:
-    """Whether each is the start of the longest. A ramp over `t / time` is not."""
+    """Whether each evolution is the start of the longest. A ramp over `t / time` is not."""
     if not _ask_the_same(problems):
         return False
     try:
@@ -143,6 +152,7 @@ def _terms(problem: Problem) -> tuple[Term, ...]:
 
 
 def _is_start(short: Term, long: Term) -> bool:
+    """Whether the two terms are equal for as long as the shorter evolution lasts."""
     if (short.sites, short.is_jump, [*short.paulis]) != (long.sites, long.is_jump, [*long.paulis]):
         return False
     if short.drive is None or long.drive is None:

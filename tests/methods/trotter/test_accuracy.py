@@ -57,12 +57,12 @@ def _random_state(width, rng):
 
 
 @pytest.fixture
-def hasty_fits(monkeypatch):
+def short_fit_budget(monkeypatch):
     """The search for a short dilation takes seconds. Past its budget, a construction serves."""
     monkeypatch.setattr(local_channels, "_SECONDS", 0.1)
 
 
-@pytest.mark.usefixtures("hasty_fits")
+@pytest.mark.usefixtures("short_fit_budget")
 @settings(max_examples=8)
 @given(rngs)
 def test_random_lindbladians_against_qutip(rng):
@@ -93,7 +93,7 @@ def test_random_lindbladians_against_qutip(rng):
     assert worst(stepped(problem, 32), expected) < 1e-3
 
 
-@pytest.mark.usefixtures("hasty_fits")
+@pytest.mark.usefixtures("short_fit_budget")
 def test_a_generic_jump_on_three_far_sites():
     jump = _on([3, 0, 2], random_paulis(3, 4, np.random.default_rng(1)), 4)
     jump = {word: 0.25 * weight for word, weight in jump.items()}
@@ -138,7 +138,7 @@ def test_a_narrow_pulse_acts_with_its_whole_area(width):
         assert program.exact["Z"] == pytest.approx(expected, abs=1e-4)
 
 
-def test_the_reference_of_many_spins_feels_a_weak_narrow_pulse():
+def test_the_reference_of_many_spins_includes_a_weak_narrow_pulse():
     pulse = "8 * exp(-((t - 0.37) / 0.004)^2)"
     terms = {"X0": pulse, "Z0 Z1": 1, "Z0": 0.5, "X1": 0.4}
     channel = tud.Channel.from_lindbladian(terms, time=1)
@@ -153,7 +153,7 @@ def test_the_reference_of_many_spins_feels_a_weak_narrow_pulse():
 
 _GHZ = np.eye(128)[[0, -1]].sum(axis=0) / np.sqrt(2)
 _CHAIN = {f"Z{a} Z{a + 1}": 1 for a in range(6)}
-_HARD_FOR_A_WINDOW = {
+_HARD_FOR_A_CLUSTER = {
     "words that overlap outside it": ({"XXXXIII": 1, "IIIZZZZ": 1}, "0000+++", "IIIZIII"),
     "a word wider than it": ({"XXXXXXX": 1, "ZIIIIII": 1}, "0" * 7, "ZIIIIII"),
     "a star": ({"X0": 1} | {f"Z0 Z{a}": 0.6 for a in range(1, 7)}, "0" * 7, "ZIIIIII"),
@@ -165,9 +165,9 @@ _HARD_FOR_A_WINDOW = {
 }
 
 
-@pytest.mark.parametrize("case", _HARD_FOR_A_WINDOW)
-def test_the_step_error_is_seen_where_a_window_shows_little(case):
-    terms, state, word = _HARD_FOR_A_WINDOW[case]
+@pytest.mark.parametrize("case", _HARD_FOR_A_CLUSTER)
+def test_the_step_error_is_seen_where_a_cluster_shows_little(case):
+    terms, state, word = _HARD_FOR_A_CLUSTER[case]
     problem = tud.Problem(tud.Channel.from_lindbladian(terms, time=0.8), state, word)
     error = worst(stepped(problem, 4), reference(problem).values)
     assert 1e-3 < error < 2 * Evolution(problem).errors(4)[word]
