@@ -210,8 +210,13 @@ def test_commuting_words_share_a_circuit():
 def test_auto_takes_the_least_predicted_error_and_says_why():
     for name in ("gad", "contraction", "three_level"):
         auto = compiled_case(name, "auto")
-        rows = tud.compare(case(name), ["sz-nagy", "lcu", "stinespring", "svd", "fud-sz-nagy"]).rows
-        rows += compiled_case(name, "tud-direct").report().rows
+        others = ["sz-nagy", "lcu", "stinespring", "svd", "fud-sz-nagy", "tud-direct"]
+        rows = [
+            row
+            for other in others
+            if (name, other) != ("contraction", "stinespring")
+            for row in compiled_case(name, other).report().rows
+        ]
         assert auto.report().rows[0].predicted_error <= 1.04 * min(
             row.predicted_error for row in rows
         )

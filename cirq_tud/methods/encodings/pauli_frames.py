@@ -9,6 +9,7 @@ alone, so it cancels between a query and its inverse and is paid for once.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import random
 from collections.abc import Sequence
@@ -90,12 +91,14 @@ def _anneal(
             + 0.4 * (linear & products).bit_count()
         )
 
+    @functools.cache
+    def qubit_cost(x: int, z: int) -> float:
+        """Any two of a qubit's functions X, Z and X xor Z give its letters: take the cheapest."""
+        options = function_cost(x), function_cost(z), function_cost(x ^ z)
+        return sum(options) - max(options)
+
     def cost(candidate: list[list[int]]) -> float:
-        total = 0.0
-        for x, z in candidate:
-            options = function_cost(x), function_cost(z), function_cost(x ^ z)
-            total += sum(options) - max(options)
-        return total
+        return sum(itertools.starmap(qubit_cost, candidate))
 
     frame: list[Entangler] = []
     current = cost(tables)

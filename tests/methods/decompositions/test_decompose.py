@@ -17,21 +17,35 @@ from tests.helpers import (
     random_operator,
     random_paulis,
     random_unitary,
-    recombined,
     rngs,
     svd_unitaries,
-    term_block,
 )
 
 ALL = [*QSVT_METHODS, "fud-sz-nagy", "svd"]
 from_matrix, from_paulis = tud.BlockEncoding.from_matrix, tud.BlockEncoding.from_paulis
 
 
+def term_block(term):
+    """The block, by Cirq's simulation of only the columns in which the ancillas are |0…0>."""
+    qubits, size = [*term.ancillas, *term.system], 2 ** len(term.system)
+    columns = np.eye(2 ** len(qubits), size, dtype=complex).reshape(*[2] * len(qubits), size)
+    args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(len(qubits)))
+    result = cirq.apply_unitaries(term.circuit.all_operations(), qubits, args)
+    return result.reshape(-1, size)[:size]
+
+
+def recombined(decomposition, blocks=None):
+    blocks = blocks or map(term_block, decomposition.terms)
+    return sum(t.coefficient * block for t, block in zip(decomposition.terms, blocks, strict=True))
+
+
 def assert_pair(terms, part, epsilon, hermitian):
-    """Each block is the unitary of the part over twice its coefficient, global phase included."""
+    """Returns the two blocks: the unitaries of part / (2 |coefficient|), global phase included."""
     wanted = svd_unitaries(part / (2 * abs(terms[0].coefficient)), hermitian)
-    for term, unitary in zip(terms, wanted, strict=True):
-        assert distance(term_block(term), unitary) <= epsilon
+    blocks = [term_block(term) for term in terms]
+    for block, unitary in zip(blocks, wanted, strict=True):
+        assert distance(block, unitary) <= epsilon
+    return blocks
 
 
 def assert_one_lowers(decomposition, rng):
@@ -49,8 +63,8 @@ def test_two_unitaries_of_a_general_operator(method, rng):
         terms = {w: 0.15 * c for w, c in random_paulis(2, 3, rng).items()} | {"XY": 1.5j}
         matrix, encoding = pauli_matrix(terms), from_paulis(terms)
     result = tud.decompose(encoding, method, epsilon=epsilon, scale=rng.choice([None, 1.2]))
-    assert_pair(result.terms, matrix, epsilon, hermitian=False)
-    assert distance(recombined(result), matrix) <= result.operator_error + 1e-9
+    blocks = assert_pair(result.terms, matrix, epsilon, hermitian=False)
+    assert distance(recombined(result, blocks), matrix) <= result.operator_error + 1e-9
     assert_one_lowers(result, rng)
 
 
@@ -64,8 +78,8 @@ def test_two_unitaries_of_a_hermitian_operator(method, rng):
         terms = random_paulis(2, 5, rng, real=True)
         matrix, encoding = pauli_matrix(terms), from_paulis(terms)
     result = tud.decompose(encoding, method, epsilon=epsilon)
-    assert_pair(result.terms, matrix, epsilon, hermitian=True)
-    kept = min(np.linalg.svd(term_block(term), compute_uv=False)[-1] for term in result.terms)
+    blocks = assert_pair(result.terms, matrix, epsilon, hermitian=True)
+    kept = min(np.linalg.svd(block, compute_uv=False)[-1] for block in blocks)
     assert 1 - kept**2 <= result.failure_probability * 1.01 + 1e-9
     assert_one_lowers(result, rng)
 
@@ -85,9 +99,9 @@ def test_four_unitaries(method, rng):
         ),
     ][rng.integers(3)]
     result = tud.decompose(encoding, method, epsilon=1e-3, scale=1.61)
-    assert_pair(result.terms[:2], (matrix + matrix.conj().T) / 2, 1e-3, hermitian=True)
-    assert_pair(result.terms[2:], (matrix - matrix.conj().T) / 2j, 1e-3, hermitian=True)
-    assert distance(recombined(result), matrix) <= result.operator_error + 1e-9
+    blocks = assert_pair(result.terms[:2], (matrix + matrix.conj().T) / 2, 1e-3, hermitian=True)
+    blocks += assert_pair(result.terms[2:], (matrix - matrix.conj().T) / 2j, 1e-3, hermitian=True)
+    assert distance(recombined(result, blocks), matrix) <= result.operator_error + 1e-9
     assert_one_lowers(result, rng)
 
 
