@@ -99,11 +99,12 @@ def apply(
 ) -> np.ndarray:
     """The ops applied to a tensor whose axis axes[w] is wire w."""
     for wires, matrix in ops:
-        targets, width = [axes[wire] for wire in wires], len(wires)
-        moved = np.tensordot(
-            matrix.reshape((2,) * 2 * width), tensor, (range(width, 2 * width), targets)
-        )
-        tensor = np.moveaxis(moved, range(width), targets)
+        # This is `np.tensordot`, without the overhead that is most of its time on a few qubits.
+        order = [axes[wire] for wire in wires]
+        order += [axis for axis in range(tensor.ndim) if axis not in order]
+        front = tensor.transpose(order)
+        moved = np.dot(matrix, front.reshape(len(matrix), -1)).reshape(front.shape)
+        tensor = moved.transpose([order.index(axis) for axis in range(tensor.ndim)])
     return tensor
 
 

@@ -75,9 +75,9 @@ class Draft:
             else:
                 segment.gates += expansion.unrolled(item, phases[item.family])
 
-        unmerged = [(loop.family.core + phases[loop.family]) * len(loop.phases) for loop in loops]
-        unmerged += [segment.gates for run in self.runs for segment in run]
-        self.collapsed = any(_is_long_run_on_one_pair(fusion.pairs(part)) for part in unmerged)
+        unmerged = [(loop.family.core + phases[loop.family], len(loop.phases)) for loop in loops]
+        unmerged += [(segment.gates, 1) for run in self.runs for segment in run]
+        self.collapsed = any(_is_long_run_on_one_pair(*part) for part in unmerged)
         for number, run in enumerate(self.runs):
             _simplify(run, {*zeroed, *spare} if number == 0 else set(), gate)
 
@@ -149,8 +149,9 @@ def _simplify(run: Sequence[Segment], zeros: set[int], gate: NativeGate) -> None
         zeros.update(segment.pause.resets if segment.pause else ())
 
 
-def _is_long_run_on_one_pair(pairs: Sequence[FusedGate]) -> bool:
-    return len(pairs) > rebasing.MAX_GATES and len(fusion.wires_of(pairs)) == 2
+def _is_long_run_on_one_pair(circuit: Sequence[FusedGate], repetitions: int) -> bool:
+    pairs = fusion.pairs(circuit)
+    return repetitions * len(pairs) > rebasing.MAX_GATES and len(fusion.wires_of(pairs)) == 2
 
 
 def _stays_rolled(loop: Loop, phase: Sequence[FusedGate]) -> bool:
