@@ -15,8 +15,8 @@ from packaging.requirements import Requirement
 import cirq_tud as tud
 from cirq_tud.methods.qsp import real_qsp
 from cirq_tud.simulation import exact, trajectories
+from cirq_tud.simulation.folded import FoldedEvolver
 from cirq_tud.simulation.networks.chain import NotConvergedError
-from cirq_tud.simulation.wide import WideEvolver
 from tests.helpers import ROOT
 
 KERNEL = "from cirq_tud._util import jit\n@jit.compiled()\ndef double(x):\n    return 2 * x\n"
@@ -90,7 +90,7 @@ def test_without_qsim_only_trajectories_are_refused(monkeypatch):
         raise NotConvergedError("too entangled")
 
     monkeypatch.setattr(exact, "MAX_DENSITY_QUBITS", 0)
-    monkeypatch.setattr(WideEvolver, "bits", too_entangled)
+    monkeypatch.setattr(FoldedEvolver, "bits", too_entangled)
     with pytest.raises(tud.TudError, match="extra 'qsim'"):
         tud.NoisySampler().run(program.circuits[0])
 

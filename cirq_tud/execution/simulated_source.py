@@ -7,20 +7,17 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from cirq_tud._util import limits, progress
+from cirq_tud._util import progress
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.jobs import Job
 from cirq_tud.hardware import Profile
-from cirq_tud.simulation import exact, noise_model, sampler, trajectories
+from cirq_tud.simulation import backends, noise_model, sampler
 from cirq_tud.simulation.averaged import averaged_maps
-from cirq_tud.simulation.bits import MAX_LISTED_BITS, to_bits
-from cirq_tud.simulation.noise_model import Maps
-from cirq_tud.simulation.wide import WideEvolver
+from cirq_tud.simulation.bits import MAX_LISTED_BITS, Bits, to_bits
 
-# Rough single-core costs: of a two-qubit gate for each number in the state, and of handling it.
-_SECONDS_PER_ENTRY, _SECONDS_PER_GATE = 2e-9, 2e-5
-_SECONDS_PER_CHAIN_GATE, _SECONDS_PER_JOB = 1e-3, 1e-3
+_SECONDS_PER_JOB = 1e-3  # To build a job's circuit and its maps, on one core.
+# Outcomes that are too many to list are stood in for by this many shots, to estimate variances.
 _SHOTS_FOR_VARIANCES = 4000
 _TRAJECTORY_SECONDS = 60
 
@@ -42,7 +39,10 @@ class Simulator:
     """Simulates a program's jobs under a device's noise, or with none.
 
     Args:
-        known: Earlier simulations on this device, to which it adds.
+        program: The program whose jobs will be simulated.
+        device: The processor whose noise is simulated, or None for no noise.
+        known: Earlier simulations on this device. New ones are added to it.
+        seed: Fixes the shots that `counts` draws.
         time_budget: In estimated seconds. Twirled copies that would take longer are averaged.
 
     Attributes:
@@ -59,12 +59,8 @@ class Simulator:
         time_budget: float = 0,
     ) -> None:
         self.notes: list[str] = []
-        self._program, self._device, self._seed, self._time_budget = (
-            program,
-            device,
-            seed,
-            time_budget,
-        )
+        self._program, self._device = program, device
+        self._seed, self._time_budget = seed, time_budget
         known = known or Simulations()
         self._known, self._truncations = known.distributions, known.truncations
 
@@ -77,10 +73,11 @@ class Simulator:
 
     @property
     def truncation_error(self) -> float | None:
-        """The largest of any job so far; None if every one was simulated exactly."""
+        """The largest truncation error of any job so far; None if all were simulated exactly."""
         return max(self._truncations, default=None)
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
+        """Each job's repetitions, drawn from its distribution."""
         rng = np.random.default_rng(self._seed)
         both = zip(self.distributions(jobs), jobs, strict=True)
         return [distribution.sample(job.repetitions, rng) for distribution, job in both]
@@ -102,9 +99,9 @@ class Simulator:
         return self.averages(jobs)
 
     def averages(self, jobs: Sequence[Job]) -> list[Counts]:
-        """Likewise, but for a twirled job the average over all twirls and ways of folding.
+        """What each job gives at infinite shots, averaged over all twirls and ways of folding.
 
-        Under a noise model of the user's, one copy stands in for that.
+        Under a noise model of the user's, one twirled copy stands in for the average.
         """
         return self._simulated(jobs, averaged=True)
 
@@ -124,41 +121,36 @@ class Simulator:
         )
 
     def _branch_seconds(self, circuits: Sequence[CompiledCircuit]) -> float:
-        if circuits[0].spins:
-            return _seconds_of_steps(circuits[0])
         cost = circuits[0].cost
-        mixed = self._device is not None or cost.resets
-        widest = exact.MAX_DENSITY_QUBITS if mixed else limits.MAX_STATE_QUBITS
-        if (
-            cost.entangled_qubits > widest
-            or cost.two_qubit_gates > limits.MAX_UNROLLED_GATES
-            or max(circuit.score.bits for circuit in circuits) > limits.MAX_STATE_QUBITS
-        ):
-            return np.inf
-        sweep = (4 if mixed else 2) ** cost.entangled_qubits * _SECONDS_PER_ENTRY
-        return cost.two_qubit_gates * (sweep + len(circuits) * _SECONDS_PER_GATE)
+        return backends.seconds(
+            gates=cost.two_qubit_gates,
+            entangled=cost.entangled_qubits,
+            bits=max(circuit.score.bits for circuit in circuits),
+            mixed=self._device is not None or bool(cost.resets),
+            spins=circuits[0].spins,
+            circuits=len(circuits),
+        )
 
     def _simulated(self, jobs: Sequence[Job], averaged: bool) -> list[Counts]:
         def key_of(job: Job) -> Hashable:
             if not (averaged and job.twirl):
                 return job.key
-            # Marks of twirls and folds have a digit. The others tell of changes that stay.
-            lasting = tuple(mark for mark in job.marks if mark.isalpha())
-            return job.circuit, job.noise_scale, lasting
+            # The marks of twirls and folds have a digit. Averaging leaves the other changes.
+            return job.circuit, job.noise_scale, tuple(filter(str.isalpha, job.marks))
 
         keys = list(map(key_of, jobs))
         missing: dict[Hashable, Job] = {}
         for key, job in zip(keys, jobs, strict=True):
             if key not in self._known:
                 missing.setdefault(key, job)
-        evolvers = exact.Evolver(), WideEvolver()
+        simulators = backends.Backends()
         for key, job in progress.track(list(missing.items()), "simulating"):
             maps, measured = self._maps(job, averaged and job.twirl is not None)
-            self._known[key] = self._distribution(job, maps, measured, *evolvers)
+            self._known[key] = self._distribution(job, maps, measured, simulators)
         return [self._known[key] for key in keys]
 
-    def _maps(self, job: Job, averaged: bool) -> tuple[Maps, list[int]]:
-        """And the wires that are measured."""
+    def _maps(self, job: Job, averaged: bool) -> tuple[noise_model.Maps, list[int]]:
+        """The job's maps under the device's noise, and the wires that it measures."""
         device = self._device
         if device is not None and device.noise_model is not None:
             return sampler.measured_maps(job.to_cirq(), device)
@@ -171,26 +163,28 @@ class Simulator:
         return maps, list(circuit.measured)
 
     def _distribution(
-        self, job: Job, maps: Maps, measured: list[int], evolver: exact.Evolver, wide: WideEvolver
+        self, job: Job, maps: noise_model.Maps, measured: list[int], simulators: backends.Backends
     ) -> Counts:
         errors = sampler.readout_errors(job.measured, self._device)
         source = None if job.circuit is None else self._program.compiled[job.circuit]
-        if source is None or not source.spins or len(maps.qubits) <= sampler.MAX_UNFOLDED_QUBITS:
-            weights = sampler.distribution(maps, measured, errors, evolver)
-        else:
+        kept, longest = [], None
+        if source is not None and source.spins:
+            # One evolution serves all the circuits that differ only in their measurement.
             siblings = [c for c in self._program.compiled if c.branch == source.branch]
             read = {qubit for sibling in siblings for qubit in sibling.measured}
             kept = [wire for wire, qubit in enumerate(maps.qubits) if qubit in read]
             longest = max(len(parity) for sibling in siblings for parity in _parities(sibling))
-            bits = wide.bits(maps, measured, errors, kept=kept, longest=longest)
-            if not bits.is_exact:
-                self._truncations.append(bits.checked_truncation(_parities(source)))
-            if len(bits) > MAX_LISTED_BITS:
-                rows, counts = bits.sample(_SHOTS_FOR_VARIANCES, np.random.default_rng(0))
-                return Counts(rows, counts / counts.sum(), whole=bits)
-            weights = np.maximum(bits.probabilities(), 0)
-        possible = np.flatnonzero(weights > 1e-18)
-        return Counts(to_bits(possible, len(measured)), weights[possible])
+        found = simulators.distribution(maps, measured, errors, kept, longest)
+        if isinstance(found, Bits):
+            if not found.is_exact:
+                parities = _parities(source) if source else []
+                self._truncations.append(found.checked_truncation(parities))
+            if len(found) > MAX_LISTED_BITS:
+                rows, counts = found.sample(_SHOTS_FOR_VARIANCES, np.random.default_rng(0))
+                return Counts(rows, counts / counts.sum(), whole=found)
+            found = np.maximum(found.probabilities(), 0)
+        possible = np.flatnonzero(found > 1e-18)
+        return Counts(to_bits(possible, len(measured)), found[possible])
 
 
 def require_fit(program: BareProgram, device: Profile) -> None:
@@ -208,19 +202,8 @@ def _parities(circuit: CompiledCircuit) -> list[tuple[int, ...]]:
     return [bits for terms in circuit.score.parities.values() for _, bits in terms] or [()]
 
 
-def _seconds_of_steps(circuit: CompiledCircuit) -> float:
-    """Ancillas fold away and a coupling's gates merge, so the spins meet a quarter of the gates."""
-    gates = circuit.cost.two_qubit_gates
-    if circuit.spins > exact.MAX_DENSITY_QUBITS:
-        return gates * _SECONDS_PER_CHAIN_GATE
-    return gates * (4**circuit.spins * _SECONDS_PER_ENTRY / 4 + 2 * _SECONDS_PER_GATE)
-
-
 def affordable_trajectories(program: BareProgram, noise_scale: float = 1) -> int:
-    """The shots that qsim can simulate one by one in about a minute."""
+    """The shots that qsim can simulate one by one in about a minute, at this noise scale."""
     qubits = max(circuit.cost.qubits for circuit in program.compiled)
     gates = noise_scale * max(circuit.cost.two_qubit_gates for circuit in program.compiled)
-    too_large = qubits > trajectories.MAX_QUBITS or gates > limits.MAX_UNROLLED_GATES
-    if too_large or not trajectories.is_available():
-        return 0
-    return int(_TRAJECTORY_SECONDS / trajectories.seconds_per_shot(qubits, round(gates)))
+    return int(_TRAJECTORY_SECONDS * backends.trajectories_per_second(qubits, round(gates)))

@@ -25,7 +25,9 @@ def averaged_maps(circuit: NativeCircuit, profile: Profile, scale: float, flips:
     """The maps of any one twirled copy, changed into those of the average.
 
     Args:
-        scale: How many times each error occurs that folding repeats.
+        circuit: One twirled copy, without folding.
+        profile: The processor whose noise is averaged.
+        scale: The noise scale: how many times folding makes each error occur.
         flips: The probability with which a qubit is flipped after its reset.
     """
     maps, qubits = noise_model.circuit_maps(circuit, profile), circuit.qubits
@@ -33,8 +35,8 @@ def averaged_maps(circuit: NativeCircuit, profile: Profile, scale: float, flips:
     is_wait, is_pair = first == EVERY_QUBIT, first < second
 
     singles = maps.singles.copy()
-    folded_turns = np.count_nonzero(~one_qubit_gates.is_identity(circuit.events.before))
-    is_folded = ~is_wait & ~is_pair & (index < folded_turns)
+    folded_singles = np.count_nonzero(~one_qubit_gates.is_identity(circuit.events.before))
+    is_folded = ~is_wait & ~is_pair & (index < folded_singles)
     contrasts = np.array([1 - 4 / 3 * profile.one_qubit_depolarization(q) for q in qubits])
     singles[index[is_folded], 1:] *= contrasts[first[is_folded], None, None] ** (scale - 1)
     singles[-len(qubits) :, 3, 0] *= 1 - 2 * flips
@@ -51,10 +53,14 @@ def averaged_maps(circuit: NativeCircuit, profile: Profile, scale: float, flips:
 
 
 def _averaged_waits(maps: Maps, scale: float, closes: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The rows, and their table of decays. A qubit is in a frame from a turn until its reset."""
+    """The rows and their table of decays, scaled and averaged over the frames.
+
+    A qubit is in a random frame from its first gate until its reset, or until the closing
+    one-qubit gates, which `closes` says that there are.
+    """
     first, second, index = maps.rows.T
     times = np.flatnonzero(first == EVERY_QUBIT)
-    times = times[:-1] if closes else times  # The closing turns have undone the frames.
+    times = times[:-1] if closes else times  # The closing gates have undone the frames.
     is_reset = (first == second) & (index >= len(maps.singles) - len(maps.qubits))
     framed = np.zeros((len(times), len(maps.qubits)), bool)
     for wire in range(len(maps.qubits)):
@@ -74,8 +80,8 @@ def _averaged_gate(profile: Profile, a: cirq.Qid, b: cirq.Qid, scale: float) -> 
     native, error = profile.native_gate, cirq.unitary(profile.pair(a, b).coherent_error)
     words = np.array([np.kron(*after) for _, after in native.frames.values()])
     # What no frame flips is a change of the gate's own angles. Its inverse in a fold undoes that.
-    lasting = scipy.linalg.expm(native.left_by_twirling(scipy.linalg.logm(error)))
-    random = of_kraus(words @ error @ lasting.conj().T @ words) / len(words)
+    untwirled = scipy.linalg.expm(native.left_by_twirling(scipy.linalg.logm(error)))
+    random = of_kraus(words @ error @ untwirled.conj().T @ words) / len(words)
     transfer = np.eye(16) + scale * (random - np.eye(16))
     transfer[1:] *= (1 - 16 / 15 * profile.two_qubit_depolarization(a, b)) ** scale
-    return transfer @ of_kraus((lasting @ native.unitary)[None])
+    return transfer @ of_kraus((untwirled @ native.unitary)[None])

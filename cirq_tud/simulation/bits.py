@@ -17,7 +17,13 @@ _SAMPLED_AT_ONCE = 2**17
 
 
 class Bits:
-    """A state, and for each bit in order the map from its wire to its outcomes' probabilities."""
+    """The distribution of the bits that are measured on a network's final state.
+
+    Args:
+        state: That state, in the Pauli basis.
+        effects: For each measured wire, in the order of the bits, the 2 × 4 matrix that takes its
+            state to the probabilities of reading 0 and 1.
+    """
 
     def __init__(self, state: DenseState | ChainState, effects: Mapping[int, np.ndarray]) -> None:
         self._state, self._effects, self._wires = state, effects, list(effects)
@@ -30,15 +36,15 @@ class Bits:
         return isinstance(self._state, DenseState)
 
     def probabilities(self) -> np.ndarray:
-        """By the bits' big-endian value. Truncation can leave some a little below 0."""
+        """Each outcome's probability, by big-endian value. Truncation can leave some below 0."""
         return self._state.contracted(self._effects).ravel()
 
     def mean(self, factors: Mapping[int, np.ndarray]) -> float:
-        """Of a product over some bits, each factor being listed by that bit's outcome."""
+        """The mean of Π_k factors[k][b_k], where b_k is the outcome of bit k."""
         return self._state.contracted(self._weighted(factors)).item() if factors else 1.0
 
     def checked_truncation(self, parities: list[tuple[int, ...]]) -> float:
-        """The truncation error of short words, and of these parities of the bits.
+        """The largest truncation error in short Pauli words and in these parities of the bits.
 
         Raises:
             NotConvergedError: If it is too large for an answer.
@@ -55,7 +61,7 @@ class Bits:
         return error
 
     def sample(self, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of bits, and how often each came."""
+        """So many random shots, as rows of bits and how often each row came."""
         if len(self) <= MAX_LISTED_BITS:
             weights = np.maximum(self.probabilities(), 0)
             counts = rng.multinomial(shots, weights / weights.sum())
@@ -76,9 +82,9 @@ class Bits:
         self, shots: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Draws one bit after another. Shots that agree so far share the arithmetic."""
-        bits, tensors, rests = self._conditionals
+        bits, tensors, marginals = self._conditionals
         carried, counts, history = np.ones((1, 1), np.float32), np.array([shots]), []
-        for tensor, rest in zip(tensors, rests, strict=True):
+        for tensor, rest in zip(tensors, marginals, strict=True):
             both = (carried @ tensor.reshape(len(tensor), -1)).reshape(len(carried), 2, -1)
             weights = np.maximum(both.reshape(-1, len(rest)) @ rest, 1e-20).reshape(-1, 2)
             ones = rng.binomial(counts, weights[:, 1] / weights.sum(axis=1, dtype=float))
@@ -109,15 +115,15 @@ class Bits:
             rank = int(np.sum(values > _LEAST_SINGULAR_VALUE * values[0]))
             tensors[place] = right[:rank].reshape(rank, 2, -1)
             tensors[place - 1] = tensors[place - 1] @ (left[:, :rank] * values[:rank])
-        rests = [np.ones(1)]
+        marginals = [np.ones(1)]
         for tensor in reversed(tensors[1:]):
-            rests.insert(0, tensor.sum(axis=1) @ rests[0])
-            rests[0] = rests[0] / np.abs(rests[0]).max()
-        tensors[0] = tensors[0] / (tensors[0].sum(axis=1) @ rests[0]).item()
-        single = [[array.astype(np.float32) for array in arrays] for arrays in (tensors, rests)]
+            marginals.insert(0, tensor.sum(axis=1) @ marginals[0])
+            marginals[0] = marginals[0] / np.abs(marginals[0]).max()
+        tensors[0] = tensors[0] / (tensors[0].sum(axis=1) @ marginals[0]).item()
+        single = [[array.astype(np.float32) for array in arrays] for arrays in (tensors, marginals)]
         return [self._wires.index(wire) for wire in wires], single[0], single[1]
 
 
 def to_bits(outcomes: np.ndarray, count: int) -> np.ndarray:
-    """One row of bits for each big-endian value."""
+    """For each outcome, a row of its `count` bits, the highest first."""
     return (outcomes[:, None] >> np.arange(count - 1, -1, -1) & 1).astype(np.uint8)

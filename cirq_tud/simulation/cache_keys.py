@@ -1,6 +1,6 @@
-"""What tells one noise model from another, in any process.
+"""A key that tells one noise model from another, and is the same in every process.
 
-A `repr` cannot: it may hold an address, or leave out the very number that was changed. A key is
+A `repr` will not do: it may hold an address, or leave out the number that was changed. A key is
 made of two things, each of which covers the other's blind spots:
 
 1. What the model does to a short circuit on each qubit and each coupler. This sees numbers that
@@ -31,9 +31,9 @@ from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
 from cirq_tud.simulation.networks.transfer import of_kraus
 
-# Few enough that another machine's rounding seldom shows.
+# The decimals kept of a model's action: few enough that another machine's rounding seldom shows.
 _DIGITS = 10
-_TURN = cirq.PhasedXZGate(x_exponent=0.37, z_exponent=0.21, axis_phase_exponent=0.13)
+_ROTATION = cirq.PhasedXZGate(x_exponent=0.37, z_exponent=0.21, axis_phase_exponent=0.13)
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, types.EllipsisType)
 _CODE = (types.FunctionType, staticmethod, classmethod, property, functools.cached_property)
 
@@ -69,7 +69,7 @@ def _repr_is_complete(model: cirq.NoiseModel) -> bool:
 
 def _probes(profile: Profile) -> Iterator[cirq.Circuit]:
     for qubit in sorted(profile.qubits):
-        yield cirq.Circuit.from_moments(_TURN(qubit), cirq.measure(qubit, key="m"))
+        yield cirq.Circuit.from_moments(_ROTATION(qubit), cirq.measure(qubit, key="m"))
     for pair in sorted(profile.native.pairs):
         yield cirq.Circuit(profile.native_gate.gate.on(*pair))
 
@@ -83,7 +83,7 @@ def _response(model: cirq.NoiseModel, circuit: cirq.Circuit) -> str:
 
 
 def _effect(operation: cirq.Operation) -> tuple[str, bytes]:
-    """Unlike Kraus operators, a transfer matrix is unique."""
+    """The qubits and the transfer matrix, which unlike Kraus operators is unique."""
     kraus = cirq.kraus(operation, None) if 0 < len(operation.qubits) <= 2 else None
     transfer = np.zeros(0) if kraus is None else of_kraus(np.array(kraus))
     return str(operation.qubits), (transfer.round(_DIGITS) + 0.0).tobytes()  # −0.0 + 0.0 is 0.0.
@@ -150,7 +150,7 @@ def _held(value: Any) -> object:
 
 
 def _without_caches(owner: object, state: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes but for those that mere use fills in, by Python's means or by Cirq's."""
+    """The attributes without Python's and Cirq's caches, which fill up through mere use."""
     return {
         name: value
         for name, value in state.items()
@@ -196,7 +196,7 @@ def _names(code: types.CodeType) -> Iterator[str]:
 
 
 def _is_installed(module: str | None) -> bool:
-    """Whether it is Python's, ours or a package's. Such code is known by its name alone."""
+    """Whether the module is Python's, ours or an installed package's, and so keyed by name."""
     package = (module or "__main__").partition(".")[0]
     if package == "__main__":
         return False

@@ -12,15 +12,15 @@ import psutil
 from cirq_tud.errors import TudError
 from cirq_tud.problem.paulis import MATRICES
 from cirq_tud.simulation.networks import kernel
+from cirq_tud.simulation.networks.transfer import PROJECTORS, ZERO
 from cirq_tud.simulation.noise_model import Maps
 
 MAX_DENSITY_QUBITS = 12
-"""For sampling: 134 MB and some 25 ms a gate. Past it, trajectories are quicker."""
-
-_PROJECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+"""The widest density matrix that is sampled: 134 MB, and some 25 ms a gate."""
 
 
 def require_memory(size: int, what: str) -> None:
+    """Raises a `TudError` that names `what`, unless `size` bytes fit in the free memory."""
     available = psutil.virtual_memory().available
     if size > 0.7 * available:
         raise TudError(
@@ -30,7 +30,7 @@ def require_memory(size: int, what: str) -> None:
 
 
 def clusters(maps: Maps) -> list[list[int]]:
-    """The sets of qubits that gates connect. Each evolves by itself."""
+    """The sets of wires that two-qubit gates connect. Each evolves by itself."""
     count = len(maps.qubits)
     pairs = maps.rows[maps.rows[:, 0] < maps.rows[:, 1]]
     cluster_of = [[wire] for wire in range(count)]
@@ -42,6 +42,7 @@ def clusters(maps: Maps) -> list[list[int]]:
 
 
 def density_matrix(maps: Maps) -> np.ndarray:
+    """The state that mixed maps make of |0…0>, with the first wire as the leftmost factor."""
     count = len(maps.qubits)
     state, pending = _evolve(maps, list(range(count)), maps.rows)
     tensor = _contract(state, list(MATRICES.reshape(4, 4).T / 2 @ pending))
@@ -59,8 +60,11 @@ class Evolver:
     def __init__(self) -> None:
         self._remembered = b"", np.zeros(0), np.zeros(0)
 
-    def probabilities(self, maps: Maps, measured: Sequence[int]) -> np.ndarray:
-        """A tensor with one axis for each measured wire, in that order."""
+    def distribution(self, maps: Maps, measured: Sequence[int], errors: np.ndarray) -> np.ndarray:
+        """The probabilities of the bits as they are read, by their big-endian value.
+
+        The arguments are as in `Backends.distribution`.
+        """
         factors, order = [np.ones(())], []
         for cluster in clusters(maps):
             read = [wire for wire in cluster if wire in measured]
@@ -68,7 +72,11 @@ class Evolver:
                 factors.append(self._of_cluster(maps, cluster, read).reshape((2,) * len(read)))
                 order += read
         joint = functools.reduce(np.multiply.outer, factors)
-        return joint.transpose([order.index(wire) for wire in measured])
+        weights = joint.transpose([order.index(wire) for wire in measured])
+        for up, down in errors:
+            weights = weights.reshape(2, -1).T @ np.array([[1 - up, up], [down, 1 - down]])
+        weights = np.maximum(weights.ravel(), 0)
+        return weights / weights.sum()
 
     def _of_cluster(self, maps: Maps, cluster: list[int], read: list[int]) -> np.ndarray:
         rows = maps.rows[np.isin(maps.rows[:, 0], [kernel.EVERY_QUBIT, *cluster])]
@@ -81,11 +89,8 @@ class Evolver:
             self._remembered = key, state, pending
         pending = _evolve(maps, cluster, rows[body:], one_qubit_only=True)[1] @ pending
         if maps.mixed:
-            seen = [
-                _PROJECTORS @ p if w in read else p[:1]
-                for w, p in zip(cluster, pending, strict=True)
-            ]
-            return _contract(state, seen)
+            pairs = zip(cluster, pending, strict=True)
+            return _contract(state, [PROJECTORS @ p if w in read else p[:1] for w, p in pairs])
         weights = np.abs(_contract(state, list(pending)).reshape((2,) * len(cluster))) ** 2
         return weights.sum(axis=tuple(k for k, wire in enumerate(cluster) if wire not in read))
 
@@ -93,7 +98,8 @@ class Evolver:
 def _evolve(
     maps: Maps, cluster: list[int], rows: np.ndarray, one_qubit_only: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    zero = np.array([1.0, 0, 0, 1]) if maps.mixed else np.array([1, 0j])
+    """The cluster's state after these rows, and the one-qubit map still to act on each wire."""
+    zero = ZERO if maps.mixed else np.array([1, 0j])
     count = 0 if one_qubit_only else len(cluster)
     if count > 10:
         require_memory(3 * zero.itemsize * len(zero) ** count, f"simulating {count} qubits")

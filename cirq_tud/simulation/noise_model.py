@@ -1,4 +1,4 @@
-"""A circuit and its noise as a list of maps.
+"""The noise model: a circuit and its noise as a list of maps.
 
 A profile's noise is that of `cirq_google.NoiseModelFromGoogleNoiseProperties`. After each gate:
 depolarisation, and for a pair its coherent error. After each moment: T1 and Tφ on every qubit for
@@ -10,6 +10,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -27,18 +29,24 @@ from cirq_tud.simulation.networks.kernel import EVERY_QUBIT
 from cirq_tud.simulation.networks.transfer import of_kraus
 
 _EXCHANGE = np.arange(16).reshape(4, 4).T.ravel()
-# For a one-qubit gate without noise; and for a reset until the gates have all been numbered.
-_NO_SITE, _RESET_TO_NUMBER = -1, -1
+_NOISELESS = -1  # In place of the wire whose error a one-qubit gate has.
+_UNNUMBERED_RESET = -1  # In place of a reset's index, until the gates have all been numbered.
 
 Row = tuple[int, int, int]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Maps:
-    """What `kernel.evolve` takes. Pairs are listed first qubit first.
+    """A circuit as tables of maps and the order in which they act, for `kernel.evolve`.
 
     Attributes:
-        mixed: Whether these are Pauli transfer matrices, and not unitaries.
+        qubits: The qubit of each wire.
+        mixed: Whether the maps are Pauli transfer matrices, and not unitaries.
+        rows: (a, b, index) for each map in turn: `doubles[index]` on wires a < b, `singles[index]`
+            if a = b, or `waits[index]` if a is `EVERY_QUBIT`.
+        singles: The one-qubit maps.
+        doubles: The two-qubit maps, with the lower wire as the left factor.
+        waits: For each duration, the decay of every wire.
     """
 
     qubits: Sequence[cirq.Qid]
@@ -59,44 +67,34 @@ class Maps:
         return bool(self.forgets[self.rows[is_single, 2]].any())
 
 
-class _Table:
-    """Numbers things as they first appear."""
-
-    def __init__(self) -> None:
-        self.numbers: dict[Hashable, int] = {}
-
-    def number(self, key: Hashable) -> int:
-        return self.numbers.setdefault(key, len(self.numbers))
-
-
 def circuit_maps(circuit: NativeCircuit, profile: Profile | None) -> Maps:
-    """The maps of a compiled circuit, with this profile's noise or with none."""
+    """The maps of a compiled circuit, with the noise of `profile`, or without noise for None."""
     events, qubits = circuit.events, circuit.qubits
     assert list(qubits) == sorted(qubits)
     last = int(events.layers.max(initial=-1)) + 1
     rows, sides = np.nonzero(~one_qubit_gates.is_identity(events.before))
     closing = np.flatnonzero(~one_qubit_gates.is_identity(circuit.closing))
-    turn_sites = np.concatenate([events.targets[rows, sides], closing])
-    turn_layers = np.concatenate([events.layers[rows], np.full(len(closing), last)])
+    single_wires = np.concatenate([events.targets[rows, sides], closing])
+    single_layers = np.concatenate([events.layers[rows], np.full(len(closing), last)])
     singles = np.concatenate([events.before[rows, sides], circuit.closing[closing]])
     is_gate, is_reset = events.kinds == Kind.GATE, events.kinds == Kind.RESET
     ends = np.sort(events.targets[is_gate], axis=1)
     couplers, coupler_of = np.unique(ends[:, 0] * len(qubits) + ends[:, 1], return_inverse=True)
-    reset_sites = events.targets[is_reset, 0]
-    # Rows of (time, site, site, index). A layer is four times: turns, decay, events, decay.
+    reset_wires = events.targets[is_reset, 0]
+    # Rows of (time, wire, wire, index). A layer has four times: rotations, decay, events, decay.
     timed = [
-        np.column_stack([4 * turn_layers, turn_sites, turn_sites, np.arange(len(singles))]),
+        np.column_stack([4 * single_layers, single_wires, single_wires, np.arange(len(singles))]),
         np.column_stack([4 * events.layers[is_gate] + 2, ends, coupler_of]),
         np.column_stack(
-            [4 * events.layers[is_reset] + 2, reset_sites, reset_sites, len(singles) + reset_sites]
+            [4 * events.layers[is_reset] + 2, reset_wires, reset_wires, len(singles) + reset_wires]
         ),
     ]
     durations = np.zeros((last + 1, 2))
     if profile is not None:
-        durations[turn_layers, 0] = profile.one_qubit_ns
+        durations[single_layers, 0] = profile.one_qubit_ns
         gate_ns = _calibration(profile, circuit.gate).decay_ns if is_gate.any() else 0
-        lasts = np.select([is_gate, is_reset], [gate_ns, profile.reset_ns], events.wait_ns)
-        np.maximum.at(durations[:, 1], events.layers, lasts)
+        event_ns = np.select([is_gate, is_reset], [gate_ns, profile.reset_ns], events.wait_ns)
+        np.maximum.at(durations[:, 1], events.layers, event_ns)
     moments = np.flatnonzero(durations)
     nanoseconds, wait_of = np.unique(durations.flat[moments], return_inverse=True)
     everyone = np.full((len(moments), 2), EVERY_QUBIT)
@@ -106,10 +104,10 @@ def circuit_maps(circuit: NativeCircuit, profile: Profile | None) -> Maps:
         profile,
         rows=table[np.argsort(table[:, 0], kind="stable"), 1:],
         singles=singles,
-        noisy_sites=turn_sites,
+        noisy_wires=single_wires,
         with_resets=bool(is_reset.any()),
         doubles=[
-            (circuit.gate, circuit.gate.gate, *(qubits[site] for site in divmod(c, len(qubits))))
+            (circuit.gate, circuit.gate.gate, *(qubits[wire] for wire in divmod(c, len(qubits))))
             for c in couplers.tolist()
         ],
         waits=nanoseconds.tolist(),
@@ -121,7 +119,8 @@ def moment_maps(
 ) -> Maps:
     """The maps of any moments of native gates, with the calibration's noise."""
     wires = {qubit: wire for wire, qubit in enumerate(qubits)}
-    singles, doubles, waits = _Table(), _Table(), _Table()
+    # Each numbers its keys in the order in which they first appear.
+    singles, doubles, waits = (defaultdict[Any, int](itertools.count().__next__) for _ in range(3))
 
     def rows_of(moment: cirq.Moment) -> list[Row]:
         rows, longest = [], 0.0
@@ -129,26 +128,26 @@ def moment_maps(
             gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
             if isinstance(gate, cirq.PhasedXZGate):
                 key = targets[0], gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent
-                rows.append((targets[0], targets[0], singles.number(key)))
+                rows.append((targets[0], targets[0], singles[key]))
                 longest = max(longest, profile.one_qubit_ns)
             elif (
                 isinstance(gate, cirq.ZPowGate) and cirq_google.PhysicalZTag() not in operation.tags
             ):
-                key = _NO_SITE, 0, gate.exponent, 0
-                rows.append((targets[0], targets[0], singles.number(key)))
+                key = _NOISELESS, 0, gate.exponent, 0
+                rows.append((targets[0], targets[0], singles[key]))
             elif isinstance(gate, cirq.WaitGate):
                 longest = max(longest, float(gate.duration.total_nanos()))
             elif isinstance(gate, cirq.ResetChannel):
                 profile.require_resets()
-                rows.append((targets[0], targets[0], _RESET_TO_NUMBER))
+                rows.append((targets[0], targets[0], _UNNUMBERED_RESET))
                 longest = max(longest, profile.reset_ns)
             elif targets:
                 native = _native_gate(gate, profile)
-                number = doubles.number((native, gate, *operation.qubits))
+                number = doubles[native, gate, *operation.qubits]
                 rows.append((min(targets), max(targets), number))
                 longest = max(longest, profile.gates[native.name].decay_ns)
         if longest:
-            rows.append((EVERY_QUBIT, EVERY_QUBIT, waits.number(longest)))
+            rows.append((EVERY_QUBIT, EVERY_QUBIT, waits[longest]))
         return rows
 
     known: dict[int, list[Row]] = {}  # Lowered loops repeat the same Moment objects.
@@ -159,18 +158,18 @@ def moment_maps(
         rows += known[id(moment)]
 
     table = np.array(rows, np.int64).reshape(-1, 3)
-    resets = table[:, 2] == _RESET_TO_NUMBER
-    table[resets, 2] = len(singles.numbers) + table[resets, 0]
-    sites, *exponents = _finite(list(singles.numbers)).reshape(-1, 4).T
+    resets = table[:, 2] == _UNNUMBERED_RESET
+    table[resets, 2] = len(singles) + table[resets, 0]
+    noisy, *exponents = _finite(list(singles)).reshape(-1, 4).T
     return _maps(
         qubits,
         profile,
         rows=table,
         singles=one_qubit_gates.matrices_of(*exponents),
-        noisy_sites=sites.astype(int),
+        noisy_wires=noisy.astype(int),
         with_resets=bool(resets.any()),
-        doubles=list(doubles.numbers),
-        waits=list(waits.numbers),
+        doubles=list(doubles),
+        waits=list(waits),
     )
 
 
@@ -180,7 +179,7 @@ def _maps(
     *,
     rows: np.ndarray,
     singles: np.ndarray,
-    noisy_sites: np.ndarray,
+    noisy_wires: np.ndarray,
     with_resets: bool,
     doubles: Sequence[Any],
     waits: Sequence[Any],
@@ -188,9 +187,9 @@ def _maps(
     """Adds the noise to what the rows refer to. Each qubit's reset is numbered after the singles.
 
     Args:
-        noisy_sites: For each one-qubit gate, the site whose error it has, or `_NO_SITE`.
-        doubles: For each, the native gate's record, the gate, and its two qubits.
-        waits: In nanoseconds.
+        noisy_wires: For each one-qubit gate, the wire whose error it has, or `_NOISELESS`.
+        doubles: For each two-qubit gate, its `NativeGate`, its Cirq gate and its two qubits.
+        waits: The durations, in nanoseconds.
     """
     rows = np.ascontiguousarray(rows)
     if profile is None and not with_resets:
@@ -199,7 +198,7 @@ def _maps(
 
     contrasts, resets = _qubit_noise(profile, tuple(qubits))
     transfers = of_kraus(singles[:, None])
-    transfers[:, 1:] *= contrasts[noisy_sites, None, None]
+    transfers[:, 1:] *= contrasts[noisy_wires, None, None]
     decays = [_decays(profile, tuple(qubits), nanoseconds) for nanoseconds in waits]
     return Maps(
         qubits,
@@ -267,16 +266,19 @@ def _finite(rows: Sequence[Hashable]) -> np.ndarray:
 def _qubit_noise(
     profile: Profile | None, qubits: tuple[cirq.Qid, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By qubit, the share of a Bloch vector that a gate leaves, then 1; and its reset's map."""
+    """The factor by which a gate shrinks each qubit's Bloch vector, and each qubit's reset map.
+
+    The factors end with an extra 1, which the index `_NOISELESS` picks.
+    """
     contrasts, resets = np.ones(len(qubits) + 1), np.zeros((len(qubits), 4, 4))
     resets[:, [0, 3], 0] = 1
-    for site, qubit in enumerate(qubits):
+    for wire, qubit in enumerate(qubits):
         if profile is not None:
             own = profile.qubit(qubit)
-            contrasts[site] = 1 - 4 / 3 * profile.one_qubit_depolarization(qubit)
+            contrasts[wire] = 1 - 4 / 3 * profile.one_qubit_depolarization(qubit)
             # Google's model gives a reset a gate's error, less the decay that it counts apart.
             depolarization = max(0.0, own.one_qubit - own.decoherence(profile.reset_ns))
-            resets[site, 3, 0] = (1 - 2 * own.reset) * (1 - 4 / 3 * depolarization)
+            resets[wire, 3, 0] = (1 - 2 * own.reset) * (1 - 4 / 3 * depolarization)
     return contrasts, resets
 
 
@@ -295,6 +297,7 @@ def _pair_transfer(
 
 @functools.lru_cache(maxsize=256)
 def _decays(profile: Profile, qubits: tuple[cirq.Qid, ...], nanoseconds: float) -> np.ndarray:
+    """Each qubit's transfer matrix for waiting so long, under its T1 and Tφ."""
     transfers = np.zeros((len(qubits), 4, 4))
     for transfer, calibration in zip(transfers, map(profile.qubit, qubits), strict=True):
         kept = np.exp(-nanoseconds / 1000 / calibration.t1_us)

@@ -1,4 +1,4 @@
-"""The simulator's two faces: a density matrix, and a `cirq.Sampler`."""
+"""Simulating Cirq circuits: their final density matrix, and a `cirq.Sampler` of their shots."""
 
 from __future__ import annotations
 
@@ -7,17 +7,11 @@ from collections.abc import Sequence
 import cirq
 import numpy as np
 
-from cirq_tud._util import limits
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.simulation import exact, noise_model, trajectories
-from cirq_tud.simulation.bits import to_bits
-from cirq_tud.simulation.networks.chain import NotConvergedError
+from cirq_tud.simulation import exact, noise_model
+from cirq_tud.simulation.backends import Backends
 from cirq_tud.simulation.noise_model import Maps
-from cirq_tud.simulation.wide import WideEvolver
-
-MAX_UNFOLDED_QUBITS = 6
-"""Up to here, holding the ancillas is quicker than folding them away."""
 
 
 def final_density_matrix(
@@ -47,15 +41,16 @@ def final_density_matrix(
 class NoisySampler(cirq.Sampler):
     """Samples lowered circuits under a profile's noise, readout error included.
 
-    Up to 12 entangled qubits, any number of shots come from one exact evolution. Up to 26, each
-    shot is a qsim trajectory, which needs the package qsimcirq.
+    Up to 12 entangled qubits, any number of shots come from one exact evolution. Wider circuits
+    are simulated as a tensor network. If that does not converge, then up to 26 qubits each shot is
+    a qsim trajectory, which needs the package qsimcirq.
 
     Threads may share a sampler. They draw from one stream of random numbers, so for shots that a
     seed reproduces, give each thread a sampler of its own.
 
     Args:
         profile: The processor, or its name or file.
-        seed: For the shots.
+        seed: Fixes the random shots. Left out, they differ each time.
 
     Raises:
         TudError: When it runs a gate that has no calibrated noise, or a circuit that is too wide.
@@ -64,15 +59,18 @@ class NoisySampler(cirq.Sampler):
     def __init__(self, profile: ProfileLike = DEFAULT_PROFILE, *, seed: int | None = None) -> None:
         self._profile = load_profile(profile)
         self._rng = np.random.default_rng(seed)
-        self._evolvers = exact.Evolver(), WideEvolver()
+        self._backends = Backends()
 
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> Sequence[cirq.Result]:
+        """One result of `repetitions` shots of `program` for each setting in `params`."""
         results = []
         for resolver in cirq.to_resolvers(params):
             circuit = cirq.resolve_parameters(program, resolver)
-            bits = sample(circuit, self._profile, repetitions, self._rng, *self._evolvers)
+            maps, measured = measured_maps(circuit, self._profile)
+            errors = readout_errors([maps.qubits[wire] for wire in measured], self._profile)
+            bits = self._backends.sample(maps, measured, errors, repetitions, self._rng)
             records = {}
             for operation in circuit[-1]:
                 gate = operation.gate
@@ -81,36 +79,6 @@ class NoisySampler(cirq.Sampler):
                 records[gate.key] = (own ^ np.array(gate.full_invert_mask())).astype(np.int8)
             results.append(cirq.ResultDict(params=resolver, measurements=records))
         return results
-
-
-def sample(
-    circuit: cirq.AbstractCircuit,
-    profile: Profile,
-    shots: int,
-    rng: np.random.Generator,
-    evolver: exact.Evolver,
-    wide: WideEvolver,
-) -> np.ndarray:
-    """One row of measured bits a shot, under the profile's noise."""
-    maps, measured = measured_maps(circuit, profile)
-    errors = readout_errors([maps.qubits[wire] for wire in measured], profile)
-    exact.require_memory(shots * (16 + 10 * len(measured)), f"keeping {shots:,} shots")
-    widest = max(map(len, exact.clusters(maps)))
-    narrow = MAX_UNFOLDED_QUBITS if maps.has_resets else exact.MAX_DENSITY_QUBITS
-    if widest <= narrow and len(measured) <= limits.MAX_STATE_QUBITS:
-        weights = distribution(maps, measured, errors, evolver)
-        return to_bits(rng.choice(len(weights), shots, p=weights), len(measured))
-    try:
-        rows, counts = wide.bits(maps, measured, errors).sample(shots, rng)
-        return rows[rng.permutation(np.repeat(np.arange(len(counts)), counts))]
-    except NotConvergedError as error:
-        if len(maps.qubits) > trajectories.MAX_QUBITS:
-            raise TudError(
-                f"{len(maps.qubits)} qubits are too many to simulate by trajectories (the limit is "
-                f"{trajectories.MAX_QUBITS}). {error}. A report predicts the fidelity"
-            ) from None
-    bits = trajectories.sample(maps, measured, shots, int(rng.integers(2**31)))
-    return bits ^ (rng.random(bits.shape) < errors[np.arange(len(measured)), bits])
 
 
 def _split(circuit: cirq.AbstractCircuit) -> tuple[Sequence[cirq.Moment], list[cirq.Operation]]:
@@ -154,18 +122,7 @@ def measured_maps(circuit: cirq.AbstractCircuit, profile: Profile) -> tuple[Maps
 
 
 def readout_errors(measured: Sequence[cirq.Qid], profile: Profile | None) -> np.ndarray:
-    """By qubit and true value. A noise model of the user's brings its own."""
+    """Each qubit's P(1|0) and P(0|1). They are 0 under a user's noise model, which has its own."""
     if profile is None or profile.noise_model is not None:
         return np.zeros((len(measured), 2))
     return np.array([profile.qubit(qubit).readout for qubit in measured])
-
-
-def distribution(
-    maps: Maps, measured: Sequence[int], errors: np.ndarray, evolver: exact.Evolver
-) -> np.ndarray:
-    """The probabilities of the bits as they are read, by their big-endian value."""
-    weights = evolver.probabilities(maps, measured)
-    for up, down in errors:
-        weights = weights.reshape(2, -1).T @ np.array([[1 - up, up], [down, 1 - down]])
-    weights = np.maximum(weights.ravel(), 0)
-    return weights / weights.sum()

@@ -26,13 +26,8 @@ def is_available() -> bool:
     return True
 
 
-def seconds_per_shot(qubits: int, two_qubit_gates: int) -> float:
-    """A rough figure for one core, good enough to tell seconds from days."""
-    return (two_qubit_gates + qubits) * (4e-6 + 2**qubits * 4e-9)
-
-
 def sample(maps: Maps, measured: Sequence[int], shots: int, seed: int) -> np.ndarray:
-    """One row of bits a shot, before readout error.
+    """For each shot, a row with the bit of each measured wire, before readout error.
 
     Raises:
         TudError: If qsim is not installed, or the state would not fit in memory.

@@ -7,10 +7,11 @@ import pytest
 import cirq_tud as tud
 from cirq_tud.methods.trotter.reference import reference
 from cirq_tud.simulation import exact, noise_model, sampler
+from cirq_tud.simulation.backends import Backends
 from cirq_tud.simulation.bits import Bits
+from cirq_tud.simulation.folded import FoldedEvolver
 from cirq_tud.simulation.networks import chain, dense, transfer
 from cirq_tud.simulation.networks.network import Network, Node
-from cirq_tud.simulation.wide import WideEvolver
 from tests.helpers import line, random_kraus, random_unitary
 from tests.methods.trotter.models import EXPECTED, ising, model, quick_run, worst
 
@@ -35,8 +36,32 @@ def test_folding_the_ancillas_changes_nothing(profile):
     circuit = program.circuits[0]
     maps, measured = sampler.measured_maps(circuit, program.profile)
     errors = sampler.readout_errors(program.compiled[0].measured, program.profile)
-    plain = sampler.distribution(maps, measured, errors, exact.Evolver())
-    assert np.abs(WideEvolver().bits(maps, measured, errors).probabilities() - plain).max() < 1e-9
+    plain = exact.Evolver().distribution(maps, measured, errors)
+    assert np.abs(FoldedEvolver().bits(maps, measured, errors).probabilities() - plain).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("clusters", "resets", "longest", "is_whole"),
+    [
+        ([7], False, None, True),
+        ([13], False, None, False),
+        ([6, 6, 6], True, None, True),
+        ([7], True, None, False),
+        ([6, 6], False, 1, True),
+        ([7], False, 1, False),
+        ([5, 5, 5], False, 1, False),
+        ([1] * 23, False, None, False),
+    ],
+)
+def test_which_simulator_runs_a_circuit(clusters, resets, longest, is_whole):
+    qubits = line(sum(clusters))
+    cuts = set(np.cumsum(clusters))
+    gates = [cirq.CZ(*qubits[n - 1 : n + 1]) for n in range(1, len(qubits)) if n not in cuts]
+    circuit = cirq.Circuit(gates, [cirq.reset(qubits[0])] * resets)
+    maps = noise_model.model_maps(circuit.moments, qubits, cirq.NO_NOISE)
+    errors = np.zeros((len(qubits), 2))
+    found = Backends().distribution(maps, range(len(qubits)), errors, longest=longest)
+    assert isinstance(found, np.ndarray if is_whole else Bits)
 
 
 def test_the_chain_gives_what_the_dense_state_does():
@@ -98,7 +123,7 @@ def test_twelve_spins_are_simulated_exactly():
     maps = noise_model.circuit_maps(program.compiled[0].native, program.profile)
     measured = list(program.compiled[0].native.measured)
     assert len(maps.qubits) > 12
-    assert WideEvolver().bits(maps, measured, np.zeros((12, 2))).is_exact
+    assert FoldedEvolver().bits(maps, measured, np.zeros((12, 2))).is_exact
 
 
 def test_the_reference_of_forty_spins():

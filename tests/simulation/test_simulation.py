@@ -12,6 +12,7 @@ from cirq_google.engine import virtual_engine_factory as factory
 
 import cirq_tud as tud
 from cirq_tud.simulation import exact
+from cirq_tud.simulation.networks import chain
 from tests.helpers import PROFILES, line, processor
 
 
@@ -101,13 +102,16 @@ def test_counts_agree_with_the_virtual_engine(profile):
     assert scipy.stats.chisquare(ours, 200_000 * without_readout_error).pvalue < 1e-6
 
 
-def test_trajectories_agree_with_the_density_matrix(monkeypatch):
-    pytest.importorskip("qsimcirq")
+@pytest.mark.parametrize("simulator", ["chain", "trajectories"])
+def test_wide_simulators_agree_with_the_density_matrix(simulator, monkeypatch):
     circuit = lowered("weber_sqrt_iswap", 3, 8)
     circuit.append(cirq.Moment(cirq.measure(*sorted(circuit.all_qubits())[::-1], key="m")))
     sampler = tud.NoisySampler("weber_sqrt_iswap", seed=3)
     exactly = histogram(sampler.run(circuit, repetitions=200_000), 8)
     monkeypatch.setattr(exact, "MAX_DENSITY_QUBITS", 1)
+    if simulator == "trajectories":
+        pytest.importorskip("qsimcirq")
+        monkeypatch.setattr(chain, "MAX_ERROR", -1)
     assert_same_distribution(exactly, histogram(sampler.run(circuit, repetitions=30_000), 8))
 
 

@@ -31,9 +31,9 @@ MAX_ERROR = 1e-2
 
 _GOAL = 5e-4  # The truncation error at which growing stops.
 _BONDS = (12, 20, 32, 48, 72, 108, 160)
-# The longest word that matters is scaled down by this much, and no letter by more than that.
+# The factor on the longest word that matters, and the smallest factor on any one letter.
 _LONGEST_WORD_WEIGHT, _LEAST_LETTER_WEIGHT = 0.01, 0.4
-_LEAST_WEIGHT = 1e-11  # Of a squared singular value, beside the largest.
+_LEAST_WEIGHT = 1e-11  # A squared singular value below this share of the largest is dropped.
 # Σ (matrix size)³ over the splits of one pass. This much takes about half a minute.
 _MAX_WORK = 3e10
 
@@ -47,7 +47,9 @@ class ChainState:
     """The kept wires' state, as tensors of (left bond, Pauli letter, right bond).
 
     Attributes:
-        coarser: The same at the bond dimension before, if anything was cut at this one.
+        tensors: One for each wire, in the order of the chain.
+        wires: The wire of each tensor.
+        coarser: The state at the previous bond dimension, if anything was cut at this one.
     """
 
     tensors: list[np.ndarray]
@@ -74,7 +76,7 @@ class ChainState:
         return [self.wires[place] for place in places], tensors
 
     def contracted(self, effects: Mapping[int, np.ndarray]) -> np.ndarray:
-        """As `DenseState.contracted`."""
+        """Applies each effect to its wire and traces out the rest, as in `DenseState`."""
         wires, tensors = self.line(effects)
         product = np.ones((1, 1))
         for tensor in tensors:
@@ -83,7 +85,7 @@ class ChainState:
         return product.transpose([wires.index(wire) for wire in effects])
 
     def error_of(self, effects: Mapping[int, np.ndarray]) -> float:
-        """How far `contracted` has moved since the bond dimension before."""
+        """How far `contracted(effects)` has moved since the previous bond dimension."""
         if self.coarser is None:
             return 0.0
         change = np.abs(self.contracted(effects) - self.coarser.contracted(effects)).max()
@@ -91,7 +93,7 @@ class ChainState:
 
     @functools.cached_property
     def truncation_error(self) -> float:
-        """The largest change in a short word since the bond dimension before."""
+        """The largest change in a word on two neighbours since the previous bond dimension."""
         groups = [self.wires[n : n + 2] for n in range(max(len(self.wires) - 1, 1))]
         return max(self.error_of(dict.fromkeys(group, np.eye(4))) for group in groups)
 
@@ -113,7 +115,8 @@ def contract(network: Network, longest: int) -> ChainState:
     """The state at the least bond dimension that converges.
 
     Args:
-        longest: The most letters in any word that will be asked of it.
+        network: What to contract.
+        longest: The most letters in any Pauli word whose value will be asked for.
 
     Raises:
         NotConvergedError: If it is still changing by more than `MAX_ERROR` at the largest bond
@@ -128,7 +131,14 @@ def contract_in_legs(
     kept: Collection[int],
     longest: int,
 ) -> list[ChainState]:
-    """As `contract`, for the state after each of several legs of nodes."""
+    """The state after each of several legs of one evolution. It raises as `contract` does.
+
+    Args:
+        starts: Each wire's initial state.
+        legs: The nodes of each leg, in order.
+        kept: The wires whose state is wanted.
+        longest: The most letters in any Pauli word whose value will be asked for.
+    """
     if len(legs) == 1:
         return [contract(Network.of(starts, legs[0], kept), longest)]
     # A map on one wire that opens a later leg has no start to go into, so it stays a node.
@@ -137,7 +147,7 @@ def contract_in_legs(
 
 
 def _converged(legs: Sequence[Network], longest: int) -> list[ChainState]:
-    """Step 3."""
+    """The state after each leg, at a bond dimension that is raised until they converge."""
     ranks = _ranks(legs)
     letter_weight = max(_LEAST_LETTER_WEIGHT, _LONGEST_WORD_WEIGHT ** (1 / max(longest, 1)))
     orders = [_in_sweeps(leg.nodes, ranks) for leg in legs]
@@ -164,7 +174,7 @@ def _converged(legs: Sequence[Network], longest: int) -> list[ChainState]:
 
 
 def _ranks(legs: Sequence[Network]) -> dict[int, int]:
-    """Step 1."""
+    """Each wire's position in the chain, chosen to keep wires that share a node close."""
     graph = nx.empty_graph(sorted(legs[0].kept))
     for node in (node for leg in legs for node in leg.nodes):
         nx.add_path(graph, node.wires)
@@ -172,7 +182,7 @@ def _ranks(legs: Sequence[Network]) -> dict[int, int]:
 
 
 def _in_sweeps(nodes: Sequence[Node], ranks: Mapping[int, int]) -> list[Node]:
-    """Each layer as early as it can run, alternately from the left and from the right."""
+    """The nodes sorted into layers, which run alternately from the left and from the right."""
     reached: dict[int, int] = {}
     keys = {}
     for node in nodes:
@@ -183,7 +193,7 @@ def _in_sweeps(nodes: Sequence[Node], ranks: Mapping[int, int]) -> list[Node]:
 
 
 class _Chain:
-    """The tensors on either side of the centre are isometries that point toward it."""
+    """A state being evolved, in mixed canonical form: all tensors but the centre are isometries."""
 
     def __init__(
         self, network: Network, ranks: Mapping[int, int], bond: int, letter_weight: float
@@ -235,7 +245,7 @@ class _Chain:
             self._tensors[-1], self._centre = self._tensors[-1] @ traced, place - 1
 
     def _apply(self, node: Node) -> None:
-        """Far wires are brought beside the first by exchanges, and taken back afterwards."""
+        """Applies a node. Far wires are swapped next to its first wire, and back afterwards."""
         places = sorted(self._wires.index(wire) for wire in node.wires)
         first, count = places[0], len(places)
         exchanges = [
@@ -269,7 +279,7 @@ class _Chain:
         return joined
 
     def _split(self, joined: np.ndarray, first: int, count: int, rightwards: bool) -> None:
-        """Leaves the centre on the last of these places if `rightwards`, or else on the first."""
+        """Splits into `count` tensors, with the centre on the last if `rightwards`, else first."""
         joined = joined / np.linalg.norm(joined)
         if rightwards:
             for place in range(first, first + count - 1):

@@ -33,7 +33,7 @@ class DenseState:
 
 
 def narrow_order(network: Network) -> tuple[list[Node], int]:
-    """An order that starts each wire as late as it can, and the most wires that are then alive."""
+    """The nodes in an order that starts each wire late, and the most wires then held at once."""
     waiting: dict[int, collections.deque[Node]] = collections.defaultdict(collections.deque)
     for node in network.nodes:
         for wire in node.wires:
@@ -66,6 +66,7 @@ def narrow_order(network: Network) -> tuple[list[Node], int]:
 
 
 def contract(network: Network, order: Sequence[Node]) -> DenseState:
+    """The kept wires' exact state, from applying the nodes in the order of `narrow_order`."""
     last_nodes = network.last_nodes()
     state, wires = np.ones(1), list[int]()
 

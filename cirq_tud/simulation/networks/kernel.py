@@ -30,7 +30,7 @@ def _multiply(left: np.ndarray, right: np.ndarray, scratch: np.ndarray, size: in
 
 @jit.compiled(fastmath=True)
 def sweep(state: np.ndarray, matrix: np.ndarray, a: int, b: int, levels: tuple[int, ...]) -> None:
-    """Applies the matrix to the qubits whose strides are a and b."""
+    """Applies the matrix in place to the two qubits whose strides in `state` are a and b."""
     width = len(levels)  # A tuple's length is a constant to the compiler, which unrolls by it.
     size = width * width
     columns = matrix.T.copy()
@@ -65,18 +65,19 @@ def evolve(
     """Runs the rows (a, b, index), and leaves each qubit's last one-qubit map in `pending`.
 
     A row is doubles[index] on qubits a and b, singles[index] if a is b, or waits[index, q] on each
-    qubit q if a is `EVERY_QUBIT`. `pending` starts as identities.
+    qubit q if a is `EVERY_QUBIT`. `pending` starts as identities. Only the length of `levels`
+    counts: the numbers that a qubit has in `state`.
     """
     width, qubits = len(levels), len(pending)
     size = width * width
     partner = np.full(qubits, -1)
     runs = np.zeros((qubits, size, size), state.dtype)  # Kept with the pair's first qubit.
     both, scratch = np.zeros((size, size), state.dtype), np.zeros((size, size), state.dtype)
-    for step in range(len(rows) + qubits):
-        if step >= len(rows):
-            a, b, index = step - len(rows), step - len(rows), -1
+    for position in range(len(rows) + qubits):
+        if position >= len(rows):
+            a, b, index = position - len(rows), position - len(rows), -1
         else:
-            a, b, index = rows[step, 0], rows[step, 1], rows[step, 2]
+            a, b, index = rows[position, 0], rows[position, 1], rows[position, 2]
         if a == EVERY_QUBIT:
             for qubit in range(qubits):
                 _multiply(waits[index, qubit], pending[qubit], scratch, width)

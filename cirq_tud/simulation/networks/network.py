@@ -25,7 +25,8 @@ class Network:
     """Wires that start in product states and go through maps. A reset qubit is a new wire.
 
     Attributes:
-        nodes: In order.
+        starts: Each wire's initial state, in the Pauli basis.
+        nodes: The maps, in the order in which they act.
         kept: The wires that are wanted in the end. Each other is traced out after its last node.
     """
 
@@ -41,13 +42,16 @@ class Network:
 
         An ancilla that meets one or two wires between its start and its end becomes part of a map
         on those. That is why the cost of simulating goes by the spins, and not by the qubits.
+
+        Args:
+            starts, nodes, kept: As the attributes, before any merging.
         """
         own_starts = dict(starts)
         lines: dict[int, list[Node]] = collections.defaultdict(list)
         for node in merged(nodes, own_starts):
             for wire in node.wires:
                 lines[wire].append(node)
-        # From the first to end, so that an ancilla's own ancilla goes before it.
+        # Wires that end first are folded first, so an ancilla's ancilla goes before it does.
         for wire in sorted(
             set(lines).difference(kept), key=lambda w: (lines[w][-1].time, len(lines[w]))
         ):
@@ -56,7 +60,7 @@ class Network:
         return cls(own_starts, merged(left, own_starts), frozenset(kept))
 
     def last_nodes(self) -> dict[int, Node]:
-        """For each wire that is traced out, the node after which it is."""
+        """The last node on each wire that is not kept. The wire is traced out after it."""
         return {w: node for node in self.nodes for w in node.wires if w not in self.kept}
 
 
@@ -64,7 +68,8 @@ def merged(nodes: Iterable[Node], starts: dict[int, np.ndarray] | None = None) -
     """Multiplies each node into the one before it, if that has all its wires.
 
     Args:
-        starts: If given, they take in the one-wire nodes that have none before them.
+        nodes: In the order in which they act.
+        starts: If given, one-wire nodes at the start of a wire are multiplied into these states.
     """
     result: list[Node] = []
     latest: dict[int, Node] = {}

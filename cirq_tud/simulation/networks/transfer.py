@@ -10,9 +10,11 @@ import numpy as np
 from cirq_tud.problem.paulis import MATRICES
 
 ZERO = np.array([1.0, 0, 0, 1])
-"""The state |0>."""
+"""The state |0>, as Tr(P ρ) for P = I, X, Y, Z."""
 TRACE = np.array([1.0, 0, 0, 0])
-"""What takes the trace of a qubit."""
+"""The row vector that traces out a qubit."""
+PROJECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+"""The two rows that give a qubit's probabilities of 0 and 1."""
 
 
 @functools.cache
@@ -24,21 +26,21 @@ def pauli_basis(size: int) -> np.ndarray:
 
 
 def of_kraus(kraus: np.ndarray) -> np.ndarray:
-    """Of each set of Kraus operators on axis −3."""
+    """The transfer matrix of each set of Kraus operators. Axis −3 runs over a set's members."""
     size = kraus.shape[-1]
     outer = np.einsum("...kij,...kab->...iajb", kraus, kraus.conj())
     return of_superoperator(outer.reshape(*kraus.shape[:-3], size**2, size**2))
 
 
 def of_superoperator(superoperator: np.ndarray) -> np.ndarray:
-    """Of a matrix that acts on the stacked rows of ρ."""
+    """The transfer matrix of a superoperator that acts on the stacked rows of ρ."""
     size = round(superoperator.shape[-1] ** 0.5)
     paulis = pauli_basis(size).reshape(size**2, -1)
     return np.ascontiguousarray((paulis.conj() @ superoperator @ paulis.T).real / size)
 
 
 def state_of(rho: np.ndarray) -> np.ndarray:
-    """Tr(P ρ) for every word, with one axis a qubit."""
+    """Tr(P ρ) for every Pauli word P, with one axis for each qubit."""
     width = len(rho).bit_length() - 1
     order = [axis for qubit in range(width) for axis in (qubit, width + qubit)]
     tensor = rho.reshape((2,) * 2 * width).transpose(order)
@@ -48,7 +50,7 @@ def state_of(rho: np.ndarray) -> np.ndarray:
 
 
 def applied(matrix: np.ndarray, axes: Sequence[int], state: np.ndarray) -> np.ndarray:
-    """The state after the map on these of its axes."""
+    """The state after the transfer matrix has acted on the qubits at these axes."""
     count = len(axes)
     moved = np.tensordot(matrix.reshape((4,) * 2 * count), state, (range(count, 2 * count), axes))
     return np.moveaxis(moved, range(count), axes)

@@ -1,4 +1,4 @@
-"""Circuits with resets, or on many qubits, simulated as networks of their spins."""
+"""Circuits with resets, or on many qubits, as networks of spins with the ancillas folded away."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from cirq_tud.simulation.networks.chain import ChainState
 from cirq_tud.simulation.networks.dense import DenseState
 from cirq_tud.simulation.networks.kernel import EVERY_QUBIT
 from cirq_tud.simulation.networks.network import Network, Node
-from cirq_tud.simulation.networks.transfer import ZERO
+from cirq_tud.simulation.networks.transfer import PROJECTORS, ZERO
 from cirq_tud.simulation.noise_model import Maps
 
-_PROJECTORS = np.array([[1, 0, 0, 1], [1, 0, 0, -1]]) / 2
+_IDENTITY = np.eye(4)
 
 
-class WideEvolver:
-    """Gives the distribution of measured bits, and remembers the last few states.
+class FoldedEvolver:
+    """Gives the distribution of measured bits, and remembers the last state.
 
     Circuits that differ only after their last two-qubit gate are then evolved once.
     """
@@ -34,20 +34,10 @@ class WideEvolver:
         maps: Maps,
         measured: Sequence[int],
         errors: np.ndarray,
-        *,
         kept: Collection[int] = (),
         longest: int | None = None,
     ) -> Bits:
-        """The bits as they are read.
-
-        Args:
-            errors: For each measured qubit, the probabilities of reading 0 as 1 and 1 as 0.
-            kept: Further qubits that circuits with the same gates will measure.
-            longest: The most bits in any parity that matters. By default, all.
-
-        Raises:
-            NotConvergedError: If the spins are too many to hold, and too entangled for a chain.
-        """
+        """The bits as they are read. The arguments are as in `Backends.distribution`."""
         wanted = {*measured, *kept}
         starts, nodes, wires, pending = _unrolled(maps)
         digest = hashlib.blake2b(repr((sorted(wires[q] for q in wanted), longest)).encode())
@@ -59,7 +49,7 @@ class WideEvolver:
             remembered = self._remembered = digest.digest(), _state(network, longest or len(wanted))
         confusions = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in errors]
         effects = {
-            wires[qubit]: confusion @ _PROJECTORS @ pending[qubit]
+            wires[qubit]: confusion @ PROJECTORS @ pending[qubit]
             for qubit, confusion in zip(measured, confusions, strict=True)
         }
         return Bits(remembered[1], effects)
@@ -74,7 +64,12 @@ def _state(network: Network, longest: int) -> DenseState | ChainState:
 
 
 def _unrolled(maps: Maps) -> tuple[dict[int, np.ndarray], list[Node], list[int], np.ndarray]:
-    """The wires' starts and the nodes; and by qubit, its last wire and what follows its nodes."""
+    """The circuit as a network, in which a qubit continues as a new wire after each reset.
+
+    Returns:
+        Each wire's initial state; the nodes; each qubit's last wire; and the one-qubit map that
+        follows each qubit's last node.
+    """
     count, singles, doubles = len(maps.qubits), maps.singles, maps.doubles
     if not maps.mixed:
         singles, doubles = (transfer.of_kraus(table[:, None]) for table in (singles, doubles))
@@ -94,6 +89,3 @@ def _unrolled(maps: Maps) -> tuple[dict[int, np.ndarray], list[Node], list[int],
         else:
             pending[a] = singles[index] @ pending[a]
     return starts, nodes, wires, pending
-
-
-_IDENTITY = np.eye(4)
