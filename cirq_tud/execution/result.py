@@ -17,22 +17,26 @@ from cirq_tud.hardware.native_gates import NATIVE_GATES
 
 SCHEMA = 1
 
-
 # A row whose largest number is outside these limits is written with a power of ten. Without an
 # error bar to ask for more, a row has four decimals, which run out sooner.
 _LEAST_PLAIN, _LEAST_PLAIN_UNSAMPLED, _GREATEST_PLAIN = 1e-6, 1e-4, 1e6
-# The bound allows far more than this share of itself for rounding, so a smaller value is a zero.
-_DUST = 1e-6
+# A value below this share of its error bound is a zero with rounding error, and sets no exponent.
+_ZERO_SHARE = 1e-6
+_MOST_DECIMALS, _DECIMALS_WITHOUT_ERROR = 12, 6
+_HEADER = (
+    *("observable", "exact", "ideal", "noisy"),
+    *("estimate ± error", "systematic", "its bias", "bound on ideal"),
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """One observable. A number is None where it is out of reach.
+    """One observable's values. A field is None where the system is too large to compute it.
 
     Attributes:
-        exact: By linear algebra.
-        ideal: From the lowered circuits, with no noise and infinite shots.
-        noisy: The same under the profile's noise, unmitigated.
+        exact: The true value, by linear algebra.
+        ideal: The value of the lowered circuits, with no noise and infinite shots.
+        noisy: Their value under the profile's noise, at infinite shots and unmitigated.
         value: The sampled, mitigated estimate.
         stderr: Its standard error, from the shots and the twirls. It holds no bias.
         bound: The most that `ideal` can differ from `exact`.
@@ -55,12 +59,14 @@ class ShotPlan:
     """The shots that bring every standard error down to `precision`.
 
     Attributes:
+        precision: The standard error that was asked for.
+        shots: The total over all jobs.
         seconds: Processor time, with the loading of each job and without any queue.
         bias: The worst observable's distance from exact at infinite shots.
         simulated: Whether simulation gave these figures. If not, they are predictions from the
             calibration, and rough.
-        systematic: The largest that the run is expected to report. Unlike `bias`, it allows for a
-            device that has drifted.
+        systematic: The largest systematic error that the run is expected to report. Unlike `bias`,
+            it allows for a device that has drifted.
     """
 
     precision: float
@@ -72,6 +78,7 @@ class ShotPlan:
 
     @property
     def reachable(self) -> bool:
+        """Whether neither the bias nor the systematic error is larger than the precision."""
         return max(self.bias, self.systematic) <= self.precision
 
     def __str__(self) -> str:
@@ -95,7 +102,14 @@ class Result:
     """What `Program.run` gives. `result["X"]` is that observable's estimate.
 
     Attributes:
-        source: Where the shots came from, or "prediction" if nowhere.
+        observables: Each observable's `Estimate`, by name.
+        shots: The total over all jobs, discarded ones included.
+        seed: The built-in simulator's seed, with which the run can be repeated.
+        source: Where the shots came from, or "prediction" if none were taken.
+        mitigation: The names of the mitigations that were applied.
+        notes: What was chosen, repaired or dropped, and what limits the values.
+        plan: The shot plan, if the run was asked for a precision.
+        method, profile, gate: The names of the program's method, processor and two-qubit gate.
         resources: The counts of the program's circuits, before any folding for extrapolation.
         warnings: Why the processor would refuse the circuits, or drown them in noise.
     """
@@ -121,7 +135,7 @@ class Result:
 
     @classmethod
     def of(cls, program: BareProgram, *, notes: Sequence[str], **fields: Any) -> Result:
-        """With the fields that come from the program, and its notes before these."""
+        """A result of `program`, with these `fields`, and these `notes` after the program's."""
         return cls(
             method=program.method,
             profile=program.profile.name,
@@ -136,6 +150,7 @@ class Result:
         return self.observables[name]
 
     def to_dict(self) -> dict[str, Any]:
+        """Every field but the counts, as plain data."""
         return {
             "schema": SCHEMA,
             "method": self.method,
@@ -156,6 +171,7 @@ class Result:
         }
 
     def to_json(self) -> str:
+        """`to_dict` as JSON, as `cirq-tud run --json` prints it."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def __repr__(self) -> str:
@@ -189,22 +205,35 @@ class Result:
             "duration": f"{text_tables.figure(size.duration_us, 3)} µs",
             "predicted fidelity": text_tables.figure(size.predicted_fidelity, 3),
         }
-        return [
-            [
-                [
-                    "observable",
-                    "exact",
-                    "ideal",
-                    "noisy",
-                    "estimate ± error",
-                    "systematic",
-                    "its bias",
-                    "bound on ideal",
-                ],
-                *(_row(name, estimate) for name, estimate in self.observables.items()),
-            ],
-            [list(resources), list(resources.values())],
-        ]
+        rows = [_row(name, estimate) for name, estimate in self.observables.items()]
+        return [[_HEADER, *rows], [list(resources), list(resources.values())]]
+
+
+def rounded_to_error(estimate: Estimate) -> tuple[str, str]:
+    """The texts "value ± stderr" and "systematic", to two digits of the larger of those errors.
+
+    An error that is not 0 is never rounded to 0.
+    """
+    exponent = _exponent(estimate)
+    larger = max(estimate.stderr or 0, estimate.systematic or 0)
+    decimals = _decimals(larger, exponent) if larger else _DECIMALS_WITHOUT_ERROR
+    stderr, systematic = (
+        _fixed(error and max(error, 10.0 ** (exponent - decimals)), decimals, exponent)
+        for error in (estimate.stderr, estimate.systematic)
+    )
+    value = _fixed(estimate.value, decimals, exponent)
+    return value if estimate.value is None else f"{value} ± {stderr}", systematic
+
+
+def _decimals(error: float, exponent: int) -> int:
+    """The decimals that show two digits of this error, in units of 10^exponent."""
+    return min(max(1 + exponent - math.floor(math.log10(error)), 0), _MOST_DECIMALS)
+
+
+def _fixed(value: float | None, decimals: int, exponent: int) -> str:
+    if value is None:
+        return text_tables.MISSING
+    return f"{value / 10.0**exponent:z.{decimals}f}" + (f"e{exponent:+03d}" if exponent else "")
 
 
 def _exponent(estimate: Estimate) -> int:
@@ -212,7 +241,7 @@ def _exponent(estimate: Estimate) -> int:
     numbers = estimate.exact, estimate.ideal, estimate.noisy, estimate.value, estimate.stderr
     size = max((abs(number) for number in numbers if number is not None), default=0.0)
     least = _LEAST_PLAIN if estimate.stderr else _LEAST_PLAIN_UNSAMPLED
-    is_zero = not estimate.stderr and size <= _DUST * (estimate.bound or 0)
+    is_zero = not estimate.stderr and size <= _ZERO_SHARE * (estimate.bound or 0)
     if is_zero or not size or least <= size < _GREATEST_PLAIN:
         return 0
     return math.floor(math.log10(size))
@@ -220,27 +249,11 @@ def _exponent(estimate: Estimate) -> int:
 
 def _row(name: str, estimate: Estimate) -> list[str]:
     exponent = _exponent(estimate)
-    unit, suffix = 10.0**exponent, f"e{exponent:+03d}" if exponent else ""
     # A level that is never seen has next to no standard error, which earns it no more digits.
-    finest = max(estimate.stderr or unit, (estimate.systematic or 0) / 100)
-    decimals = min(12, max(4, 1 - math.floor(math.log10(finest / unit))))
-
-    def fixed(value: float | None, places: int = decimals) -> str:
-        return text_tables.MISSING if value is None else f"{value / unit:z.{places}f}{suffix}"
-
-    # Two digits of the larger error are all that the estimate is good for.
-    error = max(estimate.stderr or 0, estimate.systematic or 0) or unit
-    earned = min(max(1 - math.floor(math.log10(error / unit)), 0), 12)
-
-    def rounded_up(error: float | None) -> str:
-        last_digit = unit * 10.0**-earned
-        return fixed(error and max(error, last_digit), earned)
-
-    sampled = fixed(None)
-    if estimate.value is not None:
-        sampled = f"{fixed(estimate.value, earned)} ± {rounded_up(estimate.stderr)}"
-    known = map(fixed, (estimate.exact, estimate.ideal, estimate.noisy))
+    finest = max(estimate.stderr or 10.0**exponent, (estimate.systematic or 0) / 100)
+    decimals = max(4, _decimals(finest, exponent))
     mitigated, exact = estimate.mitigated, estimate.exact
     bias = None if mitigated is None or exact is None else mitigated - exact
-    errors = rounded_up(estimate.systematic), fixed(bias), text_tables.figure(estimate.bound)
-    return [name, *known, sampled, *errors]
+    known = (_fixed(value, decimals, exponent) for value in (exact, estimate.ideal, estimate.noisy))
+    errors = _fixed(bias, decimals, exponent), text_tables.figure(estimate.bound)
+    return [name, *known, *rounded_to_error(estimate), *errors]
