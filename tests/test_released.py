@@ -231,4 +231,16 @@ def test_the_released_manual_runs(
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, "utf-8")
         else:
             for command in re.findall(r"^\$ cirq-tud (.*)", code, re.M):
-                _printed(*shlex.split(command))
+                if not _runs_today(command, today):
+                    _printed(*shlex.split(command))
+
+
+def _runs_today(command: str, page: str) -> bool:
+    """Whether test_docs.py runs this command on the same example, and no later one needs it."""
+    problem = Path(shlex.split(command)[:2][-1])
+    return (
+        f"$ cirq-tud {command}\n" in page
+        and not command.startswith("compile")
+        and problem.parent.name == "examples"
+        and (ROOT / problem).read_bytes() == (RELEASED / problem).read_bytes()
+    )

@@ -11,8 +11,6 @@ from cirq_tud._util import limits
 from cirq_tud._util import progress as bar
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.api import arguments
-from cirq_tud.api.program import require_problem
-from cirq_tud.api.settings import options_from
 from cirq_tud.auto import method_choice, pricing, step_choice
 from cirq_tud.compiler import compilation
 from cirq_tud.errors import TudError, contained, positive_number, whole_number
@@ -48,13 +46,14 @@ def compare(
 
     Args:
         problem: What to compile.
-        methods: One that does not apply is listed with its reason. Left out, all of them; but a
-            problem too large for that is pruned, and the methods that take longest are only priced.
+        methods: One name or several. A method that does not apply is listed with its reason. Left
+            out, all are compared; a problem too large for that is pruned, and the slowest methods
+            get only an estimate of their gates.
         profiles: One processor or several.
         precision: The standard error for which to give shots and processor time.
-        beta: The failure probability for which to give repetitions.
-        title: For the HTML page.
-        seed: For lowering.
+        beta: The failure probability for which to give the attempts, a row's `repetitions`.
+        title: The heading of the HTML page.
+        seed: For the random searches in lowering.
         progress: Whether to draw a bar. Left out, a long comparison does on a terminal or in a
             notebook.
         settings: Those of `compile`, such as `epsilon`. If that is "auto", each row has its own,
@@ -66,8 +65,8 @@ def compare(
     Raises:
         TudError: If a setting is not valid, or no method applies.
     """
-    require_problem(problem)
-    options, seed = options_from(settings), whole_number(seed, "seed")
+    arguments.require_problem(problem)
+    options, seed = arguments.options_from(settings), whole_number(seed, "seed")
     precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
     chosen = arguments.method_list("all" if methods is None else methods)
     rows: dict[tuple[str, str], Row] = {}
@@ -77,7 +76,7 @@ def compare(
         for profile in arguments.profile_list(profiles):
             own, skipped = options, dict[str, str]()
             if methods is None:
-                own, skipped = _within_reach(problem, chosen, profile, options)
+                own, skipped = _within_budget(problem, chosen, profile, options)
             refusals += [Refusal(method, profile.name, why) for method, why in skipped.items()]
             # Local steps prune nothing, and their notes should not blame the user for asking.
             columns += [
@@ -102,10 +101,10 @@ def compare(
     return Report(list(rows.values()), refusals, precision, beta, title)
 
 
-def _within_reach(
+def _within_budget(
     problem: Problem, methods: list[str], profile: Profile, options: Options
 ) -> tuple[Options, dict[str, str]]:
-    """The settings for a report on every method, and those methods that it leaves out, with why."""
+    """The options that keep a report on every method quick, and why each skipped method is."""
     prices = _prices(problem, methods, profile, options)
     too_much = "sz-nagy" not in prices or sum(price.work for price in prices.values()) > _MAX_WORK
     if too_much and options.prune is None and problem.num_qubits <= limits.MAX_DENSE_QUBITS:
@@ -113,8 +112,8 @@ def _within_reach(
         prices = _prices(problem, methods, profile, options)
     has_steps = any(METHODS[method].is_local for method in prices)
     is_lindbladian = isinstance(problem.channel.form, Lindbladian)
-    is_hasty = has_steps and is_lindbladian and problem.num_qubits > _MAX_SPINS_IN_FULL
-    most = _MAX_WORK_BESIDE_STEPS if is_hasty else _MAX_WORK
+    only_steps_matter = has_steps and is_lindbladian and problem.num_qubits > _MAX_SPINS_IN_FULL
+    most = _MAX_WORK_BESIDE_STEPS if only_steps_matter else _MAX_WORK
     work, skipped = 0.0, {}
     for method, price in sorted(prices.items(), key=lambda item: item[1].work):
         if work and work + price.work > most:
@@ -129,7 +128,7 @@ def _within_reach(
 def _prices(
     problem: Problem, methods: list[str], profile: Profile, options: Options
 ) -> dict[str, pricing.Price]:
-    """Of the methods that apply. Compiling the others will say why they do not."""
+    """The estimated cost of each method that applies. Compiling the others says why they fail."""
     prices = {}
     for method in bar.track(methods, "pricing"):
         with contextlib.suppress(TudError), contained("pricing"):

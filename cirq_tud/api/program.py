@@ -1,4 +1,4 @@
-"""`compile`, and the `Program` that it gives."""
+"""`compile` and `load_program`, and the `Program` that they give."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.api import arguments
 from cirq_tud.api.formats import program_folder, qasm
 from cirq_tud.auto import method_choice
-from cirq_tud.errors import HardwareWarning, TudError, brief, located, positive_number, whole_number
+from cirq_tud.errors import HardwareWarning, TudError, brief, positive_number, whole_number
 from cirq_tud.execution import exports, runs, simulated_source
 from cirq_tud.execution.prediction import run_error, shot_plans
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.execution.result import Result, ShotPlan
-from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.methods.options import DEFAULT_SHOTS, Options
+from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike, load_profile
+from cirq_tud.methods.options import DEFAULT_SHOTS
 from cirq_tud.problem.problems import Problem
 from cirq_tud.studies.reports.report import Report
 from cirq_tud.studies.reports.rows import row_of
@@ -33,7 +33,7 @@ class Program(Executable):
     Get one from `compile` or `load_program`.
 
     Attributes:
-        method: The method that was used; never "auto".
+        method: The name of the method that was used; never "auto".
         profile: The processor that it was compiled for.
         bounds: By observable, the most that the noiseless value can differ from the exact one.
         notes: What was chosen, repaired or dropped, and why.
@@ -68,14 +68,14 @@ class Program(Executable):
         """Samples the circuits and estimates each observable.
 
         Args:
-            shots: In all, spread over the circuits. 100,000 unless `precision` is given.
+            shots: The total over all circuits. 100,000 unless `precision` is given.
             precision: In place of shots, the standard error to reach.
-            seed: For the built-in simulator. Left out, one is drawn and recorded in the result.
+            seed: Fixes the built-in simulator's shots. Left out, one is drawn and recorded.
             sampler: Any `cirq.Sampler`, in place of the built-in simulator.
             noiseless: Whether the built-in simulator leaves the noise out.
-            mitigation: Names from docs/running.md, or "all" or "none". Left out, those that suit
-                the circuits and the shots.
-            device: The processor that the built-in simulator plays, in place of the program's own
+            mitigation: Names from docs/mitigation.md, or "all" or "none". Left out, those that
+                suit the circuits and the shots.
+            device: The processor that the built-in simulator simulates, in place of the program's
                 profile, such as `profile.drifted()`. Mitigation knows it only by its counts.
             journal: A file that keeps the sampler's counts as they come. The same call again takes
                 only the shots that it lacks.
@@ -101,6 +101,8 @@ class Program(Executable):
             )
         if journal is not None and (sampler is None or not isinstance(journal, str | os.PathLike)):
             raise TudError("journal must be the path of a file, and needs a sampler")
+        simulated = arguments.device_for(self.profile, device, None, noiseless)
+        simulated_source.require_fit(self, simulated)
         return runs.run(
             self,
             shots=arguments.shot_budget(shots, precision),
@@ -109,16 +111,10 @@ class Program(Executable):
             sampler=sampler,
             noiseless=bool(noiseless),
             mitigation=mitigation,
-            device=None if device is None else self._device(device),
+            device=simulated,
             journal=journal,
             warn=lambda warning: warnings.warn(warning, HardwareWarning, stacklevel=6),
         )
-
-    def _device(self, device: ProfileLike) -> Profile:
-        with located("device"):
-            profile = load_profile(device, gate=self.profile.gate)
-            simulated_source.require_fit(self, profile)
-        return profile
 
     @progress.task("making jobs")
     def jobs(
@@ -127,7 +123,8 @@ class Program(Executable):
         """What `run` would send to a sampler, for running elsewhere. `combine` takes the results.
 
         Args:
-            shots, mitigation: As for `run`.
+            shots: The total over all jobs.
+            mitigation: The mitigations to make jobs for, as in `run`.
 
         Returns:
             Each job's circuit, whose measurement has a key of its own, and its repetitions.
@@ -158,7 +155,8 @@ class Program(Executable):
 
         Args:
             precision: The standard error to reach.
-            noiseless, mitigation: As for `run`.
+            noiseless: Whether to plan for a simulation without noise.
+            mitigation: The mitigations to plan for, as in `run`.
 
         Returns:
             The shots and the processor time, and whether bias allows that precision.
@@ -181,7 +179,7 @@ class Program(Executable):
                 those, add "readout" if the profile's calibration is that of the machine.
 
         Returns:
-            What `run` would.
+            The result, as `run` gives it.
 
         Raises:
             TudError: If a circuit has no results, or a result belongs to another program.
@@ -195,7 +193,7 @@ class Program(Executable):
 
         Args:
             precision: The standard error for which to give shots and processor time.
-            beta: The failure probability for which to give repetitions.
+            beta: The failure probability for which to give the attempts, a row's `repetitions`.
 
         Returns:
             A report with one row.
@@ -224,7 +222,7 @@ class Program(Executable):
             qasm: Whether to write qasm/*.qasm too.
             shots: If given, jobs/*.json holds every job of a run of so many shots, and the manifest
                 their repetitions.
-            mitigation: That run's, as for `run`.
+            mitigation: The mitigations to write jobs for, as in `run`. It needs `shots`.
 
         Raises:
             TudError: If the folder holds a program already, or cannot be written.
@@ -273,7 +271,7 @@ def compile(
 ) -> Program:
     """Compiles a problem to a processor's native circuits.
 
-    The settings that `decompose` has too apply to each Kraus operator.
+    The settings from `spectrum` to `solver` apply to each Kraus operator A; see docs/methods.md.
 
     Args:
         problem: The process, the state and the observables.
@@ -282,7 +280,15 @@ def compile(
         profile: The processor, or its name or file.
         epsilon: The error allowed in each unitary. "auto" chooses it, and the scale, for the least
             total error on the profile and the shots.
-        amplify: Left out, `tud` and `fud` amplify, and `sz-nagy` and `lcu` do not.
+        spectrum: Promised bounds (low, high) on the singular values of the encoded block.
+        delta: Stands for `spectrum=(delta, 1 - delta)`.
+        scale: The paper's α ≥ 1, by which the encoded block is divided. Left out, it is chosen.
+        shift: Decompose A − shift · I, and add the identity as a last term.
+        degree: The polynomial's degree, in place of the least that reaches `epsilon`.
+        phases: QSP phase angles (Wx convention, real part) to use in the paper's own circuit.
+        amplify: Whether to use amplitude amplification. Left out, "tud" and "fud" do, and
+            "sz-nagy" and "lcu" do not.
+        solver: What finds the phase angles: "newton" or "pyqsp".
         estimator: "shared" for one circuit a Kraus operator, or "hadamard" for the paper's
             three-term and ten-term formulas, term by term.
         split_observables: Whether each observable is itself split into two unitaries.
@@ -291,9 +297,9 @@ def compile(
         approximate: Whether "sz-nagy" and "stinespring" may stop a fitted circuit where a further
             gate adds more noise than it removes error. `bound` counts what that leaves. Left out,
             only "auto" does, unless `prune` is False.
-        steps: For "trotter". Left out, those with the least total error on the profile.
+        steps: The time steps of "trotter". Left out, the number with the least total error.
         shots: The budget for which the method and the steps are chosen.
-        seed: For lowering. The same seed gives the same circuits.
+        seed: For the random searches in lowering. The same seed gives the same circuits.
 
     Returns:
         The program.
@@ -305,24 +311,9 @@ def compile(
     Warns:
         HardwareWarning: If a circuit is past the Quantum Engine's limits or outlasts T1.
     """
-    options = Options.checked(
-        epsilon=epsilon,
-        spectrum=spectrum,
-        delta=delta,
-        scale=scale,
-        shift=shift,
-        degree=degree,
-        phases=phases,
-        amplify=amplify,
-        solver=solver,
-        estimator=estimator,
-        split_observables=split_observables,
-        prune=prune,
-        approximate=approximate,
-        steps=steps,
-        shots=shots,
-    )
-    problem, seed = require_problem(problem), whole_number(seed, "seed")
+    given = locals()
+    options = arguments.options_from({name: given[name] for name in arguments.setting_names()})
+    problem, seed = arguments.require_problem(problem), whole_number(seed, "seed")
     with progress.task("compiling"):
         program = method_choice.compile_problem(
             problem, method, load_profile(profile), options, seed
@@ -348,9 +339,3 @@ def load_program(folder: files.PathLike) -> Program:
     program = Program.of(stored)
     program._stored_run = run
     return program
-
-
-def require_problem(value: object) -> Problem:
-    if not isinstance(value, Problem):
-        raise TudError(f"expected a Problem, not {brief(value)}: see Problem and load_problem")
-    return value

@@ -17,19 +17,9 @@ import tqdm
 
 from cirq_tud._util import files
 from cirq_tud.api import arguments
-from cirq_tud.api.program import require_problem
-from cirq_tud.api.settings import options_from
-from cirq_tud.errors import (
-    TudError,
-    brief,
-    choose,
-    located,
-    positive_number,
-    real_number,
-    whole_number,
-)
+from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
 from cirq_tud.execution import mitigation as mitigations
-from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
+from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike
 from cirq_tud.problem.file_formats.problem_file import ProblemFile
 from cirq_tud.problem.problems import Problem
 from cirq_tud.studies.sweeps import exact_values
@@ -68,17 +58,21 @@ def sweep(
     Args:
         problem: A problem file, or a function from the variables to a `Problem`.
         vary: Each variable's values.
-        methods, profiles: One or several of each.
-        shots, precision, noiseless, mitigation: As for `Program.run`, at each point.
+        methods: One method's name, or several.
+        profiles: One processor to compile for, or several.
+        shots: The total at each point. 100,000 unless `precision` is given.
+        precision: In place of shots, the standard error to reach at each point.
+        seed: Together with a point's content, it fixes that point's random shots.
+        noiseless: Whether to simulate without noise.
+        mitigation: The mitigations to apply, as in `Program.run`.
         device: The processor that is simulated, whichever profile a point was compiled for.
         drift: A seed for `Profile.drifted`. It drifts `device`, or without one each profile.
-        seed: With a point's content, it fixes that point's shots.
         out: A CSV file that gets each row as it finishes. Rows that it has are not run again.
         plot: A .png, .svg or .pdf file for the estimates along the first variable. An observable
             that is repeated over the sites gets its profile along them.
         overwrite: Whether `plot` may replace a file other than the plot of this same table.
-        executor: Where to run, such as a Dask client's `get_executor()`. By default, `jobs` local
-            processes, one for each core.
+        executor: Where to run, such as a Dask client's `get_executor()`.
+        jobs: Without an executor, the number of local processes. Left out, one for each core.
         progress: Whether to draw a bar.
         settings: Those of `compile`, such as `epsilon`. If that is "auto", each point has its own,
             and the `settings` column states it.
@@ -92,7 +86,7 @@ def sweep(
             A method that does not apply only leaves its rows without a value.
     """
     shared = sweeping.SweepSettings(
-        options_from(settings),
+        arguments.options_from(settings),
         arguments.shot_budget(shots, precision),
         None if precision is None else positive_number(precision, "precision"),
         bool(noiseless),
@@ -100,16 +94,16 @@ def sweep(
         whole_number(seed, "seed"),
     )
     values = {name: _values(name, given) for name, given in vary.items()}
-    # The plot's title, by which a resumed sweep knows the file for its own.
+    # The title in the plot's metadata. A resumed sweep may replace a file that has it.
     mark = f"cirq_tud sweep {hashlib.sha256(os.fsencode(Path(out or '').name)).hexdigest()[:16]}"
     form = None if plot is None else _checked_plot(plot, out, overwrite, list(values), mark)
     family = problem if callable(problem) else ProblemFile(problem)
 
     def problem_at(**point: float) -> Problem:
-        return require_problem(family(**point))
+        return arguments.require_problem(family(**point))
 
     processors = [
-        (profile, device_for(profile, device, drift, shared.noiseless))
+        (profile, arguments.device_for(profile, device, drift, shared.noiseless))
         for profile in arguments.profile_list(profiles)
     ]
     points = sweeping.points(problem_at, values, arguments.method_list(methods), processors, shared)
@@ -135,19 +129,6 @@ def sweep(
     return rows
 
 
-def device_for(
-    profile: Profile, device: ProfileLike | None, drift: int | None, noiseless: bool
-) -> Profile | None:
-    """The processor on which to simulate this profile's programs, unless that is the profile."""
-    if device is None and drift is None:
-        return None
-    if noiseless:
-        raise TudError("device and drift are for a noisy run: leave out noiseless")
-    with located("device"):
-        played = profile if device is None else load_profile(device, gate=profile.gate)
-    return played if drift is None else played.drifted(whole_number(drift, "drift"))
-
-
 def _figure(
     rows: list[sweeping.Row],
     points: list[sweeping.Point],
@@ -171,9 +152,8 @@ def _figure(
     error = sweeping.systematic_column(variables)
     rows = [row | {plots.SYSTEMATIC: row[error]} for row in rows]
     widest = max(points, key=lambda point: len(point.problem.observables))
-    if families := site_plots.families_of(widest.problem):
-        return site_plots.sweep_figure(rows, variables, families, curves, form, title)
-    return plots.sweep_figure(rows, variables, form, title, curves)
+    families = site_plots.families_of(widest.problem)
+    return site_plots.sweep_figure(rows, variables, families, curves, form, title)
 
 
 def _values(name: str, given: Iterable[float]) -> list[float]:
@@ -197,6 +177,7 @@ def _checked_plot(
     variables: list[str],
     mark: str,
 ) -> str:
+    """The plot's format, once it is certain that the plot can be drawn and may be written."""
     if not variables:
         raise TudError("a plot needs a variable to vary")
     if out is not None and os.path.realpath(out) == os.path.realpath(plot):

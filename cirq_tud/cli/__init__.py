@@ -1,4 +1,4 @@
-"""The `cirq-tud` command."""
+"""The `cirq-tud` command. `main` reads the arguments by `parser`, and calls one of `commands`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,14 @@ from cirq_tud.errors import HardwareWarning, TudError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Results go to standard output, and all else to standard error. Bad input gives 2."""
+    """Runs the command. Results go to standard output, and all else to standard error.
+
+    Args:
+        argv: The arguments after the program's name. Left out, those of this process.
+
+    Returns:
+        The exit status: 0 on success, 2 for bad input, 130 after Ctrl-C, 141 for a closed pipe.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
@@ -39,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _warn(message: str) -> None:
-    """The library's advice names keywords, and here they are flags."""
+    """Prints a warning, with the Python keywords in its advice rewritten as flags."""
     _say("warning: " + re.sub(r'\b(epsilon|method)="auto"', r"--\1 auto", message))
 
 

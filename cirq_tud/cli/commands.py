@@ -1,4 +1,4 @@
-"""One function for each subcommand."""
+"""One function for each subcommand. Each takes the parsed arguments, and prints its output."""
 
 from __future__ import annotations
 
@@ -18,9 +18,8 @@ import numpy as np
 
 from cirq_tud._util import files, limits, text_tables
 from cirq_tud.api import comparison, program, sweeps
-from cirq_tud.api.arguments import shot_budget
+from cirq_tud.api.arguments import device_for, options_from, setting_names, shot_budget
 from cirq_tud.api.formats import program_folder, result_files
-from cirq_tud.api.settings import options_from, setting_names
 from cirq_tud.cli import sweep_summary
 from cirq_tud.errors import TudError, brief, located, real_number, whole_number
 from cirq_tud.execution import mitigation as mitigations
@@ -39,11 +38,11 @@ _MOST_PRINTED_ROWS = 60
 
 def run(arguments: argparse.Namespace) -> None:
     budget = shot_budget(arguments.shots, arguments.precision)
-    if arguments.plot:  # Before the work, not after.
+    if arguments.plot:  # A bad file name should fail before the work, not after.
         sweeps.plot_form(arguments.plot)
         files.require_free(arguments.plot, arguments.overwrite)
     problem = _problem(arguments)
-    device = sweeps.device_for(
+    device = device_for(
         _profiles(arguments)[0], arguments.device, arguments.drift, arguments.noiseless
     )
     compiled = _compiled(problem, arguments, shots=budget)
@@ -160,24 +159,13 @@ def profiles(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(json.dumps({"schema": 1, "profiles": summaries}, indent=2))
         return
-    header = [
-        "profile",
-        "gate",
-        "qubits",
-        "two-qubit error",
-        "one-qubit error",
-        "readout error",
-        "T1 (µs)",
-    ]
-    rows = [
-        [
-            *(s["name"], NATIVE_GATES[s["gate"]].label, str(s["qubits"])),
-            *(f"{s[key]:.2%}" for key in ("two_qubit_error", "one_qubit_error", "readout_error")),
-            f"{s['t1_us']:.0f}",
-        ]
-        for s in summaries
-    ]
-    print(text_tables.to_text([header, *rows], left=2))
+    errors = ("two_qubit_error", "one_qubit_error", "readout_error")
+    error_names = ("two-qubit error", "one-qubit error", "readout error")
+    table = [["profile", "gate", "qubits", *error_names, "T1 (µs)"]]
+    for own in summaries:
+        names = own["name"], NATIVE_GATES[own["gate"]].label, str(own["qubits"])
+        table.append([*names, *(f"{own[key]:.2%}" for key in errors), f"{own['t1_us']:.0f}"])
+    print(text_tables.to_text(table, left=2))
     print(f"\nMedians of the calibrations in cirq-google. The default is {DEFAULT_PROFILE}.")
 
 

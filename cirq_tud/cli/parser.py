@@ -1,4 +1,4 @@
-"""The command's arguments. This module imports nothing heavy, unless a table is to be shown."""
+"""The command's arguments. This module imports Cirq only to list names in a help text."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _tables() -> dict[str, str]:
-    """What help texts have in braces."""
+    """The lists of names that fill the placeholders in help texts, such as {methods}."""
     from cirq_tud.auto import method_choice
     from cirq_tud.execution.mitigation import MITIGATIONS
     from cirq_tud.hardware.native_gates import NATIVE_GATES
@@ -55,6 +55,7 @@ def _epsilon(text: str) -> float | str:
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """The parser of all subcommands. It raises a `TudError` for bad arguments."""
     parser = _Parser(
         prog="cirq-tud",
         description="Compile open quantum systems to Google's processors, simulate them under "
@@ -72,9 +73,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_compilation(run, several=False)
     _add_sampling(run)
     _add_json(run)
-    run.add_argument(
-        "--plot", metavar="FILE.png", help="the estimates along the sites; .png, .svg or .pdf"
-    )
+    _add_plot(run, "the estimates along the sites")
     _add_overwrite(run, "an existing --plot file")
 
     compile_ = command("compile", "write the native circuits and a manifest")
@@ -108,20 +107,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command("report", "compare methods and profiles side by side")
     _add_compilation(report, several=True, default_method="all")
-    report.add_argument(
-        "--precision",
-        type=float,
-        default=0.01,
-        metavar="S",
-        help="the standard error to plan for (default 0.01)",
-    )
-    report.add_argument(
-        "--beta",
-        type=float,
-        default=0.01,
-        metavar="B",
-        help="the failure probability to plan for (default 0.01)",
-    )
+    targets = ("--precision", "S", "standard error"), ("--beta", "B", "failure probability")
+    for flag, letter, target in targets:
+        summary = f"the {target} to plan for (default 0.01)"
+        report.add_argument(flag, type=float, default=0.01, metavar=letter, help=summary)
     form = report.add_mutually_exclusive_group()
     _add_json(form)
     form.add_argument("--csv", action="store_true", help="print CSV")
@@ -142,9 +131,7 @@ def build_parser() -> argparse.ArgumentParser:
     sweep.add_argument(
         "--out", required=True, metavar="FILE.csv", help="gets each row as it finishes"
     )
-    sweep.add_argument(
-        "--plot", metavar="FILE.png", help="a plot along the first --vary; .png, .svg or .pdf"
-    )
+    _add_plot(sweep, "a plot along the first --vary")
     where = sweep.add_mutually_exclusive_group()
     where.add_argument(
         "--jobs", type=int, metavar="N", help="local processes (default: one a core)"
@@ -190,16 +177,8 @@ def _add_compilation(
     parser.add_argument(
         "--steps", type=int, metavar="N", help="for trotter (default: chosen for least error)"
     )
-    parser.add_argument(
-        "--prune",
-        action=argparse.BooleanOptionalAction,
-        help="leave out levels and Kraus operators that hardly matter (default: for auto)",
-    )
-    parser.add_argument(
-        "--approximate",
-        action=argparse.BooleanOptionalAction,
-        help="stop a dilation where more gates would only add error (default: for auto)",
-    )
+    _add_switch(parser, "--prune", "leave out levels and Kraus operators of little weight", "auto")
+    _add_switch(parser, "--approximate", "stop a dilation where more gates only add error", "auto")
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same output")
     study = parser.add_argument_group("for those who study the algorithm")
     study.add_argument(
@@ -217,11 +196,7 @@ def _add_compilation(
     study.add_argument(
         "--degree", type=int, metavar="N", help="the polynomial's degree, in place of --epsilon"
     )
-    study.add_argument(
-        "--amplify",
-        action=argparse.BooleanOptionalAction,
-        help="amplitude amplification (default: for tud and fud)",
-    )
+    _add_switch(study, "--amplify", "amplitude amplification", "tud and fud")
     study.add_argument("--estimator", metavar="NAME", help="shared (default) or hadamard")
     study.add_argument(
         "--split-observables",
@@ -258,6 +233,16 @@ def _add_mitigation(parser: argparse.ArgumentParser, purpose: str = "") -> None:
         metavar="PARTS",
         help=purpose + "any of {parts}, with commas; all; none (default: chosen)",
     )
+
+
+def _add_switch(parser: argparse._ActionsContainer, flag: str, summary: str, on_for: str) -> None:
+    """Adds a flag and its --no- form. Without either, it is on for the methods `on_for`."""
+    summary += f" (default: for {on_for})"
+    parser.add_argument(flag, action=argparse.BooleanOptionalAction, help=summary)
+
+
+def _add_plot(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--plot", metavar="FILE.png", help=f"{what}; .png, .svg or .pdf")
 
 
 def _add_json(parser: argparse._ActionsContainer) -> None:

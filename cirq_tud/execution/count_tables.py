@@ -13,7 +13,7 @@ _MOST_SHOTS = 2**53  # Past it, a float no longer holds every whole number.
 
 
 def as_table(counts: Counts) -> dict[str, int]:
-    """In the order of the strings, whose bits are in the order of the measurement's qubits."""
+    """The table of these counts, sorted. A string's bits are in the order of the measurement."""
     seen = counts.weights > 0
     digits = np.ascontiguousarray(counts.outcomes[seen], np.uint8) + np.uint8(ord("0"))
     strings, rows = np.unique(digits.view(f"S{digits.shape[1]}").ravel(), return_inverse=True)
@@ -22,7 +22,7 @@ def as_table(counts: Counts) -> dict[str, int]:
 
 
 def from_table(table: object, width: int) -> Counts:
-    """The counts in a user's table of strings of so many bits."""
+    """The counts in a user's table, whose strings must have `width` bits."""
     if not isinstance(table, Mapping):
         raise TudError(f"expected a table from bit strings to counts, not {brief(table)}")
     for string in table:
@@ -34,7 +34,7 @@ def from_table(table: object, width: int) -> Counts:
 
 
 def pooled(parts: Sequence[Counts]) -> Counts:
-    """Their sum, with each row copied once."""
+    """The counts of all the parts together. A row that several parts have is listed for each."""
     if len(parts) == 1:
         return parts[0]
     return Counts(

@@ -24,12 +24,15 @@ def with_counts(
 
     That is a `RunInterrupted` too, wherever a class can be both. A KeyboardInterrupt or a
     SystemExit never is, because `except Exception` would then swallow it.
+
+    Args:
+        error: What stopped the run.
+        held: The counts so far, by job key.
+        advice: A sentence on how to go on.
     """
     reason = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
-    if isinstance(error, Exception):
-        raised: Any = _as_both(error, f"the run stopped ({reason}). {advice}")
-    else:
-        raised = error
+    message = f"the run stopped ({reason}). {advice}"
+    raised = _as_both(error, message) if isinstance(error, Exception) else error
     if raised is error:
         raised.add_note(advice)
     vars(raised).update(
@@ -44,7 +47,7 @@ def with_counts(
 
 
 @contextlib.contextmanager
-def undisturbed() -> Iterator[None]:
+def deferring_ctrl_c() -> Iterator[None]:
     """Holds Ctrl-C back until the block ends, so that counts that have arrived are kept."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
@@ -67,36 +70,30 @@ def _as_both(error: Exception, message: str) -> Exception:
     members = {
         "__module__": RunInterrupted.__module__,
         "__str__": lambda _: message,
-        # Pickle cannot find this class by name, and a worker process must send the counts home.
-        "__reduce__": lambda self: (_as_both, (_bare(error), message), vars(self)),
+        # A worker process must pickle the counts. Pickle cannot find this class by name, and it
+        # can fail on the traceback once Dask has been imported, so it gets a copy without one.
+        "__reduce__": lambda self: (_as_both, (_copied(error, kind), message), vars(self)),
     }
     try:
-        both: Exception = kind.__new__(type(RunInterrupted.__name__, bases, members), *error.args)
+        both = _copied(error, type(RunInterrupted.__name__, bases, members))
     except Exception:
         return error
-    both.args = error.args
-    _copy_slots(error, both)
-    vars(both).update(vars(error))
     both.__cause__ = error
     return both
 
 
-def _bare(error: Exception) -> Exception:
-    """A copy without the traceback, on which pickle can fail once Dask has been imported."""
-    copy = type(error).__new__(type(error), *error.args)
+def _copied(error: Exception, kind: type) -> Exception:
+    """A copy of `error` without its traceback, as an instance of `kind`."""
+    copy: Exception = type(error).__new__(kind, *error.args)
     copy.args = error.args
-    _copy_slots(error, copy)
-    vars(copy).update(vars(error))
-    return copy
-
-
-def _copy_slots(source: Exception, target: Exception) -> None:
-    """Such as an OSError's `errno`, which is not among its `vars`."""
-    for kind in type(source).__mro__:
-        for name, member in vars(kind).items():
+    # Slots, such as an OSError's `errno`, are not among the `vars`.
+    for base in type(error).__mro__:
+        for name, member in vars(base).items():
             if isinstance(member, types.MemberDescriptorType):
                 with contextlib.suppress(AttributeError):
-                    setattr(target, name, getattr(source, name))
+                    setattr(copy, name, getattr(error, name))
+    vars(copy).update(vars(error))
+    return copy
 
 
 def _as_result(key: str, counts: Counts, number: int) -> cirq.Result:

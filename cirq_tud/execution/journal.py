@@ -47,10 +47,10 @@ class Record(NamedTuple):
 
 
 class Journal:
-    """One that this process alone may write. Get it from `opened`.
+    """An open journal that this process alone may write. Get it from `opened`.
 
     Attributes:
-        records: Those that it held when it was opened.
+        records: The records that the file held when it was opened.
         damaged: How many whole lines failed their check. They are left in the file.
     """
 
@@ -71,7 +71,7 @@ class Journal:
             self._write(b"\n")
 
     def append(self, record: Record) -> None:
-        """Returns once the record is on the disk."""
+        """Adds a record, and returns once it is on the disk."""
         with _reported(self._path, "written"):
             self._write(_encoded(record))
 
@@ -83,7 +83,11 @@ class Journal:
 
 @contextlib.contextmanager
 def opened(path: files.PathLike, program: str) -> Iterator[Journal]:
-    """The journal of the program with this tag: made or mended, and locked.
+    """Opens and locks a journal. A missing file is made, and a torn last line is dropped.
+
+    Args:
+        path: The journal's file.
+        program: The tag in the job keys of the program that is running.
 
     Raises:
         TudError: If the file is no journal, is another program's or is in use. It is left alone.
@@ -190,7 +194,7 @@ def _decoded(line: bytes) -> Record | None:
 
 
 def _lock(file: BinaryIO) -> None:
-    """The system lifts this lock when the file is closed or the process dies."""
+    """Locks the file. The system lifts the lock when the file is closed or the process dies."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -208,7 +212,7 @@ def _lock(file: BinaryIO) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """So that a new file's name outlives a power cut too, on systems that can do that."""
+    """Makes a new file's name outlive a power cut, on systems that can sync a folder."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cirq_tud._util import progress
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
+from cirq_tud.errors import located
 from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.jobs import Job
 from cirq_tud.hardware import Profile
@@ -187,15 +188,18 @@ class Simulator:
         return Counts(to_bits(possible, len(measured)), found[possible])
 
 
-def require_fit(program: BareProgram, device: Profile) -> None:
-    """Raises unless the device has every qubit, coupler and reset that the program uses."""
-    for circuit in program.compiled:
-        for qubit in circuit.measured:
-            device.qubit(qubit)
-        for pair in circuit.pair_counts:
-            device.pair(*pair)
-        if circuit.cost.resets:
-            device.require_resets()
+def require_fit(program: BareProgram, device: Profile | None) -> None:
+    """Raises if there is a device, and it lacks a qubit, coupler or reset that the program uses."""
+    if device is None:
+        return
+    with located("device"):
+        for circuit in program.compiled:
+            for qubit in circuit.measured:
+                device.qubit(qubit)
+            for pair in circuit.pair_counts:
+                device.pair(*pair)
+            if circuit.cost.resets:
+                device.require_resets()
 
 
 def _parities(circuit: CompiledCircuit) -> list[tuple[int, ...]]:

@@ -25,14 +25,20 @@ from cirq_tud.hardware import Profile, engine_limits
 from cirq_tud.hardware.footprint import footprint
 from cirq_tud.simulation import NoisySampler
 
-_TELLING_SHOTS = 64
+# Two results with this many identical shots, not all alike, are copies of one another.
+_LEAST_SHOTS_OF_A_COPY = 64
 # A job is given up after so many extra calls that came back short, or in a row with nothing.
 _MOST_SHORT_CALLS, _MOST_FRUITLESS_CALLS = 10, 3
 _PROGRAM_TAG = re.compile(r"c\d{3,}_([0-9a-f]{8})")
 
 
 class Source(Protocol):
-    """It only supplies counts. `name` is what a result says that they came from."""
+    """What supplies the counts of jobs.
+
+    Attributes:
+        name: Where the counts came from, for `Result.source`.
+        notes: Sentences for the result.
+    """
 
     notes: list[str]
 
@@ -40,7 +46,7 @@ class Source(Protocol):
     def name(self) -> str: ...
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
-        """One for each job."""
+        """The counts of each job, in order."""
 
 
 class SamplerSource:
@@ -52,7 +58,10 @@ class SamplerSource:
     A source keeps what it has been given, so asking it again takes only what is missing.
 
     Args:
-        profile: Whose limits hold. Without one, only the Engine's ceiling on repetitions does.
+        sampler: What runs the circuits.
+        name: For `Result.source`.
+        profile: The processor whose limits apply. Without one, the only limit is the Quantum
+            Engine's ceiling on repetitions.
         journal: The file that keeps the counts.
 
     Attributes:
@@ -73,7 +82,7 @@ class SamplerSource:
         self._held: dict[str, list[Counts]] = {}
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
-        """One for each job, of all the shots that are held for it.
+        """The counts of each job, from the shots already held and as many new ones as it lacks.
 
         Raises:
             TudError: Before any shot, if a job is past a limit or the journal cannot be used.
@@ -131,7 +140,7 @@ class SamplerSource:
             self.notes.append(f"Damaged records of the journal were left out: {journal.damaged}.")
 
     def _shots_per_call(self, job: Job) -> int:
-        """Raises if the service would not take the job at all."""
+        """The most shots of the job that one call may take. Raises if it would be refused."""
         if self._profile is None:
             return engine_limits.MAX_REPETITIONS
         is_local = isinstance(self._sampler, NoisySampler | cirq.SimulatesSamples)
@@ -149,7 +158,7 @@ class SamplerSource:
         fruitless, most_faults = 0, wanted // per_call + _MOST_SHORT_CALLS
         while asked := min(max(wanted - self._shots(job.key), 0), per_call):
             reply = self._sampler.run_batch([circuit], repetitions=[asked])
-            with interruption.undisturbed():
+            with interruption.deferring_ctrl_c():
                 try:
                     counts = Counts.of(_bits_of(job, reply))
                 except TudError as fault:
@@ -185,7 +194,7 @@ class SamplerSource:
 
     def _advice(self, wanted: Mapping[str, int]) -> str:
         finished = sum(self._shots(key) >= shots for key, shots in wanted.items())
-        way_on = (
+        how_to_resume = (
             "With journal=, a run can be resumed."
             if self._path is None
             else f"The same call again takes only what {self._path} lacks."
@@ -193,12 +202,12 @@ class SamplerSource:
         return (
             f"{finished} of {len(wanted)} jobs were finished. The "
             f"{sum(map(self._shots, self._held)):,} shots so far are in this exception's .results "
-            f"and .counts. {way_on}"
+            f"and .counts. {how_to_resume}"
         )
 
 
 class StoredResults:
-    """Measurement keys say which result is whose, so order does not matter.
+    """Results obtained elsewhere. Measurement keys match them to jobs, so order does not matter.
 
     Args:
         results: `cirq.Result`s, in lists of any depth. Or a mapping from a job's key to its
@@ -221,7 +230,7 @@ class StoredResults:
 
     @property
     def shots(self) -> int:
-        """In all, before any check."""
+        """The total shots, counted before the results have been checked."""
         tables = (
             t.weights if isinstance(t, Counts) else _numbers_in(t) for t in self._tables.values()
         )
@@ -229,6 +238,7 @@ class StoredResults:
         return int(sum(map(sum, tables)) + sum(rows))
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
+        """The counts of each job. Raises if a job has none, or a result belongs to no job."""
         widths = {job.key: len(job.measured) for job in jobs}
         if foreign := self.keys - widths.keys():
             raise TudError(f"the result with key {brief(min(foreign))} belongs to another program")
@@ -258,7 +268,7 @@ class StoredResults:
             if not _are_bits(bits, widths[key]):
                 raise TudError(f"the result for {key} must have {widths[key]} bits a shot")
             # A copy of the same shots would shrink the error bar. Few or constant ones can recur.
-            if len(bits) >= _TELLING_SHOTS and (bits != bits[0]).any():
+            if len(bits) >= _LEAST_SHOTS_OF_A_COPY and (bits != bits[0]).any():
                 digest = key, hashlib.sha256(bits.astype(np.uint8).tobytes()).digest()
                 if digest in seen:
                     continue
@@ -268,7 +278,7 @@ class StoredResults:
 
 
 def flattened(results: object) -> Iterator[cirq.Result]:
-    """`run_batch` and `run_sweep` give lists of lists."""
+    """The results in nested lists, such as `run_batch` and `run_sweep` give."""
     if isinstance(results, cirq.Result):
         yield results
     elif isinstance(results, Iterable) and not isinstance(
@@ -304,7 +314,7 @@ def _are_bits(bits: np.ndarray, width: int) -> bool:
 
 
 def _by_job(jobs: Sequence[Job], found: Mapping[str, Counts]) -> list[Counts]:
-    """Jobs with the same key are dealt separate shots, since their errors are added as such."""
+    """Each job's counts. Jobs with one key get separate shots, as they count as independent."""
     left, rng = dict(found), np.random.default_rng(0)
     claims: collections.Counter[str] = collections.Counter()
     for job in jobs:

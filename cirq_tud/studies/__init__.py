@@ -1,1 +1,4 @@
-"""Many programs at once: reports that compare methods, and sweeps over parameters."""
+"""Many programs at once: reports that compare methods, and sweeps over parameters.
+
+`reports` is what `compare` and `Program.report` return, and `sweeps` does the work of `sweep`.
+"""

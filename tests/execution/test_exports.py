@@ -82,15 +82,13 @@ tud.compile(problem, "stinespring").run(100_000, sampler=Billed(), journal="run.
 """
 
 
-def test_a_killed_run_pays_for_no_finished_job_twice(tmp_path):
-    killed, resumed = (
-        subprocess.run(
-            [sys.executable, "-c", SCRIPT, calls], cwd=tmp_path, capture_output=True, text=True
-        )
-        for calls in ("9", "-1")
-    )
-    assert (killed.returncode, resumed.returncode) == (-signal.SIGKILL, 0)
-    bills = [line.split() for line in (killed.stdout + resumed.stdout).splitlines()]
+def test_a_killed_run_pays_for_no_finished_job_twice(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    killed = subprocess.run([sys.executable, "-c", SCRIPT, "9"], capture_output=True, text=True)
+    assert killed.returncode == -signal.SIGKILL
+    monkeypatch.setattr(sys, "argv", ["script", "-1"])
+    exec(SCRIPT, {})
+    bills = [line.split() for line in (killed.stdout + capsys.readouterr().out).splitlines()]
     assert len({key for key, _ in bills}) == len(bills) > 9
     assert sum(int(shots) for _, shots in bills) == 100_000
 

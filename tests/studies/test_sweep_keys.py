@@ -11,7 +11,7 @@ import cirq
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.api import settings as user_settings
+from cirq_tud.api import arguments
 from cirq_tud.methods.options import Options
 from cirq_tud.simulation.cache_keys import noise_model_key
 from tests.helpers import CASES, ROOT
@@ -183,5 +183,5 @@ def test_a_new_option_changes_a_key_only_when_it_is_set(pair, monkeypatch):
         novelty: bool | None = None
 
     before = row(pair)["key"]
-    monkeypatch.setattr(user_settings, "Options", Newer)
+    monkeypatch.setattr(arguments, "Options", Newer)
     assert row(pair)["key"] == before != row(pair, novelty=False)["key"]

@@ -37,7 +37,6 @@ from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.studies.reports import rows
 
 VERSION = 2
-"""Under which a loaded program remembers the run that was saved with it."""
 _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
 _MAX_BYTES = 2**30
@@ -51,7 +50,15 @@ def save(
     with_qasm: bool,
     run: Export | None = None,
 ) -> None:
-    """Writes all of the program or none. It replaces only files that an earlier program wrote."""
+    """Writes all of the program or none. It replaces only files that an earlier program wrote.
+
+    Args:
+        program: What to save.
+        folder: Where to write. It is made if need be.
+        overwrite: Whether a program that is already there may be replaced.
+        with_qasm: Whether to write each circuit as OpenQASM 2 too.
+        run: A run whose jobs are to be saved with the program.
+    """
     target = Path(os.path.realpath(folder))
     stale = files_to_replace(folder, overwrite)
     draft = target / f".{secrets.token_hex(8)}.tmp"
@@ -81,7 +88,7 @@ def save(
 
 
 def files_to_replace(folder: files.PathLike, overwrite: bool) -> list[str]:
-    """The circuit files of the program that is in the folder, if there is one and it may go."""
+    """The circuit files of any program in the folder. Raises if that may not be replaced."""
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise TudError(f"{folder}: exists and is not a folder")
     path = Path(folder, _MANIFEST)
@@ -141,7 +148,7 @@ def load(folder: files.PathLike) -> tuple[BareProgram, Export | None]:
 
 
 def _renamed(fields: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
-    """For a field whose name in the manifest is not its name in the code."""
+    """The fields with one renamed, where the manifest and the code have different names."""
     return {new if name == old else name: value for name, value in fields.items()}
 
 
@@ -155,7 +162,7 @@ def _read_normalization(manifest: Mapping[str, Any]) -> Normalization | None:
 
 
 def checksum(manifest: Mapping[str, Any]) -> str:
-    """Of the content, so that a manifest may be reformatted but not changed."""
+    """A hash of the manifest's content, which reformatting leaves alone and an edit changes."""
 
     def canonical(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -222,10 +229,9 @@ _PLAIN_FIELDS = ("key", "label", "queries", "state_calls", "success", "runs", "s
 def _write_circuit(
     circuit: CompiledCircuit, folder: Path, qasm_gate: NativeGate | None
 ) -> dict[str, Any]:
-    entry: dict[str, Any] = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
+    entry = {name: getattr(circuit, name) for name in _PLAIN_FIELDS} | {
         "exposure": circuit.decay_exponent,
         "experiment": circuit.branch,
-        "file": f"circuits/{circuit.key}.json",
         "measured": [[qubit.row, qubit.col] for qubit in circuit.measured],
         "readout": dataclasses.asdict(circuit.score),
         "cost": dataclasses.asdict(circuit.cost),
@@ -234,11 +240,19 @@ def _write_circuit(
         ],
         "query_line": circuit.query_line,
     }
-    files.write_atomically(folder / entry["file"], cirq.to_json(circuit.circuit, indent=None))
+    return entry | _write_gates(circuit.circuit, circuit.key, folder / "circuits", qasm_gate)
+
+
+def _write_gates(
+    circuit: cirq.Circuit, key: str, subfolder: Path, qasm_gate: NativeGate | None
+) -> dict[str, str]:
+    """Writes a circuit's files, and gives their names for its entry in the manifest."""
+    names = {"file": f"{subfolder.name}/{key}.json"}
+    files.write_atomically(subfolder.parent / names["file"], cirq.to_json(circuit, indent=None))
     if qasm_gate:
-        entry["qasm"] = f"qasm/{circuit.key}.qasm"
-        files.write_atomically(folder / entry["qasm"], qasm.to_qasm(circuit.circuit, qasm_gate))
-    return entry
+        names["qasm"] = f"qasm/{key}.qasm"
+        files.write_atomically(subfolder.parent / names["qasm"], qasm.to_qasm(circuit, qasm_gate))
+    return names
 
 
 def _read_circuit(entry: Mapping[str, Any], folder: Path, profile: Profile) -> CompiledCircuit:
@@ -273,35 +287,23 @@ _JOB_FIELDS = ("key", "repetitions", "circuit", "noise_scale", "reset_flips", "r
 def _write_run(
     run: Export, profile: Profile, folder: Path, qasm_gate: NativeGate | None
 ) -> dict[str, Any]:
+    entries = [
+        {name: getattr(job, name) for name in _JOB_FIELDS}
+        | {"measured": [[qubit.row, qubit.col] for qubit in job.measured], "twirl": job.twirl}
+        | _write_gates(job.to_cirq(checked_for=profile), job.key, folder / "jobs", qasm_gate)
+        for job in progress.track(run.jobs, "jobs")
+    ]
     return {
         "shots": sum(job.repetitions for job in run.jobs),
         "designed_for": run.shots,
         "mitigation": run.mitigation,
         "asked": run.asked,
-        "jobs": [
-            _write_job(job, profile, folder, qasm_gate) for job in progress.track(run.jobs, "jobs")
-        ],
+        "jobs": entries,
     }
-
-
-def _write_job(
-    job: Job, profile: Profile, folder: Path, qasm_gate: NativeGate | None
-) -> dict[str, Any]:
-    entry: dict[str, Any] = {name: getattr(job, name) for name in _JOB_FIELDS} | {
-        "file": f"jobs/{job.key}.json",
-        "measured": [[qubit.row, qubit.col] for qubit in job.measured],
-        "twirl": job.twirl,
-    }
-    circuit = job.to_cirq(checked_for=profile)
-    files.write_atomically(folder / entry["file"], cirq.to_json(circuit, indent=None))
-    if qasm_gate:
-        entry["qasm"] = f"qasm/{job.key}.qasm"
-        files.write_atomically(folder / entry["qasm"], qasm.to_qasm(circuit, qasm_gate))
-    return entry
 
 
 def _read_job(entry: Mapping[str, Any], folder: Path, program: BareProgram) -> Job:
-    """Its file is not opened here: combining needs only what the manifest says."""
+    """A job from its manifest entry. Combining needs no gates, so its file is read lazily."""
     path = (folder / _inside(entry["file"])).resolve()
     score = None if entry["circuit"] is None else program.compiled[entry["circuit"]].score
     if entry["role"] == REFERENCE:
@@ -330,6 +332,7 @@ def _stored_arrays(path: Path, key: str, profile: Profile) -> NativeCircuit:
 
 
 def _inside(name: str) -> str:
+    """The file name from a manifest, once it is known to lie in the program's subfolders."""
     if len(Path(name).parts) != 2 or Path(name).parts[0] not in ("circuits", "jobs", "qasm"):
         raise TudError(f"lists {name!r}, which is outside the program's folder")
     return name

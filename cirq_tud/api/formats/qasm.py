@@ -10,7 +10,10 @@ from cirq_tud.hardware.native_gates import NativeGate
 
 
 def to_qasm(circuit: cirq.AbstractCircuit, native: NativeGate) -> str:
-    """Cirq's own export would spell each of those gates out, and the counts would be lost."""
+    """A lowered circuit as OpenQASM 2, with one instruction for each use of the `native` gate.
+
+    Cirq's own export would decompose SYC and √iSWAP, which changes the gate counts.
+    """
     qubits = sorted(circuit.all_qubits())
     names = {qubit: f"q[{number}]" for number, qubit in enumerate(qubits)}
     declarations, body = {f"qreg q[{len(qubits)}];": None}, []

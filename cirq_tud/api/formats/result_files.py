@@ -13,7 +13,7 @@ from cirq_tud.execution import journal, sources
 
 
 def read_results(paths: Iterable[files.PathLike]) -> list[cirq.Result] | Path:
-    """For `Program.combine`: those in these files or in folders of them, or a journal's path."""
+    """The results in these files or folders, or the path of a journal, for `Program.combine`."""
     found: dict[Path, Path] = {}
     for path in map(Path, paths):
         for file in sorted(path.glob("[!.]*.json")) if path.is_dir() else [path]:

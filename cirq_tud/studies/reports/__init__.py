@@ -1,1 +1,5 @@
-"""Results and comparisons as tables, plots and pages."""
+"""Results and comparisons as tables, plots and pages.
+
+`rows.row_of` gives one program's figures, and `report.Report` sets such rows side by side. `page`,
+`plots` and `site_plots` import Matplotlib, so they are imported only when something is drawn.
+"""

@@ -19,13 +19,15 @@ from cirq_tud.circuits.gates import Origin
 from cirq_tud.studies.reports.rows import Row
 
 Curves = tuple[Mapping[str, float], Mapping[str, tuple[Sequence[float], Sequence[float]]]]
-"""A sweep's other variables, and by observable the exact curve along its first."""
+"""The values of all of a sweep's variables but the first, and each observable's exact curve."""
+Rows = Sequence[Mapping[str, Any]]
+"""A sweep's rows, or a result's estimates in the same form."""
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555")
 MARKERS = "os^Dv<>ph"
 SYSTEMATIC = " systematic"
-"""Where the rows that are plotted hold that error. The space keeps it apart from any variable."""
+"""The key of a plotted row's systematic error. The space keeps it apart from any variable."""
 _FLOOR = 1e-7
 _STYLE: Any = {
     "font.size": 10,
@@ -39,12 +41,14 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def style() -> Iterator[None]:
+    """The Matplotlib settings within which every figure is made and saved."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def to_bytes(figure: Figure, form: str, title: str = "") -> bytes:
+    """The figure as a file of this format, such as "png", with the title in its metadata."""
     output = io.BytesIO()
     metadata = {"Title": title} | ({"Date": None} if form == "svg" else {})
     figure.savefig(output, format=form, dpi=150, metadata=metadata)
@@ -52,12 +56,12 @@ def to_bytes(figure: Figure, form: str, title: str = "") -> bytes:
 
 
 def literal(text: str) -> str:
-    """A user's text, which Matplotlib must not read as mathematics."""
+    """A user's text, escaped so that Matplotlib does not read it as mathematics."""
     return for_terminal(text).replace("$", r"\$")
 
 
 def chip(ax: Axes, row: Row) -> None:
-    """The processor, and the qubits and couplers of the largest circuit."""
+    """Draws the processor, and the qubits and couplers of the largest circuit."""
     profile, circuit = row.program.profile, row.program.largest
 
     def segments(pairs: Any) -> list[list[tuple[int, int]]]:
@@ -83,6 +87,7 @@ def chip(ax: Axes, row: Row) -> None:
 
 
 def cost_by_origin(ax: Axes, rows: Sequence[Row], labels: Sequence[str]) -> None:
+    """Draws a bar for each row, divided by what its two-qubit gates are there for."""
     totals = np.array([row.two_qubit_gates for row in rows])
     left = np.zeros(len(rows))
     for origin, colour in zip(Origin, COLOURS, strict=False):
@@ -111,7 +116,7 @@ def cost_by_origin(ax: Axes, rows: Sequence[Row], labels: Sequence[str]) -> None
 
 
 def polynomial_errors(ax: Axes, rows: Sequence[Row]) -> None:
-    """One curve for each method that has a polynomial."""
+    """Draws the error against the singular value, for each method that has a polynomial."""
     by_method = {row.method: row.program for row in rows if row.program.polynomial}
     for program, colour, dashes in zip(
         by_method.values(), COLOURS, ("-", "--", "-."), strict=False
@@ -129,6 +134,7 @@ def polynomial_errors(ax: Axes, rows: Sequence[Row]) -> None:
 
 
 def error_budget(ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision: float) -> None:
+    """Draws each row's bound, biases and systematic error beside the precision."""
     # A logarithmic axis has no zero. The bounds show how small the observables' units are.
     floor = min([_FLOOR, *(row.bound for row in rows if row.bound > 0)])
     for name, values, colour, marker in (
@@ -154,9 +160,12 @@ def error_budget(ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, columnspacing=1.2, handlelength=1.4)
 
 
-def grouped(
-    rows: Sequence[Mapping[str, Any]], keys: Sequence[str]
-) -> dict[str, list[Mapping[str, Any]]]:
+def varying(rows: Rows, keys: Sequence[str]) -> list[str]:
+    """Those of these columns that do not have the same value in every row."""
+    return [key for key in keys if len({row[key] for row in rows}) > 1]
+
+
+def grouped(rows: Rows, keys: Sequence[str]) -> dict[str, list[Mapping[str, Any]]]:
     """A sweep's rows by their values in these columns, which the labels spell out."""
     groups: dict[str, list[Mapping[str, Any]]] = {}
     for row in rows:
@@ -165,10 +174,8 @@ def grouped(
     return groups
 
 
-def systematic_bands(
-    ax: Axes, places: Sequence[float], rows: Sequence[Mapping[str, Any]], colour: Any
-) -> None:
-    """A pale, wide bar of ± the systematic error behind each estimate that has one."""
+def systematic_bands(ax: Axes, places: Sequence[float], rows: Rows, colour: Any) -> None:
+    """Draws a pale, wide bar of ± the systematic error behind each estimate that has one."""
     bands = [
         (place, row["value"] - row[SYSTEMATIC], row["value"] + row[SYSTEMATIC])
         for place, row in zip(places, rows, strict=True)
@@ -181,15 +188,10 @@ def systematic_bands(
         ax.vlines(x, lows, highs, color=colour, lw=8, alpha=0.3, zorder=1, label=label)
 
 
-def sweep_curve(
-    ax: Axes,
-    rows: Sequence[Mapping[str, Any]],
-    variables: Sequence[str],
-    curves: Sequence[Curves] = (),
-) -> None:
-    """One observable along the first variable: estimates with error bars, and the exact curve."""
-    along, others = variables[0], [v for v in variables[1:] if len({row[v] for row in rows}) > 1]
-    series = [key for key in ("method", "profile") if len({row[key] for row in rows}) > 1]
+def sweep_curve(ax: Axes, rows: Rows, variables: Sequence[str], curves: Sequence[Curves]) -> None:
+    """Draws one observable's estimates and exact curve along the first variable."""
+    along, others = variables[0], varying(rows, variables[1:])
+    series = varying(rows, ("method", "profile"))
     for number, group in enumerate(grouped(rows, others).values()):
         exact = {row[along]: row["exact"] for row in group if row["exact"] is not None}
         for fixed, fine in curves:
@@ -209,24 +211,3 @@ def sweep_curve(
             ax.errorbar(x, values, errors, fmt=marker, color=colour, ms=4, capsize=2, label=name)
             systematic_bands(ax, [row[along] for row in group], group, colour)
     ax.set(xlabel=literal(along), ylabel=literal(rows[0]["observable"]))
-
-
-def sweep_figure(
-    rows: Sequence[Mapping[str, Any]],
-    variables: Sequence[str],
-    form: str,
-    title: str,
-    curves: Sequence[Curves] = (),
-) -> bytes:
-    names = list(dict.fromkeys(row["observable"] for row in rows))
-    columns = min(3, len(names))
-    lines = -(-len(names) // columns)
-    with style():
-        figure = Figure(figsize=(max(5.5, 3.6 * columns), 2.9 * lines + 0.6))
-        for number, name in enumerate(names, start=1):
-            ax = figure.add_subplot(lines, columns, number)
-            sweep_curve(ax, [row for row in rows if row["observable"] == name], variables, curves)
-        figure.legend(
-            *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2 + columns
-        )
-        return to_bytes(figure, form, title)

@@ -35,8 +35,10 @@ class Report:
 
     Attributes:
         rows: One for each method and profile that applies; docs/reports.md lists their fields.
+        refusals: The methods that do not apply, each with its reason.
         precision: The standard error for which shots and time are given.
-        beta: The failure probability for which repetitions are given.
+        beta: The failure probability for which the attempts, a row's `repetitions`, are given.
+        title: The heading of the HTML page.
     """
 
     rows: Sequence[Row]
@@ -59,6 +61,7 @@ class Report:
 
     @property
     def recommendation(self) -> str:
+        """A few sentences on the recommended row, and on when a decomposition would win."""
         best = self.recommended
         name = f"{best.method} on {best.profile}"
         source = "simulated" if best.bias_is_simulated else "predicted"
@@ -76,6 +79,7 @@ class Report:
         return verdict + self._crossover_verdict()
 
     def to_dict(self) -> dict[str, Any]:
+        """The rows, the refusals and the recommendation as plain data."""
         return {
             "schema": SCHEMA,
             "version": __version__,
@@ -89,6 +93,7 @@ class Report:
         }
 
     def to_json(self) -> str:
+        """`to_dict` as JSON, as `cirq-tud report --json` prints it."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def to_csv(self) -> str:
@@ -133,13 +138,14 @@ class Report:
         )
 
     def by_profile(self) -> list[list[Row]]:
+        """The rows, in one list for each profile."""
         profiles = dict.fromkeys(row.program.profile for row in self.rows)
         return [
             [row for row in self.rows if row.program.profile is profile] for profile in profiles
         ]
 
     def table(self, rows: Sequence[Row]) -> text_tables.Table:
-        """The rows of one profile, one column for each method."""
+        """The cells of a table of these rows of one profile, with one column for each method."""
         origins = [
             o
             for o in Origin
@@ -251,7 +257,7 @@ def _from_origin(origin: Origin) -> Callable[[Row], str]:
 
 
 def _probability(value: float | None) -> str:
-    """With enough digits to show how far it is from 1."""
+    """A probability, with enough digits to show how far it is from 1."""
     if value is not None and 1e-9 < 1 - value < 0.01:
         return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
     return figure(value, 3)

@@ -24,13 +24,17 @@ class Row(Resources):
     """One method on one profile.
 
     Attributes:
-        success_probability: The least, over operators, that a noiseless run applies it.
-        repetitions: The runs after which that operator has failed with probability at most beta.
-        bound: The worst observable's error with no noise, at most.
-        bias: Its distance from exact after mitigation, at infinite shots.
-        unmitigated_bias: The same with no mitigation.
-        systematic: The largest that a run of these shots is expected to report. Unlike `bias`, it
-            allows for a device that has drifted.
+        success_probability: The least probability, over operators, that a noiseless run applies
+            the operator.
+        repetitions: The attempts after which that operator has failed with probability ≤ beta.
+        bound: An upper bound on the worst observable's error without noise.
+        bias: The worst observable's distance from exact after mitigation, at infinite shots.
+        unmitigated_bias: That distance with no mitigation.
+        bias_is_simulated: Whether the biases come from simulation, and not from a rough prediction.
+        systematic: The largest systematic error that a run of these shots is expected to report.
+            Unlike `bias`, it allows for a device that has drifted.
+        shots: The shots that bring every standard error down to the report's precision.
+        reachable: Whether neither `bias` nor `systematic` is larger than that precision.
         processor_seconds: For all jobs of the mitigated run, with the loading of each.
         predicted_error: What `auto` compares: the worst observable's error in a default run.
         crossover: For a decomposition, the two-qubit gates of state preparation above which it
@@ -57,11 +61,18 @@ class Row(Resources):
 
     @property
     def bias_mark(self) -> str:
-        """What follows a bias in a table or a plot."""
+        """A star to follow a bias in a table or a plot, if the bias is only predicted."""
         return "" if self.bias_is_simulated else "*"
 
 
 def row_of(program: Executable, precision: float, beta: float) -> Row:
+    """A program's row in a report.
+
+    Args:
+        program: The program to describe.
+        precision: The standard error for which to give shots and processor time.
+        beta: The failure probability for which to give the attempts.
+    """
     plan = shot_plans.plan(program, precision, quick=True)
     chances = [circuit.success for circuit in program.compiled]
     # An operator that annihilates the state has nothing to apply.
@@ -90,16 +101,13 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
 
 
 def crossover(program: BareProgram) -> float | None:
-    """Against the post-selected method that queries the same encodings once."""
+    """`Row.crossover`, against the dilation that queries the same block encodings once."""
     problem = program.problem
     if problem is None or not METHODS[program.method].is_decomposition:
         return program.stored_crossover
     dense = all(isinstance(a, Operator) and not a.is_pauli_sum for a in problem.channel.kraus)
     method = "lcu" if METHODS[program.method].by_queries and not dense else "sz-nagy"
-    ours, theirs = (
-        _cost_of_applying(program),
-        _dilation_cost(problem, method, program.profile),
-    )
+    ours, theirs = _cost_of_applying(program), _dilation_cost(problem, method, program.profile)
     if ours is None or theirs is None:
         return None
     saved_preparations, extra_gates = theirs[0] - ours[0], ours[1] - theirs[1]
@@ -111,12 +119,10 @@ def crossover(program: BareProgram) -> float | None:
 @functools.lru_cache(maxsize=8)
 def _dilation_cost(problem: Problem, method: str, profile: Profile) -> tuple[float, float] | None:
     try:
-        single_query = compilation.compile_with(
-            problem, METHODS[method], profile, Options(), seed=0
-        )
+        dilation = compilation.compile_with(problem, METHODS[method], profile, Options(), seed=0)
     except TudError:
         return None
-    return _cost_of_applying(single_query)
+    return _cost_of_applying(dilation)
 
 
 def _cost_of_applying(program: BareProgram) -> tuple[float, float] | None:
@@ -125,9 +131,9 @@ def _cost_of_applying(program: BareProgram) -> tuple[float, float] | None:
     for circuit, *_ in program.branches:
         if circuit.success is None:
             return None
-        tries = circuit.runs / circuit.success if circuit.success > 1e-12 else 0
-        preparations += tries * circuit.state_calls
-        gates += tries * (
+        attempts = circuit.runs / circuit.success if circuit.success > 1e-12 else 0
+        preparations += attempts * circuit.state_calls
+        gates += attempts * (
             circuit.cost.two_qubit_gates - circuit.cost.by_origin["state preparation"]
         )
     return preparations, gates

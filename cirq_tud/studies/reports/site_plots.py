@@ -1,4 +1,4 @@
-"""Plots of an observable that is repeated over the sites: its profile along the chain."""
+"""The figures of a run and of a sweep. An observable repeated over sites is drawn along them."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from cirq_tud.execution.result import Result
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.problems import Problem
 from cirq_tud.studies.reports import plots
+from cirq_tud.studies.reports.plots import Rows
 
-Rows = Sequence[Mapping[str, Any]]
 Families = dict[str, dict[str, int]]
-"""By its label, each repeated observable's names and their first sites."""
+"""For each operator that is repeated over the sites, the name and first site of each copy."""
 
-# Fewer than this read better with a panel each.
+# An operator on fewer sites than this reads better with a panel for each.
 _LEAST_SITES = 5
-_MOST_PROFILES = 5
+_MOST_SNAPSHOTS = 5
 _MOST_COLUMNS = 3
 
 
@@ -41,8 +41,8 @@ def families_of(problem: Problem) -> Families:
     return families
 
 
-def profile(ax: Axes, rows: Rows, sites: Mapping[str, int], label: str, **look: Any) -> None:
-    """One run's estimates with error bars, on a line through the exact values."""
+def _along_sites(ax: Axes, rows: Rows, sites: Mapping[str, int], label: str, **look: Any) -> None:
+    """Draws one run's estimates with error bars, on a line through the exact values."""
     own = sorted(
         (r for r in rows if r["observable"] in sites), key=lambda r: sites[r["observable"]]
     )
@@ -56,7 +56,13 @@ def profile(ax: Axes, rows: Rows, sites: Mapping[str, int], label: str, **look: 
 
 
 def result_figure(result: Result, problem: Problem, form: str) -> bytes:
-    """A panel for each repeated observable, and one for all the others."""
+    """A run's picture: a panel for each repeated observable, and one for all the others.
+
+    Args:
+        result: The estimates to draw.
+        problem: The problem that was run, whose observables say which sites they are on.
+        form: "png", "svg" or "pdf".
+    """
     rows = [
         {"observable": name, **vars(estimate), plots.SYSTEMATIC: estimate.systematic}
         for name, estimate in result.observables.items()
@@ -69,7 +75,7 @@ def result_figure(result: Result, problem: Problem, form: str) -> bytes:
         axes = list(figure.subplots(panels, squeeze=False)[:, 0])
         name = plots.literal(f"{result.method} on {result.profile}")
         for ax, (label, sites) in zip(axes, families.items(), strict=False):
-            profile(ax, rows, sites, name, color=plots.COLOURS[0], marker="o")
+            _along_sites(ax, rows, sites, name, color=plots.COLOURS[0], marker="o")
             if any(result[each].exact is not None for each in sites):
                 ax.plot([], [], color=plots.COLOURS[0], lw=1, label="exact")
             ax.set(xlabel="site", ylabel=label)
@@ -87,9 +93,17 @@ def sweep_figure(
     form: str,
     title: str,
 ) -> bytes:
-    """Each family's profile at some values of the first variable, and then curves along it.
+    """A sweep's picture: each family along the sites, and then curves along the first variable.
 
-    Those are of each family's first and middle site, and of the other observables.
+    The curves are those of each family's first and middle site, and of all other observables.
+
+    Args:
+        rows: The sweep's rows, with their systematic error under `plots.SYSTEMATIC`.
+        variables: The names of the sweep's variables.
+        families: From `families_of`.
+        curves: The exact values on a finer grid.
+        form: "png", "svg" or "pdf".
+        title: For the file's metadata.
     """
     names = list(dict.fromkeys(row["observable"] for row in rows))
     shown = [[*sites][place] for sites in families.values() for place in (0, len(sites) // 2)]
@@ -97,30 +111,31 @@ def sweep_figure(
     columns = min(_MOST_COLUMNS, len(shown))
     lines = len(families) + -(-len(shown) // columns)
     with plots.style():
-        figure = Figure(figsize=(10, 3 * lines + 0.6))
+        figure = Figure(figsize=(10 if families else max(5.5, 3.6 * columns), 3 * lines + 0.6))
         grid = figure.add_gridspec(lines, columns)
         for line, (label, sites) in enumerate(families.items()):
             ax = figure.add_subplot(grid[line, :])
-            _profiles(ax, rows, variables, sites)
+            _snapshots(ax, rows, variables, sites)
             ax.set(xlabel="site", ylabel=label)
         for number, name in enumerate(shown, start=len(families) * columns):
             ax = figure.add_subplot(grid[divmod(number, columns)])
             own = [row for row in rows if row["observable"] == name]
             plots.sweep_curve(ax, own, variables, curves)
-        figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        place: Any = "outside lower center" if families else "outside upper center"
+        figure.legend(*ax.get_legend_handles_labels(), loc=place, ncols=2 + columns)
         return plots.to_bytes(figure, form, title)
 
 
-def _profiles(ax: Axes, rows: Rows, variables: Sequence[str], sites: Mapping[str, int]) -> None:
-    """A colour for each of a few values of the first variable, and a marker for each series."""
+def _snapshots(ax: Axes, rows: Rows, variables: Sequence[str], sites: Mapping[str, int]) -> None:
+    """Draws the values along the sites, in one colour for each of a few values of the variable."""
     along = variables[0]
     values = sorted({row[along] for row in rows})
-    spaced = np.linspace(0, len(values) - 1, min(len(values), _MOST_PROFILES)).round().astype(int)
-    keys = [key for key in (*variables[1:], "method", "profile") if len({r[key] for r in rows}) > 1]
+    spaced = np.linspace(0, len(values) - 1, min(len(values), _MOST_SNAPSHOTS)).round().astype(int)
+    keys = plots.varying(rows, (*variables[1:], "method", "profile"))
     for number, (series, own) in enumerate(plots.grouped(rows, keys).items()):
         for shade, index in zip(np.linspace(0, 0.85, len(spaced)), spaced, strict=True):
             label = plots.literal(f"{along} = {values[index]:.4g}")
-            profile(
+            _along_sites(
                 ax,
                 [row for row in own if row[along] == values[index]],
                 sites,
@@ -145,5 +160,5 @@ def _side_by_side(ax: Axes, rows: Rows, label: str) -> None:
 
 
 def _column(rows: Rows, key: str) -> np.ndarray:
-    """With NaN, which is not drawn, where there is no number."""
+    """The rows' values under this key, with NaN, which is not drawn, in place of None."""
     return np.array([row[key] for row in rows], float)

@@ -28,7 +28,16 @@ _FOREIGN = "exists with other columns than this sweep's, and is left alone: use 
 
 
 class SweepTable:
-    """`rows` holds every row of the file by its key, those of other sweeps included."""
+    """A sweep's CSV file. It is read at once if it exists, and written only by `append`.
+
+    Args:
+        path: The file.
+        variables: The names of the sweep's variables, which are its first columns.
+
+    Attributes:
+        rows: Every row of the file by its key, those of other sweeps included.
+        is_version_1: Whether the file is still of version 1.
+    """
 
     def __init__(self, path: files.PathLike, variables: Sequence[str]) -> None:
         self._path, self._variables = Path(path), variables
@@ -42,6 +51,7 @@ class SweepTable:
                 self._load(files.read_bytes(path, _MAX_BYTES))
 
     def append(self, rows: Iterable[Row]) -> None:
+        """Adds the rows whose keys are new, and returns once they are on the disk."""
         fresh = [row for row in rows if row["key"] not in self.rows]
         self.rows |= {row["key"]: row for row in fresh}
         if self._needs_rewriting:
@@ -83,7 +93,7 @@ class SweepTable:
             with located(f"line {number}"):
                 row = self._row(header, _cells(line, delimiter))
             self.rows.setdefault(row["key"], row)
-        # After a kill or a spreadsheet, the file needs its own form back before it can grow.
+        # A file that a kill cut short, or a spreadsheet reformatted, is rewritten before it grows.
         self._needs_rewriting = data != self._whole_file()
 
     def _is_cut_short(self, tail: bytes) -> bool:
@@ -113,7 +123,7 @@ class SweepTable:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """Without the empty cells of separators at the end of the line."""
+    """A line's cells, without any empty ones at its end."""
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:

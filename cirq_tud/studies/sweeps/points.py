@@ -171,9 +171,7 @@ def evaluate(point: Point) -> list[Row]:
         program = method_choice.compile_problem(
             point.problem, point.method, point.profile, options, seed=0, exact=point.exact
         )
-        if point.device is not None:
-            with located("device"):
-                simulated_source.require_fit(program, point.device)
+        simulated_source.require_fit(program, point.device)
         result = runs.run(
             program,
             shots=settings.shots,
@@ -208,7 +206,7 @@ def evaluate(point: Point) -> list[Row]:
 def run(
     pending: Sequence[Point], executor: concurrent.futures.Executor | None
 ) -> Iterator[list[Row]]:
-    """Each point's rows as they finish; in this process if there is no executor."""
+    """Each pending point's rows as they finish, on the executor or else in this process."""
     if executor is None:
         yield from map(evaluate, pending)
         return
@@ -234,7 +232,7 @@ def _machine_key(profile: Profile, with_resets: bool) -> str:
 
 
 def _keyed(settings: SweepSettings) -> dict[str, Any]:
-    """The settings as a key holds them."""
+    """The settings that go into a point's key."""
     content = dataclasses.asdict(settings)
     defaults = dataclasses.asdict(type(settings.options)())
     content["options"] = {
