@@ -9,6 +9,7 @@ import cirq_tud as tud
 rows = tud.sweep(
     Path(__file__).with_suffix(".toml"),
     {"time": np.linspace(0, 8, 17)},
+    methods="stinespring",  # Left out, every method is tried at every point.
     shots=50_000,
     out="driven_qubit.csv",
     plot="driven_qubit.png",

@@ -221,6 +221,7 @@ def test_the_released_manual_runs(
     if all(f"```{language}\n{code}```" in today for language, code in MANUAL[page]):
         pytest.skip("today's page has the same blocks, and test_docs.py runs them")
     shutil.copytree(RELEASED / "examples", tmp_path / "examples")
+    table = Path(shutil.copy(RELEASED / "qubit.csv", tmp_path))  # The README's sweep resumes it.
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     names: dict[str, Any] = {}
@@ -233,6 +234,8 @@ def test_the_released_manual_runs(
             for command in re.findall(r"^\$ cirq-tud (.*)", code, re.M):
                 if not _runs_today(command, today):
                     _printed(*shlex.split(command))
+    if page == "README.md":
+        assert len(table.read_text("utf-8").splitlines()) == 1 + 2 * 33
 
 
 def _runs_today(command: str, page: str) -> bool:

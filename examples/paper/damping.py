@@ -80,9 +80,8 @@ def _estimates(
 ) -> list[Any]:
     """From the circuits as lowered to native gates, with no noise."""
     problems = (tud.Problem(kraus(gamma), state, list(PAULIS)) for gamma in gammas)
-    return [
-        tud.compile(p, "fud", amplify=amplify, **settings).run(noiseless=True) for p in problems
-    ]
+    programs = (tud.compile(p, "fud", amplify=amplify, **settings) for p in problems)
+    return [program.run(noiseless=True, mitigation="none") for program in programs]
 
 
 def _plot_errors(ax: Any, state: str, gammas: np.ndarray, amplify: bool) -> list[Any]:

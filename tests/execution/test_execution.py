@@ -1,3 +1,5 @@
+import functools
+
 import cirq
 import cirq_google
 import numpy as np
@@ -8,6 +10,8 @@ from cirq_google.engine import virtual_engine_factory as factory
 import cirq_tud as tud
 from cirq_tud.execution import simulated_source
 from tests.helpers import METHODS, PROFILES, case, compiled_case, device, processor, two_qubit_gates
+
+cached_device = functools.cache(device)
 
 
 def assert_near(result, field, sigmas=4):
@@ -21,8 +25,8 @@ def test_circuits_are_valid_and_counted_truly(method, profile):
     program = compiled_case("gad", method, profile)
     circuits, row, processor_device = (
         program.circuits,
-        program.run(seed=0, noiseless=True).resources,
-        device(profile),
+        program.resources,
+        cached_device(profile),
     )
     for circuit in circuits[::3]:
         processor_device.validate_circuit(circuit)

@@ -67,7 +67,9 @@ def test_rows_hold_the_circuits_own_counts():
     ],
 )
 def test_queries_as_an_expression_in_the_degree(name, method, options, formula):
-    size = tud.compile(case(name), method, **options).run(noiseless=True).resources
+    size = (
+        tud.compile(case(name), method, **options).run(noiseless=True, mitigation="none").resources
+    )
     assert size.queries_formula == sympy.sympify(formula)
     assert size.queries_formula.subs("d", size.degree) == size.queries
 

@@ -4,7 +4,9 @@ import functools
 import re
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -23,8 +25,16 @@ def lines(path):
     return sorted(path.read_text().splitlines())
 
 
+@functools.cache
+def finished_sweep():
+    """The rows of the sweep over VALUES, and the bytes of its table."""
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "sweep.csv")
+        return sweep(VALUES, out=out), out.read_bytes()
+
+
 def test_results_depend_on_the_seed_alone():
-    rows = sweep(VALUES)
+    rows, _ = finished_sweep()
     assert [row["exact"] for row in rows if row["observable"] == "Z"] == pytest.approx(
         [0, 0.482, 0.964]
     )
@@ -49,14 +59,12 @@ def test_on_a_dask_cluster(tmp_path, cli):
         "--seed",
         3,
     ]
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        assert (
-            cli(*command, "--out", tmp_path / "dask.csv", "--scheduler", cluster.scheduler_address)[
-                0
-            ]
-            == 0
-        )
-    sweep(VALUES, out=tmp_path / "local.csv")
+    # Over TCP, a point is pickled just as for a worker in another process.
+    place = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
+    with LocalCluster(n_workers=1, dashboard_address=None, **place) as cluster:
+        remote = "--scheduler", cluster.scheduler_address
+        assert cli(*command, "--out", tmp_path / "dask.csv", *remote)[0] == 0
+    (tmp_path / "local.csv").write_bytes(finished_sweep()[1])
     assert lines(tmp_path / "dask.csv") == lines(tmp_path / "local.csv")
 
 
@@ -97,7 +105,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
 @pytest.mark.parametrize("cut", [1, 5, 40, 200])
 def test_a_row_cut_short_is_run_again_and_no_other(cut, tmp_path, monkeypatch):
     out = tmp_path / "sweep.csv"
-    rows, whole = sweep(VALUES, out=out), out.read_bytes()
+    rows, whole = finished_sweep()
     out.write_bytes(whole[:-cut])
     calls, evaluate = [], sweeping.evaluate
     monkeypatch.setattr(sweeping, "evaluate", lambda point: calls.append(point) or evaluate(point))
@@ -125,8 +133,8 @@ def test_an_edited_table_is_refused_and_loses_nothing(edit, tmp_path):
 
 def test_a_table_resaved_by_a_spreadsheet_still_resumes(tmp_path):
     out = tmp_path / "sweep.csv"
-    rows = sweep(VALUES, out=out)
-    text = re.sub(r"(?<!=0)\.", ",", out.read_text().replace(",", ";")).replace("\n", "\r\n")
+    rows, whole = finished_sweep()
+    text = re.sub(r"(?<!=0)\.", ",", whole.decode().replace(",", ";")).replace("\n", "\r\n")
     out.write_bytes(text.replace(";5000;", ";5.000;").replace("method", "Method").encode("utf-16"))
     assert sweep({"gamma": [0, 0.5, 1, 0.25]}, out=out)[:9] == rows
     assert len(lines(out)) == 13
