@@ -118,7 +118,7 @@ def _within_budget(
     for method, price in sorted(prices.items(), key=lambda item: item[1].work):
         if work and work + price.work > most:
             skipped[method] = (
-                f"method {method!r} was only priced, at about {price.rounded_gates:,} two-qubit "
+                f"method {method!r} was only estimated, at {price.rounded_gates:,} two-qubit "
                 "gates a circuit, as lowering would take minutes; name it to have its counts"
             )
         work += price.work
