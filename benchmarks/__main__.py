@@ -21,6 +21,7 @@ from benchmarks import (
     phase_finding,
     simulation,
     speed,
+    tuning,
 )
 
 SECTIONS = {
@@ -48,6 +49,7 @@ SECTIONS = {
     "mitiq-many-body": against_mitiq.many_body,
     "mitigation": accuracy.ablation,
     "mitigation-cost": accuracy.cost,
+    "tuning": tuning.halved_and_doubled,
 }
 PACKAGES = ("cirq-tud", "cirq-core", "qiskit", "qiskit-aer", "pytket", "pyqsp", "nlft-qsp")
 

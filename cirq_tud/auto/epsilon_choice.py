@@ -31,7 +31,7 @@ _MOST_LOWERED = 4
 
 
 def for_shots(options: Options) -> Options:
-    """For a method without a polynomial, where epsilon only limits what may be left out."""
+    """The options with ε = 3 / √shots, for a method in which ε only limits what is left out."""
     epsilon = float(f"{min(max(3 / math.sqrt(options.shots), 1e-6), 0.03):.1g}")
     return dataclasses.replace(options, epsilon=epsilon)
 
@@ -39,7 +39,9 @@ def for_shots(options: Options) -> Options:
 def compile_best(
     problem: Problem, method: Method, profile: Profile, options: Options, seed: int
 ) -> Executable:
-    """The program of a method with a polynomial.
+    """The program of a method with a polynomial, at the best ε and scale.
+
+    The arguments are those of `compilation.compile_with`.
 
     Raises:
         TudError: If the method does not apply at any accuracy.

@@ -1,7 +1,7 @@
 """`auto`: the method whose result will be nearest to the truth.
 
 1. The candidates are the one-query methods, on the problem as it is and on the pruned one.
-2. Each is priced, without lowering.
+2. Each is priced: its error is predicted from a sketch, without lowering.
 3. The most promising are lowered in turn, until the rest are priced far behind.
 4. Each of those gets the error that a default run would have: simulated if that is quick, and
    otherwise predicted from the calibration. The least wins, and a dead circuit only if all are.
@@ -35,6 +35,7 @@ NAMES = ("auto", *METHODS)
 
 # A candidate is lowered unless its price is this many times the lowest.
 _FAR_BEHIND = 3.0
+# The time budget for simulating a candidate that has no rival.
 _NEGLIGIBLE_SECONDS = 0.1
 # A candidate must be this much better to displace one that is plainer, or that leaves less out.
 _MARGIN = 0.97
@@ -63,6 +64,8 @@ def compile_problem(
     """The program by the method of this name, or for "auto" by the best.
 
     Args:
+        problem, profile, options, seed: As for `compilation.compile_with`.
+        method: One of `NAMES`.
         exact: The problem's reference values, if they are known, for a method of local steps.
     """
     name = choose(method, NAMES, "method")
@@ -123,12 +126,12 @@ def compile_problem(
 
 
 def _approximates(options: Options) -> bool:
-    """Unasked, `auto` does, except for a user who keeps the whole process with prune=False."""
+    """Whether `auto` may stop fits early: as asked, and otherwise unless prune is False."""
     return options.prune is not False if options.approximate is None else options.approximate
 
 
 def fitted_to(method: str, options: Options) -> Options:
-    """For one of several methods side by side: `steps` is for those that take steps."""
+    """The options for one of several methods side by side, without `steps` if it takes none."""
     takes_steps = method == "auto" or METHODS[method].is_local
     return options if takes_steps else dataclasses.replace(options, steps=None)
 
@@ -174,7 +177,7 @@ def _may_be_worse(pruned: Pruned, problem: Problem, method: Method) -> bool:
 
 
 def _rank(candidate: _Candidate) -> float:
-    """Rounded, so that rounding does not order equals."""
+    """The priced error to six digits, so that rounding errors do not order equals."""
     return float(f"{candidate.price.error.total:.6g}")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 from cirq_tud.compiler import dilation_fitting, sketching
@@ -50,4 +51,6 @@ def noise_of(profile: Profile, options: Options) -> dilation_fitting.Noise:
 @functools.lru_cache(maxsize=4096)
 def _noise(profile: Profile, shots: int, gates: int, qubits: int) -> float:
     program = sketching.of_one_circuit(gates, qubits, profile, Options(shots=shots))
-    return predicted_error(Executable.of(program), time_budget=0).noise
+    error = predicted_error(Executable.of(program), time_budget=0)
+    # A fit weighs this against its error on the worst observable, so the bias counts twice.
+    return math.sqrt(4 * (error.noise**2 - error.stderr**2) + error.stderr**2)

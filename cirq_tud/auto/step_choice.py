@@ -12,8 +12,9 @@ from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.problem.pruning import Pruned
 
-# More steps must bring the error down to this share of the best so far, to be worth their gates.
-_MARGIN = 0.93
+# More steps must bring the error down to this share of the best so far. The prediction cannot tell
+# a smaller gain, and a tie goes to fewer gates.
+_MARGIN = 0.85
 
 
 def best_price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:

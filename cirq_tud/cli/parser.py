@@ -30,7 +30,7 @@ def _tables() -> dict[str, str]:
     from cirq_tud.execution.mitigation import MITIGATIONS
     from cirq_tud.hardware.native_gates import NATIVE_GATES
 
-    plain = [name for name, mitigation in MITIGATIONS.items() if not mitigation.needs_own_jobs]
+    plain = [name for name, mitigation in MITIGATIONS.items() if not mitigation.marks]
     tables = {
         "methods": method_choice.NAMES,
         "gates": NATIVE_GATES,

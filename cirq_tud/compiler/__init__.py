@@ -1,1 +1,5 @@
-"""From a problem to a program: planning by one method, measuring, and lowering."""
+"""From a problem to a program, by one method.
+
+`compilation.compile_with` plans, adds the `measurements`, fits dilations and calls `lowering`. It
+gives a `bare_program.BareProgram`. `sketching.sketch` gives one with rough sizes in place of gates.
+"""

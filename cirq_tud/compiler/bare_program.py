@@ -32,7 +32,7 @@ class CompiledCircuit:
         key: Its measurement key, which comes from the gates of the whole program.
         branch: Circuits with the same number differ only in their last one-qubit gates.
         query_line: (a, b) if it makes a · degree + b queries.
-        success, runs, spins, decay_exponent: As in `planning.plan.Branch`.
+        success, runs, spins, decay_exponent: As in `methods.plan.Branch`.
         read_stored: For a program from disk, gives the circuit exactly as it was saved.
     """
 
@@ -127,7 +127,7 @@ class BareProgram:
         bounds: By observable, the most that the noiseless value can differ from the exact one.
         notes: What was chosen, repaired or dropped, and why.
         find_exact: Gives the exact values. For many spins that takes longer than compiling.
-        steps, step_errors: As in `planning.plan.Plan`.
+        steps, step_errors: As in `methods.plan.Plan`.
         normalization: None unless the values are divided by <A†A>.
         problem: What was compiled, after any pruning. None for a program from disk.
         stored_crossover: For such a program, the one figure of a report that needs the problem.
@@ -151,7 +151,7 @@ class BareProgram:
 
     @property
     def names(self) -> list[str]:
-        """Of the scores' columns: the observables, and then any denominators."""
+        """The names of the scores' columns: the observables, and then any denominators."""
         return list(self.column_bounds)
 
     @property

@@ -51,8 +51,12 @@ def compile_with(
     """The problem's program.
 
     Args:
+        problem: What to compile.
+        method: The method's entry in the table.
+        profile: The processor.
+        options: The settings. A method that takes steps takes one if they give no number.
         seed: For lowering.
-        pruned: What stands in for the problem, if that is known already.
+        pruned: What `prune` makes of the problem, if that is known already.
         noise: If given, fits stop where a further gate adds more of this error than it removes.
 
     Raises:
@@ -211,7 +215,7 @@ def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCir
 
 
 def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
-    """So that nobody takes a tiny problem's count for the method's cost per query."""
+    """Notes on merged queries, so that nobody takes such a count for the cost of a query."""
     costs = [circuit.cost for circuit in circuits if circuit.queries > 1]
     capped = sum(cost.capped for cost in costs)
     savings = [c.saved_by_peephole for c in costs if c.saved_by_peephole and not c.capped]

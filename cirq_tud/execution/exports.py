@@ -16,7 +16,13 @@ from cirq_tud.errors import TudError
 from cirq_tud.execution import journal, runs
 from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.execution.estimation.jobs import Job
-from cirq_tud.execution.job_design import Names, conditions_of, jobs_of, plain_jobs
+from cirq_tud.execution.job_design import (
+    Names,
+    conditions_of,
+    jobs_of,
+    plain_jobs,
+    recorded_run,
+)
 from cirq_tud.execution.mitigation import MITIGATIONS, Conditions
 from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, forecast, simulator_of
 from cirq_tud.execution.result import Result
@@ -76,7 +82,7 @@ def combine(
         source = StoredResults(results)
         made = _export_of(program, source, mitigation, exported)
     names = made.mitigation if mitigation is None else mitigations.parse(mitigation)
-    if needy := [n for n in names if MITIGATIONS[n].needs_own_jobs and n not in made.mitigation]:
+    if needy := [n for n in names if MITIGATIONS[n].marks and n not in made.mitigation]:
         raise TudError(
             f"{' and '.join(needy)} need circuits of their own: take them from jobs(), or use "
             "run(sampler=...)"
@@ -101,4 +107,9 @@ def _export_of(
             break
         conditions = conditions_of(program, shots, asked)
         candidates.append(Export.of(conditions, jobs_of(conditions)))
+    # Part of an exported run may be a whole smaller one, but then results have gone missing.
+    if any(source.keys <= made.keys for made in exported):
+        candidates = [made for made in candidates if source.keys <= made.keys]
+    elif recorded := recorded_run(program, plain.shots, source.keys):
+        candidates.append(Export.of(*recorded))
     return min(candidates, key=lambda made: len(source.keys ^ made.keys))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Sequence, Set
 
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution import mitigation as mitigations
@@ -38,6 +39,30 @@ def conditions_of(
         if wanted and not (noiseless and mitigation.presumes_noise):
             conditions = dataclasses.replace(conditions, chosen=(*conditions.chosen, name))
     return conditions
+
+
+def recorded_run(
+    program: BareProgram, shots: float, keys: Set[str]
+) -> tuple[Conditions, list[Job]] | None:
+    """The whole run whose jobs have exactly these keys, if there is one.
+
+    Another release may have chosen other noise scales or twirls. The keys say which: each is that
+    of a circuit, followed by the mark of every mitigation that changed it.
+    """
+    branch_of = {circuit.key: circuit.branch for circuit in program.compiled}
+    recorded: dict[int, set[str]] = {branch: set() for branch in branch_of.values()}
+    for parts in (key.split("_") for key in keys):
+        if (circuit := "_".join(parts[:2])) in branch_of:
+            recorded[branch_of[circuit]].update(parts[2:])
+    marks = set().union(*recorded.values())
+    chosen = [
+        name
+        for name, mitigation in MITIGATIONS.items()
+        if not mitigation.marks or any(re.fullmatch(mitigation.marks, mark) for mark in marks)
+    ]
+    conditions = Conditions(program, shots, tuple(chosen), False, recorded)
+    jobs = jobs_of(conditions)
+    return (conditions, jobs) if {job.key for job in jobs} == keys else None
 
 
 def plain_jobs(program: BareProgram) -> list[Job]:

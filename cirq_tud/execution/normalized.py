@@ -17,7 +17,7 @@ Causes = Mapping[str, np.ndarray]
 
 
 class Sampled(NamedTuple):
-    """By observable. NaN stands where the shots give no number."""
+    """What a run reports, by observable. NaN stands where the shots give no number."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -26,11 +26,12 @@ class Sampled(NamedTuple):
 
 
 def values(program: BareProgram, estimator: Estimator) -> np.ndarray:
+    """The value of each observable, divided by <A†A> if the program is normalised."""
     return ratios.quotients(estimator.values()) if program.normalization else estimator.values()
 
 
 def expected_ratios(program: BareProgram, estimator: Estimator) -> Ratios:
-    """Before a run: from the simulation, and otherwise from the exact values."""
+    """The ratios to expect of a run: the simulated ones, or else the exact ones."""
     assert program.normalization is not None
     if estimator.counts is not None and np.isfinite(values(program, estimator)).all():
         return Ratios.of(estimator.values())

@@ -14,10 +14,17 @@ from cirq_tud._util import limits
 from cirq_tud._util.files import PathLike
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.compiler.bare_program import BareProgram
+from cirq_tud.execution import journal as journals
 from cirq_tud.execution import normalized, simulated_source, systematic
 from cirq_tud.execution.estimation.estimator import Estimator
 from cirq_tud.execution.estimation.jobs import Job
-from cirq_tud.execution.job_design import Names, estimator_for, plain_jobs, with_repetitions
+from cirq_tud.execution.job_design import (
+    Names,
+    estimator_for,
+    plain_jobs,
+    recorded_run,
+    with_repetitions,
+)
 from cirq_tud.execution.mitigation import Conditions
 from cirq_tud.execution.prediction import run_error, shot_plans
 from cirq_tud.execution.prediction.forecast import (
@@ -97,7 +104,10 @@ def run(
         )
         shots, expected = affordable, forecast(program, affordable, mitigation, time_budget=0)
 
-    jobs, conditions = expected.with_shots(shots), expected.conditions
+    conditions, jobs = _finished(program, journal, shots, expected) or (
+        expected.conditions,
+        expected.with_shots(shots),
+    )
     time_budget = LONG_BUDGET if sampler is None else SHORT_BUDGET
     columns = simulated_columns(program, None if noiseless else simulator, time_budget)
     if source is simulator:
@@ -109,6 +119,22 @@ def run(
     notes += _truncation_notes([simulator, simulator_of(program, None)])
     result = estimate(program, conditions, jobs, source, columns, notes, noiseless, shot_plan)
     return dataclasses.replace(result, seed=seed)
+
+
+def _finished(
+    program: BareProgram, journal: PathLike | None, shots: int, expected: Forecast
+) -> tuple[Conditions, list[Job]] | None:
+    """The run in the journal, if it is whole and has these shots and mitigations.
+
+    It is not paid for again, even if this release would share the shots out in another way.
+    """
+    held = journals.read(journal) if journal and journals.is_journal(journal) else {}
+    if sum(counts.shots for counts in held.values()) != shots:
+        return None
+    run = recorded_run(program, expected.conditions.shots, held.keys())
+    if run is None or run[0].chosen != expected.conditions.chosen:
+        return None
+    return run[0], with_repetitions(run[1], (held[job.key].shots for job in run[1]))
 
 
 def _built_in_source(
@@ -141,7 +167,16 @@ def estimate(
     noiseless: bool = False,
     shot_plan: ShotPlan | None = None,
 ) -> Result:
-    """The one road from jobs to a result, whoever supplies the counts."""
+    """The one road from jobs to a result, whoever supplies the counts.
+
+    Args:
+        program, conditions, jobs: The run.
+        source: What supplies the counts.
+        columns: Fields of `Estimate` that are known already, such as "ideal", by observable.
+        notes: Sentences for the result.
+        noiseless: Whether the counts are free of noise.
+        shot_plan: The plan that set the shots, if a precision was asked for.
+    """
     counts = source.counts(jobs)
     jobs = with_repetitions(jobs, (own.shots for own in counts))
     estimator = estimator_for(conditions, jobs, counts)
@@ -181,7 +216,7 @@ def simulated_columns(program: Executable, noisy: Simulator | None, time_budget:
 
 
 def _failure(own: Simulator, jobs: Sequence[Job]) -> str:
-    """Simulates the jobs, unless that takes too long, and says why if it fails."""
+    """Simulates the jobs, unless that takes too long. Gives the reason if it fails, or ""."""
     try:
         if own.seconds() <= LONG_BUDGET:
             own.distributions(jobs)
@@ -237,13 +272,13 @@ def _few_shots_notes(estimator: Estimator) -> list[str]:
 
 
 def _bias_notes(estimates: Mapping[str, Estimate]) -> list[str]:
-    """Says so where a reader who trusted the error bar would be misled."""
+    """A note if a reader who trusted the error bar would be misled."""
     biases = {}
     for name, estimate in estimates.items():
         if estimate.exact is None or estimate.value is None or estimate.stderr is None:
             continue
-        # Without the value at infinite shots, only a miss too large for chance shows a bias. Even
-        # that value has the twirls' scatter.
+        # Without the value at infinite shots, only an error too large for chance shows a bias.
+        # Even that value has the twirls' scatter.
         centre, sigmas = (
             (estimate.value, 4) if estimate.mitigated is None else (estimate.mitigated, 2)
         )
@@ -258,7 +293,7 @@ def _bias_notes(estimates: Mapping[str, Estimate]) -> list[str]:
 
 
 def _cause_notes(causes: Mapping[str, np.ndarray], errors: np.ndarray) -> list[str]:
-    """Where the systematic error is what limits a value, says what would have to improve."""
+    """A note that names the largest cause, if the systematic error is what limits a value."""
     worst = int(np.argmax(np.nan_to_num(systematic.total(causes) / np.maximum(errors, 1e-300))))
     if not systematic.total(causes)[worst] > 2 * errors[worst]:
         return []

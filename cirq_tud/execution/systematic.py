@@ -9,22 +9,21 @@ import numpy as np
 
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.execution.estimation.estimator import Estimator
-from cirq_tud.execution.mitigation import Conditions, extrapolation, resets, twirling
+from cirq_tud.execution.mitigation import Conditions, extrapolation, resets, tuning, twirling
 
-METHOD, GATES = "the method", "gate errors"
-
-OF_BOUND = 0.6
-"""`bound` holds for the worst state and observable. A typical one has this share of it."""
-# The share of a readout error that is left when its rate comes from the calibration.
-_STALE_READOUT = 0.3
-# Each cause is a typical size. This many times their sum in quadrature is seldom exceeded.
-_COVERAGE = 1.2
+METHOD, GATES = "the method", extrapolation.GATE_ERRORS
 
 
 def by_cause(
     estimator: Estimator, conditions: Conditions, noiseless: bool
 ) -> dict[str, np.ndarray]:
-    """Each is a typical size, by observable."""
+    """For each cause, the typical bias that it leaves in each column.
+
+    Args:
+        estimator: That of the run, with or without counts.
+        conditions: Those of the run.
+        noiseless: Whether the run has no noise, so that only the method can bias it.
+    """
     causes = {METHOD: _of_method(conditions.program)}
     if noiseless:
         return causes
@@ -39,17 +38,18 @@ def by_cause(
 
 
 def total(causes: Mapping[str, np.ndarray]) -> np.ndarray:
-    return _COVERAGE * np.linalg.norm(list(causes.values()), axis=0)
+    """The `systematic` of a result: the causes in quadrature, times `tuning.COVERAGE`."""
+    return tuning.COVERAGE * np.linalg.norm(list(causes.values()), axis=0)
 
 
 def _of_method(program: BareProgram) -> np.ndarray:
     bounds = np.array([program.column_bounds[name] for name in program.names])
     if program.step_errors:
         return np.array([program.step_errors.get(name, 0.0) for name in program.names])
-    # Without a polynomial, the bound is what pruning and fitting did on this very state.
-    return bounds * (
-        OF_BOUND * program.polynomial.typical_error_share if program.polynomial else 1 / _COVERAGE
-    )
+    if program.polynomial is None:  # The bound is what pruning and fitting did on this very state.
+        return bounds / tuning.COVERAGE
+    # A polynomial's bound is for a value as large as the norm, and for its worst singular value.
+    return bounds * tuning.TYPICAL_VALUE * program.polynomial.typical_error_share
 
 
 def _largest_value(branch: Sequence[CompiledCircuit], name: str) -> float:
@@ -91,5 +91,4 @@ def _of_readout(estimator: Estimator, conditions: Conditions) -> np.ndarray:
             bias[column] += size * (1 - contrast)
             if program.normalization:  # A small <A†A> makes much of failures that read as 0.
                 bias[column] += sum(_false_successes(c, name, program) for c in circuits)
-    bias *= 1 if estimator.counts is None else OF_BOUND
-    return bias * (_STALE_READOUT if "readout" in conditions.chosen else 1)
+    return bias * (tuning.ERROR_DRIFT if "readout" in conditions.chosen else 1)

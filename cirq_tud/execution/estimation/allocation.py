@@ -28,8 +28,8 @@ def shares(variances: np.ndarray, norms: np.ndarray) -> np.ndarray:
     than the largest is scaled up first, so that it too is measured.
 
     Args:
-        variances: Of one shot, by circuit and observable.
-        norms: The largest score of a shot, likewise.
+        variances: The variance of one shot, by circuit and observable.
+        norms: The largest score of a shot, by circuit and observable.
     """
     if not norms.any():
         return np.full(len(norms), 1 / len(norms))
@@ -64,7 +64,13 @@ def allocate(fractions: np.ndarray, shots: int) -> np.ndarray:
 def shots_for(
     fractions: np.ndarray, variances: np.ndarray, norms: np.ndarray, precision: float
 ) -> int:
-    """The fewest shots, so shared, at which every standard error is at most the precision."""
+    """The fewest shots at which every standard error is at most the precision.
+
+    Args:
+        fractions: How the shots are shared out.
+        variances, norms: As for `shares`.
+        precision: The standard error to reach.
+    """
 
     def suffices(shots: int) -> bool:
         allotted = allocate(fractions, shots)

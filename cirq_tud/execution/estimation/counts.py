@@ -11,7 +11,7 @@ import numpy as np
 
 class Distribution(Protocol):
     def mean(self, factors: Mapping[int, np.ndarray]) -> float:
-        """Of a product over some bits, each factor being listed by that bit's outcome."""
+        """The mean of Π f_b(outcome of bit b), where `factors` gives (f_b(0), f_b(1)) by b."""
 
     def sample(self, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Rows of bits, and how often each came."""
@@ -32,7 +32,7 @@ class Counts:
 
     @classmethod
     def of(cls, bits: np.ndarray) -> Counts:
-        """From one row of bits a shot."""
+        """The counts of an array with one row of bits for each shot."""
         packed = np.ascontiguousarray(np.packbits(bits.astype(bool), axis=1))
         if packed.shape[1] <= 8:  # Whole numbers sort many times quicker than bytes.
             rows = np.pad(packed, ((0, 0), (0, 8 - packed.shape[1]))).view(np.uint64).ravel()

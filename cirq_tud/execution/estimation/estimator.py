@@ -24,11 +24,14 @@ from cirq_tud.methods.score import Score
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Estimator:
-    """Each mitigation amends it in its turn. Arrays have a row a job, and a column an observable.
+    """The rule from counts to values, which each mitigation amends.
+
+    Arrays have a row for each job, and a column for each observable.
 
     Attributes:
+        names: Those of the columns.
         counts: One for each job. None when the run is only being predicted.
-        weights: One for each job.
+        weights: Each job's weight in its circuit's mean score.
         rates: By qubit, the probabilities of reading 0 as 1 and 1 as 0, to correct for.
         measured_by: By qubit, the numbers of the two jobs that measured those, if any did.
         post_select: Whether to divide by the share of shots whose checks are all 0.
@@ -49,7 +52,7 @@ class Estimator:
     def plain(
         cls, names: Sequence[str], jobs: Sequence[Job], counts: Sequence[Counts] | None
     ) -> Estimator:
-        """The average of each circuit's copies that have no added noise."""
+        """The estimator that averages each circuit's copies without added noise."""
         weights = np.zeros(len(jobs))
         for (_, scale), numbers in copies(jobs).items():
             weights[numbers] = (scale == 1) / len(numbers)
@@ -57,7 +60,7 @@ class Estimator:
 
     @functools.cached_property
     def sums(self) -> list[Sums | None]:
-        """By job; None for one without a score."""
+        """The means over each job's shots; None for a job without a score."""
         assert self.counts is not None
         found: list[Sums | None] = []
         for job, own in zip(self.jobs, self.counts, strict=True):
@@ -73,12 +76,12 @@ class Estimator:
 
     @functools.cached_property
     def means(self) -> np.ndarray:
-        """Of each job's scores, with a last column for the share that passes the checks."""
+        """Each job's mean scores, with a last column for the share that passes the checks."""
         return self._stacked("means")
 
     @functools.cached_property
     def variances(self) -> np.ndarray:
-        """Of one shot, likewise."""
+        """The variances of one shot, with the columns of `means`."""
         return np.maximum(self._stacked("squares") - self.means**2, 0)
 
     @functools.cached_property
@@ -88,7 +91,7 @@ class Estimator:
 
     @functools.cached_property
     def norms(self) -> np.ndarray:
-        """The most that one shot can add."""
+        """The most that one shot of each job can add to a value."""
         unweighted = [norms(job.score, tuple(self.names)) for job in self.jobs]
         return np.abs(self.weights)[:, None] * unweighted
 
@@ -126,7 +129,7 @@ class Estimator:
         return variances
 
     def standard_errors(self) -> np.ndarray:
-        """From the shots, the measured readout errors and the scatter of the twirls."""
+        """The values' errors, from the shots, the measured readout and the scatter of twirls."""
         variance = total_variance(self.shot_variances(), self.norms, self.shots, self.kept)
         parts = self._gains[:, None] * (self.means[:, :-1] - self._ratios * self.means[:, -1:])
         from_shots = self._score_variances / self.shots[:, None]
@@ -149,7 +152,7 @@ class Estimator:
 
     @functools.cached_property
     def _passing(self) -> np.ndarray:
-        """What each job's circuit is divided by. Far below random bits' share, it is noise."""
+        """By job, its circuit's share that passes the checks, kept above half that of chance."""
         least = self.scrambled[:, -1] / 2
         return np.where(self._is_checked, np.maximum(self._pooled[:, -1], least), 1)
 

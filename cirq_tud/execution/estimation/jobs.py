@@ -42,20 +42,20 @@ class Twirl(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Job:
-    """Plain data, but that the gates are written out only when they are needed.
+    """One circuit and its shots. Its gates are written out only when they are needed.
 
     Attributes:
         key: Its measurement key. Jobs with the same key have the same gates.
-        source, rewrites: What gives the circuit that it starts from, and what is done to that.
-        marks: What tells its key from that circuit's.
+        source, rewrites: The function that gives its starting circuit, and the changes to that.
+        marks: One for each change, as they are appended to the starting circuit's key.
         score: How its bits count. None if only their frequencies of 1 do.
         circuit: The number of the program's circuit that it was made from, if it was.
         noise_scale: How many times that circuit's noise it has.
         reset_flips: The probability with which it flips a qubit on purpose after each reset.
         role: For a job that calibrates, what the mitigation that made it needs to know of it.
-        least_share: Of the run's shots, where its part in the variance does not say what it needs.
+        least_share: The least share of the shots, for a job whose variance is not foreseen.
         repetitions: Its shots, once they have been shared out.
-        unchanged: Gives the program's own circuit, as long as the job is that.
+        unchanged: Gives the program's own Cirq circuit, if the job has no changes.
     """
 
     key: str

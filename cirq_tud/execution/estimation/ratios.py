@@ -29,7 +29,7 @@ class Ratios:
 
     @classmethod
     def of(cls, columns: np.ndarray) -> Ratios:
-        """Where a denominator is not positive, it is taken for 1. `quotients` tells those."""
+        """The point at these N and D. A D that is not positive is taken for 1."""
         numerators, denominators = np.split(columns, 2)
         denominators = np.where(denominators > 0, denominators, 1)
         return cls(numerators / denominators, denominators)
@@ -52,7 +52,7 @@ class Ratios:
         return dataclasses.replace(estimator, names=names, jobs=jobs, biases={}, _known_sums={})
 
     def biases(self, by_cause: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """From typical sizes in N and D, whose signs are unknown."""
+        """By cause, the ratios' biases √(δN² + r² δD²) / D, since the signs are unknown."""
         halves = {cause: np.split(sizes, 2) for cause, sizes in by_cause.items()}
         return {c: np.hypot(n, self.values * d) / self.denominators for c, (n, d) in halves.items()}
 

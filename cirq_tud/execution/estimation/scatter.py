@@ -14,8 +14,9 @@ def beyond_shot_noise(jobs: Sequence[Job], parts: np.ndarray, variances: np.ndar
     """By column, the variance of the sum of `parts` that their shots do not explain.
 
     Args:
-        parts: What each job adds.
-        variances: Of that, from the job's shots.
+        jobs: The jobs, which say to which set of twirls each belongs.
+        parts: What each job adds to the sum.
+        variances: The variance of each part from the job's shots alone.
     """
     families: dict[str, dict[int, list[int]]] = collections.defaultdict(dict)
     for number, job in enumerate(jobs):

@@ -27,8 +27,8 @@ class Sums(NamedTuple):
     `passed` is the corrected "all checks are 0".
 
     Attributes:
-        means, squares: Of each score, and of its square.
-        with_passed: Of each score times `passed`.
+        means, squares: The mean of each score, and of its square.
+        with_passed: The mean of each score times `passed`.
         slopes: By bit, and by `up` or `down`: how each mean moves with that assumed rate.
     """
 
@@ -60,7 +60,9 @@ def sums_of(counts: Counts, score: Score, names: Sequence[str], rates: np.ndarra
     """The sums of one job.
 
     Args:
-        rates: One row of (up, down) for each bit.
+        counts, score: The job's counts, and how they score.
+        names: Those of the columns.
+        rates: For each bit, the probabilities of reading 0 as 1 (up) and 1 as 0 (down).
     """
     columns = len(names) + 1
     sums = Sums(
@@ -88,7 +90,7 @@ def sums_of(counts: Counts, score: Score, names: Sequence[str], rates: np.ndarra
 
 @functools.lru_cache(maxsize=1024)
 def _factors(rates: bytes) -> tuple[_Factors, _Factors]:
-    """For bits that must be 0, and for bits that give a sign."""
+    """The readout corrections of bits that must be 0, and of bits that give a sign."""
     up, down = np.maximum(np.frombuffer(rates).reshape(-1, 2, 1), _LEAST_RATE).swapaxes(0, 1)
     contrast = 1 - up - down
     is_zero = (np.array([1, 0]) - down) / contrast

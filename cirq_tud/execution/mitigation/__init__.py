@@ -1,4 +1,8 @@
-"""The table of mitigations. A mitigation is one file here, and one entry in `MITIGATIONS`."""
+"""The table of mitigations. A mitigation is one file here, and one entry in `MITIGATIONS`.
+
+Each subclasses `base.Mitigation`, which rewrites a run's jobs and amends its estimator. `tuning`
+has the constants of them all.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +37,11 @@ MITIGATIONS: dict[str, Mitigation] = {
 
 
 def parse(names: str | Iterable[str]) -> tuple[str, ...]:
-    """In the table's order, from names, from one text of them with commas, or "all" or "none"."""
+    """The mitigations that a user named, in the table's order.
+
+    Args:
+        names: The names, or one text of them with commas. "all" and "none" count as names.
+    """
     if isinstance(names, bool):
         names = "all" if names else "none"
     listed = names.split(",") if isinstance(names, str) else names

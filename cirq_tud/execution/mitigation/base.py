@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.execution.estimation.estimator import Estimator, norms
 from cirq_tud.execution.estimation.jobs import Job
 from cirq_tud.hardware import Profile
-
-LEAST_SHOTS_A_JOB = 25
-"""A mitigation does without further jobs rather than leave them fewer."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,12 +22,15 @@ class Conditions:
         shots: About how many the run has.
         chosen: The names of the mitigations in use.
         asked: Whether the user named them. If not, each acts only where it pays.
+        recorded: For a run that has taken place, by branch the marks in its jobs' keys. Mitigations
+            then make those jobs again, whatever they would choose today.
     """
 
     program: BareProgram
     shots: float
     chosen: tuple[str, ...]
     asked: bool
+    recorded: Mapping[int, Set[str]] | None = None
 
     @property
     def profile(self) -> Profile:
@@ -42,7 +42,7 @@ class Conditions:
 
     @functools.cached_property
     def norms(self) -> np.ndarray:
-        """By circuit and observable, the largest score of a shot."""
+        """By circuit and observable, the largest score that a shot can have."""
         return np.array([norms(c.score, tuple(self.program.names)) for c in self.circuits])
 
     @functools.cached_property
@@ -61,11 +61,12 @@ class Conditions:
 
     @functools.cached_property
     def shot_noise(self) -> float:
-        """About that of an unmitigated value, as a share of the most that the value can be."""
+        """About an unmitigated value's standard error over its norm: √(bases / shots)."""
         bases = sum(self.shares[b] * len(numbers) for b, numbers in self.branches.items())
-        return float(np.sqrt(0.7 * max(bases, 1) / self.shots))
+        return float(np.sqrt(max(bases, 1) / self.shots))
 
     def branch_of(self, job: Job) -> int | None:
+        """The number of the job's branch; None for a calibration."""
         return None if job.circuit is None else self.circuits[job.circuit].branch
 
     def longest(self, branch: int) -> CompiledCircuit:
@@ -73,19 +74,21 @@ class Conditions:
 
 
 class Mitigation:
-    """Override what is needed. Both steps run in the order of the table.
+    """One mitigation. Subclasses override what they need, and are called in the table's order.
 
     Attributes:
-        needs_own_jobs: Whether results of the program's plain circuits are not enough for it.
+        name: What users call it.
+        marks: A regular expression for the marks that it puts in jobs' keys. It is empty if the
+            results of the program's plain circuits are enough for it.
         presumes_noise: Whether it would do harm in a noiseless run, and is left out of one.
     """
 
     name: str
-    needs_own_jobs = False
+    marks = ""
     presumes_noise = False
 
     def is_default(self, conditions: Conditions) -> bool:
-        """`conditions.chosen` holds the defaults that come earlier in the table."""
+        """Whether to use it unasked. `conditions.chosen` holds the table's earlier defaults."""
         return True
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
@@ -93,5 +96,5 @@ class Mitigation:
         return jobs
 
     def combine(self, estimator: Estimator, conditions: Conditions) -> Estimator:
-        """The estimator, amended."""
+        """The estimator with this mitigation's weights, corrections and estimate of its bias."""
         return estimator

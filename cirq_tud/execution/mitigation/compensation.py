@@ -1,4 +1,4 @@
-"""Undoing calibrated coherent errors by adjusting turns, at no extra gate.
+"""Undoing calibrated coherent errors by adjusting one-qubit gates, at no extra gate.
 
 In a twirled circuit only the part that twirling leaves is undone, which CZ does not have. That
 helps as long as an angle has moved by less than its own size since it was calibrated. Without
@@ -16,7 +16,7 @@ import scipy.linalg
 
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, adjoint, kron, rotation
 from cirq_tud.execution.estimation.jobs import Job, Rewrite
-from cirq_tud.execution.mitigation import frames, pair_runs
+from cirq_tud.execution.mitigation import frames, pair_sequences
 from cirq_tud.execution.mitigation.base import Conditions, Mitigation
 from cirq_tud.execution.mitigation.extrapolation import REFERENCE
 from cirq_tud.hardware import Profile, one_qubit_gates
@@ -26,13 +26,13 @@ from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.simulation.networks.transfer import pauli_basis
 
 _REFIT_ROUNDS = 3
-# Keeps the turns small where a run hardly responds to them.
+# Keeps the adjustments small where a sequence hardly responds to them.
 _DAMPING = 0.02
 
 
 class Compensation(Mitigation):
     name = "compensation"
-    needs_own_jobs = True
+    marks = "c"
     presumes_noise = True
 
     def is_default(self, conditions: Conditions) -> bool:
@@ -41,42 +41,42 @@ class Compensation(Mitigation):
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
         phases = Rewrite(functools.partial(compensate, profile=conditions.profile))
         # Before folding, which multiplies the errors that twirling flips and leaves these single.
-        runs = Rewrite(functools.partial(refitted, profile=conditions.profile), stage=-1)
+        refit = Rewrite(functools.partial(refitted, profile=conditions.profile), stage=-1)
 
         def compensated(job: Job) -> Job:
             if job.circuit is None or job.role == REFERENCE:
                 return job
-            return job.rewritten("c", runs if job.twirl else phases)
+            return job.rewritten("c", refit if job.twirl else phases)
 
         return list(map(compensated, jobs))
 
 
 @functools.lru_cache(maxsize=64)
 def refitted(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
-    """Each run of gates on a pair, with turns that best make its unitary from the real gates."""
+    """The circuit with one-qubit gates that best make each sequence's unitary of the real gates."""
     events, qubits = circuit.events, circuit.qubits
     entering, leaving = np.tile(IDENTITY, (2, len(events), 2, 1, 1))
-    for rows in pair_runs.runs_of(events):
+    for rows in pair_sequences.sequences_of(events):
         pairs = (profile.pair(qubits[a], qubits[b]) for a, b in events.targets[rows[:, 0]].tolist())
         real = np.array([_real_gate(pair, circuit.gate) for pair in pairs])[:, None]
-        goals = pair_runs.products(circuit.gate.unitary, events.before[rows])[:, -1]
+        goals = pair_sequences.products(circuit.gate.unitary, events.before[rows])[:, -1]
         shifts = _shifts(goals, real, events.before[rows])
         entering[rows], leaving[rows[:, -1]] = shifts[:, :-1], shifts[:, -1]
     return frames.with_gates_around(circuit, entering, leaving)
 
 
-def _shifts(goals: np.ndarray, real: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """By damped Gauss-Newton steps, a small turn just before each gate and one after the last."""
-    angles = np.zeros((len(goals), turns.shape[1] + 1, 2, 3))
+def _shifts(goals: np.ndarray, real: np.ndarray, singles: np.ndarray) -> np.ndarray:
+    """A small rotation just before each gate and one after the last, by damped Gauss-Newton."""
+    angles = np.zeros((len(goals), singles.shape[1] + 1, 2, 3))
     words, paulis = pauli_basis(4)[1:], pauli_basis(2)[1:]
     local = np.array([kron(paulis, IDENTITY), kron(IDENTITY, paulis)])
     for _ in range(_REFIT_ROUNDS):
         shifts = _rotations(angles)
-        partial = pair_runs.products(real, shifts[:, :-1] @ turns)
+        partial = pair_sequences.products(real, shifts[:, :-1] @ singles)
         made = kron(shifts[:, -1, 0], shifts[:, -1, 1]) @ partial[:, -1]
-        miss = adjoint(goals) @ made
-        miss /= np.trace(miss, axis1=1, axis2=2)[:, None, None]
-        residual = np.einsum("wij,nji->nw", words, miss).imag
+        error = adjoint(goals) @ made
+        error /= np.trace(error, axis1=1, axis2=2)[:, None, None]
+        residual = np.einsum("wij,nji->nw", words, error).imag
         up_to = np.concatenate([adjoint(real) @ partial, made[:, None]], axis=1)[:, :, None, None]
         slopes = np.einsum("wij,n...ji->nw...", words, adjoint(up_to) @ local @ up_to).real / 4
         slopes = slopes.reshape(*residual.shape, -1)
@@ -99,7 +99,7 @@ def _real_gate(pair: PairCalibration, gate: NativeGate) -> np.ndarray:
 
 
 def compensate(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
-    """The circuit with the opposite rotation merged into each qubit's next turn."""
+    """The circuit with the opposite rotation merged into each qubit's next one-qubit gate."""
     events, qubits = circuit.events, circuit.qubits
 
     @functools.cache
@@ -108,19 +108,19 @@ def compensate(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
         return (first, second) if qubits[a] < qubits[b] else (second, first)
 
     owed, paid = [0.0] * len(qubits), np.zeros((len(events), 2))
-    has_turn = (~one_qubit_gates.is_identity(events.before)).tolist()
-    for row, (kind, sites) in enumerate(
+    has_gate = (~one_qubit_gates.is_identity(events.before)).tolist()
+    for row, (kind, wires) in enumerate(
         zip(events.kinds.tolist(), events.targets.tolist(), strict=True)
     ):
-        for side, site in enumerate(sites):
-            if has_turn[row][side]:
-                paid[row, side], owed[site] = owed[site], 0.0
+        for side, wire in enumerate(wires):
+            if has_gate[row][side]:
+                paid[row, side], owed[wire] = owed[wire], 0.0
             if kind == Kind.GATE:
                 # What is owed passes through a CZ. The other gates would move it, so it lapses.
-                carried = owed[site] if circuit.gate.is_cz else 0.0
-                owed[site] = carried + corrections(*sites)[side]
+                carried = owed[wire] if circuit.gate.is_cz else 0.0
+                owed[wire] = carried + corrections(*wires)[side]
             elif kind == Kind.RESET:
-                owed[site] = 0.0
+                owed[wire] = 0.0
     last = np.where(one_qubit_gates.is_identity(circuit.closing), 0, owed)
     return dataclasses.replace(
         circuit,

@@ -1,4 +1,4 @@
-"""Spin echoes: a flip in the middle of a qubit's idle time, undone by its next turn.
+"""Spin echoes: a flip in the middle of a qubit's idle time, undone by its next one-qubit gate.
 
 They refocus slow drifts of a qubit's frequency. Google's noise model has none, so in simulation
 they only add the error of their gates, and they are not a default.
@@ -18,13 +18,13 @@ from cirq_tud.execution.mitigation.base import Conditions, Mitigation
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.native_circuit import Events, Kind, NativeCircuit
 
-# A shorter rest gains less from an echo than its gate costs.
+# A shorter idle period gains less from an echo than its gate costs.
 _LEAST_IDLE_NS = 150
 
 
 class Echoes(Mitigation):
     name = "echoes"
-    needs_own_jobs = True
+    marks = "e"
 
     def is_default(self, conditions: Conditions) -> bool:
         return False
@@ -35,33 +35,33 @@ class Echoes(Mitigation):
 
 
 def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
-    """A qubit rests from one of its gates to its next turn.
+    """The circuit with an echo in each long idle period, from a two-qubit gate to the next event.
 
-    A wait that the circuit asks for is no rest: it is there to let the noise act.
+    A wait that the circuit asks for gets none: it is there to let the noise act.
     """
     events = circuit.events
     starts = _layer_starts(events, profile)
-    rests: list[tuple[int, int]] = []
+    echoes: list[tuple[int, int]] = []
     since: dict[int, int] = {}
     columns = events.layers.tolist(), events.kinds.tolist(), events.targets.tolist()
-    closing = [(len(starts) - 1, Kind.IDLE, [site]) for site in circuit.measured]
-    for layer, kind, sites in [*zip(*columns, strict=True), *closing]:
-        for site in set(sites):
-            first = since.pop(site, layer)
+    closing = [(len(starts) - 1, Kind.IDLE, [wire]) for wire in circuit.measured]
+    for layer, kind, wires in [*zip(*columns, strict=True), *closing]:
+        for wire in set(wires):
+            first = since.pop(wire, layer)
             if (
                 kind != Kind.RESET
                 and layer - first > 1
                 and starts[layer] - starts[first] >= _LEAST_IDLE_NS
             ):
                 middle = (starts[first] + starts[layer]) / 2
-                rests.append(
-                    (first + 1 + int(np.abs(starts[first + 1 : layer] - middle).argmin()), site)
+                echoes.append(
+                    (first + 1 + int(np.abs(starts[first + 1 : layer] - middle).argmin()), wire)
                 )
             if kind == Kind.GATE:
-                since[site] = layer + 1
-    layers, places = np.array(rests, np.int64).reshape(-1, 2).T
+                since[wire] = layer + 1
+    layers, targets = np.array(echoes, np.int64).reshape(-1, 2).T
     joined = Events.joined(
-        [events, Events.only_one_qubit_gates(layers, places, np.tile(X, (len(rests), 1, 1)))]
+        [events, Events.only_one_qubit_gates(layers, targets, np.tile(X, (len(echoes), 1, 1)))]
     )
     order = np.argsort(np.concatenate([events.layers, layers]), kind="stable")
     entering, leaving = np.tile(IDENTITY, (2, len(joined), 2, 1, 1))
@@ -70,7 +70,7 @@ def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
 
 
 def _layer_starts(events: Events, profile: Profile) -> np.ndarray:
-    """In nanoseconds, when each layer's turns begin, and last the closing ones."""
+    """In nanoseconds, when each layer begins, and last when the closing gates do."""
     kinds = [events.kinds == Kind.GATE, events.kinds == Kind.RESET]
     lasts = np.select(kinds, [profile.native.duration_ns, profile.reset_ns], events.wait_ns)
     durations = np.zeros(events.layers.max(initial=-1) + 1)

@@ -15,7 +15,7 @@ from cirq_tud.hardware.native_gates import NativeGate
 
 
 def parts_of(scale: float) -> int:
-    """How many circuits make this scale on average: between odd ones, each folds other layers."""
+    """How many circuits it takes to have this scale on average. An odd scale takes one."""
     return Fraction((scale - 1) / 2).denominator
 
 
@@ -23,7 +23,7 @@ def parts_of(scale: float) -> int:
 def fold(circuit: NativeCircuit, scale: float = 3, part: int = 0) -> NativeCircuit:
     """The circuit with `scale` times the gates, resets and layers, on average over its parts.
 
-    The closing turns are not repeated: their error is part of what readout correction measures.
+    The closing one-qubit gates are not repeated: readout correction measures their error too.
     """
     events = circuit.events
     folds = _folds(int(events.layers.max(initial=-1)) + 1, scale, part)
@@ -49,11 +49,11 @@ def there_and_back(circuit: NativeCircuit) -> NativeCircuit:
     owed = np.tile(IDENTITY, (len(circuit.qubits), 1, 1))
     for row, undone in enumerate(adjoint(back.before)):
         if back.kinds[row] == Kind.GATE:
-            sites = back.targets[row]
-            back.before[row], owed[sites] = entering @ owed[sites], undone @ leaving
+            wires = back.targets[row]
+            back.before[row], owed[wires] = entering @ owed[wires], undone @ leaving
         else:
-            site = back.targets[row, 0]
-            back.before[row, 0], owed[site] = owed[site], undone[0]
+            wire = back.targets[row, 0]
+            back.before[row, 0], owed[wire] = owed[wire], undone[0]
     back.layers[:] = 2 * half - 1 - back.layers
     return dataclasses.replace(circuit, events=Events.joined([there, back]), closing=owed)
 
@@ -65,15 +65,15 @@ def _folds(layers: int, scale: float, part: int) -> np.ndarray:
     circuit's own.
     """
     parts = parts_of(scale)
-    blocks = np.tile(np.arange(parts), (layers // parts + 1, 1))
-    places = np.random.default_rng(layers).permuted(blocks, axis=1).ravel()[:layers]
+    groups = np.tile(np.arange(parts), (layers // parts + 1, 1))
+    places = np.random.default_rng(layers).permuted(groups, axis=1).ravel()[:layers]
     whole, extra = divmod(round(parts * (scale - 1) / 2), parts)
     return whole + ((places + part) % parts < extra)
 
 
 @functools.cache
 def _inverse_dressing(gate: NativeGate) -> tuple[np.ndarray, np.ndarray]:
-    """The turns before and after the gate that make its inverse, none of them the identity."""
+    """The one-qubit gates before and after the gate that make its inverse. None is the identity."""
     if gate.is_cz:
         return rotation("Z", [np.pi / 4] * 2), rotation("Z", [-np.pi / 4] * 2)
     before, after = two_qubit.local_equivalence(adjoint(gate.unitary)[None], gate.unitary[None])

@@ -23,7 +23,7 @@ _USELESS = 0.9  # The sum of a qubit's two error rates. At 1 it reads as a coin 
 
 
 class ReadoutCorrection(Mitigation):
-    """Where no job measured the errors, it takes the profile's."""
+    """Inverts each qubit's confusion matrix: the measured one, or else the profile's."""
 
     name = "readout"
     presumes_noise = True
@@ -71,6 +71,6 @@ def calibration_job(role: str, circuit: NativeCircuit, least_share: float = 0.0)
 
 
 def _calibration(qubits: tuple[cirq.GridQubit, ...], role: str, gate: NativeGate) -> Job:
-    # Both have a turn, as circuits close with one. Its error is then corrected with the readout's.
+    # Both close with a gate, as circuits do. Its error is then corrected with the readout's.
     closing = np.array([X if role == "ones" else Z] * len(qubits))
     return calibration_job(role, NativeCircuit(qubits, gate, Events.blank(0), closing))

@@ -16,33 +16,27 @@ import numpy as np
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, rotation
 from cirq_tud.execution.estimation.estimator import Estimator, copies
 from cirq_tud.execution.estimation.jobs import Job, Rewrite
-from cirq_tud.execution.mitigation import frames, readout, twirling
+from cirq_tud.execution.mitigation import frames, readout, tuning, twirling
 from cirq_tud.execution.mitigation.base import Conditions, Mitigation
 from cirq_tud.hardware.native_circuit import Events, Kind, NativeCircuit
 
-ASSUMED_FAILURES = 0.01
-"""No calibration gives the probability, so this stands in until it is measured."""
-
+# The probability of a deliberate flip. Stored counts of the marked jobs rely on it.
 _FLIPS = 0.02
+# A larger gain would add more shot noise than the correction is worth.
+_MAX_GAIN = 3
 _FLIPPED, _AFTER_RESET, _WITHOUT_RESET = "flipped", "reset", "unreset"
-# Of the shots. A forecast would give them none, as it knows of no failures.
-_FLIPPED_SHARE, _CALIBRATION_SHARE = 0.1, 0.005
-# About what a failure rate does to a value, as a multiple of that rate and of the value's reach.
-_EFFECT = 0.6
-# The share of the correction that is in doubt: qubits differ, and the effect is not quite linear.
-_DOUBT = 0.3
 
 
 class ResetCorrection(Mitigation):
     """It acts on twirled jobs, whose sets also cancel the signs of the rotations that flip."""
 
     name = "resets"
-    needs_own_jobs = True
+    marks = "f"
     presumes_noise = True
 
     def is_default(self, conditions: Conditions) -> bool:
         has_resets = any(circuit.cost.resets for circuit in conditions.circuits)
-        shows = 2 * conditions.shot_noise < _EFFECT * ASSUMED_FAILURES
+        shows = 2 * conditions.shot_noise < tuning.RESET_FAILURES
         return has_resets and shows and "twirling" in conditions.chosen
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
@@ -58,13 +52,13 @@ class ResetCorrection(Mitigation):
         qubits = sorted({qubit for job in firsts.values() for qubit in _reset_qubits(job.source())})
         groups = readout.groups(qubits)
         calibrations = [
-            _calibration(group, role, conditions, _CALIBRATION_SHARE / len(groups))
+            _calibration(group, role, conditions, tuning.CALIBRATION_SHARE / len(groups))
             for group in groups
             for role in (_AFTER_RESET, _WITHOUT_RESET)
         ]
         return [
             *jobs,
-            *(_flipped(job, _FLIPPED_SHARE / len(chosen)) for job in chosen),
+            *(_flipped(job, tuning.CONTROL_SHARE / len(chosen)) for job in chosen),
             *calibrations,
         ]
 
@@ -75,34 +69,33 @@ class ResetCorrection(Mitigation):
                 flipped.setdefault(job.circuit, []).append(number)
         if not flipped:
             return estimator
-        step, weights = _failures(estimator) / _FLIPS, estimator.weights.copy()
+        slope, weights = _failures(estimator) / _FLIPS, estimator.weights.copy()
         for (circuit, scale), plain in copies(estimator.jobs).items():
             if scale == 1 and circuit in flipped:
-                # The effect is seen through the gates' noise, as the signal is.
-                gain = (
-                    1 / conditions.circuits[circuit].effective_fidelity
-                    if "zne" in conditions.chosen
-                    else 1
-                )
-                weights[plain] += step * min(gain, 3) / len(plain)
-                weights[flipped[circuit]] = -step * min(gain, 3) / len(flipped[circuit])
+                # The effect is seen through the gates' noise, which shrinks it by the fidelity.
+                fidelity = conditions.circuits[circuit].effective_fidelity
+                gain = 1 / max(fidelity, 1 / _MAX_GAIN) if "zne" in conditions.chosen else 1
+                weights[plain] += slope * gain / len(plain)
+                weights[flipped[circuit]] = -slope * gain / len(flipped[circuit])
         amended = dataclasses.replace(estimator, weights=weights)
         moved = uncorrected_bias(conditions)
         if estimator.counts is not None:
             moved = np.abs(amended.values() - estimator.values())
-        return dataclasses.replace(amended, biases={**estimator.biases, "resets": _DOUBT * moved})
+        # One mean rate corrects all qubits, whose own rates differ from it.
+        biases = {**estimator.biases, "resets": tuning.ERROR_DRIFT * moved}
+        return dataclasses.replace(amended, biases=biases)
 
 
 def uncorrected_bias(conditions: Conditions) -> np.ndarray:
-    """By observable, about what failed resets do when nothing is done about them."""
+    """By observable, about the bias that failed resets leave if they are not corrected."""
     has_resets = [bool(circuit.cost.resets) for circuit in conditions.circuits]
-    return _EFFECT * ASSUMED_FAILURES * np.linalg.norm(conditions.norms[has_resets], axis=0)
+    return tuning.RESET_FAILURES * np.linalg.norm(conditions.norms[has_resets], axis=0)
 
 
 def _failures(estimator: Estimator) -> float:
-    """The mean probability that a reset leaves 1, beyond that of misreading a 0."""
+    """The mean probability that a reset leaves |1>, beyond that of misreading a 0."""
     if estimator.counts is None:
-        return ASSUMED_FAILURES
+        return tuning.RESET_FAILURES
     ones: dict[str, list[float]] = {_AFTER_RESET: [], _WITHOUT_RESET: []}
     for job, counts in zip(estimator.jobs, estimator.counts, strict=True):
         if job.role in ones:
@@ -129,8 +122,8 @@ def with_flips(circuit: NativeCircuit, seed: tuple[int, ...], member: int) -> Na
 
 
 def _reset_qubits(circuit: NativeCircuit) -> list[cirq.GridQubit]:
-    sites = circuit.events.targets[circuit.events.kinds == Kind.RESET, 0]
-    return [circuit.qubits[site] for site in np.unique(sites)]
+    wires = circuit.events.targets[circuit.events.kinds == Kind.RESET, 0]
+    return [circuit.qubits[wire] for wire in np.unique(wires)]
 
 
 def _calibration(

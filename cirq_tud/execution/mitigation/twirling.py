@@ -1,48 +1,40 @@
-"""Twirling: each job runs as several copies in other frames, whose coherent errors cancel."""
+"""Twirling: each job runs as several copies in other frames, whose coherent errors cancel.
+
+`frames` makes the copies. This module decides how many sets of them each branch gets, and estimates
+what they leave. Both go by the branch's *angle*: the root sum square of its gates' coherent errors.
+"""
 
 from __future__ import annotations
 
 import collections
 import functools
 import math
+import re
 import zlib
 
 import numpy as np
 
-from cirq_tud.compiler.bare_program import CompiledCircuit
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.execution.estimation.estimator import Estimator
 from cirq_tud.execution.estimation.jobs import Job, Rewrite, Twirl
-from cirq_tud.execution.mitigation import frames
-from cirq_tud.execution.mitigation.base import LEAST_SHOTS_A_JOB, Conditions, Mitigation
+from cirq_tud.execution.mitigation import frames, tuning
+from cirq_tud.execution.mitigation.base import Conditions, Mitigation
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.calibration import PairCalibration
 from cirq_tud.hardware.native_gates import NativeGate
 
 # Two sets are the fewest that have a scatter.
 _FEWEST_SETS, _MOST_SETS = 2, 64
-# Loading a job takes the processor as long as tens of thousands of shots. Beyond the fewest sets,
-# each job is therefore matched by this many shots, and each two-qubit gate in one by this many.
-_SHOTS_A_JOB, _SHOTS_A_GATE = 8_000, 30
 # Even the fewest sets are left out, for the least affected branches, past this many jobs.
 _MOST_JOBS = 1_000
-# A branch whose coherent errors are under this share of the shot noise is not worth the jobs.
-_NEGLIGIBLE = 0.3
-# In radians, how far θ and φ are taken to stray from their calibration.
-_DRIFT = 0.02
-# The bias that coherent errors leave, for each unit of their root-sum-square angle: as they are;
-# of those that twirling leaves; and of those when runs are flipped too.
-_BIAS_UNTWIRLED, _BIAS_TWIRLED, _BIAS_FLIPPED = 0.7, 0.55, 0.18
-_SCATTER = 0.15
-# Compensation can do nothing for a gate that stands alone on its pair.
-_LEFT_BY_COMPENSATION = 0.6
 
 
 class Twirling(Mitigation):
     name = "twirling"
-    needs_own_jobs = True
+    marks = r"t(\d\d?)[a-h]"
 
     def is_default(self, conditions: Conditions) -> bool:
-        return any(_importance(branch, conditions) > _NEGLIGIBLE for branch in conditions.branches)
+        return max(_importances(conditions).values()) > tuning.NEGLIGIBLE
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
         # The circuits of a branch share their twirls, and follow each other for the simulator.
@@ -52,7 +44,7 @@ class Twirling(Mitigation):
         sets, size = _sets(jobs, conditions), frames.set_size(conditions.profile.native_gate)
         twirled = []
         for (branch, _), family in families.items():
-            if branch not in sets:
+            if branch is None or not sets.get(branch):
                 twirled += family
                 continue
             for number, member in np.ndindex(sets[branch], size):
@@ -64,20 +56,15 @@ class Twirling(Mitigation):
 def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
     """By observable, about what the gates' coherent errors leave in the estimate."""
     twirled = {conditions.branch_of(job) for job in estimator.jobs if job.twirl}
-    compensated = "compensation" in conditions.chosen
-    flips_runs = frames.set_size(conditions.profile.native_gate) > 4
-    lasting = _BIAS_FLIPPED if flips_runs else _BIAS_TWIRLED
-    gains: dict[int | None, float] = collections.defaultdict(float)
-    for job, weight in zip(estimator.jobs, estimator.weights, strict=True):
-        gains[conditions.branch_of(job)] += abs(weight)
+    profile, compensated = conditions.profile, "compensation" in conditions.chosen
+    flips = frames.flips_sequences(profile.native_gate)
     squares = np.zeros(len(estimator.names))
     for branch, numbers in conditions.branches.items():
-        is_twirled = branch in twirled
-        angle = _angle(conditions.longest(branch), conditions.profile, is_twirled, compensated)
-        # Extrapolation expects decay, and magnifies errors that do not behave so.
-        magnified = max(gains[branch] / len(numbers) / 2, 1)
-        share = min((lasting if is_twirled else _BIAS_UNTWIRLED * magnified) * angle, 1)
-        squares += share**2 * (conditions.norms[numbers] ** 2).sum(axis=0)
+        bias = tuning.BIAS_UNTWIRLED * _untwirled_angles(conditions.program)[branch]
+        if branch in twirled:
+            angle = _angle(conditions.longest(branch), profile, True, compensated)
+            bias = (tuning.BIAS_FLIPPED if flips else tuning.BIAS_TWIRLED) * angle
+        squares += min(bias, 1) ** 2 * (conditions.norms[numbers] ** 2).sum(axis=0)
     return np.sqrt(squares)
 
 
@@ -92,34 +79,30 @@ def expected_scatter(estimator: Estimator, conditions: Conditions) -> np.ndarray
     return (size * np.square(scatters) * estimator.shots)[:, None] * estimator.norms**2
 
 
-def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:
-    """As a share of the largest score. It is of second order, and decays as the signal does."""
-    circuit = conditions.longest(branch)
-    return (
-        _SCATTER
-        * _angle(circuit, conditions.profile, False, False) ** 2
-        * circuit.effective_fidelity
-    )
-
-
 def seed_of(twirl: Twirl) -> tuple[int, int]:
-    """From the program's gates and not from the run's seed, so that a run can be resumed."""
+    """A set's seed. It follows from the program and not the run, so that a run can be resumed."""
     return zlib.crc32(twirl.family.encode()), twirl.set
 
 
 def _copy(job: Job, twirl: Twirl, count: int) -> Job:
-    seed = seed_of(twirl)
-    rewrites = [Rewrite(functools.partial(frames.twirled, seed=seed, member=twirl.member))]
-    if twirl.member >= 4:
-        # Before compensation, whose turns belong inside the run that is flipped.
-        rewrites.append(Rewrite(frames.with_runs_flipped, stage=-2))
+    rewrites = [
+        Rewrite(functools.partial(frames.twirled, seed=seed_of(twirl), member=twirl.member))
+    ]
+    if frames.is_flipped(twirl.member):
+        # Before compensation, whose one-qubit gates belong inside the sequence that is flipped.
+        rewrites.append(Rewrite(frames.with_sequences_flipped, stage=-2))
     mark = f"t{twirl.set}{'abcdefgh'[twirl.member]}"
     return job.rewritten(mark, *rewrites, twirl=twirl, least_share=job.least_share / count)
 
 
-def _sets(jobs: list[Job], conditions: Conditions) -> dict[int | None, int]:
+def _sets(jobs: list[Job], conditions: Conditions) -> dict[int, int]:
     """By branch, how many sets it gets, if any. The most affected branches are served first."""
-    size = frames.set_size(conditions.profile.native_gate)
+    if conditions.recorded is not None:
+        return {
+            branch: len({m[1] for mark in marks if (m := re.fullmatch(Twirling.marks, mark))})
+            for branch, marks in conditions.recorded.items()
+        }
+    size, shots = frames.set_size(conditions.profile.native_gate), conditions.shots
     jobs_a_set: collections.Counter[int | None] = collections.Counter()
     gates_a_set: dict[int | None, float] = collections.defaultdict(float)
     for job in jobs:
@@ -128,59 +111,64 @@ def _sets(jobs: list[Job], conditions: Conditions) -> dict[int | None, int]:
             jobs_a_set[conditions.branch_of(job)] += size
             gates_a_set[conditions.branch_of(job)] += size * gates
 
-    importance = {branch: _importance(branch, conditions) for branch in conditions.branches}
-    room = min(
-        conditions.shots / LEAST_SHOTS_A_JOB, max(_MOST_JOBS, conditions.shots / _SHOTS_A_JOB)
-    )
+    importance, served = _importances(conditions), []
+    room = min(shots / tuning.LEAST_SHOTS_A_JOB, max(_MOST_JOBS, shots / tuning.SHOTS_A_JOB))
     room -= len(jobs)
-    served = []
     for branch in sorted(importance, key=lambda b: -round(importance[b], 9)):
         needed = _FEWEST_SETS * jobs_a_set[branch] - jobs_a_set[branch] // size
-        if importance[branch] > (0 if conditions.asked else _NEGLIGIBLE) and needed <= room:
+        if importance[branch] > (0 if conditions.asked else tuning.NEGLIGIBLE) and needed <= room:
             served.append(branch)
             room -= needed
 
-    # What a set leaves is of second order in the errors, so it grows with their square.
+    # What a set leaves is of second order in the errors, so the need grows with their square.
     needs = {b: importance[b] ** 2 / max(conditions.shares[b], 1e-300) for b in served}
-    most = min(
-        conditions.shots
-        / _SHOTS_A_JOB
-        / max(sum(needs[b] * jobs_a_set[b] for b in served), 1e-300),
-        conditions.shots
-        / _SHOTS_A_GATE
-        / max(sum(needs[b] * gates_a_set[b] for b in served), 1e-300),
+    price = max(
+        tuning.SHOTS_A_JOB * sum(needs[b] * jobs_a_set[b] for b in served),
+        tuning.SHOTS_A_GATE * sum(needs[b] * gates_a_set[b] for b in served),
+        1e-300,
     )
+    sets = {}
+    for branch in served:
+        # More sets than bring their scatter well below the shot noise would gain little.
+        scatter = _scatter_of_a_set(branch, conditions) * conditions.shares[branch]
+        enough = (tuning.SCATTER_MARGIN * scatter / conditions.shot_noise) ** 2
+        affordable = shots * needs[branch] / price
+        sets[branch] = int(np.clip(min(affordable, enough) + 1e-6, _FEWEST_SETS, _MOST_SETS))
+    return sets
+
+
+def _importances(conditions: Conditions) -> dict[int, float]:
+    """By branch, about the bias that its coherent errors would leave, over the shot noise."""
     return {
-        # More sets than bring the scatter down to the shot noise would gain little.
-        b: int(
-            np.clip(min(most * needs[b], _enough(b, conditions)) + 1e-6, _FEWEST_SETS, _MOST_SETS)
-        )
-        for b in served
+        branch: tuning.BIAS_UNTWIRLED * angle * conditions.shares[branch] / conditions.shot_noise
+        for branch, angle in _untwirled_angles(conditions.program).items()
     }
 
 
-def _importance(branch: int, conditions: Conditions) -> float:
-    """About the bias that the branch's coherent errors would leave, in units of the shot noise."""
-    angle = _angle(conditions.longest(branch), conditions.profile, False, False)
-    return _BIAS_UNTWIRLED * angle * conditions.shares[branch] / conditions.shot_noise
+def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:
+    """As a share of the score's norm. It is of second order, and decays as the value does."""
+    angle = _untwirled_angles(conditions.program)[branch]
+    return tuning.SET_SCATTER * angle**2 * conditions.longest(branch).effective_fidelity
 
 
-def _enough(branch: int, conditions: Conditions) -> float:
-    scatter = _scatter_of_a_set(branch, conditions) * conditions.shares[branch]
-    return (4 * scatter / conditions.shot_noise) ** 2
+@functools.lru_cache(maxsize=1)
+def _untwirled_angles(program: BareProgram) -> dict[int, float]:
+    """By branch. Its circuits differ only in their last one-qubit gates."""
+    longest = (max(circuits, key=lambda c: c.cost.depth) for circuits in program.branches)
+    return {c.branch: _angle(c, program.profile, False, False) for c in longest}
 
 
 def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool, compensated: bool) -> float:
-    """The root-sum-square of the coherent errors that an observable feels, drift included."""
+    """The root sum square of the coherent errors that reach an observable, drift included."""
     squares = sum(
         count * _square_angle(profile.pair(*pair), profile.native_gate, twirled, compensated)
         for pair, count in circuit.pair_counts.items()
     )
-    # Of many spins, an observable feels the same share of these errors as it does of the others.
-    felt = math.log(max(circuit.effective_fidelity, 1e-300)) / min(
+    # Of many spins, an observable sees the same share of these errors as it does of the others.
+    seen = math.log(max(circuit.effective_fidelity, 1e-300)) / min(
         math.log(max(circuit.cost.fidelity, 1e-300)), -1e-300
     )
-    return math.sqrt(squares * (felt if circuit.spins and felt > 0 else 1))
+    return math.sqrt(squares * (seen if circuit.spins and seen > 0 else 1))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -189,8 +177,8 @@ def _square_angle(
 ) -> float:
     if pair == PairCalibration():
         return 0.0  # A profile that has no errors does not drift.
-    drifts = PairCalibration(theta=_DRIFT), PairCalibration(phi=_DRIFT)
+    drifts = PairCalibration(theta=tuning.ANGLE_DRIFT), PairCalibration(phi=tuning.ANGLE_DRIFT)
     if not twirled:
         return sum(error.coherent_infidelity for error in (*drifts, pair))
-    calibrated = pair.untwirled_angle(gate) * (_LEFT_BY_COMPENSATION if compensated else 1)
+    calibrated = pair.untwirled_angle(gate) * (tuning.LEFT_BY_COMPENSATION if compensated else 1)
     return calibrated**2 + sum(error.untwirled_angle(gate) ** 2 for error in drifts)

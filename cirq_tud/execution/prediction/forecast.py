@@ -32,9 +32,6 @@ from cirq_tud.simulation.networks.chain import NotConvergedError
 LONG_BUDGET, SHORT_BUDGET = 600, 15
 """The estimated seconds that a simulation may take: if it was asked for, and if it only informs."""
 
-# For want of a simulation. A wrong guess wastes shots, and the error bar stays true.
-_GUESSED_READOUT_ERROR = 0.02
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Forecast:
@@ -198,7 +195,9 @@ def _roughly_allotted(jobs: Sequence[Job], conditions: Conditions) -> list[Job]:
 
 def _predicted_variances(program: BareProgram, estimator: Estimator) -> np.ndarray:
     """`Forecast.variances` in the cheap form, where an error anywhere scrambles every bit."""
-    of_calibration = _GUESSED_READOUT_ERROR * estimator.norms.sum(axis=0) ** 2
+    # A measured error rate p has the variance p / shots, and moves a value by about its norm.
+    rate = np.mean(list(estimator.rates.values()) or 0)
+    of_calibration = rate * estimator.norms.sum(axis=0) ** 2
     squares = [_mean_squares(c, program, bool(estimator.rates)) for c in program.compiled]
     rows = []
     for job, weight in zip(estimator.jobs, estimator.weights, strict=True):

@@ -32,11 +32,13 @@ class RunError(NamedTuple):
         total: The distance of the estimate from the exact value.
         noise: The part that comes from the processor and the shots.
         method: The part that a noiseless run with infinite shots would have too.
+        stderr: The part of `noise` that more shots would remove.
     """
 
     total: float
     noise: float
     method: float
+    stderr: float
 
 
 def predicted_error(program: Executable, time_budget: float = SHORT_BUDGET) -> RunError:
@@ -49,11 +51,15 @@ def predicted_error(program: Executable, time_budget: float = SHORT_BUDGET) -> R
     shots = program.options.shots
     expected = forecast(program, shots, None, time_budget=time_budget)
     method = expected.biases[systematic.METHOD]
-    noise = (expected.variances / np.maximum(expected.shares * shots, 1)[:, None]).sum(axis=0)
-    noise += sum(b**2 for cause, b in expected.biases.items() if cause != systematic.METHOD)
+    variance = (expected.variances / np.maximum(expected.shares * shots, 1)[:, None]).sum(axis=0)
+    noise = variance + sum(
+        b**2 for cause, b in expected.biases.items() if cause != systematic.METHOD
+    )
     # A simulated bias adds to those: errors that cancel on the calibration do not once it drifts.
     bias = method if expected.limit is None else bias_of(program, expected)
-    return RunError(*(float(np.sqrt(np.max(x))) for x in (noise + bias**2, noise, method**2)))
+    return RunError(
+        *(float(np.sqrt(np.max(x))) for x in (noise + bias**2, noise, method**2, variance))
+    )
 
 
 def bias_of(program: Executable, expected: Forecast) -> np.ndarray:

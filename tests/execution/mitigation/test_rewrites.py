@@ -50,7 +50,7 @@ def test_twirls_flips_and_echoes_keep_the_unitary(profile):
     echoed = echoes.with_echoes(circuit, loaded)
     assert len(echoed.events) > len(circuit.events)
     twirls = [frames.twirled(circuit, [7], member) for member in range(4)]
-    for other in (*twirls, echoed, frames.with_runs_flipped(circuit)):
+    for other in (*twirls, echoed, frames.with_sequences_flipped(circuit)):
         cirq.testing.assert_allclose_up_to_global_phase(unitary(other), unitary(circuit), atol=1e-8)
 
 
@@ -94,7 +94,8 @@ def test_flipping_runs_cancels_most_of_what_a_wrong_syc_phase_does():
     circuit, error = compiled_case("gad", "sz-nagy", "weber").compiled[0].native, cirq.ZZ**1e-3
     ideal = np.abs(unitary(circuit)) ** 2
     plain, flipped = (
-        np.abs(with_errors(own, error)) ** 2 for own in (circuit, frames.with_runs_flipped(circuit))
+        np.abs(with_errors(own, error)) ** 2
+        for own in (circuit, frames.with_sequences_flipped(circuit))
     )
     assert np.abs((plain + flipped) / 2 - ideal).max() < 0.4 * np.abs(plain - ideal).max()
 
