@@ -86,14 +86,6 @@ def block_of(circuit, ancillas, system):
     return circuit.unitary(qubit_order=[*ancillas, *system])[:size, :size]
 
 
-def term_block(term):
-    return block_of(term.circuit, term.ancillas, term.system)
-
-
-def recombined(decomposition):
-    return sum(term.coefficient * term_block(term) for term in decomposition.terms)
-
-
 def distance(a, b):
     return np.linalg.norm(a - b, 2)
 

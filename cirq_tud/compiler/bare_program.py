@@ -6,11 +6,11 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import cirq
 import sympy
 
+from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.denominators import Normalization
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.calibration import Pair
@@ -19,9 +19,6 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.score import Score
 from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.problem.problems import Problem
-
-if TYPE_CHECKING:
-    from cirq_tud.compiler.lowering import Cost
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +92,7 @@ class Resources:
         qubits, queries, state_preparations, depth, duration_us: The most that any circuit takes.
         queries_formula: The queries in terms of the polynomial's degree d.
         predicted_fidelity: The least of any circuit, from the calibration alone.
-        capped: Whether the peephole capped that circuit's count; see `lowering.Cost`.
+        capped: Whether the peephole capped that circuit's count; see `Cost`.
     """
 
     qubits: int

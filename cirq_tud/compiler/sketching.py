@@ -15,7 +15,7 @@ import numpy as np
 
 from cirq_tud.compiler import compilation, dilation_fitting
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
-from cirq_tud.compiler.lowering import Cost
+from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.lowering.rough_size import RoughSize, rough_size
 from cirq_tud.errors import contained
 from cirq_tud.hardware import Profile

@@ -22,8 +22,8 @@ import cirq
 from cirq_tud._util import cirq_json, files, progress
 from cirq_tud.api.formats import qasm
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.denominators import Normalization, column_of
-from cirq_tud.compiler.lowering import Cost
 from cirq_tud.errors import TudError, located
 from cirq_tud.execution.estimation.jobs import Job, Twirl
 from cirq_tud.execution.exports import Export

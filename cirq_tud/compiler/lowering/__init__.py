@@ -14,7 +14,7 @@ The entry points are `lower`, `lower_quietly` and `lower_to_profile`, all in `pi
 A *wire* is a logical qubit's index. Routing puts each wire on a *physical qubit*.
 """
 
-from cirq_tud.compiler.lowering.lowered import Cost, Lowered
+from cirq_tud.compiler.lowering.lowered import Lowered
 from cirq_tud.compiler.lowering.pipeline import lower, lower_quietly, lower_to_profile
 
-__all__ = ["Cost", "Lowered", "lower", "lower_quietly", "lower_to_profile"]
+__all__ = ["Lowered", "lower", "lower_quietly", "lower_to_profile"]

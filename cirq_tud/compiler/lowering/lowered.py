@@ -14,44 +14,12 @@ import numpy as np
 
 from cirq_tud._util import limits
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY
+from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.lowering.scheduling import Schedule
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import engine_limits, one_qubit_gates
 from cirq_tud.hardware.chip import Chip
 from cirq_tud.hardware.native_circuit import Events, NativeCircuit
-
-
-@dataclasses.dataclass(frozen=True)
-class Cost:
-    """The size of a lowered circuit.
-
-    Attributes:
-        entangled_qubits: The most that two-qubit gates join into one group. It sets the cost of
-            simulating.
-        by_origin: The two-qubit gates, by what they are there for.
-        depth: The moments, the measurement included if there is one.
-        duration_ns: The time up to the measurement.
-        fidelity: A prediction from the calibration: the probability of no error before readout.
-        refusals: Why the Quantum Engine would not take the circuit.
-        warnings: The refusals, and a warning if the circuit lasts longer than a qubit's T1.
-        saved_by_peephole: The two-qubit gates that refitting stretches on three qubits removed.
-        capped: Whether most of the circuit was on two or three qubits and was replaced by a generic
-            unitary, so that the count would not grow if the circuit did.
-    """
-
-    qubits: int
-    entangled_qubits: int
-    two_qubit_gates: int
-    one_qubit_gates: int
-    by_origin: Mapping[str, int]
-    depth: int
-    duration_ns: float
-    fidelity: float
-    refusals: tuple[str, ...]
-    warnings: tuple[str, ...]
-    saved_by_peephole: int = 0
-    capped: bool = False
-    resets: int = 0
 
 
 class Lowered:

@@ -136,7 +136,7 @@ def _balanced_set(gate: NativeGate) -> list[int]:
 
 @functools.cache
 def _frame_table(gate: NativeGate) -> np.ndarray:
-    """Entering and leaving turns, by a frame's code and by side."""
+    """The one-qubit gates before and after the gate, by a frame's code and by side."""
     table = np.zeros((2, 16, 2, 2, 2), complex)
     for word, singles in gate.frames.items():
         table[:, _code(word)] = singles
