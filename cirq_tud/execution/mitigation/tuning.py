@@ -61,8 +61,6 @@ BIAS_TWIRLED = 0.55
 """The same for the part of the angle that no frame reverses."""
 BIAS_FLIPPED = 0.18
 """The same again where whole sequences of gates are flipped too, as on SYC."""
-LEFT_BY_COMPENSATION = 0.6
-"""The share of that part which compensation leaves. It can do nothing for a gate on its own."""
 SET_SCATTER = 0.15
 """The scatter between sets of twirls over the norm, for each square radian of the angle."""
 
@@ -80,6 +78,6 @@ COVERAGE = 1.2
 
 FITTED = (
     *("PREDICTED_WIDTH", "MEASURED_WIDTH", "RATE_SPREAD", "OTHER_TERMS"),
-    *("BIAS_UNTWIRLED", "BIAS_TWIRLED", "BIAS_FLIPPED", "LEFT_BY_COMPENSATION", "SET_SCATTER"),
+    *("BIAS_UNTWIRLED", "BIAS_TWIRLED", "BIAS_FLIPPED", "SET_SCATTER"),
     *("CONTROL_SHARE", "CALIBRATION_SHARE", "COVERAGE"),
 )

@@ -56,13 +56,12 @@ class Twirling(Mitigation):
 def coherent_bias(estimator: Estimator, conditions: Conditions) -> np.ndarray:
     """By observable, about what the gates' coherent errors leave in the estimate."""
     twirled = {conditions.branch_of(job) for job in estimator.jobs if job.twirl}
-    profile, compensated = conditions.profile, "compensation" in conditions.chosen
-    flips = frames.flips_sequences(profile.native_gate)
+    flips = frames.flips_sequences(conditions.profile.native_gate)
     squares = np.zeros(len(estimator.names))
     for branch, numbers in conditions.branches.items():
         bias = tuning.BIAS_UNTWIRLED * _untwirled_angles(conditions.program)[branch]
         if branch in twirled:
-            angle = _angle(conditions.longest(branch), profile, True, compensated)
+            angle = _angle(conditions.longest(branch), conditions.profile, twirled=True)
             bias = (tuning.BIAS_FLIPPED if flips else tuning.BIAS_TWIRLED) * angle
         squares += min(bias, 1) ** 2 * (conditions.norms[numbers] ** 2).sum(axis=0)
     return np.sqrt(squares)
@@ -155,13 +154,13 @@ def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:
 def _untwirled_angles(program: BareProgram) -> dict[int, float]:
     """By branch. Its circuits differ only in their last one-qubit gates."""
     longest = (max(circuits, key=lambda c: c.cost.depth) for circuits in program.branches)
-    return {c.branch: _angle(c, program.profile, False, False) for c in longest}
+    return {c.branch: _angle(c, program.profile, twirled=False) for c in longest}
 
 
-def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool, compensated: bool) -> float:
+def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool) -> float:
     """The root sum square of the coherent errors that reach an observable, drift included."""
     squares = sum(
-        count * _square_angle(profile.pair(*pair), profile.native_gate, twirled, compensated)
+        count * _square_angle(profile.pair(*pair), profile.native_gate, twirled)
         for pair, count in circuit.pair_counts.items()
     )
     # Of many spins, an observable sees the same share of these errors as it does of the others.
@@ -172,13 +171,10 @@ def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool, compensate
 
 
 @functools.lru_cache(maxsize=4096)
-def _square_angle(
-    pair: PairCalibration, gate: NativeGate, twirled: bool, compensated: bool
-) -> float:
+def _square_angle(pair: PairCalibration, gate: NativeGate, twirled: bool) -> float:
     if pair == PairCalibration():
         return 0.0  # A profile that has no errors does not drift.
     drifts = PairCalibration(theta=tuning.ANGLE_DRIFT), PairCalibration(phi=tuning.ANGLE_DRIFT)
-    if not twirled:
-        return sum(error.coherent_infidelity for error in (*drifts, pair))
-    calibrated = pair.untwirled_angle(gate) * (tuning.LEFT_BY_COMPENSATION if compensated else 1)
-    return calibrated**2 + sum(error.untwirled_angle(gate) ** 2 for error in drifts)
+    if twirled:
+        return sum(error.untwirled_angle(gate) ** 2 for error in (*drifts, pair))
+    return sum(error.coherent_infidelity for error in (*drifts, pair))
