@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/cirq-tud run examples/gad.toml --method tud-direct --profile willow_pink --shots 1000000 --seed 1
 
 test: .venv/.test
-	$(BIN)/python -m pytest -n 2 -q
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -20,7 +20,12 @@ def forget() -> None:
     """Empties the caches of results. The loaded profile, its tables and its regions stay."""
     for name, module in list(sys.modules.items()):
         if name.startswith(
-            ("cirq_tud.methods.qsp", "cirq_tud.circuits", "cirq_tud.methods.encodings")
+            (
+                "cirq_tud.methods.qsp",
+                "cirq_tud.circuits",
+                "cirq_tud.compiler.lowering.router",
+                "cirq_tud.methods.encodings",
+            )
         ):
             for value in vars(module).values():
                 if hasattr(value, "cache_clear"):

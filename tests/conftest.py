@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Two test processes share two cores, and the matrices are small.
@@ -15,6 +16,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spares the collector from walking the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
+
+
+@pytest.fixture
+def short_fits(monkeypatch):
+    """For tests that are not about fitting: a dilation's search gives up after a moment."""
+    monkeypatch.setattr("cirq_tud.compiler.dilation_fitting._SECONDS", 0.3)
 
 
 @pytest.fixture

@@ -90,7 +90,7 @@ def jobs_of(conditions: Conditions) -> list[Job]:
 
 def with_repetitions(jobs: Sequence[Job], shots: Iterable[int]) -> list[Job]:
     return [
-        job if job.repetitions == count else dataclasses.replace(job, repetitions=count)
+        job if job.repetitions == count else job.replace(repetitions=count)
         for job, count in zip(jobs, shots, strict=True)
     ]
 

@@ -47,7 +47,7 @@ def test_auto_is_near_the_best_method(width, rank):
     assert worst_error(tud.compile(problem, shots=SHOTS)) < min(named) + 0.02
 
 
-def test_a_method_far_behind_is_only_priced(monkeypatch):
+def test_a_method_far_behind_is_only_priced(monkeypatch, short_fits):
     widths, lower = [], compilation.lower_quietly
 
     def recording(circuit, *rest, **named):
@@ -62,7 +62,7 @@ def test_a_method_far_behind_is_only_priced(monkeypatch):
     assert "stinespring not lowered" in program.notes[0]
 
 
-def test_a_dead_circuit_is_called_one():
+def test_a_dead_circuit_is_called_one(short_fits):
     problem = tud.Problem(random_kraus(8, 16, np.random.default_rng(0)), "000", ["ZZZ"])
     notes = tud.compile(problem, "stinespring", "weber").run(seed=0).notes
     assert any("so they give noise" in note for note in notes)
@@ -89,6 +89,7 @@ def test_the_prediction_counts_readout():
     assert program.plan(0.05, mitigation="readout").bias < 0.05
 
 
+@pytest.mark.usefixtures("short_fits")
 class TestPruning:
     def test_one_excitation_is_three_levels(self):
         program = tud.compile(study("jaynes_cummings"), "stinespring", prune=True)

@@ -23,6 +23,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
 
@@ -47,7 +48,7 @@ _LEAST_WIDTH, _MOST_WIDTH = 12, 128
 _ROUND_TRIPS = 2
 # A start is cheap, since all but the best drop out at the first gate.
 _STARTS_PER_STATE = 8
-# Few qubits have few layouts. This many random draws for each miss only 2% of them.
+# Few qubits have few layouts. With this many random draws for each, 98% of them are drawn.
 _STARTS_PER_LAYOUT = 4
 # States with one layout differ only in the gates that have run, so a wider beam would stay empty.
 _STATES_PER_LAYOUT = 2
@@ -64,7 +65,7 @@ class Demand:
         groups: For each gate and each of its wires, a number. Gates commute on a wire if it is
             the same.
         sections: A number for each gate. Gates are never reordered across sections.
-        swap_costs: The native gates that a swap adds if it merges with the gate's gate.
+        swap_costs: The native gates that a swap adds if it merges with the gate.
     """
 
     pairs: np.ndarray
@@ -319,9 +320,35 @@ def _width(demand: Demand, region: Region) -> int:
 
 def _search(demand: Demand, region: Region, starts: np.ndarray) -> tuple[Route, np.ndarray]:
     """The best route, and the layouts at which the whole beam ended."""
-    size = len(region.qubits)
     if not len(demand.pairs):
         return Route(starts[0], [], starts[0], 0), starts
+    content = hashlib.sha256()
+    for table in (
+        demand.pairs,
+        demand.groups,
+        demand.sections,
+        demand.swap_costs,
+        region.coupled,
+        starts,
+    ):
+        content.update(repr(table.shape).encode() + table.tobytes())
+    return _searched(_Task(content.digest(), demand, region, starts))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Task:
+    """The arguments of `_search` as a cache key. Tasks of the same content are equal."""
+
+    content: bytes
+    demand: Demand = dataclasses.field(compare=False)
+    region: Region = dataclasses.field(compare=False)
+    starts: np.ndarray = dataclasses.field(compare=False)
+
+
+@functools.lru_cache(maxsize=512)  # The circuits of a program often differ only in their angles.
+def _searched(task: _Task) -> tuple[Route, np.ndarray]:
+    demand, region, starts = task.demand, task.region, task.starts
+    size = len(region.qubits)
     both_ways = np.hstack([starts, np.argsort(starts, axis=1)]).astype(np.int64)
     actions, cost, first, ends = beam_search.search(
         gates=beam_search.Gates(demand.pairs, demand.needs, demand.swap_costs),
@@ -330,7 +357,9 @@ def _search(demand: Demand, region: Region, starts: np.ndarray) -> tuple[Route, 
         width=_width(demand, region),
         wire_hashes=_wire_hashes(size),
     )
-    return Route(starts[first], actions, ends[0, :size], cost), ends[:, :size]
+    start = starts[first].copy()
+    start.flags.writeable = ends.flags.writeable = False  # Later callers get them too.
+    return Route(start, actions, ends[0, :size], cost), ends[:, :size]
 
 
 @functools.cache

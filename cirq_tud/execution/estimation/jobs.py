@@ -73,10 +73,15 @@ class Job:
     repetitions: int = 0
     unchanged: Callable[[], cirq.Circuit] | None = None
 
+    def replace(self, **changes: Any) -> Job:
+        """As `dataclasses.replace`, and several times quicker. A run does it to every job."""
+        job = object.__new__(Job)
+        vars(job).update(vars(self), **changes)
+        return job
+
     def rewritten(self, mark: str, *rewrites: Rewrite, **changes: Any) -> Job:
         """The job with other gates, and with a mark on its key that tells it from this one."""
-        return dataclasses.replace(
-            self,
+        return self.replace(
             key=f"{self.key}_{mark}",
             marks=(*self.marks, mark),
             rewrites=tuple(sorted([*self.rewrites, *rewrites], key=lambda r: r.stage)),

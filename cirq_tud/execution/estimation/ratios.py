@@ -48,7 +48,7 @@ class Ratios:
                 parities[name] = tuple(terms)
             return dataclasses.replace(score, parities=parities)
 
-        jobs = [dataclasses.replace(j, score=j.score and rescored(j.score)) for j in estimator.jobs]
+        jobs = [j.replace(score=j.score and rescored(j.score)) for j in estimator.jobs]
         return dataclasses.replace(estimator, names=names, jobs=jobs, biases={}, _known_sums={})
 
     def biases(self, by_cause: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

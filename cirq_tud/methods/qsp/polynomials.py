@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 
 import numpy as np
-import scipy.signal
 from numpy.polynomial import chebyshev
 
 from cirq_tud.methods.qsp import cone_program
@@ -120,9 +119,10 @@ def _tightened(
     points: np.ndarray, bound: np.ndarray, fine: np.ndarray, excess: np.ndarray, allowed: float
 ) -> np.ndarray:
     """Lowers the bound around each place where |p| passes 1 between two grid points."""
-    peaks, _ = scipy.signal.find_peaks(np.pad(excess, 1, constant_values=-1), height=allowed)
+    padded = np.pad(excess, 1, constant_values=-1)
+    is_peak = (excess > padded[:-2]) & (excess >= padded[2:]) & (excess >= allowed)
     cut = np.zeros_like(bound)
-    for peak in peaks - 1:
+    for peak in np.flatnonzero(is_peak):
         index = int(np.searchsorted(points, fine[peak]))
         around = slice(max(0, index - _CUT_POINTS), index + _CUT_POINTS)
         cut[around] = np.maximum(cut[around], _CUT_DEPTH * excess[peak])
