@@ -29,7 +29,7 @@ import cirq_tud as tud
 from benchmarks.accuracy import column
 from benchmarks.shared import PROFILES, Rows
 from cirq_tud.execution import runs
-from cirq_tud.execution.mitigation import noise_scales, tuning, twirling
+from cirq_tud.execution.mitigation import compensation, noise_scales, tuning, twirling
 from cirq_tud.execution.prediction.forecast import LONG_BUDGET, forecast
 from cirq_tud.execution.simulated_source import Simulations, Simulator
 from cirq_tud.hardware.engine_limits import Limits
@@ -75,15 +75,16 @@ class Case:
         rng = np.random.default_rng(self.seed)
         return self.program.profile.drifted(self.seed, errors=rng.uniform(0.9, 1.6))
 
-    def outcome(self) -> Outcome:
+    def outcome(self, afresh: bool = False) -> Outcome:
         program = self.program
         program.cache.forecasts.clear()
-        for module in noise_scales, twirling:
+        for module in compensation, noise_scales, twirling:
             for value in vars(module).values():
                 getattr(value, "cache_clear", lambda: None)()
         expected = forecast(program, self.shots, self.mitigation, time_budget=LONG_BUDGET)
         jobs = expected.with_shots(self.shots)
-        source = Simulator(program, self.device, self.known, seed=self.seed, time_budget=math.inf)
+        known = None if afresh else self.known
+        source = Simulator(program, self.device, known, seed=self.seed, time_budget=math.inf)
         result = runs.estimate(program, expected.conditions, jobs, source, {}, [])
         error = np.abs(column(result, "value") - column(result, "exact"))
         stated = 2 * column(result, "stderr") + column(result, "systematic")
@@ -166,7 +167,10 @@ def trials(changes: list[Mapping[str, float]], seeds: Sequence[int] = (0, 1)) ->
     yield "None", len(baseline), f"{score:.2f}", "", "", f"{within:.0%}"
     for change in changes:
         with mock.patch.multiple(tuning, **change):
-            pairs = [(old, case.outcome()) for case, old, read in baseline if read & change.keys()]
+            afresh = "COMPENSATION_DAMPING" in change  # It alters gates, and not their jobs' keys.
+            pairs = [
+                (old, case.outcome(afresh)) for case, old, read in baseline if read & change.keys()
+            ]
         shifts = np.array([np.subtract(new, old) for old, new in pairs if new != old])
         label = ", ".join(f"`{name}` = {value:g}" for name, value in change.items())
         if len(shifts) < 2:

@@ -121,7 +121,7 @@ def _circuits(
             label=measurement.label,
             build=_no_gates,
             measured=(typical.qubit,) * measurement.score.bits,
-            score=measurement.score.times(weight),
+            score=_varying(measurement.score).times(weight),
             cost=cost,
             pair_counts={},
             branch=number,
@@ -131,6 +131,14 @@ def _circuits(
         )
         for basis, measurement in enumerate(branch.measurements)
     ]
+
+
+def _varying(score: Score) -> Score:
+    """The score without its constant terms, if every shot scores them and no error moves them."""
+    if score.heralds or score.checks:
+        return score
+    parities = {name: tuple(t for t in terms if t[1]) for name, terms in score.parities.items()}
+    return dataclasses.replace(score, parities=parities)
 
 
 def _no_gates() -> NoReturn:

@@ -31,7 +31,7 @@ from cirq_tud.execution.sources import StoredResults
 Results = Iterable[cirq.Result] | Mapping[str, Mapping[str, int]] | PathLike
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Export:
     """All that `combine` must know of a run.
 
@@ -69,10 +69,10 @@ def combine(
     Args:
         exported: The runs whose jobs were handed out, the latest first.
     """
-    notes = []
+    notes: list[str] = []
     if isinstance(results, str | os.PathLike):
         held = journal.read(results)
-        made = _export_of(program, StoredResults(held), mitigation, exported)
+        made = _export_of(program, StoredResults(held), mitigation, exported, notes)
         # A journal may have served several runs, of other shots or mitigations.
         keys = made.keys
         source = StoredResults({key: own for key, own in held.items() if key in keys} or held)
@@ -80,7 +80,7 @@ def combine(
             notes.append(f"The journal also holds {unused:,} jobs of other runs.")
     else:
         source = StoredResults(results)
-        made = _export_of(program, source, mitigation, exported)
+        made = _export_of(program, source, mitigation, exported, notes)
     names = made.mitigation if mitigation is None else mitigations.parse(mitigation)
     if needy := [n for n in names if MITIGATIONS[n].marks and n not in made.mitigation]:
         raise TudError(
@@ -95,9 +95,13 @@ def combine(
 
 
 def _export_of(
-    program: BareProgram, source: StoredResults, mitigation: Names, exported: Sequence[Export]
+    program: BareProgram,
+    source: StoredResults,
+    mitigation: Names,
+    exported: Sequence[Export],
+    notes: list[str],
 ) -> Export:
-    """The run whose jobs' keys are nearest to those of the results."""
+    """The run whose jobs' keys are nearest to those of the results. It may add to `notes`."""
     plain = Export(plain_jobs(program), max(source.shots, 1), ("post-selection",), asked=True)
     candidates = [*exported, plain]
     # For a journal, a result's counts, or jobs that another process took from the same program.
@@ -107,9 +111,22 @@ def _export_of(
             break
         conditions = conditions_of(program, shots, asked)
         candidates.append(Export.of(conditions, jobs_of(conditions)))
-    # Part of an exported run may be a whole smaller one, but then results have gone missing.
-    if any(source.keys <= made.keys for made in exported):
+    if is_exported := any(source.keys <= made.keys for made in exported):
         candidates = [made for made in candidates if source.keys <= made.keys]
-    elif recorded := recorded_run(program, plain.shots, source.keys):
-        candidates.append(Export.of(*recorded))
-    return min(candidates, key=lambda made: len(source.keys ^ made.keys))
+    nearest = min(candidates, key=lambda made: len(source.keys ^ made.keys))
+    if nearest.keys == source.keys or is_exported:
+        return nearest
+    recorded = recorded_run(program, plain.shots, source.keys)
+    if recorded is None:
+        return nearest
+    # The first jobs of a run can be all those of a milder one, which it must not pass for.
+    for shots in (plain.shots, 2 * plain.shots, 4 * plain.shots) if mitigation is None else ():
+        conditions = conditions_of(program, shots, None)
+        whole = Export.of(conditions, jobs_of(conditions))
+        if source.keys == {job.key for job in whole.jobs[:-1][: len(source.keys)]}:
+            return whole
+    notes.append(
+        "These are not the jobs that this release would choose for so many shots: either an "
+        "earlier one chose them, or the run stopped early. They were combined as they are."
+    )
+    return Export.of(*recorded)

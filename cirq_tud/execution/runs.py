@@ -167,7 +167,7 @@ def estimate(
     noiseless: bool = False,
     shot_plan: ShotPlan | None = None,
 ) -> Result:
-    """The one road from jobs to a result, whoever supplies the counts.
+    """The result of these jobs, from the counts of any source.
 
     Args:
         program, conditions, jobs: The run.
@@ -202,7 +202,7 @@ def estimate(
 
 
 def simulated_columns(program: Executable, noisy: Simulator | None, time_budget: float) -> Columns:
-    """The values of the plain circuits at infinite shots, where that takes no more seconds."""
+    """The values of the plain circuits at infinite shots, where simulating fits the budget."""
 
     def values(own: Simulator | None) -> np.ndarray | None:
         jobs = plain_jobs(program)

@@ -355,7 +355,7 @@ def _parts(
 
 
 def to_channel(value: Any) -> Channel:
-    """The channel that the value stands for, where one operator must be a unitary."""
+    """The channel that the value stands for. A single operator is taken for a unitary one."""
     return recognize_channel(value) or Channel.from_kraus([value])
 
 

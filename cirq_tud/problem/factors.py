@@ -30,7 +30,7 @@ def common(stated: Iterable[Factors]) -> Factors:
 
 
 def of_size(stated: Iterable[Factors], dimension: int) -> list[Factors]:
-    """Those of the splits whose levels multiply to this dimension."""
+    """The stated splits into subsystems whose levels multiply to this dimension."""
     return [factors for factors in stated if math.prod(factors) == dimension]
 
 

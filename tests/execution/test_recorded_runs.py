@@ -1,6 +1,7 @@
 """Counts stay usable when a later release would choose other jobs."""
 
 import dataclasses
+import pickle
 
 import cirq
 import pytest
@@ -52,3 +53,21 @@ def test_part_of_an_exported_run_is_not_taken_for_a_smaller_one():
     unfolded = [result for result in results if "_x" not in min(result.measurements)]
     with pytest.raises(tud.TudError, match="have no results"):
         program.combine(unfolded)
+
+
+def test_no_start_of_a_default_run_passes_for_a_whole_one():
+    program = dataclasses.replace(compiled_case("gad", "stinespring", "weber"))
+    counts = list(program.run(100_000, seed=0).counts.items())
+    unfolded = next(n for n, (key, _) in enumerate(counts) if "_x" in key)
+    for cut in unfolded - 1, unfolded, unfolded + 1, len(counts) - 1:
+        with pytest.raises(tud.TudError, match=r"have no results|another program"):
+            program.combine(dict(counts[:cut]))
+    milder = program.combine(dict(counts[:unfolded]), mitigation="readout")
+    assert "zne" not in milder.mitigation
+    assert any("or the run stopped early" in note for note in milder.notes)
+
+
+def test_a_program_can_be_pickled_after_a_run():
+    program = dataclasses.replace(compiled_case("gad", "stinespring"))
+    first = program.run(10_000, seed=0)
+    assert values(pickle.loads(pickle.dumps(program)).run(10_000, seed=0)) == values(first)

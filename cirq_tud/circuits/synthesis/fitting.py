@@ -192,7 +192,7 @@ class ChannelGoal:
         return both.reshape(len(slopes), -1)
 
     def _choi_of(self, kraus: np.ndarray) -> np.ndarray:
-        """A Hermitian matrix is fixed by the sum of its real and imaginary parts."""
+        """Re J + Im J of the Choi matrix J, flattened. That fixes J, as it is Hermitian."""
         vectors = kraus.reshape(-1, self._entries)
         choi = vectors.T @ vectors.conj()
         return (choi.real + choi.imag).ravel()

@@ -214,7 +214,7 @@ class RandomLine(Strategy):
 
 @dataclasses.dataclass(frozen=True)
 class Approximate(Strategy):
-    """For `Search.approximations`: the better of a random start and `shorter` grown to `count`."""
+    """An inexact fit of `count` gates, from a random start or by adding gates to `shorter`."""
 
     count: int
     shorter: Fit | None

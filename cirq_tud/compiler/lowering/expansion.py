@@ -44,7 +44,7 @@ class Choice:
         return rank < len(counts) and counts[rank] <= 1.5 * counts[0]
 
     def pick(self, rank: int) -> list[FusedGate]:
-        """The option of this rank, or the next cheaper one that is worth trying."""
+        """The rank-th cheapest construction, or the next cheaper one that is worth routing."""
         while rank and not self.is_worth_trying(rank):
             rank -= 1
         return list(fusion.from_ops(self.options[rank], self.origin))

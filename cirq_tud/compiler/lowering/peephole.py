@@ -42,7 +42,7 @@ class Peephole:
         ]
 
     def _origins(self, count: int) -> list[Origin]:
-        """Origins for so many gates. Routing's share shrinks first, then the rest in proportion."""
+        """An origin for each refitted gate. Routing's share shrinks first, then the others'."""
         own = sorted(
             g.origin for g in self.gates for _ in range(min(g.own_cost, self.costs.get(g, 0)))
         )

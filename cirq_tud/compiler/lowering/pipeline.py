@@ -197,7 +197,7 @@ def _add_lone_qubits(
 
 
 def _place(schedule: Schedule, region: Region, read: Iterable[int], chip: Chip) -> list[int]:
-    """The chip's qubit for each of the schedule's, weighing gate errors, decay and readout."""
+    """The physical qubits on which the schedule has least gate error, decay and readout error."""
     tally = schedule.tally
     costs = np.outer(tally.one_qubit + 1, chip.gate_error)
     costs += np.outer(tally.resets, chip.reset_error)

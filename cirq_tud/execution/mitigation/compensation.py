@@ -16,7 +16,7 @@ import scipy.linalg
 
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, adjoint, kron, rotation
 from cirq_tud.execution.estimation.jobs import Job, Rewrite
-from cirq_tud.execution.mitigation import frames, pair_sequences
+from cirq_tud.execution.mitigation import frames, pair_sequences, tuning
 from cirq_tud.execution.mitigation.base import Conditions, Mitigation
 from cirq_tud.execution.mitigation.extrapolation import REFERENCE
 from cirq_tud.hardware import Profile, one_qubit_gates
@@ -26,8 +26,6 @@ from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.simulation.networks.transfer import pauli_basis
 
 _REFIT_ROUNDS = 3
-# Keeps the adjustments small where a sequence hardly responds to them.
-_DAMPING = 0.02
 
 
 class Compensation(Mitigation):
@@ -81,7 +79,7 @@ def _shifts(goals: np.ndarray, real: np.ndarray, singles: np.ndarray) -> np.ndar
         slopes = np.einsum("wij,n...ji->nw...", words, adjoint(up_to) @ local @ up_to).real / 4
         slopes = slopes.reshape(*residual.shape, -1)
         goal = slopes @ angles.reshape(len(goals), -1, 1) - residual[..., None]
-        gram = slopes @ slopes.swapaxes(1, 2) + _DAMPING * np.eye(len(words))
+        gram = slopes @ slopes.swapaxes(1, 2) + tuning.COMPENSATION_DAMPING * np.eye(len(words))
         angles = (slopes.swapaxes(1, 2) @ np.linalg.solve(gram, goal)).reshape(angles.shape)
     return _rotations(angles)
 

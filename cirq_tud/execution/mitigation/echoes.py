@@ -13,13 +13,10 @@ import numpy as np
 
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, X
 from cirq_tud.execution.estimation.jobs import Job, Rewrite
-from cirq_tud.execution.mitigation import frames
+from cirq_tud.execution.mitigation import frames, tuning
 from cirq_tud.execution.mitigation.base import Conditions, Mitigation
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.native_circuit import Events, Kind, NativeCircuit
-
-# A shorter idle period gains less from an echo than its gate costs.
-_LEAST_IDLE_NS = 150
 
 
 class Echoes(Mitigation):
@@ -51,7 +48,7 @@ def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
             if (
                 kind != Kind.RESET
                 and layer - first > 1
-                and starts[layer] - starts[first] >= _LEAST_IDLE_NS
+                and starts[layer] - starts[first] >= tuning.LEAST_IDLE_NS
             ):
                 middle = (starts[first] + starts[layer]) / 2
                 echoes.append(

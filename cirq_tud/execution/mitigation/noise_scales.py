@@ -76,10 +76,12 @@ def expected_belief(rate: float, shot_noise: float, choice: Scales) -> Decay:
 
 @functools.lru_cache(maxsize=4096)
 def _error(rate: float, shot_noise: float, checks: int, choice: Scales) -> float:
-    """The bias and the shot noise in quadrature, as a share of the score's norm."""
+    """The bias, shot noise and twirls' scatter in quadrature, as a share of the score's norm."""
     belief, weights = expected_belief(rate, shot_noise, choice), np.ones(len(choice.scales))
+    exponents = rate * np.array(choice.scales)
+    scatter = tuning.RATE_SCATTER * exponents * np.exp(-exponents)
     for _ in range(2):  # Shots are shared out as the weights are, and the weights follow the shots.
-        noise = shot_noise * np.sqrt(np.abs(weights).sum() / np.abs(weights))
+        noise = np.hypot(shot_noise * np.sqrt(np.abs(weights).sum() / np.abs(weights)), scatter)
         if choice != Scales((1,)):
             weights = belief.weights(choice.scales, noise**2) + 1e-30
     bias = belief.bias(choice.scales, weights, tuning.TYPICAL_VALUE, checks=checks)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Sequence
 
@@ -60,10 +61,10 @@ def groups(qubits: Sequence[cirq.GridQubit]) -> list[tuple[cirq.GridQubit, ...]]
 
 def calibration_job(role: str, circuit: NativeCircuit, least_share: float = 0.0) -> Job:
     """A job that reads all of the circuit's qubits, and whose key is the same in every process."""
-    every = dataclasses.replace(circuit, measured=tuple(range(len(circuit.qubits))))
+    every = tuple(range(len(circuit.qubits)))
     return Job(
         key=f"{role}_{hashlib.sha256(repr(circuit.qubits).encode()).hexdigest()[:8]}",
-        source=lambda: every,
+        source=functools.partial(dataclasses.replace, circuit, measured=every),
         measured=circuit.qubits,
         role=role,
         least_share=least_share,

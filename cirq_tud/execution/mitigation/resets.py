@@ -22,13 +22,11 @@ from cirq_tud.hardware.native_circuit import Events, Kind, NativeCircuit
 
 # The probability of a deliberate flip. Stored counts of the marked jobs rely on it.
 _FLIPS = 0.02
-# A larger gain would add more shot noise than the correction is worth.
-_MAX_GAIN = 3
 _FLIPPED, _AFTER_RESET, _WITHOUT_RESET = "flipped", "reset", "unreset"
 
 
 class ResetCorrection(Mitigation):
-    """It acts on twirled jobs, whose sets also cancel the signs of the rotations that flip."""
+    """Adds the flipped copies to twirled jobs, whose sets also cancel the flips' coherent part."""
 
     name = "resets"
     marks = "f"
@@ -36,7 +34,7 @@ class ResetCorrection(Mitigation):
 
     def is_default(self, conditions: Conditions) -> bool:
         has_resets = any(circuit.cost.resets for circuit in conditions.circuits)
-        shows = 2 * conditions.shot_noise < tuning.RESET_FAILURES
+        shows = tuning.SIGNIFICANCE * conditions.shot_noise < tuning.RESET_FAILURES
         return has_resets and shows and "twirling" in conditions.chosen
 
     def jobs(self, jobs: list[Job], conditions: Conditions) -> list[Job]:
@@ -74,7 +72,11 @@ class ResetCorrection(Mitigation):
             if scale == 1 and circuit in flipped:
                 # The effect is seen through the gates' noise, which shrinks it by the fidelity.
                 fidelity = conditions.circuits[circuit].effective_fidelity
-                gain = 1 / max(fidelity, 1 / _MAX_GAIN) if "zne" in conditions.chosen else 1
+                gain = (
+                    1 / max(fidelity, 1 / tuning.MAX_RESET_GAIN)
+                    if "zne" in conditions.chosen
+                    else 1
+                )
                 weights[plain] += slope * gain / len(plain)
                 weights[flipped[circuit]] = -slope * gain / len(flipped[circuit])
         amended = dataclasses.replace(estimator, weights=weights)

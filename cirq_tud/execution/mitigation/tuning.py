@@ -19,9 +19,9 @@ RESET_FAILURES = 0.01
 TYPICAL_VALUE = 0.5
 """The size of a value over its norm, where it is not known: the mean of |v| for v uniform on ±1."""
 SIGNIFICANCE = 3.0
-"""A mean must be this many standard errors from 0 to count toward a rate of decay.
+"""The standard errors by which an effect must stand out; chance does that once in 370 times.
 
-Means that are only noise would pull the fitted ratio toward 0. One in 370 passes this test.
+Smaller means would pull a fitted decay ratio toward 0, and smaller reset failures are not measured.
 """
 RATIO_NOISE = 3.0
 """The error of the difference of two means over the shot noise: √(1/a + 1/b) for shares a and b of
@@ -42,6 +42,15 @@ adds 3% to the error."""
 SCALES_MARGIN = 0.9
 """More jobs must bring the error down to this share. A fifth more shots would do as much."""
 
+# Limits on cost.
+
+MOST_JOBS = 1_000
+"""Past this many jobs, the least affected branches go untwirled. They take half an hour to load."""
+MAX_RESET_GAIN = 3.0
+"""The most by which the reset correction, and so its shot noise, is scaled up for lost fidelity."""
+LEAST_IDLE_NS = 150
+"""The shortest idle period that gets an echo: six one-qubit gates, of which the echo takes one."""
+
 # Fitted: the decay of a value with the noise scale. Widths are in the logarithm of the rate.
 
 PREDICTED_WIDTH = 0.5
@@ -58,11 +67,18 @@ OTHER_TERMS = 0.25
 BIAS_UNTWIRLED = 0.7
 """The bias over the norm, for each radian of the angle, without twirling."""
 BIAS_TWIRLED = 0.55
-"""The same for the part of the angle that no frame reverses."""
+"""The bias over the norm, for each radian of the part of the angle that no frame reverses."""
 BIAS_FLIPPED = 0.18
-"""The same again where whole sequences of gates are flipped too, as on SYC."""
+"""In place of `BIAS_TWIRLED` where whole sequences of gates are flipped too, as on SYC."""
 SET_SCATTER = 0.15
 """The scatter between sets of twirls over the norm, for each square radian of the angle."""
+RATE_SCATTER = 0.006
+"""The scatter that twirls leave in a mean at noise scale s, over μs exp(−μs) times the norm.
+
+It keeps the choice of scales from weights that would magnify that scatter.
+"""
+COMPENSATION_DAMPING = 0.02
+"""The Tikhonov term that keeps compensation's rotations small where a sequence hardly responds."""
 
 # Fitted: shots for the jobs whose part in the variance a forecast cannot see.
 
@@ -78,6 +94,6 @@ COVERAGE = 1.2
 
 FITTED = (
     *("PREDICTED_WIDTH", "MEASURED_WIDTH", "RATE_SPREAD", "OTHER_TERMS"),
-    *("BIAS_UNTWIRLED", "BIAS_TWIRLED", "BIAS_FLIPPED", "SET_SCATTER"),
-    *("CONTROL_SHARE", "CALIBRATION_SHARE", "COVERAGE"),
+    *("BIAS_UNTWIRLED", "BIAS_TWIRLED", "BIAS_FLIPPED", "SET_SCATTER", "RATE_SCATTER"),
+    *("COMPENSATION_DAMPING", "CONTROL_SHARE", "CALIBRATION_SHARE", "COVERAGE"),
 )

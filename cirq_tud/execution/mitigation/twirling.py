@@ -25,8 +25,6 @@ from cirq_tud.hardware.native_gates import NativeGate
 
 # Two sets are the fewest that have a scatter.
 _FEWEST_SETS, _MOST_SETS = 2, 64
-# Even the fewest sets are left out, for the least affected branches, past this many jobs.
-_MOST_JOBS = 1_000
 
 
 class Twirling(Mitigation):
@@ -111,7 +109,7 @@ def _sets(jobs: list[Job], conditions: Conditions) -> dict[int, int]:
             gates_a_set[conditions.branch_of(job)] += size * gates
 
     importance, served = _importances(conditions), []
-    room = min(shots / tuning.LEAST_SHOTS_A_JOB, max(_MOST_JOBS, shots / tuning.SHOTS_A_JOB))
+    room = min(shots / tuning.LEAST_SHOTS_A_JOB, max(tuning.MOST_JOBS, shots / tuning.SHOTS_A_JOB))
     room -= len(jobs)
     for branch in sorted(importance, key=lambda b: -round(importance[b], 9)):
         needed = _FEWEST_SETS * jobs_a_set[branch] - jobs_a_set[branch] // size
@@ -121,7 +119,7 @@ def _sets(jobs: list[Job], conditions: Conditions) -> dict[int, int]:
 
     # What a set leaves is of second order in the errors, so the need grows with their square.
     needs = {b: importance[b] ** 2 / max(conditions.shares[b], 1e-300) for b in served}
-    price = max(
+    cost = max(
         tuning.SHOTS_A_JOB * sum(needs[b] * jobs_a_set[b] for b in served),
         tuning.SHOTS_A_GATE * sum(needs[b] * gates_a_set[b] for b in served),
         1e-300,
@@ -131,7 +129,7 @@ def _sets(jobs: list[Job], conditions: Conditions) -> dict[int, int]:
         # More sets than bring their scatter well below the shot noise would gain little.
         scatter = _scatter_of_a_set(branch, conditions) * conditions.shares[branch]
         enough = (tuning.SCATTER_MARGIN * scatter / conditions.shot_noise) ** 2
-        affordable = shots * needs[branch] / price
+        affordable = shots * needs[branch] / cost
         sets[branch] = int(np.clip(min(affordable, enough) + 1e-6, _FEWEST_SETS, _MOST_SETS))
     return sets
 
@@ -145,14 +143,14 @@ def _importances(conditions: Conditions) -> dict[int, float]:
 
 
 def _scatter_of_a_set(branch: int, conditions: Conditions) -> float:
-    """As a share of the score's norm. It is of second order, and decays as the value does."""
+    """The standard deviation between sets, over the norm. It decays as the value does."""
     angle = _untwirled_angles(conditions.program)[branch]
     return tuning.SET_SCATTER * angle**2 * conditions.longest(branch).effective_fidelity
 
 
 @functools.lru_cache(maxsize=1)
 def _untwirled_angles(program: BareProgram) -> dict[int, float]:
-    """By branch. Its circuits differ only in their last one-qubit gates."""
+    """The angle of each branch, without twirling."""
     longest = (max(circuits, key=lambda c: c.cost.depth) for circuits in program.branches)
     return {c.branch: _angle(c, program.profile, twirled=False) for c in longest}
 

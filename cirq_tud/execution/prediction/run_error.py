@@ -46,7 +46,7 @@ def predicted_error(program: Executable, time_budget: float = SHORT_BUDGET) -> R
 
     Args:
         program: What would run. It may be a sketch if the time budget is 0.
-        time_budget: The run is simulated if that takes no more seconds.
+        time_budget: The run is simulated if that takes no more seconds than this.
     """
     shots = program.options.shots
     expected = forecast(program, shots, None, time_budget=time_budget)

@@ -101,7 +101,7 @@ def conjugate_phase(angle: float, which: Which) -> cirq.Operation:
 
 
 def flip_if_second(qubit: cirq.Qid, which: Which) -> list[cirq.Operation]:
-    """Z on the qubit, for the second unitary only."""
+    """Operations that apply Z to the qubit in U2, and nothing in U1."""
     if isinstance(which, int):
         return [cirq.Z(qubit)] if which else []
     return [cirq.CZ(which, qubit)]

@@ -76,7 +76,7 @@ class PhaseSequence:
 
     @functools.cached_property
     def typical_error_share(self) -> float:
-        """The root mean square error of Re U, which is all that (U1 + U2) / 2 has, over `error`."""
+        """The root mean square error of (U1 + U2) / 2 = Re U, as a share of `error`."""
         x, polynomial = self._sampled
         made = self.target.realized(x, polynomial)
         # Post-selection restores the unitary's norm.

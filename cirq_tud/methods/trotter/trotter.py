@@ -55,7 +55,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
 
 
 def _outline(problem: Problem, options: Options, profile: Profile) -> Plan:
-    """Takes every word's step error for the worst among a few, and builds no circuit."""
+    """A plan with no circuit, in which each word has the worst step error of a few samples."""
     evolution, steps = _evolution(problem, options), options.steps or 1
     spaced = np.linspace(0, len(evolution.words) - 1, min(_SAMPLED_WORDS, len(evolution.words)))
     worst = max((evolution.word_error(evolution.words[int(n)], steps) for n in spaced), default=0)
@@ -105,7 +105,7 @@ def _notes(evolution: Evolution, steps: int, errors: dict[str, float], spins: in
     notes = []
     if not evolution.is_exact:
         notes.append(
-            f"{steps} step(s). The estimated step error is up to "
+            f"The estimated step error of {steps} step(s) is up to "
             f"{max(errors.values()):.2g}; `bound` is {_SAFETY:g} times each estimate."
         )
     if spins < (width := evolution.stages[0].num_sites):

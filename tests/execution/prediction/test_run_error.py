@@ -76,6 +76,11 @@ def test_more_steps_are_chosen_where_there_is_less_noise(write):
     assert usual.options.steps is None and f"Chose {usual.steps} step(s)" in usual.notes[0]
 
 
+def test_a_constant_in_an_observable_does_not_change_the_steps():
+    problems = (ising(3, observables={"O": {"ZII": 1, "III": c}}) for c in (0, 3, 100))
+    assert len({tud.compile(problem, "trotter").steps for problem in problems}) == 1
+
+
 def test_a_changed_program_does_not_inherit_simulations():
     program = compiled_case("gad", "stinespring")
     before = program.run(1000, seed=0)["Z"].noisy
