@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -11,7 +12,6 @@ import cirq
 
 from cirq_tud._util.files import PathLike
 from cirq_tud._util.threads import single_threaded
-from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import TudError
 from cirq_tud.execution import journal, runs
 from cirq_tud.execution import mitigation as mitigations
@@ -95,7 +95,7 @@ def combine(
 
 
 def _export_of(
-    program: BareProgram,
+    program: Executable,
     source: StoredResults,
     mitigation: Names,
     exported: Sequence[Export],
@@ -119,14 +119,25 @@ def _export_of(
     recorded = recorded_run(program, plain.shots, source.keys)
     if recorded is None:
         return nearest
-    # The first jobs of a run can be all those of a milder one, which it must not pass for.
-    for shots in (plain.shots, 2 * plain.shots, 4 * plain.shots) if mitigation is None else ():
-        conditions = conditions_of(program, shots, None)
-        whole = Export.of(conditions, jobs_of(conditions))
-        if source.keys == {job.key for job in whole.jobs[:-1][: len(source.keys)]}:
-            return whole
+    if mitigation is None and (stopped := _stopped_run(program, source)):
+        return stopped
     notes.append(
         "These are not the jobs that this release would choose for so many shots: either an "
         "earlier one chose them, or the run stopped early. They were combined as they are."
     )
     return Export.of(*recorded)
+
+
+def _stopped_run(program: Executable, source: StoredResults) -> Export | None:
+    """The default run of which these are the first jobs, with their share of its shots, if any.
+
+    Such jobs can be all those of a milder run, and must not pass for it.
+    """
+    count = len(source.keys)
+    for factor in 1, 2, 4:
+        run = forecast(program, factor * source.shots, None, time_budget=SHORT_BUDGET)
+        if count < len(run.jobs) and source.keys == {job.key for job in run.jobs[:count]}:
+            budget = source.shots / run.shares[:count].sum()
+            if abs(math.log2(budget / run.conditions.shots)) <= 0.5:
+                return Export.of(run.conditions, run.jobs)
+    return None
