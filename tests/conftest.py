@@ -31,6 +31,13 @@ def short_fits(monkeypatch):
 
 
 @pytest.fixture
+def averaged_twirls(monkeypatch):
+    """For tests that are not about twirling: the simulator takes the copies' exact average."""
+    monkeypatch.setattr("cirq_tud.execution.runs._COPIES_BUDGET", 0)
+    monkeypatch.setattr("cirq_tud.execution.runs._COPIES_BUDGET_ON_DEVICE", 0)
+
+
+@pytest.fixture
 def cli(capsys):
     """Runs the command in this process, and gives (exit code, standard output, standard error)."""
     from cirq_tud.cli import main

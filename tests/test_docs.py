@@ -28,7 +28,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
-def test_code_blocks_run(page, cli, write):
+def test_code_blocks_run(page, cli, write, short_fits, averaged_twirls):
     names = {}
     for language, code in blocks(page):
         if language == "python":
@@ -69,7 +69,7 @@ def test_the_readme_shows_what_the_demo_prints(cli):
         ("black_box", r"by fud: 4 unitaries"),
     ],
 )
-def test_examples(name, pattern, capsys):
+def test_examples(name, pattern, capsys, short_fits, averaged_twirls):
     runpy.run_path(f"examples/{name}.py", run_name="__main__")
     assert re.search(pattern, capsys.readouterr().out)
 

@@ -213,6 +213,7 @@ def test_fields_and_columns(output: str, fields: list[str], outputs: dict[str, l
     assert [field for field in fields if field not in outputs[output]] == []
 
 
+@pytest.mark.usefixtures("short_fits", "averaged_twirls")
 @pytest.mark.parametrize("page", MANUAL)
 def test_the_released_manual_runs(
     page: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch

@@ -43,7 +43,8 @@ def test_a_noise_model_is_saved_with_its_program(tmp_path):
         case("gad"), "svd", tud.load_profile("rainbow").with_noise_model(cirq.depolarize(0.01))
     )
     program.save(tmp_path)
-    assert tud.load_program(tmp_path).run(seed=1).observables == program.run(seed=1).observables
+    ours, loaded = (own.run(1000, seed=1) for own in (program, tud.load_program(tmp_path)))
+    assert ours.observables == loaded.observables
 
 
 def test_circuits_open_without_this_package(tmp_path):

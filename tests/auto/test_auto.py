@@ -28,7 +28,7 @@ def worst_error(program):
 
 
 @pytest.mark.parametrize("name", [name for name in STUDY_VALUES if name != "double_well_32"])
-def test_studies_run_to_the_end(name):
+def test_studies_run_to_the_end(name, averaged_twirls):
     program = tud.compile(study(name), shots=SHOTS)
     result = program.run(SHOTS, seed=1)
     for key, value in STUDY_VALUES[name].items():
@@ -40,7 +40,7 @@ def test_studies_run_to_the_end(name):
 
 
 @pytest.mark.parametrize(("width", "rank"), [(1, 3), (2, 2), (2, 8)])
-def test_auto_is_near_the_best_method(width, rank):
+def test_auto_is_near_the_best_method(width, rank, averaged_twirls):
     kraus = random_kraus(2**width, rank, np.random.default_rng(rank))
     problem = tud.Problem(kraus, "+" * width, ["Z" * width, "X" * width])
     named = [worst_error(tud.compile(problem, m)) for m in ("sz-nagy", "svd", "stinespring")]
@@ -62,7 +62,7 @@ def test_a_method_far_behind_is_only_priced(monkeypatch, short_fits):
     assert "stinespring not lowered" in program.notes[0]
 
 
-def test_a_dead_circuit_is_called_one(short_fits):
+def test_a_dead_circuit_is_called_one(short_fits, averaged_twirls):
     problem = tud.Problem(random_kraus(8, 16, np.random.default_rng(0)), "000", ["ZZZ"])
     notes = tud.compile(problem, "stinespring", "weber").run(seed=0).notes
     assert any("so they give noise" in note for note in notes)
@@ -161,7 +161,7 @@ def test_the_same_circuits_on_one_thread_and_on_two():
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_a_long_call_draws_a_bar_on_a_terminal_only(terminal, monkeypatch, capsys):
+def test_a_long_call_draws_a_bar_on_a_terminal_only(terminal, monkeypatch, capsys, short_fits):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0.001)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)

@@ -33,8 +33,7 @@ def test_run_as_json(cli):
     assert document["observables"]["X"]["noisy"] < 0.8
 
 
-def test_run_as_a_table_with_a_precision(cli, monkeypatch):
-    monkeypatch.setattr("cirq_tud.execution.runs._COPIES_BUDGET", 0)  # Thousands of twirls.
+def test_run_as_a_table_with_a_precision(cli, averaged_twirls):
     code, output, _ = cli(
         "run",
         GAD,
