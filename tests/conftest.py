@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """Spares the collector from walking the imported libraries again and again."""
     gc.freeze()
-    gc.set_threshold(20_000, 20, 20)
+    gc.set_threshold(100_000, 20, 20)
 
 
 @pytest.fixture

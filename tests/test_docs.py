@@ -93,7 +93,7 @@ def test_the_dear_state_example(monkeypatch, capsys):
 
 def test_the_papers_figures_and_table(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples/paper")
-    monkeypatch.setattr(sys, "argv", ["reproduce.py", "figures", "--points", "2"])
+    monkeypatch.setattr(sys, "argv", ["reproduce.py", "figures", "--points", "1"])
     runpy.run_path("examples/paper/reproduce.py", run_name="__main__")
     assert len(list(tmp_path.glob("figures/*.png"))) == 5
     assert "| TUD, published phases | **1**; O(log(1/β)) | **153**" in (

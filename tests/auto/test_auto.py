@@ -1,19 +1,19 @@
 import dataclasses
-import hashlib
-import os
-import subprocess
 import sys
 
 import cirq
 import numpy as np
 import pytest
+import threadpoolctl
 
 import cirq_tud as tud
 from benchmarks.shared import STUDIES, STUDY_VALUES
 from cirq_tud._util import progress
+from cirq_tud.circuits.gates import encoding_gates
+from cirq_tud.circuits.synthesis import search
 from cirq_tud.compiler import compilation
 from cirq_tud.methods.table import METHODS
-from tests.helpers import ROOT, assert_ideal, case, random_kraus
+from tests.helpers import assert_ideal, case, random_kraus
 
 SHOTS = 4_000_000
 
@@ -132,32 +132,39 @@ def test_keys_come_from_the_gates():
     assert first == program(0.75).circuits[0].all_measurement_key_names()
 
 
-def test_the_same_circuits_on_one_thread_and_on_two():
-    script = (
-        "import cirq, cirq_tud as tud\n"
-        "words = ['{}II', 'I{}I', 'II{}']\n"
-        "jumps = [{word.format('X'): .2, word.format('Y'): .2j} for word in words]\n"
-        "energy = {'ZZI': 1, 'IZZ': 1, 'XII': .7, 'IXI': .7, 'IIX': .7}\n"
-        "channel = tud.Channel.from_lindbladian(energy, jumps, time=1.5)\n"
-        "problem = tud.Problem(channel, '111', ['ZII'])\n"
-        "program = tud.compile(problem, 'lcu', prune=True, epsilon=0.3)\n"
-        "operator = cirq.testing.random_unitary(4, random_state=0) * [.9, .5, .4, .1]\n"
-        "fitted = tud.Problem(operator, '00', ['ZZ'])\n"
-        "print(program.compiled[0].key, cirq.to_json(tud.compile(fitted, 'sz-nagy').circuits))\n"
-        "print(cirq.to_json(program.circuits[:2]))"
-    )
-    outputs = [
-        subprocess.run(
-            [sys.executable, "-c", script],
-            env=os.environ | {"OPENBLAS_NUM_THREADS": threads},
-            cwd=ROOT,
-            capture_output=True,
-            check=True,
-        ).stdout
-        for threads in "12"
-    ]
-    assert len(outputs[0]) > 10**4
-    assert len({hashlib.sha256(output).digest() for output in outputs}) == 1
+def test_the_same_circuits_on_one_thread_and_on_two(monkeypatch):
+    make_plan, while_planning = compilation.make_plan, set()
+
+    def blas_threads():
+        return {
+            p["num_threads"] for p in threadpoolctl.threadpool_info() if p["user_api"] == "blas"
+        }
+
+    def recording(*arguments):
+        while_planning.update(blas_threads())
+        return make_plan(*arguments)
+
+    monkeypatch.setattr(compilation, "make_plan", recording)
+
+    def circuits(threads):
+        for cached in search._run, encoding_gates._cached_ops:
+            cached.cache_clear()
+        with threadpoolctl.threadpool_limits(threads):
+            assert threads in blas_threads()
+            words = ["{}II", "I{}I", "II{}"]
+            jumps = [{word.format("X"): 0.2, word.format("Y"): 0.2j} for word in words]
+            energy = {"ZZI": 1, "IZZ": 1, "XII": 0.7, "IXI": 0.7, "IIX": 0.7}
+            channel = tud.Channel.from_lindbladian(energy, jumps, time=1.5)
+            problem = tud.Problem(channel, "111", ["ZII"])
+            program = tud.compile(problem, "lcu", prune=True, epsilon=0.3)
+            operator = cirq.testing.random_unitary(4, random_state=0) * [0.9, 0.5, 0.4, 0.1]
+            fitted = tud.compile(tud.Problem(operator, "00", ["ZZ"]), "sz-nagy")
+            return program.compiled[0].key + cirq.to_json(fitted.circuits + program.circuits[:2])
+
+    on_one = circuits(1)
+    assert len(on_one) > 10**4
+    assert hash(on_one) == hash(circuits(2))
+    assert while_planning == {1}
 
 
 @pytest.mark.parametrize("terminal", [True, False])

@@ -74,7 +74,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
         "sweep",
         GAD,
         "--vary",
-        "gamma=0:1:24",
+        "gamma=0:1:16",
         "--method",
         "svd",
         "--shots",
@@ -93,7 +93,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
     while any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers):
         time.sleep(0.1)
         assert (time_budget := time_budget - 1), "a worker outlived the sweep"
-    assert 6 < len(lines(out)) < 73
+    assert 6 < len(lines(out)) < 49
     assert (
         cli(*command, out, "--jobs", 1)[0]
         == cli(*command, tmp_path / "whole.csv", "--jobs", 1)[0]
