@@ -6,7 +6,10 @@ import dataclasses
 
 from cirq_tud.auto import pricing
 from cirq_tud.auto.pricing import Price
+from cirq_tud.compiler import sketching
 from cirq_tud.errors import contained, located
+from cirq_tud.execution.prediction.forecast import Executable
+from cirq_tud.execution.prediction.run_error import RunError, predicted_error
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -24,14 +27,18 @@ def best_price(pruned: Pruned, method: Method, profile: Profile, options: Option
     with contained(f"method {method.name!r}"), located(f"method {method.name!r}"):
         method.check(options)
         counts = method.step_counts(pruned.problem, options, profile)
-    prices = (
-        pricing.price(pruned, method, profile, dataclasses.replace(options, steps=count))
-        for count in counts
-    )
-    best = next(prices)
-    for price in prices:
-        if price.error.noise > _MARGIN * best.error.total:
+
+    def error_of(count: int) -> RunError:
+        stepped = dataclasses.replace(options, steps=count)
+        # The step error has no part in an observable's constant, so the noise must have none.
+        program = sketching.without_constants(sketching.sketch(pruned, method, profile, stepped)[0])
+        return predicted_error(Executable.of(program), time_budget=0)
+
+    steps, least = counts[0], error_of(counts[0]).total
+    for count in counts[1:]:
+        error = error_of(count)
+        if error.noise > _MARGIN * least:
             break
-        if price.error.total < _MARGIN * best.error.total:
-            best = price
-    return best
+        if error.total < _MARGIN * least:
+            steps, least = count, error.total
+    return pricing.price(pruned, method, profile, dataclasses.replace(options, steps=steps))

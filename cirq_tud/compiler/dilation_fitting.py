@@ -42,8 +42,6 @@ _SECONDS = 12.0
 _FEW_GATES = 3
 # An exact circuit is kept unless its gates add this much error to a value of size 1.
 _WORTH_APPROXIMATING = 0.005
-# An approximation must be this much better than the exact circuit, since both errors are guesses.
-_MARGIN = 0.9
 # An approximate block is fitted at this share of its size, and weighted up. A block of norm 1 is
 # on the edge of what circuits reach, and takes more gates.
 _HEADROOM = 0.9
@@ -180,7 +178,7 @@ class DilationFitter:
             own = noise(gates, width) / size**2
             return own * (own + 2 * others)
 
-        best, least = None, _MARGIN**2 * from_noise(exact_count, 1)
+        best, least = None, from_noise(exact_count, 1)
         for fit in search.approximations(goal, exact_count - 1):
             gates, ops = len(fit.pattern), fit.ops()
             # On a typical state and observable, the residual is spread over all input levels.

@@ -121,7 +121,7 @@ def _circuits(
             label=measurement.label,
             build=_no_gates,
             measured=(typical.qubit,) * measurement.score.bits,
-            score=_varying(measurement.score).times(weight),
+            score=measurement.score.times(weight),
             cost=cost,
             pair_counts={},
             branch=number,
@@ -133,12 +133,19 @@ def _circuits(
     ]
 
 
-def _varying(score: Score) -> Score:
-    """The score without its constant terms, if every shot scores them and no error moves them."""
-    if score.heralds or score.checks:
-        return score
-    parities = {name: tuple(t for t in terms if t[1]) for name, terms in score.parities.items()}
-    return dataclasses.replace(score, parities=parities)
+def without_constants(program: BareProgram) -> BareProgram:
+    """The sketch without the constant terms that every shot scores, and that no error can move."""
+
+    def varying(score: Score) -> Score:
+        parities = {name: tuple(t for t in terms if t[1]) for name, terms in score.parities.items()}
+        return (
+            score
+            if score.heralds or score.checks
+            else dataclasses.replace(score, parities=parities)
+        )
+
+    circuits = [dataclasses.replace(c, score=varying(c.score)) for c in program.compiled]
+    return dataclasses.replace(program, compiled=circuits)
 
 
 def _no_gates() -> NoReturn:
