@@ -6,6 +6,7 @@ from pathlib import Path
 
 import cirq
 import numpy as np
+import pytest
 import scipy.stats
 from cirq_google.engine import virtual_engine_factory
 from hypothesis import strategies
@@ -36,6 +37,13 @@ QSVT_METHODS = METHODS[:3]
 
 rngs = strategies.integers(0, 2**32 - 1).map(np.random.default_rng)
 line = cirq.LineQubit.range
+
+
+class Unpaid(cirq.Sampler):
+    """Fails the test if it is asked for any shot."""
+
+    def run_sweep(self, program, params, repetitions=1):
+        pytest.fail(f"{repetitions} more shots of {program.all_measurement_key_names()}")
 
 
 def case(name):

@@ -87,10 +87,7 @@ def compile_problem(
         return Executable.of(dataclasses.replace(program, options=options, find_exact=find_exact))
 
     if name != "auto":
-        steps = options.steps
-        if METHODS[name].is_local and steps is None:
-            whole = Pruned.not_at_all(problem)
-            steps = step_choice.best_price(whole, METHODS[name], profile, options).options.steps
+        steps = step_choice.best_steps(Pruned.not_at_all(problem), METHODS[name], profile, options)
         return compiled(METHODS[name], None, steps)
 
     refusals: dict[str, TudError] = {}

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from cirq_tud.compiler import dilation_fitting, sketching
+from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.execution.prediction.run_error import RunError, predicted_error
 from cirq_tud.hardware import Profile
@@ -37,10 +38,15 @@ class Price(NamedTuple):
         return int(float(f"{self.gates:.2g}"))
 
 
+def error_of(sketch: BareProgram) -> RunError:
+    """The error of a sketch's default run, by the cheap forecast."""
+    return predicted_error(Executable.of(sketch), time_budget=0)
+
+
 def price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:
     """The price with exactly these settings. The arguments are those of `sketching.sketch`."""
     program, gates, work = sketching.sketch(pruned, method, profile, options)
-    return Price(options, gates, work, predicted_error(Executable.of(program), time_budget=0))
+    return Price(options, gates, work, error_of(program))
 
 
 def noise_of(profile: Profile, options: Options) -> dilation_fitting.Noise:
@@ -51,6 +57,6 @@ def noise_of(profile: Profile, options: Options) -> dilation_fitting.Noise:
 @functools.lru_cache(maxsize=4096)
 def _noise(profile: Profile, shots: int, gates: int, qubits: int) -> float:
     program = sketching.of_one_circuit(gates, qubits, profile, Options(shots=shots))
-    error = predicted_error(Executable.of(program), time_budget=0)
+    error = error_of(program)
     # A fit weighs this against its error on the worst observable, so the bias counts twice.
     return math.sqrt(4 * (error.noise**2 - error.stderr**2) + error.stderr**2)

@@ -8,8 +8,7 @@ from cirq_tud.auto import pricing
 from cirq_tud.auto.pricing import Price
 from cirq_tud.compiler import sketching
 from cirq_tud.errors import contained, located
-from cirq_tud.execution.prediction.forecast import Executable
-from cirq_tud.execution.prediction.run_error import RunError, predicted_error
+from cirq_tud.execution.prediction.run_error import RunError
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -22,8 +21,14 @@ _MARGIN = 0.85
 
 def best_price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:
     """As `pricing.price`, at the best number of steps where that is left open."""
+    steps = best_steps(pruned, method, profile, options)
+    return pricing.price(pruned, method, profile, dataclasses.replace(options, steps=steps))
+
+
+def best_steps(pruned: Pruned, method: Method, profile: Profile, options: Options) -> int | None:
+    """The steps that were given, or else the best number if the method takes steps."""
     if method.step_counts is None or options.steps is not None:
-        return pricing.price(pruned, method, profile, options)
+        return options.steps
     with contained(f"method {method.name!r}"), located(f"method {method.name!r}"):
         method.check(options)
         counts = method.step_counts(pruned.problem, options, profile)
@@ -32,7 +37,7 @@ def best_price(pruned: Pruned, method: Method, profile: Profile, options: Option
         stepped = dataclasses.replace(options, steps=count)
         # The step error has no part in an observable's constant, so the noise must have none.
         program = sketching.without_constants(sketching.sketch(pruned, method, profile, stepped)[0])
-        return predicted_error(Executable.of(program), time_budget=0)
+        return pricing.error_of(program)
 
     steps, least = counts[0], error_of(counts[0]).total
     for count in counts[1:]:
@@ -41,4 +46,4 @@ def best_price(pruned: Pruned, method: Method, profile: Profile, options: Option
             break
         if error.total < _MARGIN * least:
             steps, least = count, error.total
-    return pricing.price(pruned, method, profile, dataclasses.replace(options, steps=steps))
+    return steps

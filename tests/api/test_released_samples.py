@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
+from tests.helpers import Unpaid
 
 FORMATS = Path(__file__).parents[1] / "data/formats"
 SAMPLES = FORMATS / "v2"
@@ -90,10 +91,6 @@ def test_a_journal_combines_as_it_did(name, folders):
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_journal_resumes_with_no_new_shot(name, folders, tmp_path):
-    class Unpaid(cirq.Sampler):
-        def run_sweep(self, program, params, repetitions=1):
-            pytest.fail(f"{repetitions} more shots of {program.all_measurement_key_names()}")
-
     journal = shutil.copy(SAMPLES / f"{name}.journal", tmp_path)
     shots = COMBINED[f"{name}.journal"]["shots"]
     resumed = tud.load_program(folders / name).run(shots, sampler=Unpaid(), journal=journal)

@@ -3,20 +3,14 @@
 import dataclasses
 import pickle
 
-import cirq
 import pytest
 
 import cirq_tud as tud
 from cirq_tud.execution.mitigation import noise_scales, twirling
 from tests.execution.mitigation.test_rewrites import with_resets
-from tests.helpers import compiled_case
+from tests.helpers import Unpaid, compiled_case
 
 SHOTS = 400_000
-
-
-class Unpaid(cirq.Sampler):
-    def run_sweep(self, program, params, repetitions=1):
-        pytest.fail("a shot was taken")
 
 
 def values(result):
