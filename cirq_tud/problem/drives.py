@@ -5,8 +5,9 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -21,11 +22,22 @@ ROUNDING = 1e-12
 _CANCELLED = 1e-14
 # A curve that has changed is caught by asking again for every so many samples.
 _RECHECK_STRIDE = 97
+# Relative to the duration, how far rounding may have moved a break from the true jump.
+_BREAK_ROUNDING = 64 * np.finfo(float).eps
 
 
 def grid(time: float) -> list[float]:
     """The times at which every curve is checked."""
     return np.linspace(0, time, GRID_POINTS).tolist()
+
+
+def inside(t: float, start: float, end: float, time: float) -> float:
+    """The time nearest to t that lies safely between two breaks, in an evolution of this length.
+
+    A curve's value at a break belongs to one side only, so each side is read a little way in.
+    """
+    margin = min(_BREAK_ROUNDING * time, (end - start) / 2)
+    return float(min(max(t, start + margin), end - margin))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,6 +50,8 @@ class Curve:
         samples: Its values on the grid.
         text: Its formula and parameters, if it has one.
         landmarks: Times at which the formula may have a pulse too narrow for the grid.
+        breaks: Increasing times, strictly between 0 and `time`, at which it or a derivative may
+            jump. No step of an integration or a quadrature spans one.
     """
 
     at: Callable[[float], complex]
@@ -45,6 +59,7 @@ class Curve:
     samples: np.ndarray
     text: str = ""
     landmarks: tuple[float, ...] = ()
+    breaks: tuple[float, ...] = ()
 
     @classmethod
     def sampled(
@@ -53,16 +68,36 @@ class Curve:
         time: float,
         text: str = "",
         landmarks: tuple[float, ...] = (),
+        breaks: Iterable[float] = (),
     ) -> Curve:
-        """The curve of the function `at`, which is sampled and so checked at once."""
+        """The curve of the function `at`, which is sampled and so checked at once.
+
+        `breaks` may come in any order, and those outside the evolution are left out.
+        """
         for moment in landmarks:
             at(moment)  # Refuses a pole that lies between the samples.
-        return cls(at, time, np.array([at(t) for t in grid(time)], complex), text, landmarks)
+        samples = np.array([at(t) for t in grid(time)], complex)
+        within = tuple(sorted({float(t) for t in breaks if 0 < t < time}))
+        curve = cls(at, time, samples, text, landmarks, within)
+        _ = curve.probed
+        return curve
+
+    @functools.cached_property
+    def probes(self) -> tuple[float, ...]:
+        """The times that are checked besides the grid: landmarks, and three between two breaks."""
+        spans = itertools.pairwise([0.0, *self.breaks, self.time] if self.breaks else [])
+        between = (inside(t, a, b, self.time) for a, b in spans for t in (a, (a + b) / 2, b))
+        return (*self.landmarks, *between)
+
+    @functools.cached_property
+    def probed(self) -> np.ndarray:
+        """Its values at the `probes`."""
+        return np.array([self.at(t) for t in self.probes], complex)
 
     @functools.cached_property
     def peak(self) -> float:
-        """The largest magnitude among the samples and landmarks."""
-        return max([float(np.abs(self.samples).max()), *(abs(self.at(t)) for t in self.landmarks)])
+        """The largest magnitude among the samples and probes."""
+        return float(np.abs(np.append(self.samples, self.probed)).max())
 
     @functools.cached_property
     def content(self) -> str:
@@ -73,14 +108,15 @@ class Curve:
         return f"{self.peak:.11e} {hashlib.sha256(digits.tobytes()).hexdigest()}"
 
     def features(self) -> list[float]:
-        """The times that an integrator must not step over: landmarks, and the sharpest bends."""
+        """The times that an integrator must not step over: breaks, landmarks and sharp bends."""
         bends = np.pad(np.abs(np.diff(self.samples, 2)), 2)
         floor = ROUNDING * self.peak
         here, before, after = bends[1:-1], bends[:-2], bends[2:]
         is_top = (here >= np.maximum(before, after) - floor) & (
             here > np.minimum(before, after) + floor
         )
-        return [*self.landmarks, *(np.flatnonzero(is_top) * self.time / (GRID_POINTS - 1))]
+        tops = np.flatnonzero(is_top) * self.time / (GRID_POINTS - 1)
+        return [*self.breaks, *self.landmarks, *tops]
 
     def require_unchanged(self) -> None:
         """Refuses a function that no longer gives its samples, as a closure in a loop may."""
@@ -96,7 +132,8 @@ class Curve:
 def amplitude(rate: Curve, name: str) -> Curve:
     """√rate(t), which multiplies the jump of this name. It refuses a negative rate when read."""
     root = functools.partial(_root_at, rate, name)
-    return Curve.sampled(root, rate.time, rate.text and f"sqrt({rate.text})", rate.landmarks)
+    text = rate.text and f"sqrt({rate.text})"
+    return Curve.sampled(root, rate.time, text, rate.landmarks, rate.breaks)
 
 
 def _root_at(curve: Curve, name: str, t: float) -> float:
@@ -119,9 +156,9 @@ def product(first: Curve | None, second: Curve) -> Curve:
         return second
     text = first.text and second.text and f"({first.text}) * ({second.text})"
     samples, landmarks = first.samples * second.samples, first.landmarks + second.landmarks
-    return Curve(
-        functools.partial(_product_at, first, second), first.time, samples, text, landmarks
-    )
+    at = functools.partial(_product_at, first, second)
+    breaks = tuple(sorted({*first.breaks, *second.breaks}))
+    return Curve(at, first.time, samples, text, landmarks, breaks)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -148,14 +185,14 @@ class Weight:
             total += factor * curve.samples if curve else factor
         return total
 
-    def landmarks(self) -> list[float]:
-        return [t for curve, _ in self.parts if curve for t in curve.landmarks]
+    def probes(self) -> list[float]:
+        return [t for curve, _ in self.parts if curve for t in curve.probes]
 
     def cancels(self) -> bool:
         """Whether the parts sum to mere rounding at all times, as a matrix's entries can."""
         if len(self.parts) == 1:
             return False
-        seen = max([np.abs(self.samples()).max(), *(abs(self.at(t)) for t in self.landmarks())])
+        seen = max([np.abs(self.samples()).max(), *(abs(self.at(t)) for t in self.probes())])
         return bool(seen < _CANCELLED * self.bound)
 
 

@@ -134,7 +134,7 @@ def _term(weights: Mapping[str, drives.Weight], time: float, *, is_jump: bool) -
         return
     strength = np.sum([np.abs(weight.samples()) ** 2 for weight in short.values()], axis=0)
     times = [time * int(strength.argmax()) / (drives.GRID_POINTS - 1)]
-    times += {t for weight in short.values() for t in weight.landmarks()}
+    times += {t for weight in short.values() for t in weight.probes()}
     term = Term(sites, {}, is_jump, short)
     strongest = max(map(term.at, times), key=lambda at: sum(abs(c) ** 2 for c in at.values()))
     yield dataclasses.replace(term, paulis=strongest)

@@ -50,7 +50,7 @@ def integrate(
         vector: y at t = 0.
         times: The increasing times at which y is yielded.
         curves: The drives in `slope`. An adaptive step could pass over a narrow pulse, so the
-            integration restarts at each of their `features`.
+            integration restarts at each of their `features`, and reads a jump from its own side.
         tolerance: The relative and absolute error of one step.
         longest_step: A limit on the step size; 0 for none.
         max_steps: A limit on the number of steps.
@@ -58,11 +58,14 @@ def integrate(
     Raises:
         IntegrationError: If the step size underflows, or the steps run out.
     """
-    stops = {t for curve in set(curves) for t in curve.features() if 0 < t < times[-1]}
+    distinct = set(curves)
+    stops = {t for curve in distinct for t in curve.features() if 0 < t < times[-1]}
+    duration = max((curve.time for curve in distinct), default=0.0)
     options = {"max_step": longest_step or math.inf, "rtol": tolerance, "atol": tolerance}
     wanted, steps = list(reversed(times)), 0
     for start, end in itertools.pairwise([0.0, *sorted(stops), times[-1]]):
-        solver = scipy.integrate.DOP853(slope, start, vector, end, **options)
+        between = functools.partial(_between, slope, start, end, duration)
+        solver = scipy.integrate.DOP853(between, start, vector, end, **options)
         while solver.status == "running" and steps < max_steps:
             solver.step()
             steps += 1
@@ -75,6 +78,17 @@ def integrate(
                 f"the drive cannot be integrated past t = {solver.t:g}: it is singular or too fast"
             )
         vector = solver.y
+
+
+def _between(
+    slope: Callable[[float, np.ndarray], np.ndarray],
+    start: float,
+    end: float,
+    duration: float,
+    t: float,
+    vector: np.ndarray,
+) -> np.ndarray:
+    return slope(drives.inside(t, start, end, duration), vector)
 
 
 def at_even_times(

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cirq_tud.problem.drives import Weight
+from cirq_tud.problem.drives import Curve, inside
 from cirq_tud.problem.local_terms import Term
 
 _NODES, _SHARES = np.polynomial.legendre.leggauss(4)
@@ -40,35 +40,46 @@ def integrated_strength(term: Term, start: float, end: float) -> float:
 
 
 def breaks(term: Term) -> tuple[float, ...]:
-    """Increasing times, closing in on each pulse, between which the term is smooth."""
-    return () if term.drive is None else _breaks(tuple(term.drive.values()))
+    """Increasing times, at each jump and closing in on each pulse, with the term smooth between."""
+    return _breaks(frozenset(term.curves))
 
 
 @functools.lru_cache(maxsize=1024)
-def _breaks(weights: tuple[Weight, ...]) -> tuple[float, ...]:
+def _breaks(curves: frozenset[Curve]) -> tuple[float, ...]:
     found: set[float] = set()
-    for curve in {curve for weight in weights for curve, _ in weight.parts if curve}:
+    for curve in curves:
         features = sorted({t for t in curve.features() if 0 <= t <= curve.time})
-        edges = [0.0, *features, curve.time]
+        edges, least = [0.0, *features, curve.time], _PULSE_HEIGHT * curve.peak
         for before, here, after in zip(edges, features, edges[2:], strict=False):
-            for span in (before - here, after - here):
+            left = curve.at(inside(here, before, here, curve.time))
+            right = curve.at(inside(here, here, after, curve.time))
+            if abs(right - left) > least:
+                found.add(here)
+            for span, centre in ((before - here, left), (after - here, right)):
+                early, late = sorted((here, here + span))
                 # Only the nearer half of the span: the neighbouring feature covers the other.
-                nearby = here + span / 2.0 ** np.arange(1, _HALVINGS)
-                centre, least = curve.at(here), _PULSE_HEIGHT * curve.peak
-                changed = [t for t in nearby.tolist() if abs(curve.at(t) - centre) > least]
+                halved = (here + span / 2.0 ** np.arange(1, _HALVINGS)).tolist()
+                nearby = [inside(t, early, late, curve.time) for t in halved]
+                changed = [t for t in nearby if abs(curve.at(t) - centre) > least]
                 if changed and abs(changed[-1] - here) < _PULSE_WIDTH * curve.time:
                     found.update([here, *changed])
     return tuple(sorted(found))
+
+
+@functools.lru_cache(maxsize=1024)
+def _panel_edges(curves: frozenset[Curve]) -> tuple[float, ...]:
+    """The `breaks` of a term with these curves, and the curves' own, however slight."""
+    return tuple(sorted({*_breaks(curves), *(t for curve in curves for t in curve.breaks)}))
 
 
 def _sampled(term: Term, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:
     """Gauss's rule between the breaks: each node's share of the time, and its row of weights."""
     if term.is_constant or start == end:
         return np.ones(1), np.array([list(term.at(start).values())], complex)
-    known = breaks(term)
-    inside = known[bisect.bisect_right(known, start) : bisect.bisect_left(known, end)]
+    known = _panel_edges(frozenset(term.curves))
+    within = known[bisect.bisect_right(known, start) : bisect.bisect_left(known, end)]
     shares, rows = [], []
-    for early, late in itertools.pairwise([start, *inside, end]):
+    for early, late in itertools.pairwise([start, *within, end]):
         shares += list(_SHARES / 2 * (late - early) / (end - start))
         for t in (early + (late - early) * (_NODES + 1) / 2).tolist():
             rows.append(list(term.at(t).values()))

@@ -138,13 +138,13 @@ def _hamiltonian(
 
 
 def _require_hermitian(energy: Driven, time: float) -> None:
-    are_real = not any(curve.samples.imag.any() or curve.landmarks for curve in energy.curves)
+    are_real = not any(c.samples.imag.any() or c.probed.imag.any() for c in energy.curves)
     if are_real and all(part.is_hermitian for _, part in energy.parts):
         return
     weights = energy.weights().values()
     rounding = drives.ROUNDING * max((weight.bound for weight in weights), default=0)
     for weight in weights:
-        marks = weight.landmarks()
+        marks = weight.probes()
         losses = np.abs(np.append(weight.samples(), [weight.at(t) for t in marks]).imag)
         if losses.max() > precision.NOTEWORTHY * weight.bound + rounding:
             raise drives.not_hermitian([*drives.grid(time), *marks][losses.argmax()])

@@ -169,7 +169,7 @@ def _weight_is_start(short: Weight, long: Weight) -> bool:
 
 @functools.lru_cache(maxsize=256)  # The sites of a lattice mostly share a curve.
 def _curve_is_start(short: Curve, long: Curve) -> bool:
-    marks = [t for t in (*short.landmarks, *long.landmarks) if t <= short.time]
+    marks = [t for t in (*short.probes, *long.probes) if t <= short.time]
     ours = np.array([*short.samples, *map(short.at, marks)])
     theirs = np.array([long.at(t) for t in (*drives.grid(short.time), *marks)])
     return bool(np.abs(ours - theirs).max() <= drives.ROUNDING * long.peak)
