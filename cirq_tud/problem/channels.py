@@ -209,14 +209,16 @@ class Channel(BareChannel):
         """Evolution under dρ/dt = −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2).
 
         H, the L and their rates may depend on the running time: as t in expressions, unless it is
-        a parameter; as functions of t; or as QuTiP's lists and QobjEvo.
+        a parameter; as functions of t; or as QuTiP's lists and QobjEvo. Beside t, expressions may
+        name the duration as `time`.
 
         Args:
             hamiltonian: H, or a whole Liouvillian as a QuTiP superoperator.
             jumps: One operator L, or a list of them. `{"operator": L, "rate": γ}` stands for √γ L.
-                QuTiP's dissipators are added as they are.
+                QuTiP's dissipators are added as they are, times their coefficient or rate.
             time: How long the evolution lasts. The running time starts at 0.
-            parameters: Values for the names in text and SymPy expressions.
+            parameters: Values for the names in expressions. Functions and QobjEvo get them as
+                they get `args` in `mesolve`.
             sites: The number of qubits, if the operators only number their sites.
             levels: For operators that are written as in "a† a" or "|0><1|": a number of
                 levels, a list of their names, or a mapping from subsystems to either.
@@ -228,14 +230,14 @@ class Channel(BareChannel):
             TudError: If H is not Hermitian, a rate is negative, the dimensions differ, or
                 rates times time pass 1e9.
         """
-        in_operators = Watched(parameters)
         duration = real_number(to_number(time, parameters), "time", 0)
+        in_operators = Watched(lindbladians.with_duration(parameters, duration))
         space = level_input.to_levels(levels, parameters)
         with located("hamiltonian"):
             hamiltonian = level_input.operators(hamiltonian, space, in_operators, is_term=True)
         with located("jumps"):
             jumps = level_input.operators(jumps, space, in_operators, is_term=True)
-        given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators)
+        given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators, parameters)
         held = lindbladians.held_constant(in_operators.used, time, given.form)
         return cls.of(given, notes=(*held, *given.notes)).on_sites(sites).on_levels(space)
 

@@ -7,7 +7,7 @@ import functools
 import hashlib
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -23,7 +23,9 @@ _CANCELLED = 1e-14
 # A curve that has changed is caught by asking again for every so many samples.
 _RECHECK_STRIDE = 97
 # Relative to the duration, how far rounding may have moved a break from the true jump.
-_BREAK_ROUNDING = 64 * np.finfo(float).eps
+BREAK_ROUNDING = 64 * float(np.finfo(float).eps)
+# A curve that is this many times steeper than its samples has detail that they do not show.
+_STEEP = 8
 
 
 def grid(time: float) -> list[float]:
@@ -36,8 +38,20 @@ def inside(t: float, start: float, end: float, time: float) -> float:
 
     A curve's value at a break belongs to one side only, so each side is read a little way in.
     """
-    margin = min(_BREAK_ROUNDING * time, (end - start) / 2)
+    margin = min(BREAK_ROUNDING * time, (end - start) / 2)
     return float(min(max(t, start + margin), end - margin))
+
+
+def between(breaks: Sequence[float], time: float) -> list[float]:
+    """The start, middle and end of each span between these breaks; none if there is no break."""
+    spans = itertools.pairwise([0.0, *breaks, time] if breaks else [])
+    return [inside(t, a, b, time) for a, b in spans for t in (a, (a + b) / 2, b)]
+
+
+def steep_slopes(samples: np.ndarray, time: float) -> np.ndarray:
+    """For each cell of the grid, the slope past which the samples do not account for a curve."""
+    rises = np.lib.stride_tricks.sliding_window_view(np.pad(np.abs(np.diff(samples)), 1), 3)
+    return _STEEP * rises.max(axis=1) * (GRID_POINTS - 1) / time
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -74,20 +88,25 @@ class Curve:
 
         `breaks` may come in any order, and those outside the evolution are left out.
         """
+        if not time and not has_value(at, 0.0):
+            # A ramp over t / time has no value then, and needs none.
+            return cls(_nothing, time, np.zeros(GRID_POINTS, complex), text)
         for moment in landmarks:
             at(moment)  # Refuses a pole that lies between the samples.
         samples = np.array([at(t) for t in grid(time)], complex)
         within = tuple(sorted({float(t) for t in breaks if 0 < t < time}))
         curve = cls(at, time, samples, text, landmarks, within)
-        _ = curve.probed
+        curve.require_probed()
         return curve
+
+    def require_probed(self) -> None:
+        """Reads the curve at its `probes` now, so that it is checked there and cannot change."""
+        _ = self.probed
 
     @functools.cached_property
     def probes(self) -> tuple[float, ...]:
         """The times that are checked besides the grid: landmarks, and three between two breaks."""
-        spans = itertools.pairwise([0.0, *self.breaks, self.time] if self.breaks else [])
-        between = (inside(t, a, b, self.time) for a, b in spans for t in (a, (a + b) / 2, b))
-        return (*self.landmarks, *between)
+        return (*self.landmarks, *between(self.breaks, self.time))
 
     @functools.cached_property
     def probed(self) -> np.ndarray:
@@ -104,8 +123,29 @@ class Curve:
         """What a fingerprint hashes."""
         if self.text:
             return self.text
-        digits = (self.samples / (self.peak or 1)).round(12) + 0j
-        return f"{self.peak:.11e} {hashlib.sha256(digits.tobytes()).hexdigest()}"
+        # Stored sweeps are keyed by the samples, so the breaks count only where those fall short.
+        known = np.append(self.samples, self.probed[: len(self.landmarks)])
+        values, size = self.samples, float(np.abs(known).max())
+        if self._is_finer_than_grid():
+            values, size = np.append(values, self.probed), self.peak
+            values = np.append(values, np.array(self.breaks) / self.time * size)
+        digits = (values / (size or 1)).round(12) + 0j
+        return f"{size:.11e} {hashlib.sha256(digits.tobytes()).hexdigest()}"
+
+    def _is_finer_than_grid(self) -> bool:
+        """Whether it jumps between two samples, or is far steeper there than they show."""
+        if not self.breaks:
+            return False
+        times, values = np.array(self.probes), self.probed
+        times, values = times[len(self.landmarks) :], values[len(self.landmarks) :]
+        cells = (times[1:] + times[:-1]) / 2 / self.time * (GRID_POINTS - 1)
+        steep = steep_slopes(self.samples, self.time)[
+            np.minimum(cells.astype(int), GRID_POINTS - 2)
+        ]
+        is_steep = np.abs(np.diff(values)) > steep * np.diff(times) + ROUNDING * self.peak
+        is_narrow = np.diff(times) < self.time / (GRID_POINTS - 1)
+        is_sampled = np.abs(cells - cells.round()) < BREAK_ROUNDING * GRID_POINTS
+        return bool((is_steep & is_narrow & ~is_sampled).any())
 
     def features(self) -> list[float]:
         """The times that an integrator must not step over: breaks, landmarks and sharp bends."""
@@ -120,13 +160,28 @@ class Curve:
 
     def require_unchanged(self) -> None:
         """Refuses a function that no longer gives its samples, as a closure in a loop may."""
-        for index in [*range(0, GRID_POINTS, _RECHECK_STRIDE), np.abs(self.samples).argmax()]:
-            t = float(np.linspace(0, self.time, GRID_POINTS)[index])
-            if abs(self.at(t) - self.samples[index]) > ROUNDING * self.peak:
+        times, values = [*grid(self.time), *self.probes], np.append(self.samples, self.probed)
+        of_probes = range(GRID_POINTS, len(times), 1 + len(self.probes) // _RECHECK_STRIDE)
+        for index in [*range(0, GRID_POINTS, _RECHECK_STRIDE), *of_probes, np.abs(values).argmax()]:
+            t = times[index]
+            if abs(self.at(t) - values[index]) > ROUNDING * self.peak:
                 raise TudError(
                     f"a function of time gives another value at t = {t:g} than when the channel "
                     "was built: bind its variables, as in `lambda t, w=w: ...`"
                 )
+
+
+def has_value(at: Callable[[float], object], t: float) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            at(t)
+    except TudError:
+        return False
+    return True
+
+
+def _nothing(t: float) -> complex:
+    return 0.0
 
 
 def amplitude(rate: Curve, name: str) -> Curve:

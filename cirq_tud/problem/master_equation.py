@@ -104,14 +104,14 @@ def at_even_times(
 
 
 def propagator(
-    hamiltonian: Driven, jumps: Sequence[Driven], constant: Sequence[np.ndarray], time: float
+    hamiltonian: Driven, jumps: Sequence[Driven], liouvillians: Sequence[Driven], time: float
 ) -> np.ndarray:
     """The superoperator S(time), where dS/dt = G(t) S and S(0) = I, in Cirq's convention.
 
     Args:
         hamiltonian: The H(t) of the Lindbladian G(t).
         jumps: Its jump operators L(t).
-        constant: Liouvillians that are added to G.
+        liouvillians: Superoperators that are added to G.
         time: How long the evolution lasts.
 
     Raises:
@@ -127,9 +127,12 @@ def propagator(
             raise drives.not_hermitian(t)
         generator = _generator((energy + energy.conj().T) / 2, [a.matrix_at(t) for a in jumps])
         so_far = flat.reshape(size, size)
-        return sum((whole @ so_far for whole in constant), generator @ so_far).ravel()
+        added = (whole.matrix_at(t) @ so_far for whole in liouvillians)
+        return sum(added, generator @ so_far).ravel()
 
-    curves = [curve for operator in (hamiltonian, *jumps) for curve in operator.curves]
+    curves = [
+        curve for operator in (hamiltonian, *jumps, *liouvillians) for curve in operator.curves
+    ]
     identity = np.eye(size, dtype=complex).ravel()
     (flat,) = integrate(
         slope, identity, [time], curves, _TOLERANCE, time / _LEAST_STEPS, _MAX_STEPS

@@ -198,7 +198,7 @@ def test_subsystems_that_are_not_qubits():
         (lambda: tud.BlockEncoding.from_matrix(quantum_info.PTM(IN_QISKIT)), "is a superoperator"),
         (lambda: value(qutip.tensor(IN_QUTIP, IN_QUTIP), "00", "ZZ"), "super_tensor"),
         (lambda: value(quantum_info.Kraus([np.eye(4, 2)]), "0", "Z"), "between 2 and 4 levels"),
-        (lambda: value("I", qiskit_circuit("h", "reset"), "Z"), "remove measurements and resets"),
+        (lambda: value(qiskit_circuit("h", "reset"), "0", "Z"), "remove measurements and resets"),
         (lambda: value("II", cirq.KET_ONE(B), "ZZ"), "leaves out"),
         (lambda: value("I", 1, "Z"), "is not a state"),
         (lambda: value(cirq.Circuit(), "0", "Z"), "acts on no qubit"),

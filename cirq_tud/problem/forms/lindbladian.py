@@ -11,7 +11,8 @@ import numpy as np
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError
 from cirq_tud.problem import fingerprints, kraus, master_equation, superoperators
-from cirq_tud.problem.drives import Driven, as_driven
+from cirq_tud.problem.completeness import unpadded
+from cirq_tud.problem.drives import Curve, Driven, as_driven
 from cirq_tud.problem.fingerprints import exact_content
 from cirq_tud.problem.forms import kraus_set
 from cirq_tud.problem.forms.bare_channel import ChannelForm, KrausOperators
@@ -30,7 +31,7 @@ class Lindbladian(ChannelForm):
 
     Attributes:
         hamiltonian: H, which is Hermitian, if there is one.
-        jumps: The L. They and H may depend on t, which runs from 0 to `time`.
+        jumps: The L. They, H and the G may depend on t, which runs from 0 to `time`.
         time: How long the evolution lasts.
         liouvillians: The G, which were given whole: matrices that act on the stacked rows of ρ.
 
@@ -41,7 +42,7 @@ class Lindbladian(ChannelForm):
     hamiltonian: Operator | Driven | None
     jumps: tuple[Operator | Driven, ...]
     time: float
-    liouvillians: tuple[np.ndarray, ...] = ()
+    liouvillians: tuple[Operator | Driven, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self._dimensions()) != 1:
@@ -68,11 +69,17 @@ class Lindbladian(ChannelForm):
 
     @property
     def is_driven(self) -> bool:
-        return any(isinstance(operator, Driven) for operator in self.operators)
+        return any(isinstance(each, Driven) for each in (*self.operators, *self.liouvillians))
+
+    @property
+    def curves(self) -> set[Curve]:
+        """The functions of time in its terms."""
+        terms = (*self.operators, *self.liouvillians)
+        return {curve for each in terms for curve in as_driven(each).curves}
 
     def require_unchanged(self) -> None:
         """Refuses functions of time that no longer give what they gave at first."""
-        for curve in {curve for each in self.operators for curve in as_driven(each).curves}:
+        for curve in self.curves:
             if not curve.text:
                 curve.require_unchanged()
 
@@ -92,7 +99,11 @@ class Lindbladian(ChannelForm):
     def content(self) -> Any:
         # Every digit counts: a term twelve decades below the largest can still have time to act.
         energy = self.hamiltonian and exact_content(self.hamiltonian)
-        jumps, whole = (list(map(exact_content, each)) for each in (self.jumps, self.liouvillians))
+        jumps = list(map(exact_content, self.jumps))
+        whole = [
+            exact_content(each if isinstance(each, Driven) else unpadded(each))
+            for each in self.liouvillians
+        ]
         return fingerprints.digest(self, (self.dimension, self.time, energy, jumps, whole))
 
     def widened(self, width: int) -> Lindbladian:
@@ -101,7 +112,7 @@ class Lindbladian(ChannelForm):
 
     def generator(self) -> np.ndarray:
         """For constant terms, the matrix G of dρ/dt = G ρ, with the rows of ρ stacked."""
-        parts = list(self.liouvillians)
+        parts = [as_driven(each).matrix_at(0) for each in self.liouvillians]
         if self.operators:
             jumps = [as_driven(jump).matrix_at(0) for jump in self.jumps]
             parts.append(superoperators.lindbladian(self._energy().matrix_at(0), jumps))
@@ -111,7 +122,7 @@ class Lindbladian(ChannelForm):
         return f"a Lindbladian with {len(self.jumps)} jump(s)"
 
     def _dimensions(self) -> set[int]:
-        of_whole = {math.isqrt(len(matrix)) for matrix in self.liouvillians}
+        of_whole = {math.isqrt(each.dimension) for each in self.liouvillians}
         return of_whole | {operator.dimension for operator in self.operators}
 
     def _integrated(self) -> np.ndarray:
@@ -121,8 +132,8 @@ class Lindbladian(ChannelForm):
                 "integrate: check the units, or go to a rotating frame"
             )
         self.require_unchanged()
-        jumps = list(map(as_driven, self.jumps))
-        return master_equation.propagator(self._energy(), jumps, self.liouvillians, self.time)
+        jumps, whole = (list(map(as_driven, each)) for each in (self.jumps, self.liouvillians))
+        return master_equation.propagator(self._energy(), jumps, whole, self.time)
 
     def _energy(self) -> Driven:
         return as_driven(self.hamiltonian or Operator(np.zeros((self.dimension,) * 2)))
@@ -131,7 +142,7 @@ class Lindbladian(ChannelForm):
         """A bound on the generator's 1-norm that needs no matrix of a Pauli sum."""
         coherent = 0.0 if self.hamiltonian is None else _line_sum(self.hamiltonian)
         rates = sum(_line_sum(jump) ** 2 for jump in self.jumps)
-        whole = sum(float(np.linalg.norm(matrix, 1)) for matrix in self.liouvillians)
+        whole = sum(map(_line_sum, self.liouvillians))
         return 2 * (coherent + rates) + whole
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cirq
@@ -140,10 +140,14 @@ def pauli_terms(value: Any, register: Register | None) -> Terms | None:
     if isinstance(value, str):
         return Terms([(value, 1)])
     if isinstance(value, Mapping) and not isinstance(value, cirq.Operation):
-        return None if _is_sum_of_gates(value) else Terms(list(value.items()))
+        return None if _is_sum_of_gates(value) else _weighted(value.items())
     if hasattr(value, "paulis") and hasattr(value, "to_list"):
-        return Terms(list(value.to_list()))
+        return _weighted(value.to_list())
     return None
+
+
+def _weighted(pairs: Iterable[tuple[Any, Any]]) -> Terms:
+    return Terms([(word, foreign.symbolic(weight)) for word, weight in pairs])
 
 
 def is_cirq_paulis(value: object) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import numbers
 import re
 from collections.abc import Iterator, Mapping
@@ -14,26 +15,41 @@ import sympy
 
 from cirq_tud._util import files
 from cirq_tud.errors import TudError, brief, located, real_number
-from cirq_tud.problem import drives, registers, widening
+from cirq_tud.problem import drives, precision, registers, superoperators, widening
 from cirq_tud.problem.drives import Curve, Driven
 from cirq_tud.problem.notation import site_words, time_expressions
 from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.notation.level_text import LevelTerms
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import conversions, foreign, functions
+from cirq_tud.problem.reading import conversions, foreign, foreign_channels, functions, stated_times
 from cirq_tud.problem.reading.conversions import Terms
 from cirq_tud.problem.reading.functions import OfTime, is_function
 
 Parts = list[tuple[Curve | None, Operator]]
 
+# A function's superoperator on d levels is split into up to d⁴ matrices of d⁴ entries.
+_MAX_SPLIT = 8
+
 
 @dataclasses.dataclass
 class Reader:
-    """Reads the operators of one Lindbladian."""
+    """Reads the operators of one Lindbladian.
+
+    Attributes:
+        time: How long the evolution lasts.
+        parameters: Values for the names in text and SymPy expressions.
+        arguments: What functions of time are given.
+        register: The qubits in order, if operators name them.
+        reads_liouvillians: Whether the operators are superoperators, read as matrices on vec(ρ).
+        notes: What the reading has found that the user should know.
+    """
 
     time: float
     parameters: Parameters | None
+    arguments: Parameters | None
     register: registers.Register | None = None
+    reads_liouvillians: bool = False
+    notes: list[str] = dataclasses.field(default_factory=list)
     # Curves by their function's id. Holding the function keeps that id from being used again.
     _curves: dict[int, tuple[Any, Curve]] = dataclasses.field(default_factory=dict)
 
@@ -49,6 +65,7 @@ class Reader:
 
     def at_rate(self, jump: Operator | Driven, rate: Any, name: str) -> Operator | Driven:
         """The jump times the square root of its rate."""
+        rate = foreign.symbolic(rate)
         with located("rate"):
             curve = self._curve(rate)
             constant = 0.0 if curve else to_number(rate, self.parameters)
@@ -68,22 +85,29 @@ class Reader:
         elif self.is_sum(value):
             yield from (leaf for entry in value for leaf in self.leaves(entry))
         elif is_function(value):
-            yield foreign.native(OfTime.bind(value, self.parameters)(0.0))
+            yield foreign.native(OfTime.bind(value, self.arguments)(0.0))
         else:
             yield foreign.native(value)
+
+    def has_start(self, value: Any) -> bool:
+        """False for a function without a value at t = 0, such as a ramp that lasts no time."""
+        return not is_function(value) or drives.has_value(OfTime.bind(value, self.arguments), 0.0)
 
     def is_pair(self, value: Any) -> bool:
         """Whether the value is QuTiP's [operator, coefficient], and not two operators."""
         if not isinstance(value, list | tuple) or len(value) != 2:
             return False
-        first, second = value
+        first, second = value[0], foreign.symbolic(value[1])
         if not (_is_operator(first) or _is_rows(first)) or _is_rows(second):
             return False
         if is_function(second):
-            start = OfTime.bind(second, self.parameters)(0.0)
+            if not self.time and not self.has_start(second):
+                return True
+            with np.errstate(all="ignore"):
+                start = OfTime.bind(second, self.arguments)(0.0)
             return isinstance(start, numbers.Number | sympy.Expr)
         if isinstance(second, str):
-            return foreign.is_a(first, "qutip") or not _is_word(second)
+            return foreign.is_a(first, "qutip") or not is_word(second)
         if isinstance(second, np.ndarray) and second.ndim == 1:
             raise TudError("an array of coefficients has no times: give qutip.QobjEvo(..., tlist=)")
         return isinstance(second, numbers.Number | sympy.Expr) and not _is_operator(second)
@@ -102,12 +126,12 @@ class Reader:
                 for part in self._times(self._times([(None, operator)], drive), weight)
             ]
         if foreign.is_a(value, "qutip", "QobjEvo"):
-            if value.issuper:
-                raise TudError("a Liouvillian cannot depend on time: give H and the jumps")
-            listed = value.to_list()
+            listed = functions.with_arguments(value, self.arguments).to_list()
             if all(_is_operator(e[0] if isinstance(e, list) else e) for e in listed):
                 value = listed
         if self.is_pair(value):
+            if foreign.is_a(value[0], "qutip"):
+                _require_covered(value[1], self.time)
             return self._times(self._parts(value[0]), value[1])
         if self.is_sum(value):
             for entry in value:
@@ -115,9 +139,17 @@ class Reader:
                     raise TudError(f"{entry!r} may be a word or a parameter: write '1 * {entry}'")
             return [part for entry in value for part in self._parts(entry)]
         if is_function(value):
-            function = OfTime.bind(value, self.parameters)
-            components = functions.Components(function, dict(self.parameters or {}), self.register)
-            return list(components.to_driven(self.time).parts)
+            convert = functools.partial(_plain, self.reads_liouvillians, dict(self.arguments or {}))
+            function = OfTime.bind(value, self.arguments)
+            if self.reads_liouvillians and convert(function(0.0), None).dimension > _MAX_SPLIT**2:
+                raise TudError(
+                    f"a function may return a superoperator on {_MAX_SPLIT} levels at most: give "
+                    "pairs [superoperator, coefficient], or the Hamiltonian and jumps"
+                )
+            components = functions.Components(function, convert, self.register)
+            return list(components.to_driven(self.time, self.notes).parts)
+        if self.reads_liouvillians:
+            return [(None, _plain(True, self.parameters, value, None))]
         value = foreign.native(value)
         if (terms := conversions.pauli_terms(value, self.register)) is not None:
             if any(self._varies(weight) for _, weight in terms.pairs):
@@ -127,6 +159,7 @@ class Reader:
         return [(None, conversions.to_operator(value, self.parameters, self.register))]
 
     def _times(self, parts: Parts, coefficient: Any) -> Parts:
+        coefficient = foreign.symbolic(coefficient)
         if isinstance(coefficient, str):
             coefficient = re.sub(r"\b(np|numpy)\.", "", coefficient)  # QuTiP's strings allow it.
         if curve := self._curve(coefficient):
@@ -163,9 +196,36 @@ class Reader:
             varies = time_expressions.uses_time(value, self.parameters)
             return time_expressions.to_curve(value, self.parameters, self.time) if varies else None
         if id(value) not in self._curves:
-            function = OfTime.bind(value, self.parameters)
-            self._curves[id(value)] = value, Curve.sampled(function.number, self.time)
+            function = OfTime.bind(value, self.arguments)
+            self._curves[id(value)] = value, function.to_curve(self.time, self.notes)
         return self._curves[id(value)][1]
+
+
+def _plain(
+    is_liouvillian: bool,
+    parameters: Parameters | None,
+    value: Any,
+    register: registers.Register | None,
+) -> Operator:
+    """A constant operator, or the matrix of a superoperator in Cirq's convention."""
+    if not is_liouvillian:
+        return conversions.to_operator(value, parameters, register)
+    if not foreign.is_superoperator(value):
+        raise TudError("adds a superoperator to an operator: list the dissipators among the jumps")
+    return Operator(superoperators.to_superoperator(foreign_channels.choi_tensor(value)))
+
+
+def _require_covered(coefficient: Any, time: float) -> None:
+    """Refuses a spline in QuTiP's list that ends early, since the two libraries differ there."""
+    knots = stated_times.spline_knots(coefficient)
+    if knots is None or coefficient.extrapolate == "periodic":
+        return
+    if max(knots[0], time - knots[-1]) > precision.SOLVER_TOLERANCE * time:
+        raise TudError(
+            f"the spline runs from t = {knots[0]:g} to {knots[-1]:g}, and the evolution from 0 to "
+            f"{time:g}. Outside, SciPy extrapolates and QuTiP holds it constant: give "
+            "`lambda t: spline(t)` for the first, or a QobjEvo for the second"
+        )
 
 
 def _total(operators: list[Operator]) -> Operator:
@@ -183,7 +243,8 @@ def _is_operator(value: Any) -> bool:
     kinds = Mapping, Operator, Terms, cirq.PauliSum, cirq.Operation, cirq.Gate
     if isinstance(value, (*kinds, LevelTerms)) or len(getattr(value, "shape", ())) == 2:
         return True
-    return any(foreign.is_a(value, name) for name in ("qiskit", "openfermion", "pennylane"))
+    is_foreign = any(foreign.is_a(value, name) for name in ("qiskit", "openfermion", "pennylane"))
+    return is_foreign and foreign.symbolic(value) is value
 
 
 def _is_rows(value: Any) -> bool:
@@ -195,7 +256,7 @@ def _is_rows(value: Any) -> bool:
     )
 
 
-def _is_word(text: str) -> bool:
+def is_word(text: str) -> bool:
     try:
         site_words.any_word_spelled(text)
     except TudError:

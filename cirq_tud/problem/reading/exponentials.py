@@ -38,7 +38,7 @@ def hamiltonian_of(
         raise TudError("needs a hamiltonian, and either beta for exp(-βH) or time for exp(-iHt)")
     with located("hamiltonian"):
         value = level_input.operators(table["hamiltonian"], levels, parameters, is_term=True)
-        reader = driven_operators.Reader(1.0, parameters)
+        reader = driven_operators.Reader(1.0, parameters, parameters)
         reader.register = registers.common(list(reader.leaves(value)))
         if reader.is_sum(value) or reader.is_pair(value) or driven_operators.is_function(value):
             energy = reader.operator(value)

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
+import sympy
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief
@@ -61,6 +62,12 @@ def native(value: Any) -> Any:
     return value
 
 
+def symbolic(value: Any) -> Any:
+    """Qiskit's parameter, or an expression in such, as SymPy's; otherwise the value."""
+    is_parameter = is_a(value, "qiskit", "ParameterExpression")
+    return sympy.sympify(value.sympify(), strict=True) if is_parameter else value
+
+
 def factors_of(value: Any) -> factors.Factors:
     """The levels of the subsystems that an object of QuTiP, Qiskit or Cirq states."""
     if is_a(value, "qutip", "Qobj"):
@@ -87,6 +94,42 @@ def dense(value: Any) -> Any:
     if is_a(value, "qiskit", "QuantumCircuit", "Operation", "BaseOperator"):
         return _from_qiskit(value)
     return value.to_matrix() if hasattr(value, "to_matrix") else value
+
+
+def prepared_by(circuit: Any) -> np.ndarray:
+    """The vector or density matrix that a Qiskit circuit makes of |0…0>."""
+    if circuit.parameters:
+        raise TudError("this QuantumCircuit prepares no one state: assign its parameters")
+    resets = list(_resets(circuit, range(circuit.num_qubits), set()))
+    if not resets and circuit.num_qubits <= limits.MAX_DENSE_QUBITS:
+        return dense(circuit)[:, 0]
+    # On a qubit that is in use, a `Statevector` would take one outcome of a reset at random.
+    is_mixed = any(resets)
+    require_width(
+        circuit.num_qubits, limits.MAX_DENSE_QUBITS if is_mixed else limits.MAX_STATE_QUBITS
+    )
+    try:
+        return (quantum_info().DensityMatrix if is_mixed else quantum_info().Statevector)(
+            circuit
+        ).data
+    except sys.modules["qiskit"].QiskitError as error:
+        raise TudError(
+            f"this QuantumCircuit prepares no one state ({error}): remove its measurements"
+        ) from None
+
+
+def _resets(circuit: Any, wires: Sequence[int], used: set[int]) -> Iterator[bool]:
+    """For each reset in a Qiskit circuit, also within `initialize`, whether its qubit is in use."""
+    for instruction in circuit.data:
+        operation = instruction.operation
+        own = [wires[circuit.find_bit(qubit).index] for qubit in instruction.qubits]
+        if operation.name in ("reset", "initialize"):
+            yield not used.isdisjoint(own)
+        elif not is_a(operation, "qiskit", "Gate") and getattr(operation, "definition", None):
+            yield from _resets(operation.definition, own, used)
+            continue
+        if operation.name not in ("reset", "barrier", "delay"):
+            used.update(own)
 
 
 def require_width(qubits: float, limit: int = limits.MAX_DENSE_QUBITS) -> None:

@@ -2,61 +2,126 @@
 
 from __future__ import annotations
 
+import cmath
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Hashable
+import zlib
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
+from cirq_tud._util import limits
 from cirq_tud.errors import TudError, located
 from cirq_tud.problem import drives, registers
 from cirq_tud.problem.drives import Curve, Driven
-from cirq_tud.problem.notation.expressions import Parameters, to_number
+from cirq_tud.problem.factors import Factors
+from cirq_tud.problem.notation.expressions import Parameters, normal_form, plain, to_number
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import conversions, foreign
+from cirq_tud.problem.reading import foreign, pulse_search, qutip_drives, stated_times
 
 _LIBRARIES = ("cirq", "qutip", "qiskit", "sympy", "openfermion", "pennylane")
+# The calls that one step of a search for pulses may make, which take a second or two.
+_CALLS_FOR_A_NUMBER, _CALLS_FOR_AN_OPERATOR = 2**17, 2**14
 
 
 def is_function(value: Any) -> bool:
     """Whether the value is a function of time, and not a gate or operator that is callable."""
     if not callable(value):
         return False
-    if foreign.is_a(value, "qutip", "QobjEvo", "Coefficient"):
+    if qutip_drives.is_drive(value):
         return True
     return not any(foreign.is_a(value, library) for library in _LIBRARIES)
 
 
+class _Table(dict[str, Any]):
+    """All parameters, for a second argument that may be meant as one: it is no switch or mode."""
+
+    def __bool__(self) -> bool:
+        raise TypeError("a table of parameters is used as one value")
+
+    def __eq__(self, other: object) -> bool:
+        return bool(self)
+
+    __ne__ = __eq__
+
+
+def named_arguments(parameters: Parameters | None) -> dict[str, Any]:
+    """The parameters by name, as functions get them. A symbol may stand for its name."""
+    arguments = {str(name): value for name, value in (parameters or {}).items()}
+    for name, value in arguments.items():
+        if foreign.is_a(value, "qutip", "_Feedback"):
+            raise qutip_drives.feedback_error(name)
+    return arguments
+
+
+def with_arguments(drive: Any, parameters: Parameters | None) -> Any:
+    """A copy of QuTiP's `QobjEvo` or coefficient, with the parameters in place of its `args`."""
+    leaves = list(qutip_drives.leaves(drive))
+    held = {name for leaf in leaves if isinstance(leaf, dict) for name in leaf}
+    options = {name for leaf in leaves if _has_options(leaf) for name in _later_arguments(leaf)}
+    withheld = {"t", *(options - held)}
+    arguments = {k: v for k, v in named_arguments(parameters).items() if k not in withheld}
+    return qutip_drives.with_arguments(drive, arguments)
+
+
+def _has_options(function: Any) -> bool:
+    """Whether its later arguments are a library's options, as a spline's `nu` is its derivative."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    function = getattr(function, "__self__", function)
+    kinds = type(function).__mro__
+    is_spline = any(str(kind.__module__).startswith("scipy.interpolate") for kind in kinds)
+    return is_spline or isinstance(function, np.ufunc)
+
+
+def _later_arguments(function: Any) -> dict[str, inspect.Parameter]:
+    """The function's arguments after the time."""
+    try:
+        own = function.pyfunc if isinstance(function, np.vectorize) else function
+        return dict(list(inspect.signature(own).parameters.items())[1:])
+    except (TypeError, ValueError):
+        return {}
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class OfTime:
-    """A function with all its arguments bound but the time."""
+    """A function with all its arguments bound but the time.
+
+    Attributes:
+        advice: What is added to the message if the function fails.
+    """
 
     function: Callable[..., Any]
-    positional: tuple[Any, ...]
-    named: dict[str, Any]
+    positional: tuple[Any, ...] = ()
+    named: dict[str, Any] = dataclasses.field(default_factory=dict)
+    advice: str = ""
 
     @classmethod
     def bind(cls, function: Callable[..., Any], parameters: Parameters | None) -> OfTime:
         """Binds the parameters as QuTiP does: f(t, args) gets them all, and f(t, w) only w."""
-        parameters = parameters or {}
-        try:
-            later = list(inspect.signature(function).parameters.values())[1:]
-        except (TypeError, ValueError):
-            later = []
-        if foreign.is_a(function, "qutip") or not later:
-            return cls(function, (), {})
-        second = later[0]
-        is_required = second.default is second.empty and second.name not in parameters
-        is_plain = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
-        if is_plain and (second.name == "args" or (is_required and len(later) == 1)):
-            return cls(function, (dict(parameters),), {})
-        if any(each.kind is each.VAR_KEYWORD for each in later):
-            return cls(function, (), {k: parameters[k] for k in parameters if k != "t"})
-        return cls(
-            function, (), {p.name: parameters[p.name] for p in later if p.name in parameters}
-        )
+        if qutip_drives.is_drive(function):
+            return cls(with_arguments(function, parameters))
+        later = {} if _has_options(function) else _later_arguments(function)
+        if not later:
+            return cls(function)
+        arguments = named_arguments(parameters)
+        # Python gives the names of arguments their normal form, in which the micro sign is a mu.
+        spelled = {normal_form(name): value for name, value in arguments.items()}
+        named = {name: spelled[name] for name in later if name in spelled}
+        if any(each.kind is each.VAR_KEYWORD for each in later.values()):
+            named |= {name: value for name, value in arguments.items() if name != "t"}
+        second = next(iter(later.values()))
+        if second.kind not in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD):
+            return cls(function, (), named)
+        if second.name == "args":
+            named.pop("args", None)
+            return cls(function, (arguments,), named)
+        if len(later) == 1 and second.default is second.empty and not named:
+            advice = f". No parameter is called {second.name}, so that argument got them all"
+            return cls(function, (_Table(arguments),), {}, advice)
+        return cls(function, (), named)
 
     def __call__(self, t: float) -> Any:
         try:
@@ -64,6 +129,7 @@ class OfTime:
         except Exception as error:  # The user's own code may raise anything.
             raise TudError(
                 f"the function of time failed at t = {t:g} with {type(error).__name__}: {error}"
+                + self.advice
             ) from error
         is_scalar = isinstance(value, np.ndarray | np.generic) and not value.ndim
         value = value.item() if is_scalar else value
@@ -71,10 +137,26 @@ class OfTime:
 
     def number(self, t: float) -> complex:
         value = self(t)
+        if isinstance(value, float | complex) and abs(value) <= limits.MAX_MAGNITUDE:
+            return plain(value)
         try:
             return to_number(value)
         except TudError as error:
             raise TudError(f"the function of time, at t = {t:g}: {error}") from None
+
+    def stated_times(self, time: float) -> stated_times.StatedTimes:
+        return stated_times.held_by(self.function, (self.positional, self.named), time)
+
+    def to_curve(self, time: float, notes: list[str]) -> Curve:
+        """Its curve, with the breaks that a search finds. It may add a note."""
+        stated = self.stated_times(time)
+        curve = Curve.sampled(self.number, time)
+        curve.require_unchanged()  # Noise would look like a jump everywhere.
+        found = pulse_search.search(curve.at, time, curve.samples, stated, _CALLS_FOR_A_NUMBER)
+        notes += found.notes
+        curve = dataclasses.replace(curve, breaks=found.breaks)
+        curve.require_probed()
+        return curve
 
 
 class Components:
@@ -82,29 +164,48 @@ class Components:
 
     There is a curve for each Pauli word that ever occurs, or for each matrix entry if the dimension
     is no power of two.
+
+    Args:
+        function: The function.
+        convert: Makes an operator of what it returns, given the register.
+        register: The qubits in order, if operators name them.
     """
 
     def __init__(
-        self, function: OfTime, parameters: Parameters, register: registers.Register | None
+        self,
+        function: OfTime,
+        convert: Callable[[Any, registers.Register | None], Operator],
+        register: registers.Register | None,
     ) -> None:
-        self._function, self._parameters, self._register = function, parameters, register
+        self._function, self._convert, self._register = function, convert, register
         self._known: set[Hashable] = set()
         self._floor = 0.0
-        # Every word asks for the same time in turn, and the function is called once for them all.
-        self._last: tuple[float | None, dict[Any, complex]] = None, {}
+        self._sizes: set[tuple[int, Factors]] = set()
+        self._width = 1
+        # Every word asks for the same times in turn, and the function is called once for them all.
+        self._last: dict[float, dict[Any, complex]] = {}
 
-    def to_driven(self, time: float) -> Driven:
+    def to_driven(self, time: float, notes: list[str]) -> Driven:
+        stated = self._function.stated_times(time)
         samples: dict[Any, np.ndarray] = {}
-        sizes, width = set(), 1
         for index, t in enumerate(drives.grid(time)):
-            operator = self._operator(t)
-            width = max(width, operator.num_qubits)
-            if not operator.is_open:
-                sizes.add((operator.dimension, operator.factors))
-            for key, value in _components(operator).items():
+            for key, value in self._components(t).items():
                 if key not in samples:
                     samples[key] = np.zeros(drives.GRID_POINTS, complex)
                 samples[key][index] = value
+        largest = max((np.abs(each).max() for each in samples.values()), default=0.0)
+        self._floor = drives.ROUNDING * largest
+        mixed = _mixed(samples) + np.zeros(drives.GRID_POINTS)
+        found = pulse_search.search(
+            lambda t: _mixed(self._components(t)), time, mixed, stated, _CALLS_FOR_AN_OPERATOR
+        )
+        notes += found.notes
+        self._last = {t: self._components(t) for t in drives.between(found.breaks, time)}
+        for values in self._last.values():
+            for key in values.keys() - samples.keys():
+                if abs(values[key]) > self._floor:
+                    samples[key] = np.zeros(drives.GRID_POINTS, complex)
+        sizes, width = self._sizes, self._width
         dimension, factors = max(sizes, default=(2**width, ()))
         is_too_narrow = dimension < 2**width and dimension.bit_count() == 1
         if is_too_narrow or len({size for size, _ in sizes}) > 1:
@@ -112,19 +213,21 @@ class Components:
         if not samples:
             samples["" if dimension.bit_count() == 1 else (0, 0)] = np.zeros(drives.GRID_POINTS)
         self._known = set(samples)
-        self._floor = drives.ROUNDING * max(np.abs(each).max() for each in samples.values())
         parts = []
-        for key, values in sorted(samples.items()):
+        for key, own in sorted(samples.items()):
             if isinstance(key, str):
                 unit = Operator({key.ljust(width, "I"): 1}, factors=factors, is_open=not sizes)
             else:
                 matrix = np.zeros((dimension, dimension))
                 matrix[key] = 1
                 unit = Operator(matrix, factors=factors)
-            parts.append((Curve(functools.partial(self._value, key), time, values), unit))
+            curve = Curve(functools.partial(self._value, key), time, own, breaks=found.breaks)
+            curve.require_probed()
+            parts.append((curve, unit))
+        self._last = {}
         return Driven(tuple(parts))
 
-    def _operator(self, t: float) -> Operator:
+    def _components(self, t: float) -> dict[Any, complex]:
         value = foreign.native(self._function(t))
         with located(f"at t = {t:g}"):
             named = registers.named_qubits(value) or ()
@@ -133,23 +236,28 @@ class Components:
                 register = registers.common([value])
                 if not (registers.is_line(register) and registers.is_line(self._register or ())):
                     raise TudError("acts on other qubits than at the start: use cirq.LineQubit")
-            return conversions.to_operator(value, self._parameters, register)
+            operator = self._convert(value, register)
+        self._width = max(self._width, operator.num_qubits)
+        if not operator.is_open:
+            self._sizes.add((operator.dimension, operator.factors))
+        if operator.dimension == 2**operator.num_qubits:
+            return {word.rstrip("I"): weight for word, weight in operator.paulis.items()}
+        return {(i, j): operator.matrix[i, j] for i, j in np.argwhere(operator.matrix).tolist()}
 
     def _value(self, key: Hashable, t: float) -> complex:
-        moment, values = self._last
-        if moment != t:
-            values = _components(self._operator(t))
+        if (values := self._last.get(t)) is None:
+            values = self._components(t)
             if any(abs(values[new]) > self._floor for new in values.keys() - self._known):
                 raise TudError(
                     f"the function of time has a term at t = {t:g} that it had at none of "
                     f"{drives.GRID_POINTS} sampled times: write so short a pulse as an expression, "
                     "or give it a channel of its own"
                 )
-            self._last = t, values
+            self._last = {t: values}
         return values.get(key, 0.0)
 
 
-def _components(operator: Operator) -> dict[Any, complex]:
-    if operator.dimension == 2**operator.num_qubits:
-        return {word.rstrip("I"): weight for word, weight in operator.paulis.items()}
-    return {(i, j): operator.matrix[i, j] for i, j in np.argwhere(operator.matrix).tolist()}
+def _mixed(components: Mapping[Any, Any]) -> Any:
+    """A generic sum of the components, which jumps wherever one of them does."""
+    phases = (cmath.exp(1j * zlib.crc32(repr(key).encode())) for key in components)
+    return sum(phase * value for phase, value in zip(phases, components.values(), strict=True))

@@ -81,9 +81,7 @@ def _array_of(value: Any) -> Any:
     if isinstance(value, cirq.QuantumState):
         return value.state_vector_or_density_matrix()
     if foreign.is_a(value, "qiskit", "QuantumCircuit"):
-        if value.num_qubits > limits.MAX_DENSE_QUBITS:
-            raise TudError("give so wide a QuantumCircuit as its qiskit.quantum_info.Statevector")
-        return foreign.dense(value)[:, 0]
+        return foreign.prepared_by(value)
     if isinstance(value, cirq.StabilizerStateChForm):
         foreign.require_width(value.n, limits.MAX_STATE_QUBITS)
         return value.state_vector()

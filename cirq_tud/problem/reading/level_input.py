@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from cirq_tud._util import files, limits
 from cirq_tud.errors import TudError, brief, located, whole_number
 from cirq_tud.problem import states
 from cirq_tud.problem.levels import Levels, Subsystem
-from cirq_tud.problem.notation import expressions, level_text
+from cirq_tud.problem.notation import expressions, level_text, time_expressions
 from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import initial_states, operator_lists
+from cirq_tud.problem.reading import driven_operators, functions, initial_states, operator_lists
 from cirq_tud.problem.reading.observables import by_name, entries_of
 
 _MAX_LEVELS = 2**limits.MAX_DENSE_QUBITS
@@ -82,7 +82,9 @@ def operators(
             list it is likely to be meant as its neighbour's coefficient.
     """
 
-    def one(entry: Any) -> Any:
+    def one(entry: Any, depth: int = 0) -> Any:
+        if is_term and isinstance(entry, list | tuple) and depth < limits.MAX_NESTING:
+            return nested(entry, depth)
         if isinstance(entry, Mapping) and all(isinstance(key, str) for key in entry):
             if files.has_key(entry, "operator", "rate"):
                 return {
@@ -100,11 +102,40 @@ def operators(
             raise TudError(f"{brief(entry)} names no operator; write a coefficient into its term")
         return terms
 
+    def nested(entries: Sequence[Any], depth: int) -> list[Any]:
+        """QuTiP's list form, in which a coefficient stays as it is. So do a matrix's entries."""
+        first, second = entries if len(entries) == 2 else (None, None)
+        is_driven = functions.is_function(second) or time_expressions.uses_time(second, parameters)
+        if levels is None:
+            is_pair = is_driven and names_operator(first) and driven_operators.is_word(str(first))
+            return [{first: 1}, second] if is_pair else [one(e, depth + 1) for e in entries]
+        if depth and not any(map(names_operator, entries)):
+            return [e if isinstance(e, str) else one(e, depth + 1) for e in entries]
+        # The number in a bare ["a", "0.3"] may be meant as a rate, so it is refused.
+        if (depth or is_driven) and second is not None and not names_operator(second):
+            return [one(first, depth + 1), second if isinstance(second, str) else one(second, 1)]
+        return [one(entry, depth + 1) for entry in entries]
+
+    def names_operator(entry: Any) -> bool:
+        return isinstance(entry, str) and not _is_coefficient(entry, parameters)
+
+    if is_term and isinstance(value, list | tuple):
+        return nested(value, 0)
     if levels is None or not operator_lists.is_list(value):
         for entry in value if isinstance(value, list) else ():
             one(entry)
         return one(value)
-    return list(map(one, itertools.islice(value, limits.MAX_PAULI_TERMS + 1)))
+    return [one(entry, 1) for entry in itertools.islice(value, limits.MAX_PAULI_TERMS + 1)]
+
+
+def _is_coefficient(text: str, parameters: Parameters | None) -> bool:
+    """Whether the text is an expression in t, the parameters and constants alone."""
+    try:
+        for name in expressions.names_in_tree(expressions.parse(text, {})) - {"t"}:
+            expressions.lookup(name, parameters or {}, expressions.CONSTANTS)
+    except TudError:
+        return False
+    return True
 
 
 def require_no_levels(text: str) -> None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import collections
+import dataclasses
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,19 +20,17 @@ from cirq_tud.problem import (
     kraus,
     precision,
     registers,
-    superoperators,
     widening,
 )
 from cirq_tud.problem.drives import Driven
 from cirq_tud.problem.forms.bare_channel import BareChannel
 from cirq_tud.problem.forms.lindbladian import Lindbladian
-from cirq_tud.problem.notation.expressions import TIME_NAMES, Parameters
+from cirq_tud.problem.notation.expressions import TIME_NAMES, Parameters, Watched
 from cirq_tud.problem.operators import Encoded, Operator, qubits_for
 from cirq_tud.problem.reading import (
     conversions,
     driven_operators,
     foreign,
-    foreign_channels,
     number_types,
     operator_lists,
 )
@@ -39,35 +39,54 @@ from cirq_tud.problem.reading import (
 _NEGLIGIBLE_LOSS = 10 * precision.SOLVER_TOLERANCE
 
 
+def with_duration(parameters: Parameters | None, time: float) -> Parameters:
+    """The parameters, and the duration as `time` unless one of them has that name."""
+    given: Any = {} if parameters is None else parameters
+    # In no time nothing happens, whatever the terms are, so t / time need not divide by zero.
+    return given if _names_time(given) else collections.ChainMap(given, {"time": time or 1.0})
+
+
+def _names_time(names: Iterable[Any] | None) -> bool:
+    return any(str(name).lower() == "time" for name in names or ())
+
+
 def from_terms(
-    hamiltonian: Any, jumps: Any, time: float, parameters: Parameters | None
+    hamiltonian: Any, jumps: Any, time: float, in_text: Watched, parameters: Parameters | None
 ) -> BareChannel:
-    """Reads the arguments of `Channel.from_lindbladian`.
+    """Reads the arguments of `Channel.from_lindbladian`. `in_text` is `with_duration` of them.
 
     As in QuTiP's `mesolve`, a superoperator given as the Hamiltonian or a jump is added as it is.
     """
-    reader = driven_operators.Reader(time, parameters)
+    reader = driven_operators.Reader(time, in_text, parameters)
     given = _listed(() if jumps is None else jumps, reader)
     if hamiltonian is None and not given:
         raise TudError("a Lindbladian needs a hamiltonian or at least one jump")
-    whole = [value for value in (hamiltonian, *given) if _is_whole(value)]
-    liouvillians = tuple(map(_liouvillian, whole))
     with located("jumps"):
-        rated = [driven_operators.split_rate(value) for value in given if not _is_whole(value)]
-    leaves = [leaf for value, _ in [(hamiltonian, None), *rated] for leaf in reader.leaves(value)]
-    reader.register = registers.common(leaves)
-    operators = [_jump(*pair, f"jump {n}", reader) for n, pair in enumerate(rated, start=1)]
+        terms = {f"jump {n}": driven_operators.split_rate(v) for n, v in enumerate(given, start=1)}
+    if hamiltonian is not None:
+        terms = {"hamiltonian": (hamiltonian, None), **terms}
+    if not time:
+        terms = {name: term for name, term in terms.items() if reader.has_start(term[0])}
+        terms = terms or {"hamiltonian": ({"I0": 0}, None)}
+    leaves = {}
+    for name, (value, _) in terms.items():
+        with located(name):
+            leaves[name] = list(reader.leaves(value))
+    whole = [name for name in terms if any(map(foreign.is_superoperator, leaves[name]))]
+    liouvillians = tuple(_liouvillian(*terms.pop(name), name, reader) for name in whole)
+    reader.register = registers.common([leaf for name in terms for leaf in leaves[name]])
+    operators = [_jump(*terms[name], name, reader) for name in terms if name != "hamiltonian"]
     if matrices := [a for a in operators if isinstance(a, Operator) and not a.is_pauli_sum]:
         kraus.require_room(len(matrices), matrices[0].dimension)
 
     energies: list[Operator | Driven] = []
     notes: list[str] = []
-    if hamiltonian is not None and not _is_whole(hamiltonian):
+    if "hamiltonian" in terms:
         with located("hamiltonian"):
-            energy, notes = _hamiltonian(hamiltonian, reader)
+            energy, notes = _hamiltonian(terms["hamiltonian"][0], reader)
         energies = [energy]
 
-    widths = [qubits_for(math.isqrt(len(matrix))) for matrix in liouvillians]
+    widths = [qubits_for(math.isqrt(each.dimension)) for each in liouvillians]
     widths += [each.num_qubits for each in (*operators, *energies) if not each.is_open]
     width = widths[0] if widths else max(each.num_qubits for each in (*operators, *energies))
     operators = operator_lists.of_one_size(operators, "jump", width)
@@ -79,7 +98,15 @@ def from_terms(
             )
 
     form = Lindbladian(energies[0] if energies else None, tuple(operators), time, liouvillians)
-    stated = [*map(foreign.factors_of, whole), *(operator.factors for operator in form.operators)]
+    names_duration = "time" in in_text.used and not _names_time(parameters)
+    if names_duration and not any(curve.text for curve in form.curves):
+        raise TudError(
+            "the running time is t. `time` is the duration, which only a Lindbladian that also "
+            'uses t can name, as in "t / time"; otherwise define it in the parameters'
+        )
+    stated = [foreign.factors_of(leaf) for name in whole for leaf in leaves[name]]
+    stated += [operator.factors for operator in form.operators]
+    notes += dict.fromkeys(reader.notes)
     register = registers.extended(reader.register, width)
     return BareChannel(form, tuple(notes), register, factors.common(stated), not widths)
 
@@ -105,11 +132,6 @@ def _listed(jumps: Any, reader: driven_operators.Reader) -> list[Any]:
     if reader.is_sum(jumps):
         jumps = iter(jumps)  # Several jumps, even if the first looks like the row of a matrix.
     return operator_lists.as_list(jumps, "jumps", allow_empty=True, limit=limits.MAX_PAULI_TERMS)
-
-
-def _is_whole(value: Any) -> bool:
-    """Whether the value is a whole Liouvillian, and not a Hamiltonian or a jump."""
-    return not foreign.is_a(value, "qutip", "QobjEvo") and foreign.is_superoperator(value)
 
 
 def _jump(value: Any, rate: Any, name: str, reader: driven_operators.Reader) -> Operator | Driven:
@@ -165,12 +187,32 @@ def _hermitian(energy: Operator, time: float) -> tuple[Operator, list[str]]:
     return real, [f"The Hamiltonian was {imaginary.norm:.1e} from Hermitian; repaired."]
 
 
-def _liouvillian(value: Any) -> np.ndarray:
-    tensor = foreign_channels.choi_tensor(value)
-    if not superoperators.is_generator(tensor):
-        raise TudError(
-            "this superoperator is no Liouvillian, as it changes the trace; "
-            "a finished channel is given to Problem as it is"
-        )
-    # A copy, as it is used later and the caller may have changed their matrix by then.
-    return superoperators.to_superoperator(tensor).copy()
+def _liouvillian(
+    value: Any, rate: Any, name: str, reader: driven_operators.Reader
+) -> Operator | Driven:
+    """A superoperator's matrix. Its coefficient or rate multiplies it, and is not squared."""
+    with located(name):
+        own = dataclasses.replace(reader, register=None, reads_liouvillians=True)
+        generator = own.operator(value)
+        if rate is not None:  # √γ twice, which refuses a negative rate as for any jump.
+            generator = own.at_rate(own.at_rate(generator, rate, name), rate, name)
+        if not _preserves_trace(drives.as_driven(generator)):
+            raise TudError(
+                "this superoperator is no Liouvillian, as it changes the trace; "
+                "a finished channel is given to Problem as it is"
+            )
+    return generator
+
+
+def _preserves_trace(generator: Driven) -> bool:
+    """Whether Tr G(t)ρ = 0 for every ρ, at each sample and probe. One part alone need not."""
+    size = generator.dimension
+    identity = np.eye(math.isqrt(size)).ravel()
+    probes = sorted({t for curve in generator.curves for t in curve.probes})
+    traces, weights, scale = [], [], 0.0
+    for curve, part in generator.parts:
+        weight = drives.Weight(((curve, 1),))
+        weights.append(np.append(weight.samples(), [weight.at(t) for t in probes]))
+        traces.append(identity @ part.matrix[:size, :size])
+        scale = max(scale, weight.bound * np.abs(part.matrix).max())
+    return bool(np.abs(np.transpose(weights) @ traces).max() <= precision.SOLVER_TOLERANCE * scale)

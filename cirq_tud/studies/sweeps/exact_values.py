@@ -136,6 +136,8 @@ def _are_one_local_model(problems: Sequence[Problem]) -> bool:
     """Whether each evolution is the start of the longest. A ramp over `t / time` is not."""
     if not _ask_the_same(problems):
         return False
+    if sum(_time(p) > 0 for p in problems) < 2 and any(_form(p).is_driven for p in problems):
+        return False  # A drive that lasts no time is the start of any other.
     try:
         *others, longest = (_terms(problem) for problem in sorted(problems, key=_time))
     except TudError:

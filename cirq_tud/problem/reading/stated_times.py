@@ -1,0 +1,150 @@
+"""The times that a function of time holds, at which it may have a jump or a narrow pulse.
+
+An interpolation holds its knots. A Python function holds numbers: in its code, its defaults, its
+closure and the globals that it names. They only say where to look, so a stray one does no harm.
+"""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import functools
+import itertools
+import numbers
+import re
+import types
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.interpolate
+
+from cirq_tud._util import limits
+from cirq_tud.problem.reading import foreign, qutip_drives
+
+# How many objects are looked into, and how long a collection may be that is not a list of times.
+_MAX_OBJECTS, _MAX_ENTRIES = 20_000, 4096
+# Up to so many numbers, the sum, difference, product and ratio of each two are tried as well.
+_MAX_COMBINED = 12
+_MAX_KNOTS = 2**20
+_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_LIBRARIES = ("numpy", "scipy", "sympy", "qutip", "cirq", "qiskit")
+
+
+@dataclasses.dataclass(frozen=True)
+class StatedTimes:
+    """Times within an evolution.
+
+    Attributes:
+        knots: Those of interpolations, and the entries of arrays.
+        scalars: Single numbers, and their combinations.
+        is_complete: Whether the function is made of interpolations alone, so that it is smooth
+            between its knots.
+    """
+
+    knots: np.ndarray
+    scalars: np.ndarray
+    is_complete: bool
+
+
+def held_by(function: Any, arguments: Any, time: float) -> StatedTimes:
+    """The times from 0 to `time` that the function, or what is passed to it, holds."""
+    knots: list[np.ndarray] = [np.zeros(0)]
+    scalars: set[float] = set()
+    is_complete = True
+    waiting = collections.deque([function, arguments])
+    seen: dict[int, Any] = {}  # Holding an object keeps its id from being used again.
+    while waiting and len(seen) < _MAX_OBJECTS:
+        value = waiting.popleft()
+        if id(value) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, numbers.Real):
+            if abs(value) <= limits.MAX_MAGNITUDE:  # type: ignore[operator]
+                scalars.add(abs(float(value)))
+        elif (own := _knots(value, time)) is not None:
+            knots.append(own)
+        else:
+            is_leaf = not isinstance(value, functools.partial) and not foreign.is_a(value, "qutip")
+            is_complete &= not (isinstance(value, str) or (callable(value) and is_leaf))
+            waiting += _contents(value)
+    single = np.array(sorted(scalars - {0.0}))
+    if len(single) <= _MAX_COMBINED:
+        a, b = single[:, None], single
+        with np.errstate(all="ignore"):
+            single = np.append(single, [a + b, a - b, a * b, a / b])
+    return StatedTimes(_within(np.concatenate(knots), time), _within(single, time), is_complete)
+
+
+def _within(times: np.ndarray, time: float) -> np.ndarray:
+    return np.unique(times[(times > 0) & (times < time)])
+
+
+def _knots(value: Any, time: float) -> np.ndarray | None:
+    """The knots of an interpolation, or the times that an array may be; None for anything else."""
+    if isinstance(value, list | tuple) and len(value) > _MAX_COMBINED:
+        are_real = all(isinstance(entry, numbers.Real) for entry in value)
+        value = np.array(value) if are_real else value
+    if isinstance(value, np.ndarray):
+        is_real = value.dtype.kind in "iuf"
+        entries = np.asarray(value, float).ravel() if is_real else np.zeros(0)
+        is_plausible = len(entries) <= _MAX_ENTRIES or (entries[1:] >= entries[:-1]).all()
+        return entries if is_plausible else np.zeros(0)
+    if foreign.is_a(value, "qutip", "InterCoefficient"):
+        return qutip_drives.knots_of(value)
+    if isinstance(value, scipy.interpolate.UnivariateSpline):
+        return value.get_knots()
+    if isinstance(value, scipy.interpolate.interp1d):
+        # The kind "nearest" jumps halfway between two points.
+        return np.append(value.x, (value.x[1:] + value.x[:-1]) / 2)
+    if (knots := spline_knots(value)) is None or value.extrapolate != "periodic":
+        return knots
+    period = knots[-1] - knots[0]
+    count = min(time / period + 1, _MAX_KNOTS / len(knots))
+    return np.add.outer(period * np.arange(count), knots % period).ravel()
+
+
+def spline_knots(value: Any) -> np.ndarray | None:
+    """The increasing knots of SciPy's piecewise polynomial or B-spline; otherwise None."""
+    if isinstance(value, scipy.interpolate.BSpline):
+        return value.t[value.k : len(value.t) - value.k]
+    is_piecewise = isinstance(value, scipy.interpolate.PPoly | scipy.interpolate.BPoly)
+    return np.sort(value.x) if is_piecewise else None
+
+
+def _contents(value: Any) -> Iterable[Any]:
+    """What an object holds. None of the user's code is run to find it."""
+    if isinstance(value, str):
+        return map(float, _NUMBER.findall(value[: limits.MAX_EXPRESSION_LENGTH]))
+    if isinstance(value, dict | list | tuple | set | frozenset):
+        entries = value.values() if isinstance(value, Mapping) else value
+        return itertools.islice(entries, _MAX_ENTRIES)
+    if isinstance(value, functools.partial):
+        return value.func, value.args, value.keywords
+    if isinstance(value, types.MethodType):
+        return value.__func__, value.__self__
+    if isinstance(value, types.FunctionType):
+        return _of_function(value)
+    if foreign.is_a(value, "qutip"):
+        return qutip_drives.parts_of(value)
+    if isinstance(value, type | types.ModuleType) or foreign.is_a(value, "sympy"):
+        return ()
+    call = type(value).__call__ if callable(value) else None
+    return call, getattr(value, "__dict__", None)
+
+
+def _of_function(function: types.FunctionType) -> list[Any]:
+    if str(function.__module__).partition(".")[0] in _LIBRARIES:
+        return []
+    found: list[Any] = [function.__defaults__, function.__kwdefaults__]
+    for cell in function.__closure__ or ():
+        try:
+            found.append(cell.cell_contents)
+        except ValueError:  # The variable has no value yet.
+            continue
+    codes = [function.__code__]
+    for code in codes:
+        codes += [each for each in code.co_consts if isinstance(each, types.CodeType)]
+        found += [each for each in code.co_consts if isinstance(each, numbers.Real | tuple)]
+        found += [function.__globals__.get(name) for name in code.co_names]
+    return found
