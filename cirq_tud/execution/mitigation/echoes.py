@@ -37,7 +37,7 @@ def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
     A wait that the circuit asks for gets none: it is there to let the noise act.
     """
     events = circuit.events
-    starts = _layer_starts(events, profile)
+    starts = frames.layer_starts(events, profile)
     echoes: list[tuple[int, int]] = []
     since: dict[int, int] = {}
     columns = events.layers.tolist(), events.kinds.tolist(), events.targets.tolist()
@@ -64,12 +64,3 @@ def with_echoes(circuit: NativeCircuit, profile: Profile) -> NativeCircuit:
     entering, leaving = np.tile(IDENTITY, (2, len(joined), 2, 1, 1))
     leaving[order >= len(events), 0] = X
     return frames.with_gates_around(dataclasses.replace(circuit, events=joined), entering, leaving)
-
-
-def _layer_starts(events: Events, profile: Profile) -> np.ndarray:
-    """In nanoseconds, when each layer begins, and last when the closing gates do."""
-    kinds = [events.kinds == Kind.GATE, events.kinds == Kind.RESET]
-    lasts = np.select(kinds, [profile.native.duration_ns, profile.reset_ns], events.wait_ns)
-    durations = np.zeros(events.layers.max(initial=-1) + 1)
-    np.maximum.at(durations, events.layers, lasts)
-    return np.concatenate([[0], np.cumsum(durations + profile.one_qubit_ns)])

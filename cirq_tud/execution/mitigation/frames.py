@@ -23,6 +23,7 @@ import numpy as np
 from cirq_tud.circuits.synthesis import two_qubit
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, X, Y, Z, adjoint, kron, rotation
 from cirq_tud.execution.mitigation import pair_sequences
+from cirq_tud.hardware import Profile
 from cirq_tud.hardware.native_circuit import Events, Kind, NativeCircuit
 from cirq_tud.hardware.native_gates import NativeGate
 
@@ -108,6 +109,18 @@ def with_sequences_flipped(circuit: NativeCircuit) -> NativeCircuit:
         entering[rows[:, 0]] = adjoint(before) @ chosen @ before
         leaving[rows[:, -1]] = after @ chosen @ adjoint(after)
     return with_gates_around(circuit, entering, leaving)
+
+
+def layer_starts(events: Events, profile: Profile) -> np.ndarray:
+    """In nanoseconds, when each layer begins, and last when the closing gates do.
+
+    Every layer is taken to have a moment of one-qubit gates, as twirling may give it.
+    """
+    kinds = [events.kinds == Kind.GATE, events.kinds == Kind.RESET]
+    lasts = np.select(kinds, [profile.native.duration_ns, profile.reset_ns], events.wait_ns)
+    durations = np.zeros(events.layers.max(initial=-1) + 1)
+    np.maximum.at(durations, events.layers, lasts)
+    return np.concatenate([[0], np.cumsum(durations + profile.one_qubit_ns)])
 
 
 def _neighbours(events: Events, count: int) -> tuple[np.ndarray, ...]:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_tud.compiler.bare_program import CompiledCircuit
-from cirq_tud.execution.mitigation import folding, tuning
+from cirq_tud.execution.mitigation import folding, frames, tuning
 from cirq_tud.execution.mitigation.base import Conditions
 from cirq_tud.execution.mitigation.decay import Decay
 from cirq_tud.hardware import Profile, engine_limits
+from cirq_tud.hardware.native_circuit import Kind
 
 # By rising number of jobs, which `folding.parts_of` gives.
 _SCALES = (1, 5), (1, 3), (1, 2), (1, 2, 3), (1, 1.5), (1, 1.5, 2)
@@ -48,8 +49,11 @@ def of_branch(branch: int, conditions: Conditions) -> Scales:
         if scales[-1] * (1 if scales[-1] % 2 == 1 else 1.1) <= largest
         and sum(map(folding.parts_of, scales)) <= most_jobs
     ]
-    # A reference undoes its own first half, and a reset cannot be undone.
-    if not allowed and most_jobs >= 2 and not circuit.cost.resets:
+    if largest < 3 and _has_pauses(circuit):
+        # These get no reference, which is the first half and its inverse: a reset cannot be
+        # undone, and a wait would come twice or not at all.
+        allowed = [own for own in allowed if _folded_pauses_fit(circuit, own, conditions.profile)]
+    elif not allowed and most_jobs >= 2 and not circuit.cost.resets:
         allowed.append(Scales((1,), reference=True))
     if not (allowed and conditions.asked and circuit.cost.two_qubit_gates):
         allowed.insert(0, Scales((1,)))
@@ -98,3 +102,19 @@ def _largest_scale(circuit: CompiledCircuit, profile: Profile) -> float:
     nanoseconds = cost.duration_ns + (moments - cost.depth) * profile.one_qubit_ns
     in_time = 1000 * profile.limits.circuit_us / max(nanoseconds, 1)
     return min(in_time, engine_limits.MAX_MOMENTS / moments)
+
+
+def _has_pauses(circuit: CompiledCircuit) -> bool:
+    """Whether it has resets or waits, whose layers last longer than the others."""
+    try:
+        return bool(np.isin(circuit.native.events.kinds, [Kind.RESET, Kind.WAIT]).any())
+    except NotImplementedError:  # A sketch has no gates to look at.
+        return False
+
+
+def _folded_pauses_fit(circuit: CompiledCircuit, choice: Scales, profile: Profile) -> bool:
+    """Whether each folded circuit is short enough. A pause that is folded lasts three times."""
+    parts = ((scale, part) for scale in choice.scales for part in range(folding.parts_of(scale)))
+    folded = (folding.fold(circuit.native, *part) for part in parts)
+    longest = max(frames.layer_starts(own.events, profile)[-1] for own in folded)
+    return bool(longest + profile.one_qubit_ns <= 1000 * profile.limits.circuit_us)
