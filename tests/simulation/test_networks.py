@@ -40,6 +40,25 @@ def test_folding_the_ancillas_changes_nothing(profile):
     assert np.abs(FoldedEvolver().bits(maps, measured, errors).probabilities() - plain).max() < 1e-9
 
 
+@pytest.mark.parametrize("simulator", [exact.Evolver, FoldedEvolver])
+@pytest.mark.parametrize("change", [{"angle": 0.7}, {"nanos": 20_000}, {"power": -1}])
+def test_a_remembered_state_serves_no_other_circuit(simulator, change):
+    a, b = cirq.GridQubit.rect(1, 2, top=5, left=2)
+
+    def probabilities(evolver, angle=0.3, nanos=100, power=1):
+        turn = cirq.PhasedXZGate(x_exponent=angle, z_exponent=0, axis_phase_exponent=0)
+        gates = cirq.SQRT_ISWAP(a, b), cirq.wait(a, nanos=nanos), (cirq.SQRT_ISWAP**power)(a, b)
+        circuit = cirq.Circuit(turn(a), gates, cirq.measure(a, b))
+        given = *sampler.measured_maps(circuit, tud.load_profile("rainbow")), np.zeros((2, 2))
+        is_whole = simulator is exact.Evolver
+        return evolver.distribution(*given) if is_whole else evolver.bits(*given).probabilities()
+
+    used = simulator()
+    before, after = probabilities(used), probabilities(used, **change)
+    assert after == pytest.approx(probabilities(simulator(), **change), abs=1e-12)
+    assert np.abs(after - before).max() > 0.01
+
+
 @pytest.mark.parametrize(
     ("clusters", "resets", "longest", "is_whole"),
     [
@@ -73,6 +92,44 @@ def test_the_chain_gives_what_the_dense_state_does():
     for wires in ([0], [4, 3], [7, 0, 2]):
         effects = dict.fromkeys(wires, np.eye(4))
         assert np.abs(whole.contracted(effects) - chained.contracted(effects)).max() < 1e-3
+
+
+@pytest.mark.parametrize("layers", [3, 4, 6])
+def test_a_chain_that_runs_out_of_room_is_right_to_a_hundredth_or_refuses(layers, monkeypatch):
+    network = network_of(brickwork(8, layers), 8, rank=1)
+    whole, refusals = dense.contract(network, dense.narrow_order(network)[0]), 0
+    neighbours = [dict.fromkeys((a, a + 1), np.eye(4)) for a in range(7)]
+    limits = [(4, 6), (6, 8), (8, 12), (12, 20), (20, 32), (48, 72)]
+    for bonds in limits:
+        monkeypatch.setattr(chain, "_BONDS", bonds)
+        try:
+            state = chain.contract(network, 2)
+        except chain.NotConvergedError:
+            refusals += 1
+        else:
+            assert (
+                max(abs(state.contracted(e) - whole.contracted(e)).max() for e in neighbours) < 0.01
+            )
+    assert 0 < refusals < len(limits)
+
+
+def test_a_long_parity_that_has_not_settled_is_refused():
+    """Two GHZ states that differ in their coherence have the same words on fewer qubits."""
+    letters = np.zeros((4, 4, 4))
+    letters[[0, 1], 0, [0, 1]], letters[[0, 1], 3, [0, 1]] = 1, [1, -1]
+    letters[[2, 3], 1, [2, 3]], letters[[2, 3], 2, [3, 2]] = 1, [1, -1]
+
+    def ghz(coherence, coarser=None):
+        first = np.tensordot([[0.5, 0.5, coherence, 0]], letters, 1)
+        last = letters @ [[1], [1], [1], [0]]
+        return chain.ChainState([first, letters, letters, last], [0, 1, 2, 3], coarser)
+
+    in_x = np.array([[1, 1, 0, 0], [1, -1, 0, 0]]) / 2
+    bits = Bits(ghz(1, coarser=ghz(0.95)), dict.fromkeys(range(4), in_x))
+    assert bits.mean(dict.fromkeys(range(4), np.array([1, -1]))) == pytest.approx(1)
+    assert bits.checked_truncation([(0, 1, 2)]) == pytest.approx(0)
+    with pytest.raises(chain.NotConvergedError, match=r"parity still changed by 0\.05"):
+        bits.checked_truncation([(0, 1, 2, 3)])
 
 
 def test_shots_of_a_wide_chain_are_unbiased():

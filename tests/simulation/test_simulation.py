@@ -11,7 +11,9 @@ import sympy
 from cirq_google.engine import virtual_engine_factory as factory
 
 import cirq_tud as tud
-from cirq_tud.simulation import exact
+from cirq_tud.hardware.native_circuit import NativeCircuit
+from cirq_tud.simulation import exact, noise_model
+from cirq_tud.simulation.averaged import averaged_maps
 from cirq_tud.simulation.networks import chain
 from tests.helpers import PROFILES, line, processor
 
@@ -86,6 +88,53 @@ def test_any_noise_model(model):
     )
 
 
+def test_a_noise_model_may_name_a_pair_in_either_order():
+    class Crosstalk(cirq.NoiseModel):
+        def noisy_operation(self, operation):
+            pair = operation.qubits
+            return [operation, cirq.CNOT(*pair[::-1]) ** 0.3] if len(pair) == 2 else operation
+
+    circuit, profile = (
+        lowered("weber", 3, 4),
+        tud.load_profile("weber").with_noise_model(Crosstalk()),
+    )
+    difference = tud.final_density_matrix(circuit, profile) - by_cirq(circuit, Crosstalk())
+    assert np.abs(difference).max() < 1e-10
+
+
+def with_a_reset(a, b):
+    turn = cirq.PhasedXZGate(x_exponent=0.4, z_exponent=0.2, axis_phase_exponent=0.7)
+    layer = turn.on_each(a, b), cirq.CZ(a, b)
+    return cirq.Circuit.from_moments(*layer, cirq.reset(a), *layer, cirq.measure(a, b, key="m"))
+
+
+@pytest.mark.parametrize("failures", [0, 0.1])
+def test_a_reset_is_googles_and_then_fails_as_the_profile_says(failures):
+    """The qubit is one whose gate error is more than its decay during a reset."""
+    profile = tud.load_profile().drifted(errors=1, angles=0, reset=failures)
+    a = max(profile.qubits, key=lambda qubit: profile.qubit(qubit).one_qubit)
+    circuit = with_a_reset(*next(pair for pair in profile.native.pairs if pair[0] == a))
+    noisy = circuit[:-1].with_noise(googles_model("willow_pink"))
+    noisy = noisy.map_operations(
+        lambda op: [op, cirq.bit_flip(failures)(a)] if op.gate == cirq.ResetChannel() else op
+    )
+    arrays = NativeCircuit.from_cirq(circuit, profile.native_gate)
+    for found in (
+        tud.final_density_matrix(circuit, profile),
+        exact.density_matrix(noise_model.circuit_maps(arrays, profile)),
+    ):
+        assert np.abs(found - by_cirq(noisy, cirq.NO_NOISE)).max() < 1e-10
+
+
+def test_a_twirled_average_flips_a_reset_qubit_as_often_as_asked(write):
+    profile = tud.load_profile(write("clean.toml", "[topology]\nrows = 1\ncolumns = 2"))
+    a, b = profile.qubits
+    circuit = with_a_reset(a, b)
+    maps = averaged_maps(NativeCircuit.from_cirq(circuit, profile.native_gate), profile, 1, 0.2)
+    flipped = circuit[:3] + cirq.Circuit(cirq.bit_flip(0.2)(a)) + circuit[3:-1]
+    assert np.abs(exact.density_matrix(maps) - by_cirq(flipped, cirq.NO_NOISE)).max() < 1e-10
+
+
 @pytest.mark.parametrize("profile", ["willow_pink", "weber"])
 def test_counts_agree_with_the_virtual_engine(profile):
     circuit = lowered(profile, 3, 3)
@@ -112,7 +161,11 @@ def test_wide_simulators_agree_with_the_density_matrix(simulator, monkeypatch):
     if simulator == "trajectories":
         pytest.importorskip("qsimcirq")
         monkeypatch.setattr(chain, "MAX_ERROR", -1)
-    assert_same_distribution(exactly, histogram(sampler.run(circuit, repetitions=30_000), 8))
+    result = sampler.run(circuit, repetitions=30_000)
+    assert_same_distribution(exactly, histogram(result, 8))
+    # The shots come in random order, so any part of them is a fair sample.
+    first = cirq.ResultDict(measurements={"m": result.measurements["m"][:3000]})
+    assert_same_distribution(exactly, histogram(first, 8))
 
 
 def test_sampler_sweeps_keys_and_invert_masks(write):

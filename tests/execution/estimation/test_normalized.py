@@ -3,6 +3,7 @@
 import functools
 import json
 
+import cirq
 import numpy as np
 import pytest
 import scipy.linalg
@@ -94,6 +95,16 @@ def test_a_denominator_near_zero_gives_no_number():
     assert "do not trust" in " ".join(program.run(10**6, seed=1, mitigation="none").notes)
     with pytest.raises(tud.TudError, match="leaves nothing of the state"):
         tud.compile(tud.Problem(np.diag([1, 0]), "1", "Z", normalize=True))
+
+
+@pytest.mark.parametrize(("successes", "has_value"), [(9, False), (20, False), (36, True)])
+def test_a_denominator_must_be_five_standard_errors_from_zero(successes, has_value):
+    """From n shots that succeed, <A†A> is √n standard errors from 0."""
+    program = tud.compile(tud.Problem(np.diag([1, 0.01]), "1", "Z", normalize=True), "sz-nagy")
+    (measurement,) = program.circuits[0][-1]
+    bits = np.tile(np.arange(10_000)[:, None] >= successes, len(measurement.qubits))
+    result = cirq.ResultDict(measurements={cirq.measurement_key_name(measurement): bits})
+    assert (program.combine([result])["Z"].value is not None) == has_value
 
 
 def test_pruning_weighs_levels_after_normalising():

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
+from cirq_tud.execution import systematic
+from cirq_tud.execution.job_design import conditions_of, estimator_for, jobs_of
 from cirq_tud.execution.mitigation import twirling
+from cirq_tud.execution.simulated_source import Simulator
 from tests.execution.mitigation.test_rewrites import with_resets
 from tests.helpers import compiled_case
 
@@ -92,16 +95,50 @@ def test_the_error_bar_covers_the_scatter_of_the_twirls(monkeypatch):
     assert np.mean([e.stderr**2 for e in estimates]) ** 0.5 == pytest.approx(scatter, rel=0.35)
 
 
-@pytest.mark.parametrize("failures", [0, 0.03])
-def test_failed_resets_are_measured_and_taken_off(failures):
+def with_only(profile, **errors):
+    """The processor without its errors, but for these on every qubit."""
+    clean = profile.drifted(0, errors=0, angles=0, reset=0)
+    qubits = {q: dataclasses.replace(own, **errors) for q, own in clean.qubits.items()}
+    return dataclasses.replace(clean, qubits=qubits)
+
+
+@pytest.mark.parametrize(("failures", "misread"), [(0, 0), (0.03, 0), (0, 0.05)])
+def test_failed_resets_are_measured_and_taken_off(failures, misread):
+    """A 0 that is read as 1 is no failed reset."""
     program = with_resets()
-    device = program.profile.drifted(0, errors=0, angles=0, reset=failures)
+    device = with_only(program.profile, reset=failures, readout=(misread, 0))
     without, corrected = (
         np.abs(misses(program.run(10**6, device=device, mitigation=parts), "mitigated", "ideal"))
-        for parts in ("twirling", "twirling,resets")
+        for parts in ("readout,twirling", "readout,twirling,resets")
     )
     assert corrected.max() < 0.25 * without.max() + 0.001
     assert (without.max() > 0.008) == bool(failures)
+
+
+@pytest.mark.parametrize("parts", ["readout,twirling", "readout,twirling,resets"])
+def test_the_systematic_error_covers_what_failed_resets_leave(parts):
+    program = with_resets()
+    device = with_only(program.profile, reset=0.03 if "resets" in parts else 0.01)
+    conditions = conditions_of(program, 10**6, parts)
+    jobs = jobs_of(conditions)
+    estimator = estimator_for(conditions, jobs, Simulator(program, device).averages(jobs))
+    ideal = [estimate.ideal for estimate in program.run(noiseless=True).observables.values()]
+    claimed = systematic.by_cause(estimator, conditions, noiseless=False)["resets"]
+    shares = np.abs(estimator.values() - ideal) / claimed
+    assert shares.min() > 0.1 and shares.max() < 1
+
+
+def test_the_reset_correction_is_scaled_up_for_what_gate_errors_hide(write, averaged_twirls):
+    """Extrapolation restores the whole effect of failed resets, of which a circuit shows 0.6."""
+    program = with_resets(write("noisy.toml", 'base = "willow_pink"\nnoise_scale = 5\n'))
+
+    def mitigated(failures, parts):
+        device = program.profile.drifted(0, errors=1, angles=0, reset=failures)
+        return misses(program.run(10**6, seed=0, device=device, mitigation=parts), "mitigated")
+
+    sound, parts = mitigated(0, "readout,zne,twirling"), "readout,zne,twirling"
+    effect, left = (mitigated(0.03, own) - sound for own in (parts, parts + ",resets"))
+    assert np.abs(effect).min() > 0.008 and np.abs(left / effect).max() < 0.2
 
 
 def test_a_reference_mends_a_circuit_that_is_too_long_to_fold(write):

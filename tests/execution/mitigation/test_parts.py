@@ -44,6 +44,23 @@ def test_extrapolation_learns_an_exponential_from_the_counts(rate):
     assert abs(estimate.value - 0.8) < estimate.systematic + 0.001
 
 
+@pytest.mark.parametrize("left", [0.9, 0.6])
+def test_a_reference_measures_how_much_of_a_value_is_left(left, write):
+    """The other shots give random bits, half of which look like the reference's own outcome."""
+    program = damping_of_one(
+        write("short.toml", 'base = "willow_pink"\n[limits]\ncircuit_us = 0.17')
+    )
+
+    def depolarized(circuit, repetitions):
+        is_reference = "_ref" in cirq.measurement_key_name(circuit[-1].operations[0])
+        ones = (1 - left * (1 if is_reference else 0.8)) / 2
+        return np.arange(repetitions)[:, None] < ones * repetitions
+
+    result = program.run(10**6, sampler=Recording(depolarized), mitigation="zne")
+    assert any("_ref" in key for key in result.counts)
+    assert result["Z"].value == pytest.approx(0.8, abs=0.005)
+
+
 def test_extrapolation_removes_all_noise_of_first_order(write):
     errors = "[errors]\none_qubit = 1e-4\ntwo_qubit = 3e-4\n"
     program = tud.compile(DAMPING, "stinespring", write("chip.toml", PAIR + errors))
@@ -82,6 +99,14 @@ def test_unequal_readout_errors_are_undone(measured, write):
     estimate = program.run(seed=0, sampler=sampler, mitigation="readout")["Z"]
     assert estimate.noisy == pytest.approx(1 - 2 * (0.3 * 0.03 + 0.7 * 0.85))
     assert abs(estimate.value + 0.4) < 4 * estimate.stderr < 0.03
+
+
+def test_without_a_measured_calibration_the_profiles_readout_errors_are_undone(write):
+    program = damping_of_one(write("chip.toml", PAIR + "[errors]\nreadout = [0.03, 0.15]\n"))
+    ones = 0.3 * 0.03 + 0.7 * 0.85
+    sampler = Recording(lambda _, shots: np.arange(shots)[:, None] < round(ones * shots))
+    results = [sampler.run(program.circuits[0], repetitions=1000)]
+    assert program.combine(results, mitigation="readout")["Z"].value == pytest.approx(-0.4)
 
 
 def test_shots_that_all_agree_do_not_claim_to_be_exact():

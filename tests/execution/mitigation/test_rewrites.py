@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 
 import cirq
 import numpy as np
@@ -19,9 +20,10 @@ CHAIN = {"ZZI": 1, "IZZ": 1, "XII": 0.7, "IXI": 0.7, "IIX": 0.7}
 JUMPS = [{"XII": 0.2, "YII": 0.2j}, {"IZI": 0.3}, {"IIX": 0.2, "IIY": 0.2j}]
 
 
-def with_resets():
+@functools.cache
+def with_resets(profile="willow_pink"):
     channel = tud.Channel.from_lindbladian(CHAIN, JUMPS, time=1)
-    return tud.compile(tud.Problem(channel, "1+1", ["ZZI", "IXI"]), "trotter", steps=3)
+    return tud.compile(tud.Problem(channel, "1+1", ["ZZI", "IXI"]), "trotter", profile, steps=3)
 
 
 def unitary(circuit):
@@ -52,6 +54,29 @@ def test_twirls_flips_and_echoes_keep_the_unitary(profile):
     twirls = [frames.twirled(circuit, [7], member) for member in range(4)]
     for other in (*twirls, echoed, frames.with_sequences_flipped(circuit)):
         cirq.testing.assert_allclose_up_to_global_phase(unitary(other), unitary(circuit), atol=1e-8)
+
+
+@pytest.mark.parametrize("others", ["g" * 8, "rr" + "g" * 12, "g" * 9 + "rrr"])
+def test_an_echo_refocuses_a_detuned_qubit(others):
+    """The qubit rests in |+>, while its neighbours take gates (g) and resets (r)."""
+    profile, (a, b, c) = tud.load_profile(), cirq.GridQubit.rect(1, 3, top=6, left=5)
+    turn = cirq.PhasedXZGate(x_exponent=0.5, z_exponent=0, axis_phase_exponent=0.5)
+    layers = ([turn(c), cirq.CZ(b, c) if kind == "g" else cirq.reset(b)] for kind in others)
+    operations = turn(a), cirq.CZ(a, b), *cirq.flatten_to_ops(layers), turn(a), cirq.measure(a)
+    plain = NativeCircuit.from_cirq(cirq.Circuit.from_moments(*operations), profile.native_gate)
+    nanoseconds = {cirq.PhasedXZGate: 25, cirq.ResetChannel: 160, cirq.CZPowGate: 42}
+
+    def gathered_phase(circuit, detuning=1e-3):
+        """In nanoseconds of precession. The qubit's one CZ does nothing, as its partner is |0>."""
+        own = []
+        for moment in circuit.to_cirq("m")[:-1]:
+            own += [op for op in moment if op.qubits == (a,)]
+            own.append(cirq.rz(detuning * nanoseconds[type(moment.operations[0].gate)]).on(a))
+        return 2 * np.arcsin(abs(cirq.Circuit(own).unitary()[0, 0])) / detuning
+
+    assert gathered_phase(plain) > 600
+    # The rest is made of layers of 67 ns, between which the echo must fall.
+    assert gathered_phase(echoes.with_echoes(plain, profile)) < 2 * 67
 
 
 @pytest.mark.parametrize("profile", ONE_OF_EACH_GATE)
@@ -170,3 +195,16 @@ def test_no_job_is_longer_than_the_processor_allows():
         assert max(footprint(job.build(), profile).duration_ns for job in jobs) <= 1000 * limit
         scales[limit] = {(job.noise_scale, job.role) for job in jobs}
     assert scales[7] == {(1, ""), (1, "reference")} and len(scales[14]) > 1
+
+
+@pytest.mark.parametrize("waits_us", [[10], [15], [23], [30], [15, 1, 1], [2] * 7])
+def test_long_waits_stay_within_what_the_processor_allows(waits_us):
+    qubit = cirq.LineQubit(0)
+    state = cirq.Circuit([cirq.H(qubit), cirq.wait(qubit, micros=us)] for us in waits_us)
+    program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), state, ["X"]), "stinespring")
+    jobs = jobs_of(conditions_of(program, 10**6, None))
+    assert max(footprint(job.build(), program.profile).duration_ns for job in jobs) <= 40_000
+    # Where a folded circuit fits, it is still taken.
+    assert any(job.noise_scale > 1 for job in jobs) == (max(waits_us) < 13)
+    # A reference that held the wait twice would overshoot, to 1.0.
+    assert program.run(10**6, seed=0)["X"].mitigated < 0.7**0.5 + 0.02
