@@ -8,6 +8,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -118,6 +119,16 @@ class Curve:
         """The largest magnitude among the samples and probes."""
         return float(np.abs(np.append(self.samples, self.probed)).max())
 
+    def mean(self, power: float) -> float:
+        """(∫ |f|^power dt / time)^(1 / power) by the trapezoid rule; the peak for ∞."""
+        if power == math.inf or not self.time:
+            return self.peak
+        times = np.append(grid(self.time), self.probes)
+        order = times.argsort()
+        sizes = np.abs(np.append(self.samples, self.probed))[order] ** power
+        area = (sizes[1:] + sizes[:-1]) @ np.diff(times[order]) / 2
+        return float(area / self.time) ** (1 / power)
+
     @functools.cached_property
     def content(self) -> str:
         """What a fingerprint hashes."""
@@ -188,12 +199,21 @@ def amplitude(rate: Curve, name: str) -> Curve:
     """√rate(t), which multiplies the jump of this name. It refuses a negative rate when read."""
     root = functools.partial(_root_at, rate, name)
     text = rate.text and f"sqrt({rate.text})"
-    return Curve.sampled(root, rate.time, text, rate.landmarks, rate.breaks)
+    # Refuses the first sample that is no rate, if there is one.
+    root(grid(rate.time)[np.argmax(_is_no_rate(rate.samples, rate.peak))])
+    samples = np.sqrt(np.maximum(rate.samples.real, 0)) + 0j
+    curve = Curve(root, rate.time, samples, text, rate.landmarks, rate.breaks)
+    curve.require_probed()
+    return curve
+
+
+def _is_no_rate(value: Any, peak: float) -> Any:
+    return (abs(value.imag) > ROUNDING * peak) | (value.real < -ROUNDING * peak)
 
 
 def _root_at(curve: Curve, name: str, t: float) -> float:
-    rate, slack = curve.at(t), ROUNDING * curve.peak
-    if abs(rate.imag) > slack or rate.real < -slack:
+    rate = curve.at(t)
+    if _is_no_rate(rate, curve.peak):
         shown = rate if rate.imag else rate.real
         raise TudError(
             f"the rate of {name} is {shown:.3g} at t = {t:g}, and must be real and not negative"

@@ -74,8 +74,13 @@ def lindbladian(hamiltonian: np.ndarray, jumps: Sequence[np.ndarray]) -> np.ndar
     """The superoperator of ρ → −i[H, ρ] + Σ (L ρ L† − {L†L, ρ} / 2), in Cirq's convention."""
     identity = np.eye(len(hamiltonian))
     drift = -1j * hamiltonian - sum(jump.conj().T @ jump for jump in jumps) / 2
-    generator = np.kron(drift, identity) + np.kron(identity, drift.conj())
-    return generator + sum(np.kron(jump, jump.conj()) for jump in jumps)
+    generator = _kron(drift, identity) + _kron(identity, drift.conj())
+    return generator + sum(_kron(jump, jump.conj()) for jump in jumps)
+
+
+def _kron(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`np.kron` of two square matrices, without the overhead that would double a drive's time."""
+    return (left[:, None, :, None] * right[None, :, None, :]).reshape(len(left) * len(right), -1)
 
 
 def evolved(generator: np.ndarray, time: float) -> np.ndarray:

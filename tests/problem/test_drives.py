@@ -10,9 +10,14 @@ import numpy as np
 import pytest
 import qutip
 import sympy
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import SparsePauliOp
+from scipy import interpolate, special
 
 import cirq_tud as tud
+from cirq_tud.methods.trotter import pulses
 from cirq_tud.problem.local_terms import stages
+from cirq_tud.studies.sweeps import exact_values
 from tests.helpers import ROOT
 
 lindbladian = tud.Channel.from_lindbladian
@@ -138,3 +143,237 @@ def test_fingerprints_follow_content():
 
     assert fingerprint(lambda t: 2 * t) == fingerprint(lambda t: t + t) != fingerprint(lambda t: t)
     assert fingerprint("w*t", w=1) == fingerprint("w * t", w=1) != fingerprint("w*t", w=2)
+
+
+DECAY = 0.2 * LOWER
+DISSIPATOR = qutip.lindblad_dissipator(LOWER)
+KNOTS = np.linspace(0, 2, 41)
+
+
+def cosine(t, w):
+    return np.cos(w * t)
+
+
+def z_after(hamiltonian, jumps=DECAY, state="0", time=2, **options):
+    return values(lindbladian(hamiltonian, jumps, time=time, **options), state, "Z")[0]
+
+
+def z_in_qutip(hamiltonian, jumps=DECAY, state=0, time=2):
+    options = {"atol": 1e-12, "rtol": 1e-11}
+    start = qutip.basis(2, state)
+    return qutip.mesolve(hamiltonian, start, [0, time], jumps, e_ops=Z, options=options).expect[0][
+        1
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:.*[cC]ython")
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: qutip.QobjEvo([Z / 2, [X, cosine]], args={"w": 0.2}),
+        lambda: qutip.QobjEvo([Z / 2, [X, "cos(w * t)"]], args={"w": 0.2}),
+        lambda: qutip.QobjEvo(lambda t, w: Z / 2 + X * cosine(t, w), args={"w": 0.2}).dag(),
+        lambda: qutip.liouvillian(qutip.QobjEvo([Z / 2, [X, cosine]], args={"w": 0.2})),
+        lambda: {"Z": "nu / 2", "X": interpolate.CubicSpline(KNOTS, np.cos(KNOTS))},
+        lambda: qutip.QobjEvo([Z / 2, [X, np.cos]]),
+        lambda: {"Z": 0.5, "X": lambda t, args, w=3: cosine(t, w) * args["lambda"]},
+        lambda: SparsePauliOp(["Z", "X"], [0.5, (Parameter("w") * Parameter("t")).cos()]),
+        lambda: [{"Z": 0.5}, ["X", "cos(w * t)"]],
+    ],
+)
+def test_parameters_reach_a_drive_as_args_do_and_are_no_options_of_a_spline(build):
+    parameters = {sympy.Symbol("w"): 1, "nu": 1, "lambda": 1, "order": 2}
+    expected = z_in_qutip([Z / 2, [X, lambda t: np.cos(t)]])
+    assert z_after(build(), parameters=parameters) == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_sweep_varies_the_args_of_a_qobjevo_and_leaves_it_as_it_was():
+    energy = qutip.QobjEvo([Z / 2, [X, cosine]], args={"w": 0.2})
+
+    def family(w):
+        return tud.Problem(lindbladian(energy, DECAY, time=2, parameters={"w": w}), "0", "Z")
+
+    rows = tud.sweep(family, {"w": [0.5, 1]}, methods="trotter", steps=1, shots=100, jobs=1)
+    expected = [z_in_qutip(qutip.QobjEvo(energy, args={"w": w})) for w in (0.5, 1)]
+    assert [row["exact"] for row in rows] == pytest.approx(expected, abs=1e-6)
+    assert energy(1) == Z / 2 + np.cos(0.2) * X
+
+
+def stepped(times, heights, order=0):
+    return qutip.coefficient(np.array(heights, float), tlist=times, order=order)
+
+
+START, HEIGHT = 20020.0, math.pi / 40
+EDGES = np.array([0, START, START + 20, 5e4])
+CORNERS = np.array([0, START, START + 10, START + 20, 5e4])
+
+
+@pytest.mark.parametrize(
+    "hamiltonian",
+    [
+        qutip.QobjEvo([[X, np.array([0, HEIGHT, 0, 0])]], tlist=EDGES, order=0),
+        [X, stepped(CORNERS, [0, 0, 2 * HEIGHT, 0, 0], order=1) * qutip.coefficient(lambda t: 1)],
+        {"X": interpolate.PPoly([[0, HEIGHT, 0]], EDGES)},
+        {"X": interpolate.BPoly([[0, 0, 0], [0, 3 * HEIGHT, 0], [0, 0, 0]], EDGES)},
+        {"X": lambda t: np.interp(t, CORNERS, [0, 0, 2 * HEIGHT, 0, 0])},
+        {"X": lambda t, width=20: HEIGHT * (START < t < START + width)},
+        {"X": lambda t: math.pi**0.5 / 2 * math.exp(-((t - START) ** 2))},
+        lambda t: {"X": HEIGHT} if 20020 < t < 20040 else {"Z": 0},
+    ],
+)
+def test_a_pulse_between_two_samples_flips_the_qubit(hamiltonian):
+    channel = lindbladian(hamiltonian, 1e-4 * LOWER, time=5e4)
+    decayed = 1 - 2 * math.exp(-1e-8 * (5e4 - START - 10))
+    assert values(channel, "0", "Z") == pytest.approx([decayed], abs=1e-6)
+    (drive,) = (term for term in stages(channel)[0].terms if not term.is_jump)
+    assert 5e4 * pulses.mean_weights(drive, 0, 5e4)["X"] == pytest.approx(math.pi / 2, abs=1e-4)
+
+
+@pytest.mark.parametrize(("width", "has_note"), [(1e-3, False), (1e-6, True)])
+def test_one_narrow_pulse_leads_to_the_others(width, has_note):
+    # Without a stated period, only a finer grid finds the pulses that it is fine enough for.
+    period = 1.37 if has_note else math.sqrt(2) * 1j
+
+    def train(t):
+        return ((t - 0.3) % abs(period) < width) * 0.05 / width
+
+    channel = lindbladian({"X": train}, time=5)
+    assert values(channel, "0", "Y") == pytest.approx([-math.sin(0.4)], abs=1e-7)
+    assert any("may have been missed" in note for note in channel.notes) == has_note
+
+
+def test_a_point_without_a_value_that_no_sample_meets_is_left_alone():
+    area = special.sici(0.7)[0] + special.sici(1.3)[0]
+    angle = z_after({"X": lambda t: math.sin(t - 0.7) / (t - 0.7)}, ())
+    assert angle == pytest.approx(math.cos(2 * area), abs=1e-8)
+
+
+def test_fingerprints_tell_apart_what_the_samples_do_not():
+    def fingerprint(weight):
+        return tud.Problem(lindbladian({"X": weight}, time=5e4), "0", "Z").fingerprint
+
+    shapes = [([0, 20020, 20040], 1), ([0, 20020, 20040], 2), ([0, 20020, 20041], 1)]
+    shapes += [([0, 20000, 20040], 1), ([0, 20000, 20041], 1), ([0, 20020, 20040], 0)]
+    found = [fingerprint(stepped(times, [0, height, 0])) for times, height in shapes]
+    assert len(set(found)) == len(shapes)
+    assert fingerprint(stepped([0, 20020, 20040], [0, 1, 0])) == found[0]
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "jumps", "released"),
+    [
+        (
+            {"X": lambda t: abs(t - 0.7)},
+            {"operator": "Z", "rate": lambda t: 1.0 * (t > 1)},
+            "5c5e6a9173fc9734",
+        ),
+        (
+            [X, interpolate.CubicSpline(KNOTS, KNOTS**2)],
+            [LOWER, stepped([0, 0.7, 2], [0, 1, 0], 1)],
+            "593a09399c67edb7",
+        ),
+        (
+            qutip.liouvillian(qutip.num(3)),
+            qutip.lindblad_dissipator(qutip.destroy(3)),
+            "5cac4a68f3670d91",
+        ),
+    ],
+)
+def test_drives_that_their_samples_show_keep_their_released_fingerprints(
+    hamiltonian, jumps, released
+):
+    channel = lindbladian(hamiltonian, jumps, time=2)
+    assert (
+        tud.Problem(channel, "0" * channel.num_qubits, "populations").fingerprint[:16] == released
+    )
+
+
+@pytest.mark.parametrize(
+    "jumps",
+    [
+        [DISSIPATOR, lambda t: 0.2 * t],
+        [[DISSIPATOR / 2, "0.2 * t"], qutip.QobjEvo([DISSIPATOR, lambda t: 0.1 * t])],
+        {"operator": DISSIPATOR, "rate": "0.2 * t"},
+        [[DISSIPATOR, 0.2]],
+        qutip.lindblad_dissipator(qutip.QobjEvo([LOWER, lambda t: (0.2 * t) ** 0.5 * 1j])),
+        lambda t: 0.2 * t * DISSIPATOR,
+    ],
+)
+def test_the_coefficient_of_a_dissipator_is_its_rate(jumps):
+    assert z_after(None, jumps, "1") == pytest.approx(1 - 2 * math.exp(-0.4), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "ramp",
+    [
+        lambda time: {"X": "1 - t/time", "Z": "t/time"},
+        lambda time: [[X, lambda t: 1 - t / time], [Z, lambda t: t / time]],
+        lambda time: lambda t: {"X": 1 - t / time, "Z": t / time},
+    ],
+)
+def test_a_ramp_over_its_duration_from_zero(ramp):
+    def family(time):
+        decay = {"operator": LOWER, "rate": 0.1}
+        return tud.Problem(lindbladian(ramp(time), decay, time=time), "0", "Z")
+
+    rows = tud.sweep(family, {"time": [0, 2]}, methods="trotter", steps=1, shots=100, jobs=1)
+    expected = z_in_qutip([[X, lambda t: 1 - t / 2], [Z, lambda t: t / 2]], 0.1**0.5 * LOWER)
+    assert [row["exact"] for row in rows] == pytest.approx([1, expected], abs=1e-6)
+
+
+def test_a_ramp_of_no_duration_is_not_taken_for_the_start_of_a_longer_one(monkeypatch):
+    monkeypatch.setattr(exact_values, "_COARSE_POINTS", 3)
+
+    def family(time):
+        return tud.Problem(lindbladian({"X": "t/time"}, time=time), "0", "Z")
+
+    times, curve = exact_values.fine_curves([0, 2], [family(0), family(2)], family)["Z"]
+    assert curve == pytest.approx(np.cos(times), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "jumps"),
+    [
+        (["n", ["a + a†", "cos(t)"]], "0.3 a"),
+        ([["a + a†", math.cos], ["n", "w"]], [["a", "0.3"]]),
+        ((("a", "cos(t)"), ("a†", sympy.cos(T)), qutip.num(5)), ["a", "0.3 + 0 * t"]),
+    ],
+)
+def test_the_list_form_on_levels(hamiltonian, jumps):
+    a = qutip.destroy(5)
+    energy = [qutip.num(5), [a + a.dag(), lambda t: np.cos(t)]]
+    result = qutip.mesolve(energy, qutip.basis(5, 0), [0, 1], 0.3 * a, e_ops=qutip.num(5))
+    channel = lindbladian(hamiltonian, jumps, time=1, levels=5, parameters={"w": 1})
+    assert values(channel, 0, "n") == pytest.approx([result.expect[0][1]], abs=1e-5)
+
+
+def test_rows_beside_levels_are_still_a_matrix():
+    rows = [["0.5", "cos(t)"], ["cos(t)", "-0.5"]]
+    assert z_after(rows, levels=2) == pytest.approx(z_in_qutip([Z / 2, [X, lambda t: np.cos(t)]]))
+
+
+FEEDBACK = {"w": qutip.MESolver.ExpectFeedback(Z)}
+
+
+@pytest.mark.parametrize(
+    ("hamiltonian", "options", "message"),
+    [
+        (qutip.QobjEvo([X, cosine], args=FEEDBACK), {}, "w is feedback"),
+        ([X, cosine], {"parameters": FEEDBACK}, "w is feedback"),
+        ([X, lambda t, on: 1 if on else 0], {}, "No parameter is called on"),
+        ([X, interpolate.CubicSpline(KNOTS / 2, KNOTS)], {}, "SciPy extrapolates"),
+        ([X, stepped([0, 1e-9, 5e-9], [0, 1, 0])], {}, "uneven tlist"),
+        ([X, [DISSIPATOR, "t"]], {}, "superoperator to an operator"),
+        ([qutip.spre(X), "t"], {}, "no Liouvillian"),
+        ({"X": "cos(time)"}, {}, "running time is t"),
+        (None, {"jumps": ["a", "0.3"], "levels": 3}, "names no operator"),
+        (
+            None,
+            {"jumps": {"operator": DISSIPATOR, "rate": "1 - t"}},
+            "must be real and not negative",
+        ),
+    ],
+)
+def test_what_cannot_mean_the_same_here_is_refused(hamiltonian, options, message):
+    with pytest.raises(tud.TudError, match=message):
+        lindbladian(hamiltonian, time=2, **options)

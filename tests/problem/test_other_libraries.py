@@ -123,6 +123,23 @@ def test_states(state):
     assert value("I", state, "Y") == pytest.approx(1)
 
 
+def test_initialize_and_reset_prepare_what_they_do_in_qiskit():
+    fresh = qiskit.QuantumCircuit(3)
+    fresh.initialize(quantum_info.random_statevector(4, seed=1), [2, 0])
+    fresh.cx(0, 1)
+    entangled = fresh.copy()
+    entangled.initialize("r", 0)
+    nested = qiskit.QuantumCircuit(3)
+    nested.append(entangled.to_instruction(), [1, 2, 0])
+    words = ["ZII", "IZI", "IIY", "XXX", "ZZI", "IYZ"]
+    for circuit in (fresh, entangled, nested):
+        rho = quantum_info.DensityMatrix(circuit)
+        expected = {word: rho.expectation_value(quantum_info.Pauli(word)).real for word in words}
+        assert tud.Problem("III", circuit, words).exact_values() == pytest.approx(expected)
+    with pytest.raises(tud.TudError, match="remove its measurements"):
+        value("III", fresh.measure_all(inplace=False), "ZZZ")
+
+
 def test_qubits_keep_their_places():
     assert value("II", cirq.KET_ZERO(B) * cirq.KET_ONE(A), "ZI") == pytest.approx(-1)
     assert value(cirq.DensePauliString("IX"), "00", "IZ") == pytest.approx(-1)

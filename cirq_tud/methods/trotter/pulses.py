@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -46,30 +46,36 @@ def breaks(term: Term) -> tuple[float, ...]:
 
 @functools.lru_cache(maxsize=1024)
 def _breaks(curves: frozenset[Curve]) -> tuple[float, ...]:
-    found: set[float] = set()
-    for curve in curves:
-        features = sorted({t for t in curve.features() if 0 <= t <= curve.time})
-        edges, least = [0.0, *features, curve.time], _PULSE_HEIGHT * curve.peak
-        for before, here, after in zip(edges, features, edges[2:], strict=False):
-            left = curve.at(inside(here, before, here, curve.time))
-            right = curve.at(inside(here, here, after, curve.time))
-            if abs(right - left) > least:
-                found.add(here)
-            for span, centre in ((before - here, left), (after - here, right)):
-                early, late = sorted((here, here + span))
-                # Only the nearer half of the span: the neighbouring feature covers the other.
-                halved = (here + span / 2.0 ** np.arange(1, _HALVINGS)).tolist()
-                nearby = [inside(t, early, late, curve.time) for t in halved]
-                changed = [t for t in nearby if abs(curve.at(t) - centre) > least]
-                if changed and abs(changed[-1] - here) < _PULSE_WIDTH * curve.time:
-                    found.update([here, *changed])
-    return tuple(sorted(found))
+    return tuple(sorted({t for curve in curves for t in _closing_in(curve, curve.features())}))
 
 
 @functools.lru_cache(maxsize=1024)
 def _panel_edges(curves: frozenset[Curve]) -> tuple[float, ...]:
     """The `breaks` of a term with these curves, and the curves' own, however slight."""
-    return tuple(sorted({*_breaks(curves), *(t for curve in curves for t in curve.breaks)}))
+    found = set(_breaks(curves))
+    for curve in (curve for curve in curves if curve.breaks):
+        # A break on a pulse's flank must not stop the panels from growing out along its tail.
+        found.update(curve.breaks, _closing_in(curve, set(curve.features()) - set(curve.breaks)))
+    return tuple(sorted(found))
+
+
+def _closing_in(curve: Curve, times: Iterable[float]) -> Iterator[float]:
+    """Those of the times at which the curve has a jump or a pulse, and more around each pulse."""
+    features = sorted({t for t in times if 0 <= t <= curve.time})
+    edges, least = [0.0, *features, curve.time], _PULSE_HEIGHT * curve.peak
+    for before, here, after in zip(edges, features, edges[2:], strict=False):
+        left = curve.at(inside(here, before, here, curve.time))
+        right = curve.at(inside(here, here, after, curve.time))
+        if abs(right - left) > least:
+            yield here
+        for span, centre in ((before - here, left), (after - here, right)):
+            early, late = sorted((here, here + span))
+            # Only the nearer half of the span: the neighbouring feature covers the other.
+            halved = (here + span / 2.0 ** np.arange(1, _HALVINGS)).tolist()
+            nearby = [inside(t, early, late, curve.time) for t in halved]
+            changed = [t for t in nearby if abs(curve.at(t) - centre) > least]
+            if changed and abs(changed[-1] - here) < _PULSE_WIDTH * curve.time:
+                yield from (here, *changed)
 
 
 def _sampled(term: Term, start: float, end: float) -> tuple[np.ndarray, np.ndarray]:

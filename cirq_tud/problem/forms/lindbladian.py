@@ -126,7 +126,7 @@ class Lindbladian(ChannelForm):
         return of_whole | {operator.dimension for operator in self.operators}
 
     def _integrated(self) -> np.ndarray:
-        if self.time * self._norm_bound() > _MAX_DRIVEN_NORM:
+        if self.time * self._norm_bound(power=1) > _MAX_DRIVEN_NORM:
             raise kraus.OutOfReachError(
                 f"rates times time pass {_MAX_DRIVEN_NORM:g}, which is too long a drive to "
                 "integrate: check the units, or go to a rotating frame"
@@ -138,18 +138,24 @@ class Lindbladian(ChannelForm):
     def _energy(self) -> Driven:
         return as_driven(self.hamiltonian or Operator(np.zeros((self.dimension,) * 2)))
 
-    def _norm_bound(self) -> float:
-        """A bound on the generator's 1-norm that needs no matrix of a Pauli sum."""
-        coherent = 0.0 if self.hamiltonian is None else _line_sum(self.hamiltonian)
-        rates = sum(_line_sum(jump) ** 2 for jump in self.jumps)
-        whole = sum(map(_line_sum, self.liouvillians))
+    def _norm_bound(self, power: float = math.inf) -> float:
+        """A bound on the generator's 1-norm that needs no matrix of a Pauli sum.
+
+        It bounds the largest over time, or with a `power` of 1 the mean.
+        """
+        coherent = 0.0 if self.hamiltonian is None else _line_sum(self.hamiltonian, power)
+        rates = sum(_line_sum(jump, 2 * power) ** 2 for jump in self.jumps)
+        whole = sum(_line_sum(each, power) for each in self.liouvillians)
         return 2 * (coherent + rates) + whole
 
 
-def _line_sum(operator: Operator | Driven) -> float:
-    """A bound on the sum of magnitudes in any one row or column."""
+def _line_sum(operator: Operator | Driven, power: float) -> float:
+    """A bound on the sum of magnitudes in any one row or column, as a `Curve.mean` over time."""
     if isinstance(operator, Driven):
-        return sum((curve.peak if curve else 1) * _line_sum(part) for curve, part in operator.parts)
+        return sum(
+            (curve.mean(power) if curve else 1) * _line_sum(part, power)
+            for curve, part in operator.parts
+        )
     if operator.is_pauli_sum:
         return sum(map(abs, operator.paulis.values()))
     return float(max(np.abs(operator.matrix).sum(axis=axis).max() for axis in (0, 1)))

@@ -131,13 +131,13 @@ class OfTime:
                 f"the function of time failed at t = {t:g} with {type(error).__name__}: {error}"
                 + self.advice
             ) from error
-        is_scalar = isinstance(value, np.ndarray | np.generic) and not value.ndim
+        is_scalar = isinstance(value, (np.ndarray, np.generic)) and not value.ndim
         value = value.item() if is_scalar else value
         return float(value) if isinstance(value, bool) else value
 
     def number(self, t: float) -> complex:
         value = self(t)
-        if isinstance(value, float | complex) and abs(value) <= limits.MAX_MAGNITUDE:
+        if isinstance(value, (float, complex)) and abs(value) <= limits.MAX_MAGNITUDE:
             return plain(value)
         try:
             return to_number(value)

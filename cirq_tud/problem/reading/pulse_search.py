@@ -48,6 +48,10 @@ class _Edge(NamedTuple):
     rise: complex
 
 
+def _are_opposite(first: _Edge, second: _Edge) -> bool:
+    return (first.rise * second.rise.conjugate()).real < 0
+
+
 def search(
     at: Callable[[float], complex],
     time: float,
@@ -140,28 +144,24 @@ class _Search:
         calm = np.fmin(slopes[:-2], slopes[2:])[self._cell((times[:-1] + times[1:]) / 2, cells)]
         floor = _FLOOR * self._peak
         is_abrupt = np.abs(np.diff(values)) > 2 * calm * np.diff(times) + floor
-        waiting = [(float(times[k]), float(times[k + 1]), floor) for k in np.flatnonzero(is_abrupt)]
+        waiting = [(float(times[k]), float(times[k + 1])) for k in np.flatnonzero(is_abrupt)]
         edges = []
         while waiting:
-            start, end, least = waiting.pop()
-            edge = self._steepest(start, end, least)
+            start, end = waiting.pop()
+            edge = self._steepest(start, end, floor)
             steep = self._steep[self._cell(np.array((start + end) / 2))] * (edge.end - edge.start)
-            if abs(edge.rise) > steep + least:
+            if abs(edge.rise) > steep + floor:
                 edges.append(edge)
-                # Beside a smooth edge lie its own tails, which are no further edges.
-                least = least if self._is_jump(edge) else max(least, abs(edge.rise) / 2)
-                waiting += [
-                    (a, b, least) for a, b in ((start, edge.start), (edge.end, end)) if a < b
-                ]
+                waiting += [(a, b) for a, b in ((start, edge.start), (edge.end, end)) if a < b]
         return sorted(edges)
 
     def _is_jump(self, edge: _Edge) -> bool:
         return edge.end - edge.start <= _RESOLUTION * self._time
 
-    def _steepest(self, start: float, end: float, least: float) -> _Edge:
+    def _steepest(self, start: float, end: float, floor: float) -> _Edge:
         """The interval, halved for as long as one half holds most of the change."""
         rise = self._value(end) - self._value(start)
-        height = max(abs(rise), 2 * least)
+        height = max(abs(rise), 2 * floor)
         while end - start > _RESOLUTION * self._time and self._halvings_left > 0:
             self._halvings_left -= 1
             middle = (start + end) / 2
@@ -176,10 +176,17 @@ class _Search:
 
     def _narrowest(self, edges: Iterable[_Edge]) -> tuple[float, float] | None:
         """The width and centre of the narrowest pulse, if it is narrower than a cell."""
+        flanks: list[_Edge] = []  # Of nearby edges in one direction, only the highest.
+        for edge in edges:
+            is_near = flanks and edge.start - flanks[-1].end < self._time / _CELLS
+            if is_near and not _are_opposite(flanks[-1], edge):
+                flanks[-1] = max(flanks[-1], edge, key=lambda each: abs(each.rise))
+            else:
+                flanks.append(edge)
         pulses = [
             (down.end - up.start, (up.end + down.start) / 2)
-            for up, down in itertools.pairwise(edges)
-            if (up.rise * down.rise.conjugate()).real < 0
+            for up, down in itertools.pairwise(flanks)
+            if _are_opposite(up, down)
             and drives.BREAK_ROUNDING < (down.end - up.start) / self._time < 1 / _CELLS
         ]
         return min(pulses, default=None)
