@@ -1,7 +1,7 @@
 """A smaller problem with nearly the same answers: without levels and operators that hardly matter.
 
 Levels are those of the basis that the matrices are given in, and operators are the channel's.
-Nothing is rotated to suit the state, so what is left is still the process, on the levels kept.
+What is left is still the process: Kraus operators of the channel, on the levels kept.
 """
 
 from __future__ import annotations
@@ -84,13 +84,40 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
 def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
     """Drops the Kraus operators of least Tr(A ρ A†), for methods with a circuit for each.
 
+    They are first mixed so that the state meets as few as it can, if that saves shots.
+
     Args:
         pruned: The problem as pruned so far.
         original: The problem that errors are measured against.
         epsilon: The error allowed for all pruning, in an observable of norm 1.
     """
-    problem, kraus = pruned.problem, pruned.problem.channel.kraus
     allowed = min(_OPERATORS_SHARE * epsilon, epsilon - _relative_error(original, pruned.errors))
+    as_given = _without_lightest(pruned, original, allowed)
+    if not (pruned.problem.is_channel and _has_plain_levels(pruned.problem)):
+        return as_given
+    mixed = _without_lightest(_orthogonal_on_state(pruned), original, allowed)
+    given, fewer = (_kraus_matrices(own.problem) for own in (as_given, mixed))
+    pays = len(fewer) < len(given) and _total_weight(fewer) < _MIXING_GAIN * _total_weight(given)
+    return mixed if pays else as_given
+
+
+def _orthogonal_on_state(pruned: Pruned) -> Pruned:
+    """The same channel by operators B = W A, with the unitary W that makes Tr(B_i ρ B_j†) diagonal.
+
+    Only as many of them act on the state as its purification has Schmidt coefficients afterwards.
+    """
+    problem = pruned.problem
+    kraus = _kraus_matrices(problem)
+    images = (kraus @ _columns(problem)[: problem.channel.dimension]).reshape(len(kraus), -1)
+    mixing = canonical.eigh(images @ images.conj().T)[1][:, ::-1].conj().T
+    note = "The Kraus operators were mixed into others of the same channel, of which fewer act on the state."
+    mixed = problem.with_kraus(map(Operator, np.tensordot(mixing, kraus, 1)))
+    return Pruned(mixed, pruned.errors, (*pruned.notes, note))
+
+
+def _without_lightest(pruned: Pruned, original: Problem, allowed: float) -> Pruned:
+    """Drops the lightest operators, up to this total of Tr(A ρ A†)."""
+    problem, kraus = pruned.problem, pruned.problem.channel.kraus
     weights = _weights(problem)
     lightest = np.argsort(weights.round(_WEIGHT_DIGITS), kind="stable")[:-1]
     dropped = lightest[np.cumsum(weights[lightest]) <= allowed]
@@ -108,15 +135,14 @@ def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -
 def with_principal_operators(pruned: Pruned) -> Pruned:
     """The same channel by its orthogonal Kraus operators, if those are fewer or take fewer shots.
 
-    Of all its Kraus sets, they put the most weight on the fewest operators. With a circuit for each
-    operator, the shots go by the square of Σ ‖A‖².
+    Of all its Kraus sets, they put the most weight on the fewest operators.
     """
     problem = pruned.problem
     if not (problem.is_channel and _has_plain_levels(problem)):
         return pruned
     given = _kraus_matrices(problem)
     principal = compressed(given)
-    before, after = (np.sum(np.linalg.norm(k, 2, axis=(1, 2)) ** 2) for k in (given, principal))
+    before, after = _total_weight(given), _total_weight(principal)
     is_fewer = len(principal) < len(given) and round(after - before, _POPULATION_DIGITS) <= 0
     if not len(principal) or not (is_fewer or after < _MIXING_GAIN * before):
         return pruned
@@ -187,6 +213,11 @@ def _matrix(operator: object) -> np.ndarray:
 def _kraus_matrices(problem: Problem) -> np.ndarray:
     size = problem.channel.dimension
     return np.array([_matrix(operator)[:size, :size] for operator in problem.channel.kraus])
+
+
+def _total_weight(kraus: np.ndarray) -> float:
+    """Σ ‖A‖². With a circuit for each operator, the shots go by its square."""
+    return float(np.sum(np.linalg.norm(kraus, 2, axis=(1, 2)) ** 2))
 
 
 def _columns(problem: Problem) -> np.ndarray:
