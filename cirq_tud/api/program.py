@@ -17,7 +17,7 @@ from cirq_tud.api.formats import program_folder, qasm
 from cirq_tud.auto import method_choice
 from cirq_tud.errors import HardwareWarning, TudError, brief, positive_number, whole_number
 from cirq_tud.execution import exports, runs, simulated_source
-from cirq_tud.execution.prediction import run_error, shot_plans
+from cirq_tud.execution.prediction import lost_values, shot_plans
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.execution.result import Result, ShotPlan
 from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike, load_profile
@@ -89,7 +89,7 @@ class Program(Executable):
             RunInterrupted: If the sampler fails. It holds the counts so far.
 
         Warns:
-            HardwareWarning: Before any shot, if the run will give noise.
+            HardwareWarning: Before any shot, if noise or the method itself will lose a value.
         """
         if sampler is not None and (noiseless or not hasattr(sampler, "run_batch")):
             raise TudError(
@@ -139,7 +139,7 @@ class Program(Executable):
 
     def _export(self, shots: int, mitigation: str | Iterable[str] | None) -> exports.Export:
         budget = arguments.shot_budget(shots, None)
-        if warning := run_error.noise_warning(self, budget):
+        if warning := lost_values.warning(self, budget):
             warnings.warn(warning, HardwareWarning, stacklevel=4)
         return exports.export(self, budget, mitigation)
 

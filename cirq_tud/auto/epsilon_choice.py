@@ -76,6 +76,7 @@ def _priced(problem: Problem, method: Method, profile: Profile, options: Options
     """The prices of the settings that give distinct circuits, with the most promising first."""
     found: dict[tuple[float, float], Price] = {}
     refusals = []
+    most = max(high - low for low, high in problem.ranges.values())
     for least_scale in _LEAST_SCALES if options.scale is None else (1.0,):
         least = math.inf
         for epsilon in [e for e in _EPSILONS if e > 0.1 / math.sqrt(options.shots)]:
@@ -89,7 +90,7 @@ def _priced(problem: Problem, method: Method, profile: Profile, options: Options
                 break
             found[float(f"{price.error.total:.6g}"), price.gates] = price
             least = min(least, price.error.total)
-            if price.error.total > _PAST_THE_BEST * least:
+            if price.error.total > _PAST_THE_BEST * least or price.error.noise >= most:
                 break
     if not found:
         raise refusals[0]

@@ -1,7 +1,8 @@
 """`auto`: the method whose result will be nearest to the truth.
 
 1. The candidates are the one-query methods, on the problem as it is and on the pruned one.
-2. Each is priced: its error is predicted from a sketch, without lowering.
+2. Each is priced: its error is predicted from a sketch, without lowering. Local steps come first,
+   and on many qubits they may be taken at once (`local_first`).
 3. The most promising are lowered in turn, until the rest are priced far behind.
 4. Each of those gets the error that a default run would have: simulated if that is quick, and
    otherwise predicted from the calibration. The least wins, and a dead circuit only if all are.
@@ -16,7 +17,7 @@ from collections.abc import Iterator
 
 from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
-from cirq_tud.auto import epsilon_choice, pricing, step_choice
+from cirq_tud.auto import epsilon_choice, local_first, pricing, step_choice
 from cirq_tud.compiler import compilation
 from cirq_tud.errors import TudError, choose, contained
 from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable
@@ -93,6 +94,13 @@ def compile_problem(
     refusals: dict[str, TudError] = {}
     candidates = sorted(_priced(problem, profile, options, refusals), key=_rank)
     work, lowest = 0.0, None
+    near = [
+        c
+        for c in candidates
+        if c.price.error.total <= _FAR_BEHIND * candidates[0].price.error.total
+    ]
+    # With nothing to choose between, a long simulation would only delay the program.
+    budget = SHORT_BUDGET if len(near) > 1 else _NEGLIGIBLE_SECONDS
     for candidate in progress.track(list(candidates), "trying methods"):
         price, name = candidate.price, candidate.method.name
         if lowest is not None and (
@@ -102,8 +110,6 @@ def compile_problem(
         try:
             with contained(f"method {name!r}"):
                 program = compiled(candidate.method, candidate.pruned, price.options.steps)
-                # With nothing to choose between, a long simulation would only delay the program.
-                budget = SHORT_BUDGET if len(candidates) > 1 else _NEGLIGIBLE_SECONDS
                 candidate.program, candidate.error = program, predicted_error(program, budget).total
         except TudError as refusal:
             refusals[name] = refusal
@@ -118,7 +124,7 @@ def compile_problem(
         is_wide = has_terms and problem.num_qubits > limits.MAX_SUPEROPERATOR_QUBITS
         raise refusals.get("trotter" if is_wide else "lcu") or next(iter(refusals.values()))
     failures = [f"{refusal}." for refusal in refusals.values() if refusal.__cause__]
-    best.program.notes[:0] = [_reason(best, candidates, options), *failures]
+    best.program.notes[:0] = [_reason(best, candidates, options, bool(refusals)), *failures]
     return best.program
 
 
@@ -141,7 +147,7 @@ def _priced(
     if options.steps is not None:
         methods = [method for method in METHODS.values() if method.is_local]
     # Among equals the first wins, so plain dilations come before decompositions.
-    methods.sort(key=lambda method: method.is_decomposition)
+    methods.sort(key=lambda method: (not method.is_local, method.is_decomposition))
     # Those settings speak of the operator as it was given.
     may_prune = options.prune is None and not (options.refers_to_block or options.shift)
     pruning_options = dataclasses.replace(
@@ -157,9 +163,12 @@ def _priced(
             if may_prune and _may_be_worse(pruned, problem, method):
                 variants.append(Pruned.not_at_all(problem))
             for variant in variants:
-                yield _Candidate(
-                    method, variant, step_choice.best_price(variant, method, profile, options)
-                )
+                price = step_choice.best_price(variant, method, profile, options)
+                yield _Candidate(method, variant, price)
+            if method.is_local and len(methods) > 1:
+                with contained(f"method {method.name!r}"):
+                    if local_first.settles(problem, price.error.total, pruning_options):
+                        return
         except TudError as refusal:
             refusals[method.name] = refusal
 
@@ -173,9 +182,13 @@ def _may_be_worse(pruned: Pruned, problem: Problem, method: Method) -> bool:
     return bool(pruned.notes) and reshaped and problem.num_qubits <= _MAX_UNPRUNED_QUBITS
 
 
-def _rank(candidate: _Candidate) -> float:
-    """The priced error to six digits, so that rounding errors do not order equals."""
-    return float(f"{candidate.price.error.total:.6g}")
+def _rank(candidate: _Candidate) -> tuple[float, float, bool]:
+    """By the priced error to six digits, so that rounding errors do not order equals.
+
+    Errors are equal also where they are as large as can be, and then the fewest gates come first.
+    """
+    price = candidate.price
+    return float(f"{price.error.total:.6g}"), price.gates, candidate.method.is_local
 
 
 def _winner(candidates: list[_Candidate]) -> _Candidate | None:
@@ -188,7 +201,9 @@ def _winner(candidates: list[_Candidate]) -> _Candidate | None:
     return best
 
 
-def _reason(best: _Candidate, candidates: list[_Candidate], options: Options) -> str:
+def _reason(
+    best: _Candidate, candidates: list[_Candidate], options: Options, any_refused: bool
+) -> str:
     verdicts = {}
     for other in sorted(candidates, key=lambda c: (-c.error, -c.price.error.total)):
         if other.program is None:
@@ -202,7 +217,11 @@ def _reason(best: _Candidate, candidates: list[_Candidate], options: Options) ->
     )
     why = f"auto chose {best.method.name}: its predicted error is {best.error:.2g}"
     why += f" at {options.shots:,} shots"
-    why += f". The others: {others}." if others else "; no other method applies."
+    if others:
+        why += f". The others: {others}."
+    else:
+        is_alone = any_refused or options.steps is not None
+        why += "; no other method applies." if is_alone else f"; {local_first.REASON}."
     if options.fixed_degree is None and others:
         why += " The QSVT methods repeat the query that sz-nagy or lcu makes once."
     return why

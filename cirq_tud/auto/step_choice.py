@@ -6,7 +6,6 @@ import dataclasses
 
 from cirq_tud.auto import pricing
 from cirq_tud.auto.pricing import Price
-from cirq_tud.compiler import sketching
 from cirq_tud.errors import contained, located
 from cirq_tud.execution.prediction.run_error import RunError
 from cirq_tud.hardware import Profile
@@ -35,9 +34,7 @@ def best_steps(pruned: Pruned, method: Method, profile: Profile, options: Option
 
     def error_of(count: int) -> RunError:
         stepped = dataclasses.replace(options, steps=count)
-        # The step error has no part in an observable's constant, so the noise must have none.
-        program = sketching.without_constants(sketching.sketch(pruned, method, profile, stepped)[0])
-        return pricing.error_of(program)
+        return pricing.price(pruned, method, profile, stepped).error
 
     steps, least = counts[0], error_of(counts[0]).total
     for count in counts[1:]:

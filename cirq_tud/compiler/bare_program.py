@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 import cirq
+import numpy as np
 import sympy
 
 from cirq_tud.compiler.cost import Cost
@@ -125,6 +126,7 @@ class BareProgram:
         notes: What was chosen, repaired or dropped, and why.
         find_exact: Gives the exact values. For many spins that takes longer than compiling.
         steps, step_errors: As in `methods.plan.Plan`.
+        ranges: As `Problem.ranges`. Programs that were stored without them have none.
         normalization: None unless the values are divided by <A†A>.
         problem: What was compiled, after any pruning. None for a program from disk.
         stored_crossover: For such a program, the one figure of a report that needs the problem.
@@ -142,6 +144,7 @@ class BareProgram:
     polynomial: Polynomial | None
     steps: int | None = None
     step_errors: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    ranges: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
     normalization: Normalization | None = None
     problem: Problem | None = None
     stored_crossover: float | None = None
@@ -154,6 +157,19 @@ class BareProgram:
     @property
     def column_bounds(self) -> Mapping[str, float]:
         return self.normalization.bounds if self.normalization else self.bounds
+
+    @functools.cached_property
+    def limits(self) -> np.ndarray:
+        """The least value of each observable in row 0, and the greatest in row 1."""
+        if self.ranges:
+            return np.array([self.ranges[name] for name in self.bounds]).T
+        # Every branch measures all of an observable, and their weights sum to 1 or more.
+        sizes = [
+            sum(abs(w) for c in self.compiled for w, _ in c.score.parities.get(name, ()))
+            for name in self.bounds
+        ]
+        unit = self.normalization and self.normalization.denominator
+        return np.outer([-1, 1], sizes) / (unit or 1)
 
     @functools.cached_property
     def reference(self) -> Reference:

@@ -29,9 +29,16 @@ from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.methods.qsp.sequences import PhaseSequence
 from cirq_tud.methods.trotter.reference import Reference, reference
 from cirq_tud.problem import pruning
+from cirq_tud.problem.forms.bare_channel import BareChannel
+from cirq_tud.problem.forms.kraus_set import KrausSet
+from cirq_tud.problem.forms.tensor_product import TensorProduct
 from cirq_tud.problem.problems import Problem
 from cirq_tud.problem.pruning import Pruned
 
+_SOLVED_NOTE = (
+    "The evolution was solved classically, and the circuits apply its Kraus operators. So they "
+    "test the processor, and compute nothing that was not known."
+)
 _CURVE_POINTS = 400
 # The peephole search's time budget for a branch and for a program, as `Search` counts it.
 _PEEPHOLE_BRANCH_SECONDS, _PEEPHOLE_PROGRAM_SECONDS = 0.5, 1.2
@@ -83,7 +90,7 @@ def compile_with(
     program = program_of(pruned, method, profile, options, plan, keyed, bounds)
     notes = [
         *problem.notes,
-        *(() if method.is_local else problem.channel.kraus_notes),
+        *(() if method.is_local else _kraus_notes(problem)),
         *program.notes,
         *dilations.notes,
         *_peephole_notes(circuits),
@@ -116,6 +123,7 @@ def program_of(
         steps=plan.steps,
         step_errors=plan.step_errors,
         bounds=bounds,
+        ranges=pruned.problem.ranges,
         normalization=normalization,
         notes=[*pruned.notes, *method.notes(options), *normalized, *plan.notes],
         options=options,
@@ -182,6 +190,20 @@ def _peephole_settings(
         checks=branch.checks,
         seconds=min(_PEEPHOLE_BRANCH_SECONDS, _PEEPHOLE_PROGRAM_SECONDS / sharing),
     )
+
+
+def _kraus_notes(problem: Problem) -> list[str]:
+    """What a method on Kraus operators takes from classical linear algebra."""
+    solved = [_SOLVED_NOTE] if _is_solved(problem.channel) else []
+    return [*solved, *problem.channel.kraus_notes]
+
+
+def _is_solved(channel: BareChannel) -> bool:
+    """Whether the Kraus operators are the result of an evolution, and not just those given."""
+    form = channel.form
+    if isinstance(form, TensorProduct):
+        return any(map(_is_solved, form.parts))
+    return not isinstance(form, KrausSet)
 
 
 def _exact(problem: Problem, method: Method) -> Reference:

@@ -31,9 +31,9 @@ from cirq_tud.circuits.synthesis.fitting import Goal
 from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp, to_matrix
 from cirq_tud.circuits.synthesis.search import Search, reaches
 from cirq_tud.compiler.lowering import Lowered
+from cirq_tud.errors import TudError
 from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.methods.dense_process import DenseProcess
-from cirq_tud.errors import TudError
 from cirq_tud.methods.dilations import rank_one
 from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.problem.operators import Encoded, Operator, norm_bound
@@ -165,7 +165,9 @@ class DilationFitter:
                 self._moved[name] += change
         return fitted, shorter
 
-    def _replacement(self, branch: Branch, process: DenseProcess, count: int) -> _Replacement | None:
+    def _replacement(
+        self, branch: Branch, process: DenseProcess, count: int
+    ) -> _Replacement | None:
         """A fit of fewer gates than `count` (steps 2 and 3), from a share of the budget."""
         waiting = [w for key, w in self._weights.items() if key not in self._known]
         weight = self._weights[id(process.kraus)]

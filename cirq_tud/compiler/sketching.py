@@ -88,6 +88,7 @@ def of_one_circuit(gates: int, qubits: int, profile: Profile, options: Options) 
         compiled=_circuits(0, branch, RoughSize(gates, gates, qubits), profile),
         find_exact=lambda: Reference({"": None}),
         bounds={"": 0.0},
+        ranges={"": (-1.0, 1.0)},
         notes=[],
         options=options,
         seed=0,
@@ -131,21 +132,6 @@ def _circuits(
         )
         for basis, measurement in enumerate(branch.measurements)
     ]
-
-
-def without_constants(program: BareProgram) -> BareProgram:
-    """The sketch without the constant terms that every shot scores, and that no error can move."""
-
-    def varying(score: Score) -> Score:
-        parities = {name: tuple(t for t in terms if t[1]) for name, terms in score.parities.items()}
-        return (
-            score
-            if score.heralds or score.checks
-            else dataclasses.replace(score, parities=parities)
-        )
-
-    circuits = [dataclasses.replace(c, score=varying(c.score)) for c in program.compiled]
-    return dataclasses.replace(program, compiled=circuits)
 
 
 def _no_gates() -> NoReturn:

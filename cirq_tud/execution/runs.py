@@ -26,7 +26,7 @@ from cirq_tud.execution.job_design import (
     with_repetitions,
 )
 from cirq_tud.execution.mitigation import Conditions
-from cirq_tud.execution.prediction import run_error, shot_plans
+from cirq_tud.execution.prediction import lost_values, shot_plans
 from cirq_tud.execution.prediction.forecast import (
     LONG_BUDGET,
     SHORT_BUDGET,
@@ -68,7 +68,7 @@ def run(
     """As `Program.run`, whose arguments are checked already. A precision overrides the shots.
 
     Args:
-        warn: Is told, before any shot, if the run will give noise.
+        warn: Is told, before any shot, if the run will lose a value.
     """
     seed = secrets.randbits(32) if seed is None else seed
     is_own = sampler is None and device is None
@@ -83,7 +83,7 @@ def run(
         )
         shots = shot_plan.shots
     notes = [] if shot_plan is None else [str(shot_plan)]
-    if not noiseless and (warning := run_error.noise_warning(program, shots)):
+    if not noiseless and (warning := lost_values.warning(program, shots, expected)):
         warn(warning)
         notes.append(warning)
 
@@ -183,7 +183,9 @@ def estimate(
     values, errors, causes, remarks = normalized.sampled(
         program, estimator, systematic.by_cause(estimator, conditions, noiseless)
     )
-    sampled = {"value": values, "stderr": errors, "systematic": systematic.total(causes)}
+    # No bias passes the distance to the farthest value that the observable can have.
+    bias = np.minimum(systematic.total(causes), np.abs(program.limits - values).max(axis=0))
+    sampled = {"value": values, "stderr": errors, "systematic": bias}
     estimates = _estimates(program, columns | sampled)
     notes = [*notes, *source.notes, *remarks, *_few_shots_notes(estimator)]
     if shot_plan is None or shot_plan.reachable:

@@ -27,8 +27,12 @@ class Score:
     parities: Mapping[str, tuple[Parity, ...]]
 
     def norm(self, name: str) -> float:
-        """Σ |weight| for this observable, which bounds the score of a shot."""
-        return sum(abs(weight) for weight, _ in self.parities.get(name, ()))
+        """Σ |weight| for this observable, without a constant that every shot scores.
+
+        It bounds how far chance or an error can move the score of a shot.
+        """
+        is_certain = not (self.heralds or self.checks)
+        return sum(abs(w) for w, bits in self.parities.get(name, ()) if bits or not is_certain)
 
     def times(self, factor: float) -> Score:
         """The score with every weight multiplied by this factor."""

@@ -19,6 +19,8 @@ _HERMITIAN_TOLERANCE = 1e-12
 _NULL_ENTRY = 1e-12
 # Below this share of Tr A†A, the phase of Tr A² is rounding.
 _NO_PHASE = 1e-9
+# A Pauli sum on this many sites is diagonalised in milliseconds.
+_MAX_DIAGONALIZED_SITES = 7
 
 
 def qubits_for(dimension: int) -> int:
@@ -229,6 +231,21 @@ def factors_of(value: Operator | Encoded) -> Factors:
 def encoding_error(value: Operator | Encoded) -> float:
     """A bound on ‖A − encoded A‖ for a block encoding, and 0 for an operator."""
     return 0.0 if isinstance(value, Operator) else value.error
+
+
+def eigenvalue_range(value: Operator | Encoded) -> tuple[float, float]:
+    """The least and greatest eigenvalue of a Hermitian operator, or bounds on them."""
+    if not isinstance(value, Operator):
+        return -norm_bound(value), norm_bound(value)
+    if value.is_pauli_sum:
+        sites = sorted(value.support())
+        if not 0 < len(sites) <= _MAX_DIAGONALIZED_SITES:
+            constant = value.paulis.get("I" * value.num_qubits, 0j).real
+            rest = sum(abs(c) for word, c in value.paulis.items() if word.strip("I"))
+            return constant - rest, constant + rest
+        value = value.restricted(sites)
+    values = np.linalg.eigvalsh(value.matrix[: value.dimension, : value.dimension])
+    return float(values[0]), float(values[-1])
 
 
 def norm_bound(value: Operator | Encoded) -> float:

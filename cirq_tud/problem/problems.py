@@ -20,7 +20,14 @@ from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.kraus import OutOfReachError
 from cirq_tud.problem.levels import Levels
 from cirq_tud.problem.notation.expressions import Parameters
-from cirq_tud.problem.operators import Encoded, Operator, factors_of, known_operator, norm_bound
+from cirq_tud.problem.operators import (
+    Encoded,
+    Operator,
+    eigenvalue_range,
+    factors_of,
+    known_operator,
+    norm_bound,
+)
 from cirq_tud.problem.reading import contractions, exponentials, initial_states, level_input
 from cirq_tud.problem.reading.exponentials import as_contraction
 from cirq_tud.problem.reading.observables import stated_width, to_observables
@@ -118,12 +125,24 @@ class Problem:
         new.channel = Channel(kraus, dropped_weight=self.channel.dropped_weight)
         new.state, new.observables = state or self.state, dict(observables or self.observables)
         new.is_channel, new.normalize, new.notes = self.is_channel, self.normalize, ()
+        new.ranges = self.ranges
         return new
 
     @property
     def num_qubits(self) -> int:
         """The qubits that hold the system."""
         return self.channel.num_qubits
+
+    @functools.cached_property
+    @single_threaded()
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Internal: by observable, bounds on the least and the greatest value that it can have."""
+        ranges = {name: eigenvalue_range(value) for name, value in self.observables.items()}
+        if self.is_channel or self.normalize:
+            return ranges
+        # One operator leaves between none and ‖A‖² of the state.
+        most = norm_bound(self.channel.kraus[0]) ** 2
+        return {name: (most * min(a, 0), most * max(b, 0)) for name, (a, b) in ranges.items()}
 
     def exact_values(self) -> dict[str, float | None]:
         """Each observable's value by linear algebra.

@@ -110,7 +110,7 @@ def _orthogonal_on_state(pruned: Pruned) -> Pruned:
     kraus = _kraus_matrices(problem)
     images = (kraus @ _columns(problem)[: problem.channel.dimension]).reshape(len(kraus), -1)
     mixing = canonical.eigh(images @ images.conj().T)[1][:, ::-1].conj().T
-    note = "The Kraus operators were mixed into others of the same channel, of which fewer act on the state."
+    note = "The Kraus operators were mixed into others of the same channel, to suit the state."
     mixed = problem.with_kraus(map(Operator, np.tensordot(mixing, kraus, 1)))
     return Pruned(mixed, pruned.errors, (*pruned.notes, note))
 

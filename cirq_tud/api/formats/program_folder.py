@@ -132,6 +132,7 @@ def load(folder: files.PathLike) -> tuple[BareProgram, Export | None]:
                 name: math.inf if entry["bound"] is None else entry["bound"]
                 for name, entry in observables.items()
             },
+            ranges=manifest.get("ranges", {}),
             normalization=_read_normalization(manifest),
             notes=manifest["notes"],
             options=Options.checked(**manifest["options"]),
@@ -208,6 +209,7 @@ def _manifest(
             name: {"exact": program.exact[name], "bound": bound if bound < math.inf else None}
             for name, bound in program.bounds.items()
         },
+        "ranges": program.ranges,
         "normalization": program.normalization and dataclasses.asdict(program.normalization),
         "exact_source": program.reference.source,
         "steps": program.steps,

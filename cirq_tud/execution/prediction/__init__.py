@@ -6,6 +6,7 @@ goes by each circuit's fidelity; so it also serves a sketch, whose circuits were
 
 - `forecast.forecast` makes one, for an `Executable`, which keeps it.
 - `run_error` has the total error by which `auto` chooses methods, steps and ε and which reports
-  show, and the warning that a run will give noise.
+  show.
+- `lost_values` warns that a run will give noise, or that its method has lost the answer.
 - `shot_plans` has the shots and the processor time that a precision takes.
 """

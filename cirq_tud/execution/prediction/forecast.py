@@ -218,8 +218,10 @@ def _mean_squares(circuit: CompiledCircuit, program: BareProgram, corrected: boo
         passing = min(1.0, circuit.success + 1 - circuit.effective_fidelity)
     errors = [sum(program.profile.qubit(qubit).readout) * corrected for qubit in circuit.measured]
     norms = [
-        sum(
-            abs(w) / math.prod(1 - errors[b] for b in bits) for w, bits in score.parities.get(n, ())
+        score.norm(n)
+        + sum(
+            abs(w) * (1 / math.prod(1 - errors[b] for b in bits) - 1)
+            for w, bits in score.parities.get(n, ())
         )
         for n in program.names
     ]

@@ -1,4 +1,8 @@
-"""The total error to expect of a default run, and whether the run will give noise."""
+"""The total error to expect of a default run.
+
+A prediction never passes an observable's *spread*, its greatest value less its least. That is also
+the error of dead circuits, whatever their weights, so that none ranks above a shorter one.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,6 @@ import numpy as np
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution import systematic
 from cirq_tud.execution.prediction.forecast import (
-    LONG_BUDGET,
     SHORT_BUDGET,
     Executable,
     Forecast,
@@ -18,11 +21,6 @@ from cirq_tud.execution.prediction.forecast import (
 
 # Below this fidelity a circuit gives noise, which is near the right value only by chance.
 _DEAD_FIDELITY = 0.05
-# Past this share of an observable's norm, the bias of gate errors leaves nothing of its value.
-_NOISE = 0.1
-# A warning blames the circuits only for what this many shots would not mend.
-_AMPLE_SHOTS = 1_000_000
-_SAFE_FIDELITY = 0.5
 
 
 class RunError(NamedTuple):
@@ -49,69 +47,80 @@ def predicted_error(program: Executable, time_budget: float = SHORT_BUDGET) -> R
         time_budget: The run is simulated if that takes no more seconds than this.
     """
     shots = program.options.shots
-    expected = forecast(program, shots, None, time_budget=time_budget)
-    method = expected.biases[systematic.METHOD]
+    expected = forecast(program, shots, None, time_budget=0 if is_dead(program) else time_budget)
+    method = expected.biases[systematic.METHOD] ** 2
     variance = (expected.variances / np.maximum(expected.shares * shots, 1)[:, None]).sum(axis=0)
     noise = variance + sum(
         b**2 for cause, b in expected.biases.items() if cause != systematic.METHOD
     )
-    # A simulated bias adds to those: errors that cancel on the calibration do not once it drifts.
-    bias = method if expected.limit is None else bias_of(program, expected)
+    total = noise + method
+    if expected.limit is not None and (ideal := ideal_values(program)) is not None:
+        # The simulated bias adds to the rest, and never offsets the method's error: what cancels
+        # on the calibration does not once it drifts.
+        known = method_error(program)
+        total = noise + (expected.limit - ideal) ** 2 + (method if known is None else known**2)
     return RunError(
-        *(float(np.sqrt(np.max(x))) for x in (noise + bias**2, noise, method**2, variance))
+        total=float(limited(program, np.sqrt(total)).max()),
+        noise=float(limited(program, np.sqrt(noise)).max()),
+        method=float(np.minimum(np.sqrt(method), spreads(program)).max()),
+        stderr=float(np.minimum(np.sqrt(variance), spreads(program)).max()),
     )
 
 
 def bias_of(program: Executable, expected: Forecast) -> np.ndarray:
     """By observable, the distance of the mitigated value from the exact one at infinite shots."""
     if expected.limit is not None:
-        if None not in program.exact.values():
-            return np.abs(expected.limit - np.array(list(program.exact.values())))
-        ideal = forecast(
-            program, program.options.shots, (), noiseless=True, time_budget=LONG_BUDGET
-        ).limit
-        if ideal is not None:
+        if (exact := _exact_values(program)) is not None:
+            return np.abs(expected.limit - exact)
+        if (ideal := ideal_values(program)) is not None:
             return expected.biases[systematic.METHOD] + np.abs(expected.limit - ideal)
-    return np.linalg.norm(list(expected.biases.values()), axis=0)
+    return limited(program, np.linalg.norm(list(expected.biases.values()), axis=0), expected)
+
+
+def ideal_values(program: Executable) -> np.ndarray | None:
+    """The values without noise and at infinite shots, if they are quick to simulate."""
+    return forecast(
+        program, program.options.shots, (), noiseless=True, time_budget=SHORT_BUDGET
+    ).limit
+
+
+def method_error(program: Executable) -> np.ndarray | None:
+    """By observable, |ideal − exact| if both can be had."""
+    ideal = ideal_values(program)
+    exact = None if ideal is None else _exact_values(program)
+    return None if ideal is None or exact is None else np.abs(ideal - exact)
+
+
+def limited(
+    program: BareProgram, errors: np.ndarray, expected: Forecast | None = None
+) -> np.ndarray:
+    """Predicted errors, each at most its observable's spread, and equal to it for dead circuits.
+
+    Args:
+        program: What would run.
+        errors: By observable.
+        expected: The forecast that they are from. In a noiseless one, no circuit is dead.
+    """
+    is_noisy = expected is None or systematic.GATES in expected.biases
+    return np.minimum(np.inf if is_noisy and is_dead(program) else errors, spreads(program))
+
+
+def spreads(program: BareProgram) -> np.ndarray:
+    """By observable, the greatest value that it can have less the least."""
+    return np.ptp(program.limits, axis=0)
+
+
+def mean_fidelity(program: BareProgram) -> float:
+    """The circuits' effective fidelities, averaged with their scores' norms as weights."""
+    weights = [max(map(c.score.norm, program.names)) + 1e-300 for c in program.compiled]
+    return float(np.average([c.effective_fidelity for c in program.compiled], weights=weights))
 
 
 def is_dead(program: BareProgram) -> bool:
-    """Whether the circuits' mean fidelity, weighted by their scores' norms, leaves only noise."""
-    weights = [max(map(c.score.norm, program.names)) + 1e-300 for c in program.compiled]
-    fidelities = [circuit.effective_fidelity for circuit in program.compiled]
-    return bool(np.average(fidelities, weights=weights) < _DEAD_FIDELITY)
+    """Whether the circuits leave only noise, by the calibration."""
+    return mean_fidelity(program) < _DEAD_FIDELITY
 
 
-def noise_warning(program: Executable, shots: int) -> str:
-    """A warning with advice if even the default mitigation leaves noise, and otherwise "".
-
-    Args:
-        program: What will run.
-        shots: How many it will take.
-    """
-    if program.resources.predicted_fidelity > _SAFE_FIDELITY:
-        return ""
-    expected = forecast(program, max(shots, _AMPLE_SHOTS), None, time_budget=0)
-    bias = expected.biases[systematic.GATES]
-    sizes = np.linalg.norm(expected.conditions.norms, axis=0)
-    if program.normalization:
-        sizes = np.divide(*np.split(sizes, 2))
-    if not (bias > _NOISE * sizes).any():
-        return ""
-    return (
-        "These circuits are too long for this processor, so they give noise: the worst one's "
-        f"predicted fidelity is {program.resources.predicted_fidelity:.1g}, and mitigation would "
-        f"leave errors of about {bias.max():.1g}. {_better_setting(program)}."
-    )
-
-
-def _better_setting(program: BareProgram) -> str:
-    options = program.options
-    if program.polynomial and not options.auto_epsilon:
-        without = " without degree or phases" if options.fixed_degree is not None else ""
-        return f'Try epsilon="auto"{without}, which shortens them, or method="auto"'
-    if options.steps:
-        return "Leave steps out, and as many are taken as the noise allows"
-    if program.steps:
-        return "Try an earlier time, or a processor with fewer errors"
-    return 'Try method="auto" with a larger epsilon, or a processor with fewer errors'
+def _exact_values(program: BareProgram) -> np.ndarray | None:
+    values = list(program.exact.values())
+    return None if None in values else np.array(values)

@@ -17,7 +17,7 @@ from cirq_tud.execution.prediction.forecast import (
     Forecast,
     forecast,
 )
-from cirq_tud.execution.prediction.run_error import bias_of
+from cirq_tud.execution.prediction.run_error import bias_of, limited
 from cirq_tud.execution.result import ShotPlan
 from cirq_tud.hardware import engine_limits
 
@@ -84,7 +84,7 @@ def _plan_of(program: Executable, expected: Forecast, precision: float, shots: i
         seconds=_processor_seconds(program, expected, shots),
         bias=float(bias_of(program, expected).max()),
         simulated=expected.limit is not None,
-        systematic=float(systematic.total(expected.biases).max()),
+        systematic=float(limited(program, systematic.total(expected.biases), expected).max()),
     )
 
 

@@ -13,6 +13,7 @@ from cirq_tud._util import text_safety, text_tables
 from cirq_tud._util.text_tables import count, figure
 from cirq_tud._version import __version__
 from cirq_tud.circuits.gates import Origin
+from cirq_tud.execution.prediction.run_error import is_dead
 from cirq_tud.hardware.native_gates import NATIVE_GATES
 from cirq_tud.studies.reports.rows import Row
 
@@ -49,7 +50,10 @@ class Report:
 
     @property
     def recommended(self) -> Row:
-        """Of the rows that reach the precision, the quickest; if none does, the least biased."""
+        """Of the rows that reach the precision, the quickest; if none does, the least biased.
+
+        If all circuits give noise, it is the row of highest fidelity.
+        """
         usable = [row for row in self.rows if row.engine_accepts] or self.rows
         reaching = [row for row in usable if row.reachable]
         if reaching:
@@ -57,7 +61,9 @@ class Report:
             quickest = min(row.processor_seconds for row in reaching)
             equals = [row for row in reaching if row.processor_seconds <= 1.02 * quickest]
             return min(equals, key=lambda row: (row.two_qubit_gates, row.crossover is not None))
-        return min(usable, key=lambda row: max(row.bias, row.systematic))
+        if alive := [row for row in usable if not is_dead(row.program)]:
+            return min(alive, key=lambda row: max(row.bias, row.systematic))
+        return max(usable, key=lambda row: (row.predicted_fidelity, -row.two_qubit_gates))
 
     @property
     def recommendation(self) -> str:
@@ -72,6 +78,11 @@ class Report:
         cost = f"{best.shots:,} shots and {figure(best.processor_seconds)} s of processor time"
         if best.reachable:
             verdict = f"Use {name}: ±{self.precision:g} takes {cost}, {bias}."
+        elif is_dead(best.program):
+            verdict = (
+                f"±{self.precision:g} is unreachable here, and these circuits give noise. The "
+                f"nearest is {name}, whose fidelity is {figure(best.predicted_fidelity)}."
+            )
         else:
             verdict = f"±{self.precision:g} is unreachable here. The nearest is {name}, {bias}."
         if not best.engine_accepts:
