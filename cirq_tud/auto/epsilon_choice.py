@@ -17,7 +17,7 @@ from cirq_tud.compiler import compilation
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import TudError
 from cirq_tud.execution.prediction.forecast import Executable
-from cirq_tud.execution.prediction.run_error import predicted_error
+from cirq_tud.execution.prediction.run_error import forecast_error
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -63,7 +63,7 @@ def compile_best(
         program = Executable.of(
             compilation.compile_with(problem, method, profile, price.options, seed=seed)
         )
-        error = predicted_error(program)
+        error = forecast_error(program)
         tried.append((float(f"{error.total:.3g}"), program))
         overstated[price.gates] = max(price.error.noise, 1e-12) / max(error.noise, 1e-12)
         work += price.work

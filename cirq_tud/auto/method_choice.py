@@ -21,7 +21,7 @@ from cirq_tud.auto import epsilon_choice, local_first, pricing, step_choice
 from cirq_tud.compiler import compilation
 from cirq_tud.errors import TudError, choose, contained
 from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable
-from cirq_tud.execution.prediction.run_error import is_dead, predicted_error
+from cirq_tud.execution.prediction.run_error import forecast_error, is_dead
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -110,7 +110,7 @@ def compile_problem(
         try:
             with contained(f"method {name!r}"):
                 program = compiled(candidate.method, candidate.pruned, price.options.steps)
-                candidate.program, candidate.error = program, predicted_error(program, budget).total
+                candidate.program, candidate.error = program, forecast_error(program, budget).total
         except TudError as refusal:
             refusals[name] = refusal
             candidates.remove(candidate)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cirq_tud.compiler import dilation_fitting, sketching
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution.prediction.forecast import Executable
-from cirq_tud.execution.prediction.run_error import RunError, predicted_error
+from cirq_tud.execution.prediction.run_error import RunError, forecast_error
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
@@ -40,7 +40,7 @@ class Price(NamedTuple):
 
 def error_of(sketch: BareProgram) -> RunError:
     """The error of a sketch's default run, by the cheap forecast."""
-    return predicted_error(Executable.of(sketch), time_budget=0)
+    return forecast_error(Executable.of(sketch), time_budget=0)
 
 
 def price(pruned: Pruned, method: Method, profile: Profile, options: Options) -> Price:

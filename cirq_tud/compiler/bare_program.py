@@ -40,7 +40,7 @@ class CompiledCircuit:
     measured: tuple[cirq.GridQubit, ...]
     score: Score
     cost: Cost
-    pair_counts: Mapping[Pair, int]
+    pair_counts: Mapping[Pair, float]
     branch: int
     success: float | None
     queries: int = 0

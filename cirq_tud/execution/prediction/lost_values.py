@@ -13,6 +13,7 @@ from cirq_tud.execution import systematic
 from cirq_tud.execution.estimation.estimator import scrambled
 from cirq_tud.execution.prediction import run_error
 from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, Forecast, forecast
+from cirq_tud.methods.options import DEFAULT_SHOTS
 
 _LOST = 0.1
 # A warning blames the circuits only for what this many shots would not mend.
@@ -40,15 +41,19 @@ def _of_noise(
     cheap = forecast(program, max(shots, _AMPLE_SHOTS), None, time_budget=0)
     errors = run_error.limited(program, cheap.biases[systematic.GATES])
     is_lost = errors > allowed
-    if not is_lost.any():
-        return ""
-    # Most errors may miss the observable, so a quick simulation has the last word.
-    expected = expected or forecast(program, shots, None, time_budget=SHORT_BUDGET)
-    if expected.limit is not None and (ideal := run_error.ideal_values(program)) is not None:
+    if expected is None and is_lost.any():
+        expected = forecast(program, shots, None, time_budget=SHORT_BUDGET)
+    # Most errors may miss the observable, so a simulation has the last word.
+    if (
+        expected
+        and expected.limit is not None
+        and (ideal := run_error.ideal_values(program)) is not None
+    ):
         # Dead circuits give what random bits do, which may be the right value by chance.
-        is_chance = run_error.is_dead(program) & (abs(ideal - _of_random_bits(program)) < allowed)
+        is_chance = run_error.drowned(program) & (abs(ideal - _of_random_bits(program)) < allowed)
         errors = np.where(is_chance, errors, abs(expected.limit - ideal))
-        is_lost &= errors > allowed
+        is_best_effort = not expected.conditions.asked and shots >= DEFAULT_SHOTS
+        is_lost = (is_lost | is_best_effort) & (errors > allowed)
     if not is_lost.any():
         return ""
     return (

@@ -6,11 +6,13 @@ the error of dead circuits, whatever their weights, so that none ranks above a s
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud.compiler.bare_program import BareProgram
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.execution import systematic
 from cirq_tud.execution.prediction.forecast import (
     SHORT_BUDGET,
@@ -21,6 +23,10 @@ from cirq_tud.execution.prediction.forecast import (
 
 # Below this fidelity a circuit gives noise, which is near the right value only by chance.
 _DEAD_FIDELITY = 0.05
+# The cheap forecast is good to a factor of two, so a simulated error below half of it is luck.
+_LEAST_SHARE = 0.5
+# A change of mitigation lowers the cheap forecast's error until the circuit is about twice as long.
+_GRID_RATIO, _POINTS_BEHIND = 2**0.5, 2
 
 
 class RunError(NamedTuple):
@@ -39,32 +45,82 @@ class RunError(NamedTuple):
     stderr: float
 
 
-def predicted_error(program: Executable, time_budget: float = SHORT_BUDGET) -> RunError:
+def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> RunError:
     """The error of a run with default mitigation and the shots that the program was compiled for.
 
     Args:
         program: What would run. It may be a sketch if the time budget is 0.
         time_budget: The run is simulated if that takes no more seconds than this.
     """
-    shots = program.options.shots
-    expected = forecast(program, shots, None, time_budget=0 if is_dead(program) else time_budget)
-    method = expected.biases[systematic.METHOD] ** 2
-    variance = (expected.variances / np.maximum(expected.shares * shots, 1)[:, None]).sum(axis=0)
-    noise = variance + sum(
-        b**2 for cause, b in expected.biases.items() if cause != systematic.METHOD
-    )
-    total = noise + method
+    expected = forecast(program, program.options.shots, None, time_budget=0)
+    noise, variance = _mean_squares(expected, program.options.shots)
+    method = expected.biases[systematic.METHOD]
+    if time_budget and not is_dead(program):
+        expected = forecast(program, program.options.shots, None, time_budget=time_budget)
     if expected.limit is not None and (ideal := ideal_values(program)) is not None:
+        least = _LEAST_SHARE**2 * noise
+        noise, variance = _mean_squares(expected, program.options.shots)
         # The simulated bias adds to the rest, and never offsets the method's error: what cancels
         # on the calibration does not once it drifts.
-        known = method_error(program)
-        total = noise + (expected.limit - ideal) ** 2 + (method if known is None else known**2)
+        noise = np.maximum(noise + (expected.limit - ideal) ** 2, least)
+        method = method if (known := method_error(program)) is None else known
     return RunError(
-        total=float(limited(program, np.sqrt(total)).max()),
+        total=float(limited(program, np.sqrt(noise + method**2)).max()),
         noise=float(limited(program, np.sqrt(noise)).max()),
-        method=float(np.minimum(np.sqrt(method), spreads(program)).max()),
+        method=float(np.minimum(method, spreads(program)).max()),
         stderr=float(np.minimum(np.sqrt(variance), spreads(program)).max()),
     )
+
+
+def predicted_error(program: Executable) -> float:
+    """The worst observable's error in a default run, in a form that never falls as gates are added.
+
+    A forecast's error can fall: by luck if it is simulated, and wherever a longer circuit gets
+    other mitigation. So this takes the cheap forecast of the program, stretched to the nearby
+    points of a fixed grid in −log F. It keeps their running maximum, and interpolates.
+    """
+    shots = program.options.shots
+    rate = np.mean([-math.log(max(c.effective_fidelity, 1e-300)) for c in program.compiled])
+    position = math.log(max(float(rate), 1e-12), _GRID_RATIO)
+    squares = []
+    for point in range(math.floor(position) - _POINTS_BEHIND, math.floor(position) + 2):
+        stretched = _stretched(program, _GRID_RATIO ** (point - position))
+        squares.append(_mean_squares(forecast(stretched, shots, None, time_budget=0), shots)[0])
+    below, above = np.max(squares[:-1], axis=0), np.max(squares[1:], axis=0)
+    noise = below + (position % 1) * (above - below)
+    if (method := method_error(program)) is None:
+        method = forecast(program, shots, None, time_budget=0).biases[systematic.METHOD]
+    return float(limited(program, np.sqrt(noise + method**2)).max())
+
+
+def _mean_squares(expected: Forecast, shots: int) -> tuple[np.ndarray, np.ndarray]:
+    """By observable, the mean square error from the processor and the shots, and from the shots."""
+    variance = (expected.variances / np.maximum(expected.shares * shots, 1)[:, None]).sum(axis=0)
+    biases = [bias for cause, bias in expected.biases.items() if cause != systematic.METHOD]
+    return variance + sum(bias**2 for bias in biases), variance
+
+
+def _stretched(program: Executable, factor: float) -> Executable:
+    """A sketch of the program with every circuit this many times as long."""
+
+    def longer(circuit: CompiledCircuit) -> CompiledCircuit:
+        cost, exponent = circuit.cost, circuit.decay_exponent
+        return dataclasses.replace(
+            circuit,
+            cost=dataclasses.replace(
+                cost,
+                two_qubit_gates=math.ceil(factor * cost.two_qubit_gates),
+                depth=round(factor * cost.depth),
+                duration_ns=factor * cost.duration_ns,
+                fidelity=cost.fidelity**factor,
+                refusals=(),  # Mitigation ignores the processor's limits for a refused circuit.
+            ),
+            pair_counts={pair: factor * count for pair, count in circuit.pair_counts.items()},
+            decay_exponent=exponent and factor * exponent,
+        )
+
+    circuits = list(map(longer, program.compiled))
+    return dataclasses.replace(program, compiled=circuits, find_exact=lambda: program.reference)
 
 
 def bias_of(program: Executable, expected: Forecast) -> np.ndarray:
@@ -102,7 +158,7 @@ def limited(
         expected: The forecast that they are from. In a noiseless one, no circuit is dead.
     """
     is_noisy = expected is None or systematic.GATES in expected.biases
-    return np.minimum(np.inf if is_noisy and is_dead(program) else errors, spreads(program))
+    return np.minimum(np.where(drowned(program) & is_noisy, np.inf, errors), spreads(program))
 
 
 def spreads(program: BareProgram) -> np.ndarray:
@@ -110,15 +166,17 @@ def spreads(program: BareProgram) -> np.ndarray:
     return np.ptp(program.limits, axis=0)
 
 
-def mean_fidelity(program: BareProgram) -> float:
-    """The circuits' effective fidelities, averaged with their scores' norms as weights."""
-    weights = [max(map(c.score.norm, program.names)) + 1e-300 for c in program.compiled]
-    return float(np.average([c.effective_fidelity for c in program.compiled], weights=weights))
+def drowned(program: BareProgram) -> np.ndarray:
+    """By observable, whether circuits that give only noise could supply half of its value."""
+    norms = np.array([[c.score.norm(name) for name in program.bounds] for c in program.compiled])
+    dead = np.array([c.effective_fidelity < _DEAD_FIDELITY for c in program.compiled])
+    unit = (program.normalization and program.normalization.denominator) or 1
+    return dead @ norms > np.minimum(norms.sum(axis=0), unit * spreads(program) / 2) / 2
 
 
 def is_dead(program: BareProgram) -> bool:
-    """Whether the circuits leave only noise, by the calibration."""
-    return mean_fidelity(program) < _DEAD_FIDELITY
+    """Whether the circuits leave only noise of some value, by the calibration."""
+    return bool(drowned(program).any())
 
 
 def _exact_values(program: BareProgram) -> np.ndarray | None:

@@ -36,7 +36,7 @@ class Row(Resources):
         shots: The shots that bring every standard error down to the report's precision.
         reachable: Whether neither `bias` nor `systematic` is larger than that precision.
         processor_seconds: For all jobs of the mitigated run, with the loading of each.
-        predicted_error: What `auto` compares: the worst observable's error in a default run.
+        predicted_error: The worst observable's error in a default run, from the calibration.
         crossover: For a decomposition, the two-qubit gates of state preparation above which it
             applies every operator once in fewer gates than a dilation does. Infinite if never.
     """
@@ -89,7 +89,7 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
         bias=plan.bias,
         unmitigated_bias=shot_plans.plan(program, precision, mitigation=(), quick=True).bias,
         bias_is_simulated=plan.simulated,
-        predicted_error=run_error.predicted_error(program).total,
+        predicted_error=run_error.predicted_error(program),
         shots=plan.shots,
         processor_seconds=plan.seconds,
         reachable=plan.reachable,

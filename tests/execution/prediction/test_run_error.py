@@ -10,7 +10,7 @@ import cirq_tud as tud
 from cirq_tud.auto import pricing
 from cirq_tud.execution import systematic
 from cirq_tud.execution.mitigation import tuning
-from cirq_tud.execution.prediction.run_error import predicted_error
+from cirq_tud.execution.prediction.run_error import forecast_error
 from cirq_tud.methods.table import METHODS
 from cirq_tud.problem.pruning import Pruned
 from tests.helpers import compiled_case, random_kraus
@@ -43,7 +43,7 @@ def test_every_form_is_near_the_error_of_a_run(problem, method, settings):
     program = tud.compile(problem, method, shots=SHOTS, **settings)
     whole = Pruned.not_at_all(problem)
     sketched = pricing.price(whole, METHODS[method], program.profile, program.options).error
-    cheap, simulated = predicted_error(program, time_budget=0), predicted_error(program)
+    cheap, simulated = forecast_error(program, time_budget=0), forecast_error(program)
     actual = simulated_noise(program)
     for form in sketched, cheap, simulated:
         assert 1 / 2 < form.noise / actual < 2
