@@ -19,6 +19,7 @@ from benchmarks import (
     many_body_counts,
     many_body_speed,
     phase_finding,
+    predictions,
     simulation,
     speed,
     tuning,
@@ -36,7 +37,8 @@ SECTIONS = {
     "studies": dense_studies.studies,
     "channels": channel_synthesis.random_targets,
     "qflux": channel_synthesis.studies,
-    "auto": dense_studies.auto,
+    "auto": predictions.auto,
+    "warnings": predictions.warned,
     "many-body-counts": many_body_counts.counts,
     "many-body-scaling": many_body_speed.scaling,
     "many-body-running": many_body_speed.running,
@@ -62,6 +64,7 @@ def main() -> None:
         parser.error(f"unknown sections {sorted(unknown)}")
     warnings.filterwarnings("ignore", ".*is correct, but")
     warnings.filterwarnings("ignore", ".*so they give noise")
+    warnings.filterwarnings("ignore", "The method itself loses")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PACKAGES)
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     print(f"{machine}, {versions}")

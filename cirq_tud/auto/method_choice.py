@@ -163,7 +163,7 @@ def _priced(
             if may_prune and _may_be_worse(pruned, problem, method):
                 variants.append(Pruned.not_at_all(problem))
             for variant in variants:
-                price = step_choice.best_price(variant, method, profile, options)
+                price = step_choice.best_price(variant, method, profile, pruning_options)
                 yield _Candidate(method, variant, price)
             if method.is_local and len(methods) > 1:
                 with contained(f"method {method.name!r}"):

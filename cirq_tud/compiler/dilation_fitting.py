@@ -53,8 +53,6 @@ _WORTH_APPROXIMATING = 0.005
 _HEADROOM = 0.9
 # The search for a short eigenbasis may take this share of an operator's budget.
 _EIGENBASIS_SHARE = 0.25
-# A block of norm 1 is tried as an operator of rank one if the rest has less than this norm.
-_NEARLY_RANK_ONE = 0.5
 
 
 class _Replacement(NamedTuple):
@@ -124,7 +122,8 @@ class DilationFitter:
         }
         self._branches = [branch for branch in plan.branches if branch.dense]
         self._known: dict[int, _Replacement | None] = {}
-        self._approximated: collections.Counter[int] = collections.Counter()
+        self._approximated: set[int] = set()
+        self._of_rank_one: set[int] = set()
 
     @property
     def errors(self) -> dict[str, float]:
@@ -133,15 +132,21 @@ class DilationFitter:
 
     @property
     def notes(self) -> list[str]:
-        """A note for the user if any dilation is approximate."""
-        if not self._approximated:
-            return []
-        return [
-            f"{len(self._approximated)} of the {len(self._weights)} dilation(s) are approximate, "
-            "since further gates would add more noise than they remove error. That moves a mean "
-            f"by at most {max(self.errors.values()):.2g}, which the bounds count. "
-            "approximate=False (--no-approximate) keeps them exact."
-        ]
+        """Notes for the user, if any dilation has rank one or is approximate."""
+        notes, total = [], len(self._weights)
+        if self._of_rank_one:
+            notes.append(
+                f"{len(self._of_rank_one)} of the {total} operator(s) are taken to have rank one. "
+                "Their circuits measure the input and prepare the output on separate qubits."
+            )
+        if self._approximated:
+            notes.append(
+                f"{len(self._approximated)} of the {total} dilation(s) are approximate, since "
+                "further gates would add more noise than they remove error. That moves a mean by "
+                f"at most {max(self.errors.values()):.2g}, which the bounds count. "
+                "approximate=False (--no-approximate) keeps them exact."
+            )
+        return notes
 
     def shortest(self, branch: Branch) -> tuple[Branch, Lowered]:
         """The branch as constructed or as fitted, whichever is shorter, and its lowered circuit."""
@@ -159,8 +164,10 @@ class DilationFitter:
         shorter = self._lower(fitted)
         if shorter.cost.two_qubit_gates >= count:
             return branch, lowered
+        if fitted.heralds != branch.heralds:
+            self._of_rank_one.add(key)
         if not found.is_exact:
-            self._approximated[key] += 1
+            self._approximated.add(key)
             for name, change in self._changes(branch, found).items():
                 self._moved[name] += change
         return fitted, shorter
@@ -227,15 +234,13 @@ class DilationFitter:
             return from_noise(gates, size) + error**2
 
         best, least = None, from_noise(exact_count, 1)
-        if process.is_heralded and len(process.ancillas) == 1:
+        if (residual := rank_one.residual(process)) is not None:
             found = _Replacement.of_rank_one(process)
-            residual = float(np.linalg.norm(found.kraus * found.weight**0.5 - process.kraus))
-            if residual < _NEARLY_RANK_ONE:
-                with contextlib.suppress(TudError):  # The chip may have no room for a register.
-                    cost = self._lower(found.put_into(branch)).cost
-                    gates = cost.two_qubit_gates - cost.by_origin[Origin.STATE]
-                    if (error := total(found, gates, residual, 1)) < least:
-                        best, least = found, error
+            with contextlib.suppress(TudError):  # The chip may have no room for a second register.
+                cost = self._lower(found.put_into(branch)).cost
+                gates = cost.two_qubit_gates - cost.by_origin[Origin.STATE]
+                if (error := total(found, gates, residual, 1)) < least:
+                    best, least = found, error
         for fit in search.approximations(goal, exact_count - 1):
             gates, ops = len(fit.pattern), fit.ops()
             if from_noise(gates, size) + typical(fit.error, size) ** 2 < least:

@@ -21,6 +21,7 @@ from cirq_tud.errors import contained
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.typical_errors import typical_errors
 from cirq_tud.methods import kraus_operators
+from cirq_tud.methods.dilations import rank_one
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Measurement
@@ -63,7 +64,7 @@ def sketch(pruned: Pruned, method: Method, profile: Profile, options: Options) -
         plan = compilation.make_plan(sample, outlining, options, profile)
         if copies > 1:
             kraus_operators.require_affordable(problem.channel.kraus, matrices_only=True)
-        sizes = [_size(branch, profile) for branch in plan.branches]
+        sizes = [_size(branch, profile, options) for branch in plan.branches]
     circuits = [
         circuit
         for number, (branch, size) in enumerate(zip(plan.branches, sizes, strict=True))
@@ -138,11 +139,16 @@ def _no_gates() -> NoReturn:
     raise NotImplementedError("a sketch has no gates")
 
 
-def _size(branch: Branch, profile: Profile) -> RoughSize:
+def _size(branch: Branch, profile: Profile, options: Options) -> RoughSize:
     """The branch's size, with the count of a generic exact fit where it will get a shorter one."""
     if branch.outlined_gates is not None:
         return RoughSize(branch.outlined_gates, branch.outlined_gates, branch.spins)
     circuit, process = branch.circuit(), branch.dense
+    if process and options.approximate and rank_one.residual(process) is not None:
+        rest = dataclasses.replace(branch, operations=process.replaced(branch.operations, []))
+        # Each of two states takes about a gate for every amplitude.
+        gates = 2 * 2 ** len(process.system) + rough_size(rest.circuit(), profile).gates
+        return RoughSize(gates, gates + 4 ** len(process.system), process.width)
     size = rough_size(circuit, profile, fits_gates=process is None)
     fitted = dilation_fitting.expected_count(process, profile.native_gate) if process else None
     if process is None or fitted is None or fitted >= size.gates:

@@ -34,7 +34,9 @@ def test_studies_run_to_the_end(name, averaged_twirls):
     for key, value in STUDY_VALUES[name].items():
         assert result[key].exact == pytest.approx(value, abs=2e-6)
         assert abs(result[key].ideal - result[key].exact) <= result[key].bound < 0.03
-        assert result[key].value == pytest.approx(value, abs=0.03)
+        assert result[key].value == pytest.approx(value, abs=0.012)
+        assert result[key].systematic < 0.012
+    assert program.resources.circuits <= 80
     predicted = program.report().rows[0].predicted_error
     assert 1 / 3 < max(predicted, 0.01) / max(worst_error(program), 0.01) < 3
 
@@ -175,3 +177,16 @@ def test_a_long_call_draws_a_bar_on_a_terminal_only(terminal, monkeypatch, capsy
     tud.compile(study("fmo"), "sz-nagy")
     printed = capsys.readouterr()
     assert not printed.out and ("compiling: lowering sz-nagy" in printed.err) == terminal
+
+
+@pytest.mark.parametrize("hopping", [False, True])
+def test_kraus_operators_are_found_only_if_the_state_keeps_to_few_levels(hopping, short_fits):
+    terms = {f"{p}{k} {p}{k + 1}": 0.5 for k in range(3) for p in ("XY" if hopping else "X")}
+    jumps = [{"operator": "lower3", "rate": 0.3}, {"operator": "Z1", "rate": 0.2}]
+    terms |= {} if hopping else {"Y0": 0.8}
+    channel = tud.Channel.from_lindbladian(terms, jumps, time=1.5)
+    problem = tud.Problem(channel, "1000", ["Z0", "Z3"])
+    program = tud.compile(problem)
+    assert ("computed_kraus" in vars(problem.channel)) == hopping
+    assert ("were not priced" in program.notes[0]) == (not hopping)
+    assert hopping or program.method == "trotter"

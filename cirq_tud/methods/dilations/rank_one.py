@@ -17,8 +17,20 @@ import numpy as np
 
 from cirq_tud.circuits.gates import Origin, StatePreparationGate
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY
+from cirq_tud.methods.dense_process import DenseProcess
 from cirq_tud.methods.encodings.block_encoding import ancilla_qubits
 from cirq_tud.methods.plan import Branch, Measurement
+
+# A block of norm 1 is nearly of rank one if its other singular values have less than this norm.
+_NEAR = 0.5
+
+
+def residual(process: DenseProcess) -> float | None:
+    """A block's Frobenius distance from rank one; None if it is far, or is no dilated block."""
+    if not process.is_heralded or len(process.ancillas) != 1:
+        return None
+    distance = float(np.linalg.norm(np.linalg.svd(process.kraus[0], compute_uv=False)[1:]))
+    return distance if distance < _NEAR else None
 
 
 def with_operator(branch: Branch, u: np.ndarray, v: np.ndarray) -> Branch:

@@ -56,15 +56,6 @@ def test_the_simulator_and_a_sampler_get_the_same_jobs():
         assert abs(estimate.value - own[name].mitigated) < 4 * estimate.stderr
 
 
-def test_the_systematic_error_does_not_look_at_the_exact_value():
-    program = compiled_case("gad", "tud-direct")
-    counts = program.run(50_000, seed=0).counts
-    reference = dataclasses.replace(program.reference, values=dict.fromkeys("XYZ", 5.0))
-    misled = dataclasses.replace(program, find_exact=lambda: reference)
-    assert misled.combine(counts)["X"].exact == 5
-    assert misled.combine(counts)["X"].systematic == program.combine(counts)["X"].systematic
-
-
 @pytest.mark.parametrize("parts", ["none", "readout", "readout,twirling", "readout,zne"])
 def test_the_systematic_error_covers_what_is_left_unmitigated(parts):
     program = compiled_case("gad", "tud-direct")

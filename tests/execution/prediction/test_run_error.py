@@ -58,7 +58,7 @@ def test_steps_plans_and_reports_all_follow_the_model(monkeypatch):
 
     def pessimistic(*arguments):
         causes = by_cause(*arguments)
-        return causes | {systematic.GATES: 10 * causes[systematic.GATES]}
+        return {c: 10 * bias if c == systematic.GATES else bias for c, bias in causes.items()}
 
     steps, row = answers()
     by_cause = systematic.by_cause
