@@ -1,4 +1,4 @@
-"""`auto` against each named method, and predictions and warnings against runs on drifted devices."""
+"""`auto` against each named method, and predictions and warnings against drifted runs."""
 
 from __future__ import annotations
 
