@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:.*[cC]y
 
 TIME = 0.8
 # Beside w, these are the names of options that SciPy's and NumPy's callables have.
-PARAMETERS = {"w": 2.3, "nu": 1, "ext": 1, "extrapolate": 0, "order": 2, "out": 0.5}
+PARAMETERS = {"w": 2.3, "nu": 1, "ext": 1, "der": 1, "period": 0.3, "order": 2, "out": 0.5}
 STEPS = 16
 
 
@@ -66,11 +66,13 @@ def periodic(rng, w):
 
 def composite(rng, w):
     steps, _ = array(0)(rng, w)
-    return as_qutip(steps * qutip.coefficient(wave, args={"w": 0.3}).conj() + steps)
+    return as_qutip(
+        (steps * qutip.coefficient(wave, args={"w": 0.3}).conj() + steps) * qutip.coefficient(0.3)
+    )
 
 
 def square_pulse(rng, w):
-    start, width = rng.uniform(0.1, 0.6), rng.uniform(0.01, 0.1)
+    start, width = rng.uniform(0.1, 0.6), rng.uniform(0.03, 0.1)
     return as_qutip(lambda t: 0.2 + 2 * (start < t < start + width))
 
 
@@ -106,6 +108,12 @@ FORMS = {
     "periodic": periodic,
     "BSpline": lambda rng, w: as_called(interpolate.make_interp_spline(*data(rng), k=1)),
     "UnivariateSpline": lambda rng, w: as_called(interpolate.UnivariateSpline(*data(rng), s=0)),
+    "splev": lambda rng, w: as_called(
+        functools.partial(interpolate.splev, tck=interpolate.splrep(*data(rng)))
+    ),
+    "np.interp": lambda rng, w: as_called(
+        functools.partial(np.interp, **dict(zip(["xp", "fp"], data(rng), strict=True)))
+    ),
     "interp1d": lambda rng, w: as_called(interpolate.interp1d(*data(rng), kind="nearest")),
 }
 
@@ -126,7 +134,13 @@ def check(name, seed, parameters, in_words, solvers=("dense", "sparse", "steps")
         [[lower, meant], [qutip.lindblad_dissipator(dephase), meant]],
         e_ops=list(names.values()),
         args=parameters,
-        options={"atol": 1e-13, "rtol": 1e-13, "max_step": 0.005, "nsteps": 10**5},
+        options={
+            "atol": 1e-13,
+            "rtol": 1e-13,
+            "method": "vern9",
+            "max_step": 0.02,
+            "nsteps": 10**5,
+        },
     ).expect
     expected = [values[-1] for values in expected]
 

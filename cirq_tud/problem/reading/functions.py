@@ -67,13 +67,14 @@ def with_arguments(drive: Any, parameters: Parameters | None) -> Any:
 
 
 def _has_options(function: Any) -> bool:
-    """Whether its later arguments are a library's options, as a spline's `nu` is its derivative."""
+    """Whether its optional arguments are a library's, as a spline's `nu` is its derivative."""
     while isinstance(function, functools.partial):
         function = function.func
-    function = getattr(function, "__self__", function)
-    kinds = type(function).__mro__
-    is_spline = any(str(kind.__module__).startswith("scipy.interpolate") for kind in kinds)
-    return is_spline or isinstance(function, np.ufunc)
+    if isinstance(function, np.vectorize):
+        return _has_options(function.pyfunc)
+    own = (function, *type(getattr(function, "__self__", function)).__mro__)
+    modules = (f"{getattr(each, '__module__', '')}." for each in own)
+    return any(module.startswith(("numpy.", "scipy.interpolate.")) for module in modules)
 
 
 def _later_arguments(function: Any) -> dict[str, inspect.Parameter]:
@@ -103,13 +104,16 @@ class OfTime:
         """Binds the parameters as QuTiP does: f(t, args) gets them all, and f(t, w) only w."""
         if qutip_drives.is_drive(function):
             return cls(with_arguments(function, parameters))
-        later = {} if _has_options(function) else _later_arguments(function)
+        later = _later_arguments(function)
+        if _has_options(function):
+            later = {name: each for name, each in later.items() if each.default is each.empty}
         if not later:
             return cls(function)
         arguments = named_arguments(parameters)
         # Python gives the names of arguments their normal form, in which the micro sign is a mu.
         spelled = {normal_form(name): value for name, value in arguments.items()}
-        named = {name: spelled[name] for name in later if name in spelled}
+        single = (name for name, each in later.items() if each.kind is not each.VAR_POSITIONAL)
+        named = {name: spelled[name] for name in single if name in spelled}
         if any(each.kind is each.VAR_KEYWORD for each in later.values()):
             named |= {name: value for name, value in arguments.items() if name != "t"}
         second = next(iter(later.values()))
@@ -144,12 +148,12 @@ class OfTime:
         except TudError as error:
             raise TudError(f"the function of time, at t = {t:g}: {error}") from None
 
-    def stated_times(self, time: float) -> stated_times.StatedTimes:
-        return stated_times.held_by(self.function, (self.positional, self.named), time)
+    def stated_times(self, time: float, limit: int) -> stated_times.StatedTimes:
+        return stated_times.held_by(self.function, (self.positional, self.named), time, limit)
 
     def to_curve(self, time: float, notes: list[str]) -> Curve:
         """Its curve, with the breaks that a search finds. It may add a note."""
-        stated = self.stated_times(time)
+        stated = self.stated_times(time, _CALLS_FOR_A_NUMBER)
         curve = Curve.sampled(self.number, time)
         curve.require_unchanged()  # Noise would look like a jump everywhere.
         found = pulse_search.search(curve.at, time, curve.samples, stated, _CALLS_FOR_A_NUMBER)
@@ -186,7 +190,7 @@ class Components:
         self._last: dict[float, dict[Any, complex]] = {}
 
     def to_driven(self, time: float, notes: list[str]) -> Driven:
-        stated = self._function.stated_times(time)
+        stated = self._function.stated_times(time, _CALLS_FOR_AN_OPERATOR)
         samples: dict[Any, np.ndarray] = {}
         for index, t in enumerate(drives.grid(time)):
             for key, value in self._components(t).items():

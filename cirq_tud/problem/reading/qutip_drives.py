@@ -25,9 +25,11 @@ def parts_of(value: Any) -> list[Any]:
     if not foreign.is_a(value, "qutip", *_COMPOSITE):
         return []
     # QuTiP shows these only to pickle: as a class and its arguments, or as a state after those.
-    reduced = value.__reduce__()
-    held = reduced[2] if len(reduced) > 2 else reduced[1]
-    return [part for part in held if not isinstance(part, type | set | int)]
+    try:
+        reduced = value.__reduce__()
+    except TypeError:  # A class of the user's own need not pickle.
+        return []
+    return list(reduced[2] if len(reduced) > 2 else reduced[1])
 
 
 def leaves(value: Any) -> Iterator[Any]:

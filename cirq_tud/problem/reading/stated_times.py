@@ -22,8 +22,7 @@ import scipy.interpolate
 from cirq_tud._util import limits
 from cirq_tud.problem.reading import foreign, qutip_drives
 
-# How many objects are looked into, and how long a collection may be that is not a list of times.
-_MAX_OBJECTS, _MAX_ENTRIES = 20_000, 4096
+_MAX_OBJECTS = 4096
 # Up to so many numbers, the sum, difference, product and ratio of each two are tried as well.
 _MAX_COMBINED = 12
 _MAX_KNOTS = 2**20
@@ -47,8 +46,11 @@ class StatedTimes:
     is_complete: bool
 
 
-def held_by(function: Any, arguments: Any, time: float) -> StatedTimes:
-    """The times from 0 to `time` that the function, or what is passed to it, holds."""
+def held_by(function: Any, arguments: Any, time: float, limit: int) -> StatedTimes:
+    """The times from 0 to `time` that the function, or what is passed to it, holds.
+
+    Besides all knots of interpolations, it takes up to `limit` entries of arrays, nearest first.
+    """
     knots: list[np.ndarray] = [np.zeros(0)]
     scalars: set[float] = set()
     is_complete = True
@@ -64,6 +66,10 @@ def held_by(function: Any, arguments: Any, time: float) -> StatedTimes:
                 scalars.add(abs(float(value)))
         elif (own := _knots(value, time)) is not None:
             knots.append(own)
+        elif (own := _entries(value)) is not None:
+            if own.size <= limit:
+                knots.append(own)
+                limit -= own.size
         else:
             is_leaf = not isinstance(value, functools.partial) and not foreign.is_a(value, "qutip")
             is_complete &= not (isinstance(value, str) or (callable(value) and is_leaf))
@@ -80,16 +86,20 @@ def _within(times: np.ndarray, time: float) -> np.ndarray:
     return np.unique(times[(times > 0) & (times < time)])
 
 
+def _entries(value: Any) -> np.ndarray | None:
+    """The numbers in a real array or a long list, unless it is a square matrix; otherwise None."""
+    is_long = isinstance(value, list | tuple) and len(value) > _MAX_COMBINED
+    if is_long and all(isinstance(entry, numbers.Real) for entry in value):
+        value = np.array(value)
+    if not isinstance(value, np.ndarray):
+        return None
+    is_matrix = value.ndim > 1 and value.shape[-1] == value.shape[-2] > 2
+    is_plausible = value.dtype.kind in "iuf" and not is_matrix
+    return np.asarray(value, float).ravel() if is_plausible else np.zeros(0)
+
+
 def _knots(value: Any, time: float) -> np.ndarray | None:
-    """The knots of an interpolation, or the times that an array may be; None for anything else."""
-    if isinstance(value, list | tuple) and len(value) > _MAX_COMBINED:
-        are_real = all(isinstance(entry, numbers.Real) for entry in value)
-        value = np.array(value) if are_real else value
-    if isinstance(value, np.ndarray):
-        is_real = value.dtype.kind in "iuf"
-        entries = np.asarray(value, float).ravel() if is_real else np.zeros(0)
-        is_plausible = len(entries) <= _MAX_ENTRIES or (entries[1:] >= entries[:-1]).all()
-        return entries if is_plausible else np.zeros(0)
+    """The knots of an interpolation; None for anything else."""
     if foreign.is_a(value, "qutip", "InterCoefficient"):
         return qutip_drives.knots_of(value)
     if isinstance(value, scipy.interpolate.UnivariateSpline):
@@ -118,7 +128,7 @@ def _contents(value: Any) -> Iterable[Any]:
         return map(float, _NUMBER.findall(value[: limits.MAX_EXPRESSION_LENGTH]))
     if isinstance(value, dict | list | tuple | set | frozenset):
         entries = value.values() if isinstance(value, Mapping) else value
-        return itertools.islice(entries, _MAX_ENTRIES)
+        return itertools.islice(entries, _MAX_OBJECTS)
     if isinstance(value, functools.partial):
         return value.func, value.args, value.keywords
     if isinstance(value, types.MethodType):
