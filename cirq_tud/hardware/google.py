@@ -7,6 +7,7 @@ has gets one cautious value for all of them, which favours none.
 
 from __future__ import annotations
 
+import functools
 import math
 import statistics
 from collections.abc import Mapping, Sequence
@@ -14,17 +15,21 @@ from typing import Any
 
 import cirq
 import cirq_google
-from cirq_google.engine import virtual_engine_factory
+from cirq_google.engine.calibration_to_noise_properties import DEFAULT_GATE_NS
 
 from cirq_tud.errors import TudError, brief
 from cirq_tud.hardware import metrics
 from cirq_tud.hardware.calibration import GateCalibration, Pair, PairCalibration, QubitCalibration
 from cirq_tud.hardware.metrics import Metric, Metrics, Target
-from cirq_tud.hardware.native_gates import NATIVE_GATES
+from cirq_tud.hardware.native_gates import NATIVE_GATES, NativeGate
 
 # About the medians of weber, the noisiest processor that ships with cirq-google.
 _ASSUMED_ONE_QUBIT, _ASSUMED_READOUT = 0.0025, 0.05
 _MOST_NAMED = 8
+_ROTATION = cirq.PhasedXZGate(x_exponent=0.3, z_exponent=0.2, axis_phase_exponent=0.1)
+_MEASUREMENT = cirq.MeasurementGate(1, "m")
+# The Sycamore specifications of 2021 say 4 ms. Cirq's own noise model for them has 4 µs.
+_MISPRINTED_MEASUREMENT_NS = 4e6
 
 
 def profile_fields(
@@ -32,17 +37,29 @@ def profile_fields(
     calibration: cirq_google.Calibration | cirq_google.GoogleNoiseProperties,
 ) -> dict[str, Any]:
     """The arguments of `Profile`, except its name. The description lists the gaps, if any."""
-    if isinstance(calibration, cirq_google.Calibration):
-        times = _times(device)
-        found = metrics.from_calibration(calibration, times[cirq.PhasedXZGate])
-    elif isinstance(calibration, cirq_google.GoogleNoiseProperties):
-        times, found = calibration.gate_times_ns, metrics.from_noise_properties(calibration)
-    else:
+    if not isinstance(device, cirq_google.GridDevice):
+        raise TudError(
+            f"expected a cirq_google.GridDevice, not a {type(device).__name__}; "
+            "GridDevice.from_proto makes one of a specification"
+        )
+    if not isinstance(calibration, cirq_google.Calibration | cirq_google.GoogleNoiseProperties):
         raise TudError(
             f"expected a cirq_google.Calibration or GoogleNoiseProperties, not {brief(calibration)}"
         )
-    notes = list(found.notes)
-    qubits = _qubits(sorted(device.metadata.qubit_set), found, times[cirq.PhasedXZGate], notes)
+    of_noise = getattr(calibration, "gate_times_ns", {})
+    notes = [
+        f"The device does not list {name}, so it will refuse the circuits."
+        for name, gate in (("PhasedXZGate", _ROTATION), ("measurements", _MEASUREMENT))
+        if gate not in device.metadata.gateset
+    ]
+    duration_ns = functools.partial(_duration_ns, device=device, of_noise=of_noise, notes=notes)
+    one_qubit_ns = duration_ns("A one-qubit gate", _ROTATION)
+    if isinstance(calibration, cirq_google.Calibration):
+        found = metrics.from_calibration(calibration, one_qubit_ns)
+    else:
+        found = metrics.from_noise_properties(calibration)
+    notes += found.notes
+    qubits = _qubits(sorted(device.metadata.qubit_set), found, one_qubit_ns, notes)
     couplers = [(a, b) for a, b in sorted(map(sorted, device.metadata.qubit_pairs))]
     couplers = [(a, b) for a, b in couplers if a in qubits and b in qubits]
     gates, offered = {}, []
@@ -50,9 +67,10 @@ def profile_fields(
         if native.gate in device.metadata.gateset and found.two_qubit[gate].values:
             offered.append(gate)
             if pairs := _pairs(couplers, found.two_qubit[gate], found.angles[gate], notes):
-                kind = native.calibrated_as
-                decay = next(time for key, time in times.items() if issubclass(kind, key))
-                gates[gate] = GateCalibration(times[kind], decay, pairs)
+                time = duration_ns(native.label, native.gate)
+                gates[gate] = GateCalibration(
+                    time, _decay_ns(native, time, device, of_noise), pairs
+                )
     if not gates:
         labels = ", ".join(native.label for native in NATIVE_GATES.values())
         reasons = [*(notes if offered else ()), *_names(calibration)]
@@ -63,9 +81,9 @@ def profile_fields(
         "gate": next(iter(gates)),
         "qubits": qubits,
         "gates": gates,
-        "one_qubit_ns": times[cirq.PhasedXZGate],
-        "measurement_ns": times[cirq.MeasurementGate],
-        "reset_ns": times.get(cirq.ResetChannel, 0.0),
+        "one_qubit_ns": one_qubit_ns,
+        "measurement_ns": duration_ns("A measurement", _MEASUREMENT),
+        "reset_ns": duration_ns("A reset", cirq.ResetChannel()),
         "resets": cirq.ResetChannel() in device.metadata.gateset,
         "description": " ".join(notes),
     }
@@ -150,10 +168,50 @@ def _names(calibration: object) -> list[str]:
     return [f"Its metrics: {', '.join(sorted(calibration)) or 'none'}.", f"Known: {known}"]
 
 
-def _times(device: cirq_google.GridDevice) -> dict[type[cirq.Gate], float]:
-    """The device's gate times. The Sycamore specifications leave some out, or give them as 0."""
-    defaults = cirq_google.engine.calibration_to_noise_properties.DEFAULT_GATE_NS
-    if cirq_google.SYC in device.metadata.gateset or not device.metadata.gate_durations:
-        return dict(defaults)
-    stated = virtual_engine_factory.extract_gate_times_ns_from_device(device)
-    return stated | {kind: time for kind, time in defaults.items() if kind not in stated}
+def _duration_ns(
+    label: str,
+    gate: cirq.Gate,
+    device: cirq_google.GridDevice,
+    of_noise: Mapping[type[cirq.Gate], float],
+    notes: list[str],
+) -> float:
+    """How long a gate takes. Adds to `notes` a time that was assumed, or stated in two ways.
+
+    Noise properties state the times that their errors presume, so those come first. Then comes
+    the device's time, and then Cirq's default.
+    """
+    kind = next(kind for kind in type(gate).__mro__ if kind in DEFAULT_GATE_NS)
+    stated = _stated_ns(gate, device)
+    if stated == _MISPRINTED_MEASUREMENT_NS and gate == _MEASUREMENT:
+        stated = DEFAULT_GATE_NS[kind]
+    time = of_noise.get(kind, stated or DEFAULT_GATE_NS[kind])
+    if stated and time != stated:
+        notes.append(
+            f"{label} takes the noise properties' {time:g} ns, not the device's {stated:g}."
+        )
+    elif not stated and kind not in of_noise and gate in device.metadata.gateset:
+        notes.append(f"{label} has no duration on the device, so {time:g} ns is assumed.")
+    return time
+
+
+def _stated_ns(gate: cirq.Gate, device: cirq_google.GridDevice) -> float:
+    """The device's time for this very gate, or else for its family. 0 stands for none."""
+    durations = device.metadata.gate_durations or {}
+    families = sorted(
+        (own for own in durations if gate in own), key=lambda own: isinstance(own.gate, type)
+    )
+    return next(filter(None, (float(durations[own].total_nanos()) for own in families)), 0.0)
+
+
+def _decay_ns(
+    native: NativeGate,
+    duration_ns: float,
+    device: cirq_google.GridDevice,
+    of_noise: Mapping[type[cirq.Gate], float],
+) -> float:
+    """For how long Google's noise model lets qubits decay: the time of the first matching type."""
+    matching = (time for kind, time in of_noise.items() if issubclass(native.calibrated_as, kind))
+    is_sycamore = _stated_ns(_MEASUREMENT, device) == _MISPRINTED_MEASUREMENT_NS
+    if is_sycamore and issubclass(native.calibrated_as, cirq.FSimGate):
+        duration_ns = max(duration_ns, DEFAULT_GATE_NS[cirq.FSimGate])
+    return next(matching, duration_ns)

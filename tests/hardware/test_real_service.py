@@ -211,6 +211,59 @@ def test_a_program_on_a_calibration_with_gaps_saves_and_loads(tmp_path):
     assert (again.qubits, again.description) == (profile.qubits, profile.description)
 
 
+def specified(name="willow_pink", **nanoseconds):
+    """The processor with these gates added or changed, and without those that are None."""
+    specification = factory.create_device_spec_from_processor_id(name)
+    gates = {g.WhichOneof("gate"): g.gate_duration_picos / 1000 for g in specification.valid_gates}
+    del specification.valid_gates[:]
+    for gate, time in (gates | nanoseconds).items():
+        if time is not None:
+            specification.valid_gates.add(gate_duration_picos=round(1000 * time), **{gate: {}})
+    return cirq_google.GridDevice.from_proto(specification)
+
+
+def durations(profile):
+    gates = {gate: (own.duration_ns, own.decay_ns) for gate, own in profile.gates.items()}
+    return profile.one_qubit_ns, profile.measurement_ns, profile.reset_ns, gates
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"syc": 12}, (25, 600, 160, {"cz": (42, 42), "syc": (12, 12)})),
+        (
+            {"syc": 17, "fsim_via_model": 70, "cz_pow_gate": 55, "phased_xz": 31, "meas": 450},
+            (31, 450, 160, {"cz": (42, 42), "syc": (17, 17)}),
+        ),
+        (
+            {"cz": None, "sqrt_iswap": 21, "sqrt_iswap_inv": 44, "reset": 90},
+            (25, 600, 90, {"sqrt_iswap": (21, 21)}),
+        ),
+        ({"cz": None, "cz_pow_gate": 55}, (25, 600, 160, {"cz": (55, 55)})),
+    ],
+)
+def test_a_specifications_gates_and_durations_are_taken_as_stated(changes, expected):
+    others = {CZ.replace("_cz_", f"_{name}_"): MEDIAN[CZ] for name in ("sycamore", "sqrt_iswap")}
+    profile = tud.Profile.from_google(specified(**changes), edited(lambda own: own.update(others)))
+    assert durations(profile) == expected and not profile.description
+
+
+def test_only_sycamores_misprinted_measurement_is_not_taken_as_stated():
+    device = specified("rainbow", phased_xz=30, sqrt_iswap=20, reset=100)
+    profile = tud.Profile.from_google(device, factory.load_median_device_calibration("rainbow"))
+    assert durations(profile) == (30, 4000, 100, {"syc": (12, 32), "sqrt_iswap": (20, 20)})
+
+
+def test_a_duration_that_is_missing_or_stated_twice_is_named():
+    with pytest.warns(tud.HardwareWarning, match="not list measurements.*CZ has no duration"):
+        assert tud.Profile.from_google(specified(cz=0, meas=None), MEDIAN).native.duration_ns == 32
+    noise = factory.load_device_noise_properties("willow_pink")
+    with pytest.warns(tud.HardwareWarning, match="properties' 160 ns, not the device's 90"):
+        assert tud.Profile.from_google(specified(reset=90), noise).reset_ns == 160
+    with pytest.raises(tud.TudError, match="from_proto"):
+        tud.Profile.from_google(WILLOW.to_proto(), MEDIAN)
+
+
 def test_with_no_gate_the_error_lists_the_names():
     renamed = edited(lambda metrics: metrics.update(cz_new_name=metrics.pop(CZ)))
     with pytest.raises(tud.TudError, match=r"Its metrics: cz_new_name.*Known: .*cz_inferred"):
