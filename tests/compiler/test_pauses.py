@@ -112,3 +112,12 @@ def test_a_processor_without_resets_says_so():
         tud.lower(cirq.Circuit(cirq.reset(line(1)[0])), "weber")
     with pytest.raises(tud.TudError, match="weber cannot reset"):
         tud.final_density_matrix(cirq.Circuit(cirq.reset(cirq.GridQubit(5, 5))), "weber")
+
+
+@pytest.mark.parametrize("pause", [cirq.WaitGate(cirq.Duration(nanos=10)), cirq.ResetChannel()])
+def test_a_pause_elsewhere_moves_no_gate_before_its_qubits_resets(pause):
+    a, b, c = line(3)
+    resets = [cirq.Moment(cirq.reset(a), cirq.X(c))] * 3
+    low = tud.lower(cirq.Circuit.from_moments(*resets, pause(b), cirq.X(a)))
+    order = [low.final_map[qubit] for qubit in (a, b, c)]
+    assert by_cirq(low.circuit, order)[0b101, 0b101].real == pytest.approx(1)

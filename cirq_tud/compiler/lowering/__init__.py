@@ -1,7 +1,7 @@
 """Lowering: from unitary gates, resets and waits to native gates on a processor's qubits.
 
-The entry points are `lower`, `lower_quietly` and `lower_to_profile`, all in `pipeline`, and
-`rough_size` for an estimate. The passes are:
+The entry points are `lower` and `lower_quietly` in `pipeline`, `lower_to_profile` in `transformer`,
+and `rough_size` for an estimate. The passes are:
 
 1. `segments` cuts the circuit at its resets and waits.
 2. `expansion` turns operations into one- and two-qubit matrices, fitting some by `dense_gates`.
@@ -15,6 +15,7 @@ A *wire* is a logical qubit's index. Routing puts each wire on a *physical qubit
 """
 
 from cirq_tud.compiler.lowering.lowered import Lowered
-from cirq_tud.compiler.lowering.pipeline import lower, lower_quietly, lower_to_profile
+from cirq_tud.compiler.lowering.pipeline import lower, lower_quietly
+from cirq_tud.compiler.lowering.transformer import lower_to_profile
 
 __all__ = ["Lowered", "lower", "lower_quietly", "lower_to_profile"]

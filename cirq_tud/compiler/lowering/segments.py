@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import cirq
 import numpy as np
 
+from cirq_tud._util import limits
 from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.errors import TudError, brief, real_number
+
+_MOST_OPERATIONS = 4 * limits.MAX_UNROLLED_GATES
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,8 +56,51 @@ def flattened(circuit: cirq.AbstractCircuit) -> Sequence[cirq.Moment]:
         )
 
     if any(map(hides_a_pause, circuit.all_operations())):
-        return cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None).moments
+        return unrolled(circuit).moments
+    # `expansion` writes out the others, unless they are on a qubit that is joined to no other.
+    joined = {q for op in circuit.all_operations() if len(op.qubits) > 1 for q in op.qubits}
+    _require_unrollable(op for op in circuit.all_operations() if joined.intersection(op.qubits))
     return circuit.moments
+
+
+def unrolled(circuit: cirq.AbstractCircuit) -> cirq.AbstractCircuit:
+    """The circuit with every subcircuit written out."""
+    _require_unrollable(circuit.all_operations())
+    # From the outside in, since an outer subcircuit may resolve an inner one's repetitions.
+    while any(map(_is_subcircuit, circuit.all_operations())):
+        circuit = cirq.unroll_circuit_op(circuit, tags_to_check=None)
+    return circuit
+
+
+def _require_unrollable(operations: Iterable[cirq.Operation]) -> None:
+    """Refuses subcircuits whose length is not known, or is past all use."""
+
+    @functools.cache
+    def length(body: cirq.FrozenCircuit) -> int:
+        return sum(map(size, body.all_operations()))
+
+    def size(operation: cirq.Operation) -> int:
+        loop = operation.untagged
+        if not isinstance(loop, cirq.CircuitOperation):
+            return 1
+        if loop.repeat_until is not None:
+            raise TudError(
+                "a subcircuit with repeat_until cannot be lowered, as its length depends on a "
+                "measurement: give it fixed repetitions"
+            )
+        if cirq.is_parameterized(loop.repetitions):
+            raise TudError(
+                f"a subcircuit's repetitions are the symbol {loop.repetitions}: resolve it"
+            )
+        body = cirq.resolve_parameters(loop.circuit, loop.param_resolver, recursive=False)
+        return abs(int(loop.repetitions)) * length(body)
+
+    total = sum(map(size, filter(_is_subcircuit, operations)))
+    if total > _MOST_OPERATIONS:
+        raise TudError(
+            f"the subcircuits repeat to {total:,} operations, past the limit of "
+            f"{_MOST_OPERATIONS:,}"
+        )
 
 
 def split(
@@ -78,7 +125,8 @@ def split(
         waits = [op for op in moment if isinstance(op.gate, cirq.WaitGate)]
         keeps_place = bool(waits) or (len(moment) > 0 and all(map(_is_pause, moment)))
         if keeps_place:
-            number = max(max(stretches, default=0), *(reached[qubit] for qubit in moment.qubits))
+            latest = max(max(stretches, default=0), max(pauses, default=0))
+            number = max(latest, *(reached[qubit] for qubit in moment.qubits))
             reached = dict.fromkeys(wires, number)
         if waits:
             waiting = tuple(wires[qubit] for op in waits for qubit in op.qubits)
@@ -96,6 +144,10 @@ def split(
 
     for number in range(len(pauses) + 1):
         yield stretches.get(number, []), pauses.get(number)
+
+
+def _is_subcircuit(operation: cirq.Operation) -> bool:
+    return isinstance(operation.untagged, cirq.CircuitOperation)
 
 
 def _is_pause(operation: cirq.Operation) -> bool:
