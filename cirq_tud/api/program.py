@@ -78,7 +78,7 @@ class Program(Executable):
             device: The processor that the built-in simulator simulates, in place of the program's
                 profile, such as `profile.drifted()`. Mitigation knows it only by its counts.
             journal: A file that keeps the sampler's counts as they come. The same call again takes
-                only the shots that it lacks.
+                only the shots that it lacks. Another source's journal is refused.
 
         Returns:
             Each observable's estimate, with its error bar and its systematic error.
@@ -173,8 +173,9 @@ class Program(Executable):
         """Estimates from results of `jobs`, or of the plain `circuits`, obtained elsewhere.
 
         Args:
-            results: `cirq.Result`s in any order, of which several for one circuit add up. Or tables
-                such as `Result.counts`, or the path of a journal.
+            results: `cirq.Result`s in any order, of which several for one circuit add up; or
+                Qiskit's results of `to_qasm`. Or by job key, such results or plain tables with bit
+                0 first, as `Result.counts` has them. Or the path of a journal.
             mitigation: By default that of the jobs, and "post-selection" for plain circuits. For
                 those, add "readout" if the profile's calibration is that of the machine.
 

@@ -95,7 +95,7 @@ def build_parser() -> argparse.ArgumentParser:
         "results",
         nargs="+",
         metavar="RESULTS",
-        help="files of cirq.to_json(result), or folders of them; or one journal",
+        help="JSON files of Cirq's or Qiskit's results, or folders of them; or one journal",
     )
     combine.add_argument(
         "--mitigation",

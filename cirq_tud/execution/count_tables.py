@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,17 @@ def as_table(counts: Counts) -> dict[str, int]:
     return dict(zip(map(bytes.decode, strings.tolist()), totals.tolist(), strict=True))
 
 
-def from_table(table: object, width: int) -> Counts:
-    """The counts in a user's table, whose strings must have `width` bits."""
-    if not isinstance(table, Mapping):
-        raise TudError(f"expected a table from bit strings to counts, not {brief(table)}")
+def from_table(table: Mapping[Any, Any]) -> Counts:
+    """The counts in a user's table, whose strings have bit 0 first."""
+    width = len(str(next(iter(table), "")))
     for string in table:
-        if not isinstance(string, str) or len(string) != width or string.strip("01"):
-            raise TudError(f"expected strings of {width} bits, not {brief(string)}")
+        if not isinstance(string, str) or not string or string.strip("01"):
+            raise TudError(
+                f'expected bit strings such as "010", with bit 0 first, not {brief(string)}. '
+                "Or give the result object itself, which says what its bit order is"
+            )
+        if len(string) != width:
+            raise TudError(f"has strings of {width} bits and of {len(string)}")
     weights = [whole_number(count, "a count", 0, _MOST_SHOTS) for count in table.values()]
     digits = np.frombuffer("".join(table).encode(), np.uint8).reshape(len(table), width)
     return Counts(digits - np.uint8(ord("0")), np.array(weights, np.int64))

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-
-import cirq
+from typing import Any
 
 from cirq_tud._util.files import PathLike
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError
 from cirq_tud.execution import journal, runs
 from cirq_tud.execution import mitigation as mitigations
+from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.jobs import Job
 from cirq_tud.execution.job_design import (
     Names,
     conditions_of,
     jobs_of,
     plain_jobs,
+    planned_run,
     recorded_run,
 )
 from cirq_tud.execution.mitigation import MITIGATIONS, Conditions
@@ -28,7 +30,7 @@ from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, for
 from cirq_tud.execution.result import Result
 from cirq_tud.execution.sources import StoredResults
 
-Results = Iterable[cirq.Result] | Mapping[str, Mapping[str, int]] | PathLike
+Results = Iterable[Any] | Mapping[str, Any] | PathLike
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,9 +72,14 @@ def combine(
         exported: The runs whose jobs were handed out, the latest first.
     """
     notes: list[str] = []
+    mitigation = None if mitigation is None else mitigations.parse(mitigation)
     if isinstance(results, str | os.PathLike):
-        held = journal.read(results)
-        made = _export_of(program, StoredResults(held), mitigation, exported, notes)
+        records = journal.read(results)
+        held = journal.counts_by_key(records)
+        made = _planned(program, journal.plans(records), held, mitigation, notes) or _export_of(
+            program, StoredResults(held), mitigation, exported, notes
+        )
+        notes.append(f"The journal's shots were taken by {journal.takers(records)}.")
         # A journal may have served several runs, of other shots or mitigations.
         keys = made.keys
         source = StoredResults({key: own for key, own in held.items() if key in keys} or held)
@@ -81,7 +88,7 @@ def combine(
     else:
         source = StoredResults(results)
         made = _export_of(program, source, mitigation, exported, notes)
-    names = made.mitigation if mitigation is None else mitigations.parse(mitigation)
+    names = made.mitigation if mitigation is None else mitigation
     if needy := [n for n in names if MITIGATIONS[n].marks and n not in made.mitigation]:
         raise TudError(
             f"{' and '.join(needy)} need circuits of their own: take them from jobs(), or use "
@@ -94,6 +101,41 @@ def combine(
     return runs.estimate(program, conditions, made.jobs, source, columns, notes)
 
 
+def _planned(
+    program: Executable,
+    plans: Sequence[journal.RunPlan],
+    held: Mapping[str, Counts],
+    mitigation: tuple[str, ...] | None,
+    notes: list[str],
+) -> Export | None:
+    """The latest run in a journal that has shots for all its jobs. It may add to `notes`.
+
+    If mitigations are named, a run that was made for them comes first.
+
+    Raises:
+        TudError: If none are named, and every run stopped before its last job.
+    """
+    shots = collections.Counter({key: counts.shots for key, counts in held.items()})
+    whole = [plan for plan in plans if all(shots[key] >= 2 for key in plan.repetitions)]
+    if mitigation is not None:
+        needed = {name for name in mitigation if MITIGATIONS[name].marks}
+        whole = [plan for plan in whole if plan.mitigation == mitigation] + whole
+        whole = [plan for plan in whole if needed <= set(plan.mitigation)] or whole
+    elif plans and not whole and planned_run(program, plans[0]):
+        jobs = plans[0].repetitions
+        raise TudError(
+            f"the journal's run stopped early, and {sum(shots[key] < 2 for key in jobs)} of its "
+            f"{len(jobs)} circuits have no results: `run` with this journal finishes it"
+        )
+    if not whole or not (run := planned_run(program, whole[0])):
+        return None
+    if whole[0] != plans[0] and mitigation is None:
+        notes.append("The journal's latest run stopped early, so an earlier one was combined.")
+    if lacking := (collections.Counter(whole[0].repetitions) - shots).total():
+        notes.append(f"The run lacks {lacking:,} of its shots, and the error bars allow for that.")
+    return Export.of(*run)
+
+
 def _export_of(
     program: Executable,
     source: StoredResults,
@@ -101,7 +143,10 @@ def _export_of(
     exported: Sequence[Export],
     notes: list[str],
 ) -> Export:
-    """The run whose jobs' keys are nearest to those of the results. It may add to `notes`."""
+    """For results that come without a plan, the run whose jobs' keys are nearest to theirs.
+
+    It may add to `notes`.
+    """
     plain = Export(plain_jobs(program), max(source.shots, 1), ("post-selection",), asked=True)
     candidates = [*exported, plain]
     # For a journal, a result's counts, or jobs that another process took from the same program.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
 import math
@@ -13,6 +14,7 @@ from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.estimator import Estimator
 from cirq_tud.execution.estimation.jobs import Job
+from cirq_tud.execution.journal import RunPlan
 from cirq_tud.execution.mitigation import MITIGATIONS, Conditions
 
 Names = str | Iterable[str] | None
@@ -39,6 +41,30 @@ def conditions_of(
         if wanted and not (noiseless and mitigation.presumes_noise):
             conditions = dataclasses.replace(conditions, chosen=(*conditions.chosen, name))
     return conditions
+
+
+def plan_of(conditions: Conditions, jobs: Iterable[Job]) -> RunPlan:
+    """What a journal records of this run."""
+    repetitions: collections.Counter[str] = collections.Counter()
+    for job in jobs:
+        repetitions[job.key] += int(job.repetitions)
+    return RunPlan(dict(repetitions), conditions.shots, conditions.chosen, conditions.asked)
+
+
+def planned_run(program: BareProgram, plan: RunPlan) -> tuple[Conditions, list[Job]] | None:
+    """The run that a journal recorded, with its shots. None if it is not of this program."""
+    if not set(plan.mitigation) <= MITIGATIONS.keys():
+        return None
+    conditions = Conditions(program, plan.designed_for, plan.mitigation, plan.asked)
+    jobs = jobs_of(conditions)
+    if {job.key for job in jobs} != plan.repetitions.keys():
+        if not (recorded := recorded_run(program, plan.designed_for, plan.repetitions.keys())):
+            return None
+        conditions = dataclasses.replace(conditions, recorded=recorded[0].recorded)
+        jobs = recorded[1]
+    copies = collections.Counter(job.key for job in jobs)
+    shots = (plan.repetitions[job.key] // copies[job.key] for job in jobs)
+    return conditions, with_repetitions(jobs, shots)
 
 
 def recorded_run(

@@ -1,12 +1,17 @@
-"""The journal, version 1: counts that reach the disk as they arrive.
+"""The journal, version 2: counts that reach the disk as they arrive.
 
-It is lines of ASCII, and only ever grows. The first is `_HEADER`. Each other one is a record: the
+It is lines of ASCII, and only ever grows. The first is a header.  Each other one is a record: the
 CRC-32 of the rest of the line in eight hex digits, a space, and a JSON object with
 
 - `program`, the tag in the program's keys; `key`, the job's; `sampler`, the class that ran it;
 - `bits`, the number measured; `rows`, the number of distinct outcomes;
 - `data`, the base64 of the zlib of those outcomes, each packed into whole bytes from the highest
   bit, and then of how often each came, as little-endian 64-bit integers.
+
+Version 2 only adds fields, so a file of version 1 is continued with them and keeps its header:
+
+- `source`, the sampler's `Provenance`; `job_id`, the service's name for the call, if it has one;
+- `run`, in the first record of each run, the fields of its `RunPlan`.
 
 A kill can tear only the last line, which then has no line end and fails its check.
 """
@@ -20,7 +25,7 @@ import json
 import os
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -30,11 +35,31 @@ from cirq_tud._util import files
 from cirq_tud.errors import TudError, brief, located
 from cirq_tud.execution.count_tables import pooled
 from cirq_tud.execution.estimation.counts import Counts
+from cirq_tud.execution.provenance import Provenance, describe, differs_by_class
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "cirq_tud journal"
-_HEADER = json.dumps({"format": _FORMAT, "version": VERSION}).encode() + b"\n"
+_HEADERS = [json.dumps({"format": _FORMAT, "version": n}).encode() + b"\n" for n in (1, VERSION)]
 _LONGEST_HEADER = 1000
+_locked: set[BinaryIO] = set()
+
+
+class RunPlan(NamedTuple):
+    """What a run set out to do.
+
+    Attributes:
+        repetitions: By job key, its shots.
+        designed_for, mitigation, asked: As `shots`, `chosen` and `asked` in `Conditions`.
+    """
+
+    repetitions: Mapping[str, int]
+    designed_for: float
+    mitigation: tuple[str, ...]
+    asked: bool
+
+    @property
+    def shots(self) -> int:
+        return sum(self.repetitions.values())
 
 
 class Record(NamedTuple):
@@ -44,6 +69,9 @@ class Record(NamedTuple):
     key: str
     sampler: str
     counts: Counts
+    source: Provenance | None = None
+    job_id: str | None = None
+    run: RunPlan | None = None
 
 
 class Journal:
@@ -54,43 +82,70 @@ class Journal:
         damaged: How many whole lines failed their check. They are left in the file.
     """
 
-    def __init__(self, path: files.PathLike, file: BinaryIO, program: str) -> None:
-        self._path, self._file = path, file
+    def __init__(
+        self,
+        path: files.PathLike,
+        file: BinaryIO,
+        program: str,
+        source: Provenance,
+        plan: RunPlan | None,
+    ) -> None:
+        self._path, self._file, self._program, self._source = path, file, program, source
         self.records, self.damaged, end = _scan(file)
         if other := {record.program for record in self.records} - {program}:
             raise TudError(
                 f"is the journal of another program ({min(other)}, and this one is {program}): "
                 "choose another file, or run the program that wrote it"
             )
+        if foreign := [record for record in self.records if _is_foreign(record, source)]:
+            raise TudError(
+                f"its shots were taken by {takers(foreign)}, and this run's would be by "
+                f"{describe(source)}: choose another file, or the sampler that wrote it. "
+                "`combine` reads it as it is"
+            )
+        self._unrecorded_plan = None if plans(self.records)[:1] == [plan] else plan
         file.truncate(end)
         file.seek(max(end - 1, 0))
         if not end:
-            self._write(_HEADER)
+            self._write(_HEADERS[-1])
             _sync_folder(Path(path).parent)
         elif file.read(1) != b"\n":
             self._write(b"\n")
 
-    def append(self, record: Record) -> None:
-        """Adds a record, and returns once it is on the disk."""
+    def append(self, key: str, counts: Counts, sampler: str, job_id: str | None = None) -> None:
+        """Adds a `Record` with these fields, and returns once it is on the disk."""
+        plan = self._unrecorded_plan
+        record = Record(self._program, key, sampler, counts, self._source, job_id, plan)
         with _reported(self._path, "written"):
             self._write(_encoded(record))
+        self._unrecorded_plan = None
 
     def _write(self, line: bytes) -> None:
         self._file.write(line)
         self._file.flush()
         os.fsync(self._file.fileno())
+        if sys.platform == "darwin":  # There, `fsync` leaves the data in the drive's own cache.
+            import fcntl
+
+            with contextlib.suppress(OSError):  # Network file systems cannot do more.
+                fcntl.fcntl(self._file, fcntl.F_FULLFSYNC)
 
 
 @contextlib.contextmanager
-def opened(path: files.PathLike, program: str) -> Iterator[Journal]:
+def opened(
+    path: files.PathLike, program: str, source: Provenance, plan: RunPlan | None = None
+) -> Iterator[Journal]:
     """Opens and locks a journal. A missing file is made, and a torn last line is dropped.
 
     Args:
         path: The journal's file.
         program: The tag in the job keys of the program that is running.
+        source: Who will take the shots.
+        plan: The run, which is recorded with its first new shots.
 
     Raises:
-        TudError: If the file is no journal, is another program's or is in use. It is left alone.
+        TudError: If the file is no journal, is another program's or another source's, or is in
+            use. It is left alone.
     """
     with _reported(path, "written"):
         _require_plain_file(path)
@@ -99,16 +154,17 @@ def opened(path: files.PathLike, program: str) -> Iterator[Journal]:
     try:
         with _reported(path, "written"):
             _lock(file)
-            journal = Journal(path, file, program)
+            journal = Journal(path, file, program, source, plan)
         yield journal
     finally:
+        _unlock(file)
         # Closing tries a failed write again, and must not hide the error that holds the counts.
         with contextlib.suppress(OSError):
             file.close()
 
 
-def read(path: files.PathLike) -> dict[str, Counts]:
-    """A journal's counts by job key. It changes nothing, so a run may be writing meanwhile.
+def read(path: files.PathLike) -> list[Record]:
+    """A journal's records. It changes nothing, so a run may be writing meanwhile.
 
     Raises:
         TudError: If the file cannot be read, or is no journal.
@@ -116,11 +172,32 @@ def read(path: files.PathLike) -> dict[str, Counts]:
     with _reported(path, "read"):
         _require_plain_file(path)
         with open(path, "rb") as file:
-            records, _, _ = _scan(file)
+            return _scan(file)[0]
+
+
+def counts_by_key(records: Iterable[Record]) -> dict[str, Counts]:
     parts: dict[str, list[Counts]] = {}
     for record in records:
         parts.setdefault(record.key, []).append(record.counts)
     return {key: pooled(own) for key, own in parts.items()}
+
+
+def plans(records: Iterable[Record]) -> list[RunPlan]:
+    """The plans of the runs that took these shots, the latest first. Version 1 has none."""
+    return [record.run for record in records if record.run][::-1]
+
+
+def takers(records: Iterable[Record]) -> str:
+    """Who took these shots, in words."""
+
+    def taker(record: Record) -> str:
+        if record.source is not None:
+            return describe(record.source)
+        if record.sampler == "ProcessorSampler":
+            return "ProcessorSampler (the journal does not say whether virtual or real)"
+        return record.sampler
+
+    return " and ".join(sorted(set(map(taker, records))))
 
 
 def is_journal(path: files.PathLike) -> bool:
@@ -131,11 +208,17 @@ def is_journal(path: files.PathLike) -> bool:
         return _version(file.readline(_LONGEST_HEADER)) is not None
 
 
+def _is_foreign(record: Record, source: Provenance) -> bool:
+    if record.source is None:
+        return differs_by_class(record.sampler, source)
+    return record.source != source
+
+
 def _scan(file: BinaryIO) -> tuple[list[Record], int, int]:
     """The records, the number of damaged lines, and the length without a torn last line."""
     file.seek(0)
     header = file.readline(_LONGEST_HEADER)
-    if header != _HEADER and _HEADER.startswith(header):
+    if header not in _HEADERS and any(whole.startswith(header) for whole in _HEADERS):
         return [], 0, 0
     version = _version(header)
     if version is None:
@@ -173,6 +256,9 @@ def _encoded(record: Record) -> bytes:
         "rows": len(outcomes),
         "data": base64.b64encode(zlib.compress(data, level=1)).decode(),
     }
+    run = record.run and record.run._asdict()
+    optional = {"source": record.source, "job_id": record.job_id, "run": run}
+    fields |= {name: value for name, value in optional.items() if value is not None}
     text = json.dumps(fields).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)
 
@@ -188,7 +274,10 @@ def _decoded(line: bytes) -> Record | None:
         packed = np.frombuffer(data[: -8 * rows], np.uint8).reshape(rows, (bits + 7) // 8)
         weights = np.frombuffer(data[-8 * rows :], "<i8").astype(np.int64)
         counts = Counts(np.unpackbits(packed, axis=1, count=bits), weights)
-        return Record(fields["program"], fields["key"], fields["sampler"], counts)
+        if run := fields.get("run"):
+            run = RunPlan(**run | {"mitigation": tuple(run["mitigation"])})
+        optional = fields.get("source"), fields.get("job_id"), run
+        return Record(fields["program"], fields["key"], fields["sampler"], counts, *optional)
     except (ValueError, TypeError, KeyError, zlib.error):
         return None
 
@@ -209,6 +298,29 @@ def _lock(file: BinaryIO) -> None:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             raise TudError("is in use by another run: wait for it, or stop it") from None
         raise TudError(f"cannot be locked ({error.strerror}): put it on a local disk") from None
+    _locked.add(file)
+
+
+def _unlock(file: BinaryIO) -> None:
+    """Lifts the lock at once. Closing does so only when no forked process has the file open."""
+    if file in _locked and sys.platform != "win32":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_UN)
+    _locked.discard(file)
+
+
+def _let_go_after_fork() -> None:
+    """Closes a child's copies of the locked files, or a worker would keep a killed run's lock."""
+    while _locked:
+        # The descriptor stays taken, as the file object will close it in the end.
+        with open(os.devnull, "rb") as nothing:
+            os.dup2(nothing.fileno(), _locked.pop().fileno(), inheritable=False)
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_let_go_after_fork)
 
 
 def _sync_folder(folder: Path) -> None:

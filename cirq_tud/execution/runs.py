@@ -22,6 +22,8 @@ from cirq_tud.execution.job_design import (
     Names,
     estimator_for,
     plain_jobs,
+    plan_of,
+    planned_run,
     recorded_run,
     with_repetitions,
 )
@@ -90,10 +92,9 @@ def run(
     device = None if noiseless else device or program.profile
     copies_budget = _COPIES_BUDGET if is_own else _COPIES_BUDGET_ON_DEVICE
     simulator = simulator_of(program, device, seed=seed, time_budget=copies_budget)
-    source: Source
-    if sampler is not None:
-        source, affordable = SamplerSource(sampler, profile=program.profile, journal=journal), shots
-    else:
+    source: Source = simulator
+    affordable = shots
+    if sampler is None:
         source, affordable = _built_in_source(program, simulator, expected, device, seed, notes)
     if not affordable:
         return _only_predicted(program, notes, seed, shot_plan)
@@ -104,10 +105,13 @@ def run(
         )
         shots, expected = affordable, forecast(program, affordable, mitigation, time_budget=0)
 
-    conditions, jobs = _finished(program, journal, shots, expected) or (
+    conditions, jobs = _in_journal(program, journal, shots, expected) or (
         expected.conditions,
         expected.with_shots(shots),
     )
+    if sampler is not None:
+        plan = plan_of(conditions, jobs)
+        source = SamplerSource(sampler, profile=program.profile, journal=journal, plan=plan)
     time_budget = LONG_BUDGET if sampler is None else SHORT_BUDGET
     columns = simulated_columns(program, None if noiseless else simulator, time_budget)
     if source is simulator:
@@ -121,14 +125,20 @@ def run(
     return dataclasses.replace(result, seed=seed)
 
 
-def _finished(
+def _in_journal(
     program: BareProgram, journal: PathLike | None, shots: int, expected: Forecast
 ) -> tuple[Conditions, list[Job]] | None:
-    """The run in the journal, if it is whole and has these shots and mitigations.
+    """The run in the journal, if it has these shots and mitigations.
 
     It is not paid for again, even if this release would share the shots out in another way.
     """
-    held = journals.read(journal) if journal and journals.is_journal(journal) else {}
+    records = journals.read(journal) if journal and journals.is_journal(journal) else []
+    wanted = shots, expected.conditions.chosen, expected.conditions.asked
+    if plans := journals.plans(records):
+        same = [plan for plan in plans if (plan.shots, plan.mitigation, plan.asked) == wanted]
+        return planned_run(program, same[0]) if same else None
+    # Version 1 records no plan, and only a whole run can be told from its keys.
+    held = journals.counts_by_key(records)
     if sum(counts.shots for counts in held.values()) != shots:
         return None
     run = recorded_run(program, expected.conditions.shots, held.keys())

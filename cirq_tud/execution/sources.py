@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import hashlib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
@@ -14,14 +13,16 @@ import numpy as np
 
 from cirq_tud._util import progress
 from cirq_tud._util.files import PathLike
-from cirq_tud.errors import TudError, brief, located
+from cirq_tud.errors import TudError, brief
 from cirq_tud.execution import interruption
 from cirq_tud.execution import journal as journals
-from cirq_tud.execution.count_tables import from_table, pooled
+from cirq_tud.execution.count_tables import pooled
 from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.jobs import Job
-from cirq_tud.execution.journal import Journal, Record
-from cirq_tud.hardware import Profile, engine_limits
+from cirq_tud.execution.journal import Journal, RunPlan
+from cirq_tud.execution.provenance import provenance_of
+from cirq_tud.execution.result_objects import are_bits, batches_of, measurements_of
+from cirq_tud.hardware import Profile, engine_limits, load_profile
 from cirq_tud.hardware.footprint import footprint
 from cirq_tud.simulation import NoisySampler
 
@@ -63,6 +64,7 @@ class SamplerSource:
         profile: The processor whose limits apply. Without one, the only limit is the Quantum
             Engine's ceiling on repetitions.
         journal: The file that keeps the counts.
+        plan: What the journal is to record of the run.
 
     Attributes:
         notes: Sentences for the result, on the journal and on jobs that came back short.
@@ -75,10 +77,12 @@ class SamplerSource:
         *,
         profile: Profile | None = None,
         journal: PathLike | None = None,
+        plan: RunPlan | None = None,
     ) -> None:
         self.name = name
         self.notes: list[str] = []
         self._sampler, self._profile, self._path = sampler, profile, journal
+        self._plan = plan
         self._held: dict[str, list[Counts]] = {}
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
@@ -95,13 +99,15 @@ class SamplerSource:
         with contextlib.ExitStack() as stack:
             journal = None
             if self._path is not None:
-                journal = stack.enter_context(journals.opened(self._path, program))
+                source = provenance_of(self._sampler, self._profile or load_profile())
+                opened = journals.opened(self._path, program, source, self._plan)
+                journal = stack.enter_context(opened)
                 self._resume(journal, jobs)
             due = {job.key: job for job in jobs if self._shots(job.key) < wanted[job.key]}
             per_call = {key: self._shots_per_call(job) for key, job in due.items()}
             try:
                 faults = [
-                    self._run(job, wanted[key], per_call[key], journal, program)
+                    self._run(job, wanted[key], per_call[key], journal)
                     for key, job in progress.track(due.items(), "sampling")
                 ]
                 self._note_faults([fault for fault in faults if fault], wanted)
@@ -129,10 +135,9 @@ class SamplerSource:
             self._held.setdefault(record.key, []).append(record.counts)
 
         if shots := sum(map(self._shots, widths)) - known:
-            # Named, because a rehearsal on a simulator must not pass for the processor's shots.
-            samplers = " and ".join(sorted({record.sampler for record in used}))
+            takers = journals.takers(used)
             self.notes.append(
-                f"{shots:,} shots came from the journal {self._path}, taken earlier by {samplers}."
+                f"{shots:,} shots came from the journal {self._path}, taken earlier by {takers}."
             )
         if unused := sum(record.counts.shots for record in others):
             self.notes.append(f"The journal also holds {unused:,} shots of jobs not in this run.")
@@ -149,9 +154,7 @@ class SamplerSource:
         most = engine_limits.shots_per_call(size.qubits, size.moments, limits)
         return most or int(min(limits.job_shots, engine_limits.MAX_REPETITIONS))
 
-    def _run(
-        self, job: Job, wanted: int, per_call: int, journal: Journal | None, program: str
-    ) -> str:
+    def _run(self, job: Job, wanted: int, per_call: int, journal: Journal | None) -> str:
         """Takes the job's missing shots, and says what first went wrong, if anything did."""
         circuit, sampler = job.to_cirq(), type(self._sampler).__name__
         faults: list[str] = []
@@ -167,7 +170,7 @@ class SamplerSource:
                 else:
                     self._held.setdefault(job.key, []).append(counts)
                     if journal is not None:
-                        journal.append(Record(program, job.key, sampler, counts))
+                        journal.append(job.key, counts, sampler, _job_id(reply))
                     if counts.shots < asked:
                         faults.append(f"job {job.key}: {counts.shots:,} of {asked:,} shots came")
                     fruitless = 0
@@ -210,39 +213,42 @@ class StoredResults:
     """Results obtained elsewhere. Measurement keys match them to jobs, so order does not matter.
 
     Args:
-        results: `cirq.Result`s, in lists of any depth. Or a mapping from a job's key to its
-            `Counts`, or to a table from bit strings to counts.
+        results: Whatever `result_objects.batches_of` reads.
 
     Attributes:
         keys: The job keys that it holds.
+        shots: Their total, without copies.
     """
 
-    def __init__(
-        self, results: Iterable[cirq.Result] | Mapping[str, Counts | Mapping[str, int]]
-    ) -> None:
+    def __init__(self, results: object) -> None:
         self.name = "loaded results"
         self.notes: list[str] = []
-        self._tables = dict(results) if isinstance(results, Mapping) else {}
-        self._results = [] if isinstance(results, Mapping) else list(flattened(results))
-        if not all(isinstance(key, str) for key in self._tables):
-            raise TudError("expected cirq.Result objects, or tables of counts by job key")
-        self.keys = frozenset(self._tables).union(*(own.measurements for own in self._results))
-
-    @property
-    def shots(self) -> int:
-        """The total shots, counted before the results have been checked."""
-        tables = (
-            t.weights if isinstance(t, Counts) else _numbers_in(t) for t in self._tables.values()
-        )
-        rows = (len(bits) for result in self._results for bits in result.measurements.values())
-        return int(sum(map(sum, tables)) + sum(rows))
+        batches = batches_of(results)
+        if any(own.is_plain and own.counts.outcomes.shape[1] > 1 for own in batches):
+            self.notes.append(
+                "Plain tables were read with bit 0 first, as `Result.counts` has it. Qiskit's have "
+                "it last: give those as Qiskit's own result objects."
+            )
+        self._held: dict[str, list[Counts]] = {own.key: [] for own in batches}
+        seen = set()
+        for own in batches:
+            # A copy of the same shots would shrink the error bar. Few or constant ones can recur.
+            can_recur = own.counts.shots < _LEAST_SHOTS_OF_A_COPY or len(own.counts.weights) == 1
+            if own.counts.shots and (can_recur or (own.key, own.digest) not in seen):
+                self._held[own.key].append(own.counts)
+            seen.add((own.key, own.digest))
+        self.keys = frozenset(self._held)
+        self.shots = sum(part.shots for parts in self._held.values() for part in parts)
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
         """The counts of each job. Raises if a job has none, or a result belongs to no job."""
         widths = {job.key: len(job.measured) for job in jobs}
         if foreign := self.keys - widths.keys():
             raise TudError(f"the result with key {brief(min(foreign))} belongs to another program")
-        found = self._from_tables(widths) | self._from_results(widths)
+        for key, parts in self._held.items():
+            if any(part.outcomes.shape[1] != widths[key] for part in parts):
+                raise TudError(f"the result for {key} must have {widths[key]} bits a shot")
+        found = {key: pooled(parts) for key, parts in self._held.items() if parts}
         missing = [key for key in widths if key not in found or found[key].shots < 2]
         if missing:
             listed = ", ".join(missing[:4] + ["..."] if len(missing) > 4 else missing)
@@ -252,65 +258,36 @@ class StoredResults:
             )
         return _by_job(jobs, found)
 
-    def _from_tables(self, widths: Mapping[str, int]) -> dict[str, Counts]:
-        found = {}
-        for key, table in self._tables.items():
-            with located(f"the result for {key}"):
-                found[key] = table if isinstance(table, Counts) else from_table(table, widths[key])
-            if found[key].outcomes.shape[1] != widths[key]:
-                raise TudError(f"the result for {key} must have {widths[key]} bits a shot")
-        return found
 
-    def _from_results(self, widths: Mapping[str, int]) -> dict[str, Counts]:
-        parts: dict[str, list[Counts]] = {}
-        seen = set()
-        for key, bits in (pair for result in self._results for pair in result.measurements.items()):
-            if not _are_bits(bits, widths[key]):
-                raise TudError(f"the result for {key} must have {widths[key]} bits a shot")
-            # A copy of the same shots would shrink the error bar. Few or constant ones can recur.
-            if len(bits) >= _LEAST_SHOTS_OF_A_COPY and (bits != bits[0]).any():
-                digest = key, hashlib.sha256(bits.astype(np.uint8).tobytes()).digest()
-                if digest in seen:
-                    continue
-                seen.add(digest)
-            parts.setdefault(key, []).append(Counts.of(bits))
-        return {key: pooled(own) for key, own in parts.items()}
-
-
-def flattened(results: object) -> Iterator[cirq.Result]:
-    """The results in nested lists, such as `run_batch` and `run_sweep` give."""
-    if isinstance(results, cirq.Result):
-        yield results
-    elif isinstance(results, Iterable) and not isinstance(
-        results, str | dict | cirq.AbstractCircuit
-    ):
-        for result in results:
-            yield from flattened(result)
+def _results_in(reply: object) -> Iterator[cirq.Result]:
+    """The results in the nested lists that `run_batch` gives."""
+    if isinstance(reply, cirq.Result):
+        yield reply
+    elif isinstance(reply, Iterable) and not isinstance(reply, str | dict):
+        for part in reply:
+            yield from _results_in(part)
     else:
-        raise TudError(f"expected cirq.Result objects, not a {type(results).__name__}")
-
-
-def _numbers_in(table: object) -> list[int]:
-    values = table.values() if isinstance(table, Mapping) else ()
-    return [int(count) for count in values if isinstance(count, int | np.integer)]
+        raise TudError(f"expected cirq.Result objects, not a {type(reply).__name__}")
 
 
 def _bits_of(job: Job, reply: object) -> np.ndarray:
     """The job's shots in a sampler's reply, or an error that says why there are none."""
-    measurements = [result.measurements for result in flattened(reply)]
-    bits = next((np.asarray(own[job.key]) for own in measurements if job.key in own), None)
+    measurements = list(map(measurements_of, _results_in(reply)))
+    bits = next((own[job.key] for own in measurements if job.key in own), None)
     if bits is None:
         keys = [key for own in measurements for key in own]
         raise TudError(f"its result has the key {brief(keys[0])}" if keys else "no result came")
     if not bits.size:
         raise TudError("its result is empty")
-    if not _are_bits(bits, len(job.measured)):
+    if not are_bits(bits) or bits.shape[1] != len(job.measured):
         raise TudError(f"its result does not have {len(job.measured)} bits a shot")
     return bits
 
 
-def _are_bits(bits: np.ndarray, width: int) -> bool:
-    return bits.shape[1:] == (width,) and bool(((bits == 0) | (bits == 1)).all())
+def _job_id(reply: object) -> str | None:
+    """The Quantum Engine's name for the call, which an `EngineResult` has."""
+    names = (getattr(result, "job_id", None) for result in _results_in(reply))
+    return next((name for name in names if isinstance(name, str)), None)
 
 
 def _by_job(jobs: Sequence[Job], found: Mapping[str, Counts]) -> list[Counts]:

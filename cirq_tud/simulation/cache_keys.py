@@ -51,9 +51,18 @@ def noise_model_key(profile: Profile) -> str:
         held = _Contents().digest(model)
     except RecursionError:
         raise TudError("the noise model's attributes are nested too deeply to key it") from None
+    return _hash([held, _responses(model, profile)])
+
+
+def action_key(model: cirq.NoiseModel, profile: Profile) -> str:
+    """A text for the model's action alone. Unlike its attributes, that does not change with use."""
+    return _hash(_responses(model, profile))
+
+
+def _responses(model: cirq.NoiseModel, profile: Profile) -> list[str]:
     with contextlib.suppress(Exception):  # Not all can be copied, such as one with an open file.
         model = copy.deepcopy(model)  # So that probing leaves its counters and caches alone.
-    return _hash([held, [_response(model, circuit) for circuit in _probes(profile)]])
+    return [_response(model, circuit) for circuit in _probes(profile)]
 
 
 def _repr_is_complete(model: cirq.NoiseModel) -> bool:

@@ -29,7 +29,9 @@ def test_a_journal_of_other_scales_and_twirls(make, tmp_path, monkeypatch):
         sampler = tud.NoisySampler(program.profile, seed=0)
         first = dataclasses.replace(program).run(SHOTS, sampler=sampler, journal=journal)
     assert first.counts.keys() != program.run(SHOTS, seed=0).counts.keys()
-    for again in program.combine(journal), program.run(SHOTS, sampler=Unpaid(), journal=journal):
+    unpaid = Unpaid()
+    unpaid.stands_for = sampler
+    for again in program.combine(journal), program.run(SHOTS, sampler=unpaid, journal=journal):
         assert (again.mitigation, again.shots) == (first.mitigation, SHOTS)
         assert values(again) == [pytest.approx(pair) for pair in values(first)]
 

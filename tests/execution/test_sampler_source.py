@@ -77,6 +77,10 @@ def failing(at, error):
     return Service(meddle)
 
 
+def held(path):
+    return journal.counts_by_key(journal.read(path))
+
+
 def tables(jobs, counts):
     return {job.key: as_table(own) for job, own in zip(jobs, counts, strict=True)}
 
@@ -191,7 +195,7 @@ def test_ctrl_c_waits_for_counts_that_have_arrived(monkeypatch, tmp_path):
     finally:
         signal.signal(signal.SIGINT, before)
     assert caught.value.counts == service.given
-    assert list(journal.read(tmp_path / "j")) == [JOBS[0].key]
+    assert list(held(tmp_path / "j")) == [JOBS[0].key]
 
 
 def test_a_journal_takes_only_what_is_missing(tmp_path):
@@ -202,7 +206,7 @@ def test_a_journal_takes_only_what_is_missing(tmp_path):
     found = tables(JOBS, source.counts(JOBS))
     assert second.asked == [41, 102, 103, 104]
     assert found == {key: first.given[key] + second.given[key] for key in found}
-    assert found == tables(JOBS, StoredResults(journal.read(path)).counts(JOBS))
+    assert found == tables(JOBS, StoredResults(held(path)).counts(JOBS))
     assert source.notes == [f"160 shots came from the journal {path}, taken earlier by Service."]
 
     third = Service()
@@ -240,7 +244,7 @@ def test_a_journal_that_is_torn_anywhere_is_mended(tmp_path):
         source = SamplerSource(service, journal=path)
         source.counts(JOBS[:2])
         assert service.asked == ([101] if cut >= first - 1 else [100, 101])
-        assert [own.shots for own in journal.read(path).values()] == [100, 101]
+        assert [own.shots for own in held(path).values()] == [100, 101]
         assert len(path.read_bytes().splitlines()) == 3
 
 
@@ -260,7 +264,7 @@ def test_a_file_that_is_not_this_programs_journal_is_left_alone(tmp_path, write)
         (tmp_path / "other", "another program"),
         (write("notes.txt", "my thesis"), "not a journal"),
         (write("data.json", '{"version": 1}\n'), "not a journal"),
-        (write("later", '{"format": "cirq_tud journal", "version": 2}\n'), "upgrade"),
+        (write("later", '{"format": "cirq_tud journal", "version": 3}\n'), "upgrade"),
     ]:
         before = path.read_bytes()
         with pytest.raises(tud.TudError, match=message):
@@ -289,6 +293,57 @@ def test_a_second_run_on_one_journal_is_refused(tmp_path):
     assert not second.calls
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_worker_that_the_sampler_forked_keeps_no_lock(is_killed, tmp_path):
+    (stop, release), (started, announce) = os.pipe(), os.pipe()
+
+    def forking(call, key, bits):
+        if call == 2:
+            if not os.fork():
+                os.close(release)
+                os.write(announce, b".")
+                os.read(stop, 1)
+                os._exit(0)
+            os.read(started, 1)
+            with pytest.raises(tud.TudError, match="in use"):
+                SamplerSource(Service(), journal=tmp_path / "j").counts(JOBS)
+            if is_killed:
+                os._exit(0)
+        return {key: bits}
+
+    first, second = SamplerSource(Service(forking), journal=tmp_path / "j"), Service()
+    try:
+        if not is_killed:
+            first.counts(JOBS[:2])
+        elif child := os.fork():
+            assert os.waitpid(child, 0)[1] == 0
+        else:
+            try:
+                first.counts(JOBS[:2])
+            finally:
+                os._exit(1)
+        SamplerSource(second, journal=tmp_path / "j").counts(JOBS[:3])
+    finally:
+        for end in stop, release, started, announce:
+            os.close(end)
+    assert second.asked == ([101, 102] if is_killed else [102])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses fcntl")
+def test_on_macos_each_record_passes_the_drives_cache(tmp_path, monkeypatch):
+    import fcntl
+
+    commands = []
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr(fcntl, "fcntl", lambda _, command: commands.append(command))
+    with journal.opened(tmp_path / "j", "", {}) as file:
+        file.append("key", Counts.of(np.ones((2, 1))), "")
+    assert commands == [51, 51]
+
+
 def test_a_full_disk_still_hands_back_the_counts(tmp_path, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left")
@@ -301,21 +356,30 @@ def test_a_full_disk_still_hands_back_the_counts(tmp_path, monkeypatch):
 
 def test_wide_counts_are_compact_and_version_1_still_reads(tmp_path):
     bits = np.random.default_rng(0).integers(0, 2, (20_000, 40))
-    with journal.opened(tmp_path / "j", "") as file:
-        file.append(journal.Record("", "wide", "", Counts.of(bits)))
+    with journal.opened(tmp_path / "j", "", {}) as file:
+        file.append("wide", Counts.of(bits), "")
     expected = collections.Counter("".join(map(str, row)) for row in bits.tolist())
-    assert as_table(journal.read(tmp_path / "j")["wide"]) == expected
+    assert as_table(held(tmp_path / "j")["wide"]) == expected
     assert (tmp_path / "j").stat().st_size < 8 * len(bits)
     sample = os.path.join(os.path.dirname(__file__), "../data/formats/journal_v1.txt")
     assert journal.is_journal(sample) and not journal.is_journal(__file__)
-    assert as_table(journal.read(sample)["c000_0123abcd"]) == {"001": 2, "110": 5}
+    assert as_table(held(sample)["c000_0123abcd"]) == {"001": 2, "110": 5}
 
 
 @pytest.mark.parametrize(
-    "table", [{"01": 5}, {"0x1": 5}, {"010": -1}, {"010": 2.5}, {2: 5}, [5], {}]
+    "table",
+    [
+        {"01": 5},
+        {"0x1": 5},
+        {"010": -1},
+        {"010": 2.5},
+        {2: 5},
+        [5],
+        {},
+        {"010": 2, "01": 2},
+        {"0 1": 5},
+    ],
 )
 def test_a_bad_table_is_refused(table):
-    stored = StoredResults({JOBS[0].key: table})
-    assert stored.keys == {JOBS[0].key}
     with pytest.raises(tud.TudError, match="c000_0123abcd"):
-        stored.counts(JOBS[:1])
+        StoredResults({JOBS[0].key: table}).counts(JOBS[:1])

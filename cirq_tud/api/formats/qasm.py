@@ -12,7 +12,8 @@ from cirq_tud.hardware.native_gates import NativeGate
 def to_qasm(circuit: cirq.AbstractCircuit, native: NativeGate) -> str:
     """A lowered circuit as OpenQASM 2, with one instruction for each use of the `native` gate.
 
-    Cirq's own export would decompose SYC and √iSWAP, which changes the gate counts.
+    Cirq's own export would decompose SYC and √iSWAP, which changes the gate counts. The language
+    has no delay, so a wait is an identity with its duration in a comment.
     """
     qubits = sorted(circuit.all_qubits())
     names = {qubit: f"q[{number}]" for number, qubit in enumerate(qubits)}
@@ -30,6 +31,9 @@ def to_qasm(circuit: cirq.AbstractCircuit, native: NativeGate) -> str:
             ]
         elif isinstance(gate, cirq.ResetChannel):
             body.append(f"reset {targets[0]};")
+        elif isinstance(gate, cirq.WaitGate):
+            wait = f"wait {gate.duration.total_nanos():.15g} ns"
+            body += [f"id {target}; // {wait}" for target in targets]
         else:
             assert gate == native.gate
             if native.qasm_definition:

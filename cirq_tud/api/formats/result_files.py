@@ -1,18 +1,17 @@
-"""Results that someone else obtained, as `cirq.to_json` wrote them or as a journal."""
+"""Results that someone else obtained, as JSON of Cirq's or Qiskit's results or as a journal."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
 
-import cirq
-
 from cirq_tud._util import cirq_json, files
 from cirq_tud.errors import TudError, located
-from cirq_tud.execution import journal, sources
+from cirq_tud.execution import journal
+from cirq_tud.execution.result_objects import Batch, named_batches
 
 
-def read_results(paths: Iterable[files.PathLike]) -> list[cirq.Result] | Path:
+def read_results(paths: Iterable[files.PathLike]) -> list[Batch] | Path:
     """The results in these files or folders, or the path of a journal, for `Program.combine`."""
     found: dict[Path, Path] = {}
     for path in map(Path, paths):
@@ -23,9 +22,9 @@ def read_results(paths: Iterable[files.PathLike]) -> list[cirq.Result] | Path:
         if len(found) > 1:
             raise TudError(f"{journals[0]}: is a journal, which holds a whole run: give it alone")
         return journals[0]
-    results: list[cirq.Result] = []
+    results: list[Batch] = []
     for file in found.values():
         content = cirq_json.read(file)
         with located(file):
-            results += sources.flattened(content)
+            results += named_batches(content)
     return results
