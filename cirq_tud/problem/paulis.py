@@ -29,12 +29,23 @@ def require_no_sum(text: object) -> None:
         )
 
 
+def require_no_phase(text: str) -> None:
+    """Refuses a word such as "iXZ", whose i is a phase to Cirq, Qiskit and Stim."""
+    if re.fullmatch(r"\s*i[IXYZ\s]*[XYZ][IXYZ\s]*", text):
+        rest = text.strip()[1:].strip()
+        raise TudError(
+            f"{brief(text)} can be read two ways: write {brief('I' + rest)} for an identity, or "
+            f'{{ "{rest[:40]}" = "i" }} for a weight'
+        )
+
+
 def parse_word(text: object) -> str:
     """The full Pauli word that the text spells, in capitals and without spaces."""
     word = "".join(text.split()).upper() if isinstance(text, str) else ""
     if not word or set(word) - set(LETTERS):
         require_no_sum(text)
         raise TudError(f"{brief(text)} is not a Pauli word: use the letters I, X, Y and Z")
+    require_no_phase(str(text))
     return word
 
 

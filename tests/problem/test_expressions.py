@@ -28,6 +28,10 @@ from cirq_tud.problem.notation.expressions import to_number
         ("10\u00b2\u2070", 1e20),
         ("1/\u221a2", 0.5**0.5),
         ("2*\u00b5", 4),
+        ("2**3**2", 512),
+        ("1/2j", -0.5j),
+        ("\u221a4e-2", 0.2),
+        ("1 / cosh(1000)", 0),
     ],
 )
 def test_reads_numbers_as_people_write_them(text, value):
@@ -64,13 +68,27 @@ def test_reads_sympy():
         ("gamma.real", "not allowed"),
         ("exit()", "cannot read"),
         ("eval(1)", "unknown function"),
+        ("k**k**k**k", "too large"),
+        ("1 / log(1 + exp(800))", "too large"),
+        ("exp(709) / exp(710)", "too large"),
+        ("0 < (" * 30 + "1" + ") < 2" * 30, "nested too deeply"),
+        ("spe.eval_hermite(1e15, 1)", "a degree must be"),
+        ("np.load(1)", "unknown function"),
+        ("1/2 i", "two ways"),
+        ("2^3 i", "a product needs"),
+        ("2 pi", "a product needs"),
+        ("sinc(1)", "two ways"),
+        ("p_i", "unknown name"),
+        ("1 < 2 & 2 < 3", "comparisons in brackets"),
+        ("i > 0", "not a real number"),
+        ("sqrt(0,5)", "decimals with a point"),
         (True, "expected a number"),
     ],
     ids=lambda value: str(value)[:16],
 )
 def test_refuses_with_the_cause(text, cause):
     with pytest.raises(TudError, match=cause):
-        to_number(text, {"gamma": 0.4, "J": 1.0})
+        to_number(text, {"gamma": 0.4, "J": 1.0, "k": 9})
 
 
 def test_never_runs_code(tmp_path):

@@ -31,7 +31,7 @@ def test_greek_keys_need_no_quotes(write):
     ("text", "old", "new", "advice"),
     [
         (ATOM, '"X"', '"X - i |e><e|"', r"\[operator\] in place of \[channel\]"),
-        (ATOM, '"X"', '"1/2 exp(-t) X"', r"write a/b \* c"),
+        (ATOM, '"X"', '"1/2 exp(-t) X"', r"write '1/2 \* exp\(-t\)' or '1/\(2 "),
         (ATOM, '"X"', '"sin^2(t) X"', r"as in sin\(t\)\^2"),
         (ATOM, 'state = "g"', 'state = "(|g> + |e>)/sqrt(2)"', "superposition as a vector"),
         (CHAIN, '"00"', '"+"', r'repeat = "\+"'),

@@ -18,7 +18,9 @@ from cirq_tud.problem.reading.conversions import Terms
 from cirq_tud.problem.reading.initial_states import spell_word
 
 _PLACE_KEYS = ("operator", "on", "distance", "start", "every")
-_SITE_NAME = re.compile(r"(?<!\w)(site2|sites|site)(?!\w)")
+# A raised digit is a power, and no part of the name.
+_SITE_NAME = re.compile(r"(?<!\w)(site2|sites|site)(?![^\W⁰¹²³⁴-⁹])")
+_RANGE = re.compile(r"\s*([0-9]+)\s*[-–−]\s*([0-9]+)\s*")
 Place = tuple[int, ...]
 
 
@@ -84,6 +86,8 @@ class Repeater:
         changes = table.get("except", {})
         if not isinstance(changes, Mapping):
             raise TudError(f"except must be a table of site → letter, not {brief(changes)}")
+        if len(set(map(self._site, changes))) < len(changes):
+            raise TudError(f"except names a site twice in {brief([*changes])}")
         for site, letter in changes.items():
             if not isinstance(letter, str) or len(spell_word(letter)) != 1:
                 raise TudError(f"site {site} needs one letter in quotes, not {brief(letter)}")
@@ -123,6 +127,13 @@ class Repeater:
     def _site(self, value: Any) -> int:
         """The number of a site. A negative number counts from the end."""
         sites = self._lattice().sites
+        if isinstance(value, str) and (ends := _RANGE.fullmatch(value)):
+            first, last = map(float, ends.groups())
+            if first < last:
+                raise TudError(
+                    f"{brief(value)} can be read two ways: list each site of a range or a bond, "
+                    f"or write {first - last:g} for a site that is counted from the end"
+                )
         number = to_number(self._at(value, ()), self.parameters)
         return whole_number(number, "a site", -sites, sites - 1) % sites
 
@@ -174,6 +185,7 @@ def _placed(word: str, place: Place) -> str:
                 f"{brief(word)} is not a word of I, X, Y, Z, lower and raise; "
                 f"{site_words.LADDER_ADVICE}"
             )
+        paulis.require_no_phase(word)
         factors = [(name, k) for k, name in enumerate(site_words.FACTOR_NAME.findall(word))]
     if {k for _, k in factors} != set(range(len(place))):
         raise TudError(f"{brief(word)} must act on {len(place)} site(s), as each place has")

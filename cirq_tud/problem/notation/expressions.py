@@ -1,20 +1,18 @@
 """Numbers as users write them: `0.3j`, `1-2i`, `sqrt(1 - gamma)`, or a SymPy expression.
 
-`parse` turns text into a tree of numbers, names and whitelisted operations. `to_function` is the
+`parse` turns text into a tree of numbers, names and operations from a table. `to_function` is the
 one evaluator of such trees, for constants and for drives. No code runs, and since it computes in
 floating point, a tower of powers overflows at once.
 """
 
 from __future__ import annotations
 
-import ast
 import cmath
+import functools
 import math
 import numbers
-import operator
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,45 +20,37 @@ import sympy
 
 from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief, choose
+from cirq_tud.problem.notation import ambiguities, function_table, grammar, tokens
+from cirq_tud.problem.notation.grammar import Formula, Node
+from cirq_tud.problem.notation.tokens import normal_form
 
 Parameters = Mapping[str, complex]
 
 TIME_NAMES = ("t", "time")
 
 CONSTANTS: dict[str, complex] = {"pi": cmath.pi, "e": cmath.e, "i": 1j, "j": 1j, "I": 1j}
-_TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
-FUNCTIONS: dict[str, Callable[[complex], complex]] = {
-    **{name: getattr(cmath, name) for name in ("sqrt", "exp", "log", *_TRIGONOMETRIC)},
-    "ln": cmath.log,
-    "abs": abs,
-    "conj": lambda z: z.conjugate(),
-}
-OPERATORS: dict[type, Callable[..., complex]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
-    | {"\u00d7": "*", "\u00b7": "*", "^": "**", "\u03c0": "pi", "\u221a": "sqrt"}
-)
-_SUPERSCRIPT = re.compile("[\u2070-\u207f\u00b9\u00b2\u00b3]+")
-_BARE_ROOT = re.compile(r"\u221a\s*([\w.]+)")
-_TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)(?:\s*(?P<unit>[ijIJ])\b)?"
-    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/()])|(?P<other>\S))"
-)
+_KEYS = {"//": "floor_divide", "%": "mod", "": "*", "&": "logical_and", "|": "logical_or"}
+# A chain of comparisons computes its inner operands twice, so nested chains would double the work.
+_MAX_OPERATIONS = 2 * limits.MAX_EXPRESSION_LENGTH
+_MAX_DEPTH = 8 * limits.MAX_NESTING
+# Nearly every cell of a matrix file is one of these, and needs no parser.
+_DECIMAL = re.compile(r"\s*[-+]?[0-9]{1,99}(\.[0-9]{0,99})?\s*")
 
 
 class Operation(NamedTuple):
-    """One of `OPERATORS` or `FUNCTIONS`, with its one or two operands."""
+    """A function by its key in `function_table.FUNCTIONS`, with its operands.
 
-    function: Callable[..., complex]
+    Attributes:
+        size: The number of operations in it.
+        depth: How deeply they are nested.
+        varies: Whether it names t.
+    """
+
+    key: str
     operands: tuple[Tree, ...]
+    size: int
+    depth: int
+    varies: bool
 
 
 Tree = complex | str | Operation
@@ -137,12 +127,12 @@ def _from_sympy(value: sympy.Basic, parameters: Parameters) -> complex:
         raise TudError(f"{brief(value)} is not a number") from None
 
 
-def names_in(value: str | sympy.Basic) -> set[str]:
+def names_in(value: str | sympy.Basic, parameters: Parameters) -> set[str]:
     """The names that an expression reads, without those of functions."""
     if not isinstance(value, str):
         return {normal_form(str(symbol)) for symbol in value.free_symbols}
     try:
-        return names_in_tree(parse(value, {}))
+        return names_in_tree(parse(value, parameters))
     except TudError:
         return set()  # Reading it as a number reports the fault, with its place.
 
@@ -171,84 +161,118 @@ def to_function(
         return lambda t: tree
     operands = [to_function(operand, variable, amend) for operand in tree.operands]
     operands = amend(tree, operands) if amend else operands
-    function, first, last = tree.function, operands[0], operands[-1]
+    function: Any = function_table.FUNCTIONS[tree.key].compute
+    first, last = operands[0], operands[-1]
+    if tree.key == "where":  # The other branch may have no value.
+        return lambda t: operands[1](t) if first(t) else last(t)
     if len(operands) == 1:
         return lambda t: plain(function(first(t)))
-    return lambda t: plain(function(first(t), last(t)))
+    if len(operands) == 2:
+        return lambda t: plain(function(first(t), last(t)))
+    return lambda t: plain(function(*(operand(t) for operand in operands)))
+
+
+def constant(name: str, parameters: Parameters) -> Function:
+    """The function that a parameter or a constant stands for. A whole number becomes a float."""
+    return lambda t: plain(complex(lookup(name, parameters, CONSTANTS)))
 
 
 def _from_text(text: str, parameters: Parameters) -> complex:
-    def constant(name: str) -> Function:
-        return lambda t: lookup(name, parameters, CONSTANTS)
-
+    if _DECIMAL.fullmatch(text):
+        return float(text)
     try:
-        return to_function(parse(text, parameters), constant)(0.0)
+        number = to_function(parse(text, parameters), lambda name: constant(name, parameters))(0.0)
     except TudError:
         raise
-    except ValueError:
-        raise TudError(f"{brief(text)} is outside a function's domain") from None
+    except (ValueError, TypeError) as error:
+        raise TudError(f"{brief(text)} is outside a function's domain: {error}") from None
+    if cmath.isinf(number):
+        raise OverflowError
+    return number
 
 
 def parse(text: str, parameters: Parameters) -> Tree:
-    """The tree of an expression. `parameters` serve only to refuse "2j" where j is one of them."""
+    """The tree of an expression. Of `parameters`, only the names matter: "2j" may be 2 · j."""
     if len(text) > limits.MAX_EXPRESSION_LENGTH:
         raise TudError(f"an expression may have {limits.MAX_EXPRESSION_LENGTH} characters at most")
-    names: list[str] = []
-
-    def rewrite(token: re.Match[str]) -> str:
-        if token["other"]:
-            hint = "; write decimals with a point" if token["other"] == "," else ""
-            raise TudError(f"cannot read {brief(text)}: {token['other']!r} is not allowed{hint}")
-        if token["unit"] in parameters:
-            raise TudError(
-                f"{token[0].strip()!r} is ambiguous, as {token['unit']} is a parameter: "
-                "write * before the parameter"
-            )
-        if token["number"]:
-            return f" {float(token['number'])!r}{'j' if token['unit'] else ''}"
-        if token["name"]:
-            # Renamed, so that Python's keywords (lambda) are names like any other.
-            names.append(token["name"])
-            return f" _{len(names) - 1}"
-        return " " + token["symbol"]
-
-    def name_of(node: ast.Name) -> str:
-        if not node.id.startswith("_"):
-            # A literal that became "inf".
-            raise TudError(f"{brief(text)} is too large to be a number")
-        return names[int(node.id[1:])]
-
-    def checked(node: ast.expr, depth: int) -> Tree:
-        if depth > 8 * limits.MAX_NESTING:
-            raise RecursionError
-        match node:
-            case ast.Constant(value=float() | complex() as number):
-                return number
-            case ast.Name():
-                return name_of(node)
-            case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
-                return Operation(OPERATORS[type(op)], (checked(operand, depth + 1),))
-            case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
-                operands = checked(left, depth + 1), checked(right, depth + 1)
-                return Operation(OPERATORS[type(op)], operands)
-            case ast.Call(func=ast.Name() as function, args=[argument], keywords=[]):
-                name = choose(name_of(function), FUNCTIONS, "function")
-                return Operation(FUNCTIONS[name], (checked(argument, depth + 1),))
-        raise SyntaxError
-
-    spelled_out = _BARE_ROOT.sub(r"sqrt(\1)", _SUPERSCRIPT.sub(r"**(\g<0>)", text))
-    source = _TOKEN.sub(rewrite, normal_form(spelled_out).translate(_TYPOGRAPHY))
+    formula = formula_of(text, parameters)
     try:
-        return checked(ast.parse(source.strip(), mode="eval").body, 0)
-    except (RecursionError, MemoryError):
+        return _tree(formula, syntax_tree(formula))
+    except RecursionError:
         raise TudError(f"{brief(text)} is nested too deeply") from None
-    except SyntaxError:
-        raise TudError(f"cannot read {brief(text)} as a number or formula") from None
 
 
-def normal_form(name: str) -> str:
-    """One spelling for characters that look alike, such as the micro sign and mu."""
-    return unicodedata.normalize("NFKC", name)
+def formula_of(text: str, parameters: Parameters, operators: Collection[str] = ()) -> Formula:
+    """The text, with the names of these parameters and operators."""
+    names = {normal_form(str(name)) for name in parameters}
+    return Formula(text, tokens.prepared(text), names, operators)
+
+
+def syntax_tree(formula: Formula) -> Node:
+    """The syntax tree of a formula that has just one reading."""
+    node = grammar.parse(formula)
+    ambiguities.require_none(formula, node)
+    return node
+
+
+def operation(key: str, *operands: Tree) -> Operation:
+    """The operation on these operands. One that is too large raises a RecursionError."""
+    inner = [operand for operand in operands if isinstance(operand, Operation)]
+    size = 1 + sum(each.size for each in inner)
+    depth = 1 + max((each.depth for each in inner), default=0)
+    if size > _MAX_OPERATIONS or depth > _MAX_DEPTH:
+        raise RecursionError
+    return Operation(key, operands, size, depth, any(map(varies, operands)))
+
+
+def varies(tree: Tree) -> bool:
+    """Whether the tree names t."""
+    return tree.varies if isinstance(tree, Operation) else tree == "t"
+
+
+def call(key: str, *operands: Tree) -> Tree:
+    """The tree of a function. Clipping, and the extremes of many numbers, compare two at a time."""
+    if key == "clip":
+        return operation("min", operation("max", *operands[:2]), operands[2])
+    if key in ("min", "max"):
+        return functools.reduce(functools.partial(operation, key), operands)
+    return operation(key, *operands)
+
+
+def _tree(formula: Formula, node: Node) -> Tree:
+    operands = [_tree(formula, operand) for operand in node.operands]
+    match node.kind:
+        case "number" if ambiguities.is_imaginary(node):
+            return complex(0, float(node.label[:-1]))
+        case "number":
+            return float(node.label)
+        case "name":
+            return function_table.NUMPY_CONSTANTS.get(node.label, node.label)
+        case "bracket":
+            return operands[0]
+        case "sign":
+            return operation("negative" if node.label == "-" else "proj", *operands)
+        case "root" | "power" | "not":
+            key = {"root": "sqrt", "power": "pow", "not": "logical_not"}[node.kind]
+            return operation(key, *operands)
+        case "call":
+            return call(function_table.key_of(node.label, len(operands)), *operands)
+        case "if":
+            return operation("where", operands[1], operands[0], operands[2])
+        case "comparison":
+            links = map(operation, node.joints, operands, operands[1:])
+            return functools.reduce(lambda p, q: operation("where", p, q, 0.0), links)
+        case "logic":  # As in Python, the value is the operand that decides.
+            tree = operands.pop()
+            for left in reversed(operands):
+                branches = (tree, 0.0) if node.joints[0] == "and" else (left, tree)
+                tree = operation("where", left, *branches)
+            return tree
+    tree = operands[0]
+    for joint, operand in zip(node.joints, operands[1:], strict=True):
+        # Only the imaginary unit stands beside a number.
+        tree = operation(_KEYS.get(joint, joint), tree, operand if joint else 1j)
+    return tree
 
 
 def lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
@@ -266,13 +290,21 @@ def lookup(name: str, parameters: Parameters, constants: Parameters) -> complex:
             )
         if len(name) == 1 or len(alike) > 1:
             raise TudError(f"unknown name {name!r}: define it in the parameters")
-        name = choose(name, known, "name")
+        meant = choose(name, known, "name")
+        # Ω1 is not ω1, and p_i is not pi.
+        if _greek(meant) != _greek(name) or (meant not in spellings and not alike):
+            raise TudError(f"unknown name {name!r}; did you mean {meant!r}?")
+        name = meant
     value = parameters[spellings[name]] if name in spellings else constants[name]
     if not isinstance(value, numbers.Number | sympy.Basic | np.ndarray):
         raise TudError(f"the parameter {name} must be a number, not {brief(value)}")
     return value
 
 
+def _greek(name: str) -> list[str]:
+    return re.findall("[Α-ω]", name)
+
+
 def plain(number: complex) -> complex:
     """Drops a zero imaginary part, whose sign would pick the wrong branch of a root."""
-    return number.real if number.imag == 0 else number
+    return float(number.real) if number.imag == 0 else complex(number)

@@ -1,16 +1,16 @@
 """Operators on levels, as a paper writes them: "w a† a + g (a† σ- + h.c.)", or "|0><1|".
 
-    sum     = product, then any number of: + or -, and a product or "h.c."
-    product = powers, side by side or joined by * or /
-    power   = a number, name, operator, call or bracket, then any of † and ^exponent
-
-A coefficient stays text, which `expressions` computes, until it meets an operator. One that holds
-the running time is never computed here: it becomes a drive.
+`grammar` parses the text, and this module gives its tree a value. A coefficient stays text, which
+`expressions` computes, until it meets an operator. One that holds the running time becomes a drive,
+whose text is part of a problem's fingerprint.
 """
 
 from __future__ import annotations
 
 import dataclasses
+import functools
+import itertools
+import math
 import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -22,8 +22,16 @@ from cirq_tud._util import limits
 from cirq_tud.errors import TudError, brief
 from cirq_tud.problem import paulis
 from cirq_tud.problem.levels import Levels, Subsystem
-from cirq_tud.problem.notation import expressions, time_expressions
+from cirq_tud.problem.notation import (
+    conjugates,
+    expressions,
+    function_table,
+    time_expressions,
+    tokens,
+)
+from cirq_tud.problem.notation.conjugates import CONSTANT, Sum
 from cirq_tud.problem.notation.expressions import Parameters, to_number
+from cirq_tud.problem.notation.grammar import Node, quoted
 from cirq_tud.problem.operators import Operator
 
 # Long enough for a Hamiltonian of thirty levels, written out term by term.
@@ -31,35 +39,17 @@ _MAX_LENGTH = 50_000
 _MAX_POWER = 16
 # Each distinct function of time keeps a dense matrix.
 _MAX_DRIVES = 64
-_CONSTANT = "1"
+# Multiplications of matrix entries in one text. This many take some seconds.
+_MAX_WORK = 3e9
 _SIGMAS = "σ+ is |1><0| and σ- is |0><1|"
 
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
-    | dict.fromkeys("\u00d7\u00b7\u22c5\u2297", "*")
-    | dict.fromkeys("\u27e9\u3009", ">")
-    | dict.fromkeys("\u27e8\u3008", "<")
-    | {"\u2223": "|", "\u03c0": " pi "}
-)
+_TYPOGRAPHY = tokens.TYPOGRAPHY | str.maketrans({"⊗": "*", "π": " pi "})
 # Without ⁺ and ⁻ on their own, which are those of σ.
 _EXPONENT = re.compile("\u207b?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
-_TOKEN = re.compile(
-    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?:[ij]\b)?)"
-    r"|(?P<conjugate>[hH]\.\s?[cC]\b\.?)"
-    r"|(?P<dyad>\|[^|<>]*>\s*<[^|<>]*\|)"
-    r"|(?P<sigma>(?:σ|sigma)[_^]?[+-])"
-    r"|(?P<dagger>\^?†|\^dag(?:ger)?\b)"
-    r"|(?P<name>[^\W\d](?:(?!σ[+-])\w)*)"
-    r"|(?P<subsystem>\[[^\[\]]*\])"
-    r"|(?P<symbol>\*\*|[-+*/^()√])"
-    r"|(?P<other>\S))"
-)
 _PAULIS = dict(zip(paulis.LETTERS[1:], paulis.MATRICES[1:], strict=True))
 OPERATOR_NAMES = ("a", "n", *_PAULIS)
 
-# By the text of a function of time, the matrix that it multiplies.
-_Sum = dict[str, scipy.sparse.csr_array]
-_Value = str | _Sum
+_Value = str | Sum
 
 
 class LevelTerm(NamedTuple):
@@ -97,10 +87,10 @@ def read(
     """The sum of these texts, each times its weight."""
     terms, is_number = [], True
     for text, weight in pairs:
-        parser = _Parser(text, levels, parameters or {})
-        value = parser.whole()
+        reader = _Reader(text, levels, parameters or {})
+        value = reader.whole()
         is_number = is_number and isinstance(value, str)
-        for drive, sparse in parser.as_sum(value).items():
+        for drive, sparse in reader.as_sum(value).items():
             matrix = sparse.toarray()
             if not (np.abs(matrix) <= limits.MAX_MAGNITUDE).all():
                 raise TudError(f"{brief(text)} has entries past {limits.MAX_MAGNITUDE:g}")
@@ -109,7 +99,7 @@ def read(
 
 
 def spelled(text: str) -> str:
-    """The text with one spelling for each bracket, sign and exponent."""
+    """The text with one spelling for each bracket, sign and exponent, as a name or a level."""
     return expressions.normal_form(_EXPONENT.sub(r"^(\g<0>)", text)).translate(_TYPOGRAPHY).strip()
 
 
@@ -118,147 +108,201 @@ def labels_in(ket: str) -> list[str]:
     return [label.strip() for label in ket.strip().strip("|<>").split(",")]
 
 
-class _Parser:
-    """A recursive-descent parser of the module's grammar, with one method for each rule."""
+class _Reader:
+    """Gives each node of one text its value."""
 
     def __init__(self, text: str, levels: Levels, parameters: Parameters) -> None:
         if len(text) > _MAX_LENGTH:
             raise TudError(f"an operator's text may have {_MAX_LENGTH:,} characters at most")
-        self.text, self.levels, self.parameters = text, levels, parameters
-        self.defined = {expressions.normal_form(str(name)) for name in parameters}
-        found = [(str(m.lastgroup), m[0].strip()) for m in _TOKEN.finditer(spelled(text))]
-        self.tokens = [("end", ""), *reversed(found)]  # The next one is last.
+        self.levels, self.parameters = levels, parameters
+        self.formula = expressions.formula_of(text, parameters, {*OPERATOR_NAMES, *levels.names})
+        self._error = self.formula.error
+        self._acted_on: list[Subsystem] = []  # By each operator that has been read so far.
+        self._work = 0.0
 
     def whole(self) -> _Value:
         try:
-            value = self._sum()
+            self._tree = expressions.syntax_tree(self.formula)
+            self._require_no_level_named_e()
+            return self._enclosed(self._tree)
         except RecursionError:
-            raise TudError(f"{brief(self.text)} is nested too deeply") from None
-        if self.tokens[-1][0] != "end":
-            raise self._unexpected()
-        return value
+            raise TudError(f"{brief(self.formula.text)} is nested too deeply") from None
 
-    def as_sum(self, value: _Value) -> _Sum:
+    def as_sum(self, value: _Value) -> Sum:
         if not isinstance(value, str):
             return value
         identity = scipy.sparse.csr_array(scipy.sparse.identity(self.levels.dimension))
         if time_expressions.uses_time(value, self.parameters):
             return {value: identity}
-        return {_CONSTANT: to_number(value, self.parameters) * identity}
+        return {CONSTANT: to_number(value, self.parameters) * identity}
 
-    def _sum(self) -> _Value:
-        terms = [self._product()]
-        while sign := self._take("+", "-"):
-            if self.tokens[-1][0] == "conjugate":
-                self.tokens.pop()
-                term = self._conjugate_of(terms)
-                terms = [self._total([*terms, term if sign == "+" else self._times("(-1)", term)])]
+    def _value(self, node: Node) -> _Value:
+        match node.kind:
+            case "number":
+                return f"({node.label})"
+            case "name":
+                return self._name(node.label)
+            case "operator":
+                return self._operator(node)
+            case "bracket":
+                return self._enclosed(node.operands[0])
+            case "sum":
+                return self._sum(node)
+            case "product":
+                return self._product(node)
+            case "power":
+                return self._power(node)
+            case "sign":
+                return self._signed(node.label, self._value(node.operands[0]))
+            case "dagger":
+                return self._adjoint(self._value(node.operands[0]))
+            case "root":
+                return f"sqrt({self._number(self._value(node.operands[0]), 'what is under √')})"
+            case "call":
+                function_table.key_of(node.label, len(node.operands))
+                what = f"the argument of {node.label}"
+                arguments = (self._number(self._enclosed(each), what) for each in node.operands)
+                return f"{node.label}({','.join(arguments)})"
+        if node.has_operator:
+            raise self._error(
+                "comparisons and conditions are of numbers, and go in brackets before an "
+                "operator, as in (t > 1) a or (g if t > 1 else 0) a"
+            )
+        first, *rest = (str(self._value(operand)) for operand in node.operands)
+        if node.kind == "not":
+            return f"(not {first})"
+        joints = node.joints or ("if", "else")
+        return f"({first}{''.join(map(' {} {}'.format, joints, rest))})"
+
+    def _enclosed(self, node: Node) -> _Value:
+        value = self._value(node)
+        return value if node.kind == "sum" else self._total([value])
+
+    def _signed(self, sign: str, value: _Value) -> _Value:
+        return value if sign == "+" else self._times("(-1)", value)
+
+    def _sum(self, node: Node) -> _Value:
+        """An "h.c." is the adjoint of the terms since the bracket's start, or its last "h.c."."""
+        closed: list[_Value] = []
+        terms: list[_Value] = []
+        start = 0
+        for place, (sign, term) in enumerate(zip(("+", *node.joints), node.operands, strict=True)):
+            if term.kind != "conjugate":
+                terms.append(self._signed(sign, self._value(term)))
+                continue
+            if not terms:
+                raise self._error("h.c. needs a term before it, and after any other h.c.")
+            is_one_number = len(terms) == 1 and not node.has_operator
+            if not is_one_number and self._would_double(terms):
+                raise self._doubling(node.operands[start:place], node.joints[start:place])
+            adjoint = self._signed(sign, self._adjoint(self._total(terms)))
+            closed, terms, start = [self._total([*closed, *terms, adjoint])], [], place + 1
+        return self._total([*closed, *terms])
+
+    def _would_double(self, terms: list[_Value]) -> bool:
+        return conjugates.would_double([self.as_sum(term) for term in terms], self.parameters)
+
+    def _doubling(self, terms: tuple[Node, ...], signs: tuple[str, ...]) -> TudError:
+        """The refusal of an "h.c." after these terms. Each has the sign that follows it."""
+        shown = self.formula.shown
+        whole, last = shown(terms[0], terms[-1]), f"{shown(terms[-1])} {signs[-1]} h.c."
+        advice = "Leave it out, and write a factor 2 if that is meant"
+        if len(terms) > 1:
+            bracketed = f"{shown(terms[0], terms[-2])} + ({signs[-2].strip('+')}{last})"
+            advice = (
+                "Put brackets around h.c. and the terms that it is for, as in "
+                f"{quoted(bracketed)}, or write {quoted(f'{whole} {signs[-1]} ({whole})†')}"
+            )
+        return self._error(f"h.c. would double or cancel what needs no conjugate. {advice}")
+
+    def _product(self, node: Node) -> _Value:
+        marks = [len(self._acted_on)]
+        value = factor = self._value(node.operands[0])
+        for left, joint, right in zip(node.operands, node.joints, node.operands[1:], strict=False):
+            if joint == "*":
+                self._require_no_conjugate(left, factor, right)
+            elif joint == "⊗":
+                marks.append(len(self._acted_on))
+            factor = self._value(right)
+            if joint in ("//", "%"):
+                what = f"each side of {joint}"
+                value = f"({self._number(value, what)}{joint}{self._number(factor, what)})"
+            elif joint == "/":
+                value = self._times(value, f"(1/{self._number(factor, 'a divisor')})")
             else:
-                term = self._product()
-                terms.append(term if sign == "+" else self._times("(-1)", term))
-        return self._total(terms)
-
-    def _conjugate_of(self, terms: list[_Value]) -> _Value:
-        """The adjoint of the terms before an "h.c.", none of which may be its own conjugate.
-
-        In "w n + g a + h.c.", authors differ on whether w n is doubled.
-        """
-        for term in terms:
-            # A coefficient may pass through 0 along a sweep.
-            parts = [m for m in self.as_sum(term).values() if m.count_nonzero()]
-            if parts and all((abs(m) != abs(m.T)).nnz == 0 for m in parts):
-                raise self._error(
-                    "h.c. would double a term that needs no conjugate. Put brackets around h.c. "
-                    "and the terms that it is for"
-                )
-        return self._adjoint(self._total(terms))
-
-    def _product(self) -> _Value:
-        value, divided = self._signed(), False
-        while True:
-            kind, text = self.tokens[-1]
-            if self._take("*"):
-                value, divided = self._times(value, self._signed()), False
-            elif self._take("/"):
-                divisor = self._number(self._signed(), "a divisor")
-                value, divided = self._times(value, f"(1/{divisor})"), True
-            elif kind in ("name", "dyad", "sigma") or text in ("(", "√"):
-                factor = self._power()
-                if divided and isinstance(factor, str):
-                    raise self._error("a/b c can be read two ways: write a/b * c, or a/(b c)")
                 value = self._times(value, factor)
-            else:
-                return value
+        if len(marks) > 1:
+            self._require_own_subsystems([*marks, len(self._acted_on)])
+        return value
 
-    def _signed(self) -> _Value:
-        if sign := self._take("+", "-"):
-            return self._signed() if sign == "+" else self._times("(-1)", self._signed())
-        return self._power()
+    def _require_no_conjugate(self, left: Node, value: _Value, right: Node) -> None:
+        """Refuses "g* a†" for a complex g, and "g*a†" in a text that also has "g a"."""
+        while left.kind == "sign":
+            left = left.operands[0]
+        gap = self.formula.source[left.end : right.start]
+        is_parameter = left.kind == "name" and left.label in self.formula.parameters
+        is_starred = gap[0] == "*" and (gap != "*" or (is_parameter and left.label in self._bare))
+        if not is_starred or left.kind in ("number", "dagger") or left.label in ("i", "j"):
+            return
+        if conjugates.differs_from_conjugate(self.as_sum(value), self.parameters):
+            first, second = self.formula.shown(left), self.formula.shown(right)
+            part = self.formula.shown(left, right)
+            raise self.formula.two_ways(part, f"{first}† * {second}", f"{first} * {second}")
 
-    def _power(self) -> _Value:
-        value = self._atom()
-        while self.tokens[-1][0] == "dagger":
-            self.tokens.pop()
-            value = self._adjoint(value)
-            if self.tokens[-1][0] == "subsystem":
-                raise self._error("the subsystem goes before the dagger, as in a[cavity]†")
-        if not self._take("^", "**"):
-            return value
-        exponent = self._number(self._signed(), "an exponent")
+    @functools.cached_property
+    def _bare(self) -> set[str]:
+        """The names that stand before another factor with no * between."""
+        return {
+            (factor.operands[0] if factor.kind == "sign" else factor).label
+            for node in self._tree.walk()
+            for factor, joint in zip(node.operands, node.joints, strict=False)
+            if not joint
+        }
+
+    def _require_own_subsystems(self, marks: list[int]) -> None:
+        """Refuses a ⊗ whose factors, by their names, act on other subsystems than by their places.
+
+        `marks` are the places in `_acted_on` at which each factor starts, and the last ends.
+        """
+        own = [set(self._acted_on[start:end]) for start, end in itertools.pairwise(marks)]
+        in_order = self.levels.subsystems
+        if all(own):
+            fits = sum(map(len, own)) == len(set().union(*own))
+        else:  # An identity has nothing but its place.
+            fits = len(own) == len(in_order) and all(map(set.issubset, own, zip(in_order)))
+        if not fits:
+            raise self._error(
+                "the factors of ⊗ must act on different subsystems, and a factor's place does not "
+                "choose one: name it, as in X[left] X[right], or write * for a product on one"
+            )
+
+    def _power(self, node: Node) -> _Value:
+        value, exponent = map(self._value, node.operands)
+        exponent = self._number(exponent, "an exponent")
         if isinstance(value, str):
             return f"({value}**{exponent})"
         count = to_number(exponent, self.parameters)
         if count not in range(_MAX_POWER + 1):
             raise self._error(f"an operator's power must be a whole number, 0 to {_MAX_POWER}")
-        power: _Value = self.as_sum(_CONSTANT)
+        power: _Value = self.as_sum(CONSTANT)
         for _ in range(int(count.real)):
             power = self._times(power, value)
         return power
 
-    def _atom(self) -> _Value:
-        kind, text = self.tokens[-1]
-        if self._take("√"):
-            return f"sqrt({self._number(self._atom(), 'what is under a root')})"
-        if self._take("("):
-            value = self._sum()
-            if not self._take(")"):
-                raise self._unexpected()
-            return value
-        if kind not in ("number", "dyad", "sigma", "name"):
-            raise self._unexpected()
-        self.tokens.pop()
-        if kind == "number":
-            return f"({text})"
-        if kind == "dyad":
-            return self._dyad(text)
-        if kind == "sigma":
-            if text.rstrip("_^+-") in self.defined:
-                raise self._error(f"{text} may be an operator, or a parameter and a sign")
-            lower = np.array([[0, 1], [0, 0]])
-            return self._on_two_levels(text, lower.T if text.endswith("+") else lower)
-        return self._named(text)
+    def _require_no_level_named_e(self) -> None:
+        """Refuses "w e† e" and "w e" for a level e. Only in a power is e plainly Euler's number."""
+        if "e" in self.formula.parameters:
+            return
+        nodes = list(self._tree.walk())
+        bases = sum(node.kind == "power" and node.operands[0].is_token("e") for node in nodes)
+        is_level = any("e" in subsystem.labels for subsystem in self.levels.subsystems)
+        if is_level and sum(node.is_token("e") for node in nodes) > bases:
+            raise self.formula.two_ways("e", "|e><e|", "exp(1)", "it names a level")
 
-    def _named(self, name: str) -> _Value:
-        is_operator = name in OPERATOR_NAMES or name in self.levels.names
-        if name in self.defined:
-            if is_operator:
-                raise self._error(f"{name} is both an operator and a parameter: rename that")
-            if [text for _, text in self.tokens[-3:]] == [")", "t", "("]:
-                raise self._error(f"{name} is a constant, and no function of t")
+    def _name(self, name: str) -> str:
+        defined = self.formula.parameters
+        if name in defined or name in function_table.NUMPY_CONSTANTS:
             return name
-        if name in self.levels.names:
-            return self._ladder(self.levels.named(name))
-        if name in _PAULIS:
-            return self._on_two_levels(name, _PAULIS[name])
-        if is_operator:
-            everything = self.levels.subsystems
-            modes = [s for s in everything if s.size > 2 and not s.has_names]
-            mode = self._subsystem(name, modes or everything)
-            if name == "a":
-                return self._ladder(mode)
-            return {_CONSTANT: self.levels.embedded(np.diag(np.arange(mode.size)), mode)}
-        if name.lower() in expressions.FUNCTIONS and self.tokens[-1][1] == "(":
-            return f"{name}({self._number(self._atom(), f'the argument of {name}')})"
         if name == "I":
             raise self._error("write 1 for the identity, and i for the imaginary unit")
         if name.startswith(("σ", "sigma")):
@@ -267,9 +311,9 @@ class _Parser:
                 "Z is |0><0| - |1><1|"
             )
         if name not in (*expressions.CONSTANTS, "t") and name.lower() not in {
-            known.lower() for known in self.defined if len(known) > 1
+            known.lower() for known in defined if len(known) > 1
         }:
-            if name.lower() in expressions.FUNCTIONS:
+            if function_table.is_known(name):
                 raise self._error(f"{name} needs brackets straight after it, as in {name}(t)^2")
             raise self._error(
                 f"{name!r} is no parameter and no operator. With levels, the operators are "
@@ -277,38 +321,70 @@ class _Parser:
             )
         return name
 
-    def _ladder(self, mode: Subsystem) -> _Sum:
-        return {_CONSTANT: self.levels.embedded(np.diag(np.arange(1, mode.size) ** 0.5, 1), mode)}
+    def _operator(self, node: Node) -> Sum:
+        name = node.label
+        if name in self.formula.parameters:
+            raise self._error(f"{name} is both an operator and a parameter: rename that")
+        if name in self.levels.names:
+            if node.operands:
+                raise self._error(f"{name} is a subsystem's own operator, and takes no other")
+            return self._ladder(self.levels.named(name))
+        if name.startswith("|"):
+            return self._dyad(node)
+        if name in _PAULIS:
+            return self._on_two_levels(node, _PAULIS[name])
+        if name in OPERATOR_NAMES:
+            everything = self.levels.subsystems
+            modes = [s for s in everything if s.size > 2 and not s.has_names]
+            mode = self._subsystem(node, modes or everything)
+            if name == "a":
+                return self._ladder(mode)
+            return self._embedded(np.diag(np.arange(mode.size, dtype=float)), mode)
+        if name.rstrip("_^+-") in self.formula.parameters:
+            raise self._error(f"{name} may be an operator, or a parameter and a sign")
+        lower = np.array([[0, 1], [0, 0]])
+        return self._on_two_levels(node, lower.T if name.endswith("+") else lower)
 
-    def _on_two_levels(self, name: str, matrix: np.ndarray) -> _Sum:
+    def _embedded(self, matrix: np.ndarray, subsystem: Subsystem) -> Sum:
+        self._acted_on.append(subsystem)
+        return {CONSTANT: self.levels.embedded(matrix, subsystem)}
+
+    def _ladder(self, mode: Subsystem) -> Sum:
+        return self._embedded(np.diag(np.arange(1, mode.size) ** 0.5, 1), mode)
+
+    def _on_two_levels(self, node: Node, matrix: np.ndarray) -> Sum:
+        name = node.label
         atoms = [s for s in self.levels.subsystems if s.size == 2]
         if not any(s.has_names for s in atoms):  # A mode may be cut off at two levels, too.
             atoms += [s for s in self.levels.subsystems if s.has_names]
-        atom = self._subsystem(name, atoms)
+        atom = self._subsystem(node, atoms)
         if atom.size != 2:
             raise self._error(f"{name} needs two levels, not {atom.size}")
         if name[0] in "σs" and atom.labels[0].lower() in ("e", "excited", "up"):
             raise self._error(f"{_SIGMAS}, so list the lower level first")
-        return {_CONSTANT: self.levels.embedded(matrix, atom)}
+        return self._embedded(matrix, atom)
 
-    def _dyad(self, text: str) -> _Sum:
-        ket, bra = map(labels_in, text.split(">"))
+    def _dyad(self, node: Node) -> Sum:
+        ket, bra = map(labels_in, node.label.split(">"))
         if len(ket) > 1 or len(bra) > 1:
+            if node.operands:
+                raise self._error(f"{node.label} acts on the whole model, and takes no subsystem")
+            self._acted_on += self.levels.subsystems
             place = [self.levels.index(ket)], [self.levels.index(bra)]
-            return {_CONSTANT: scipy.sparse.csr_array(([1.0], place), (self.levels.dimension,) * 2)}
+            return {CONSTANT: scipy.sparse.csr_array(([1.0], place), (self.levels.dimension,) * 2)}
         owners = list(self.levels.subsystems)
         if not (ket[0].isdigit() and bra[0].isdigit()):
             owners = [s for s in owners if {*ket, *bra} <= {*s.labels}] or owners
-        owner = self._subsystem(text, owners)
+        owner = self._subsystem(node, owners)
         matrix = np.zeros((owner.size, owner.size))
         matrix[owner.level(ket[0]), owner.level(bra[0])] = 1
-        return {_CONSTANT: self.levels.embedded(matrix, owner)}
+        return self._embedded(matrix, owner)
 
-    def _subsystem(self, operator: str, fitting: Iterable[Subsystem]) -> Subsystem:
+    def _subsystem(self, node: Node, fitting: Iterable[Subsystem]) -> Subsystem:
         """The subsystem in square brackets, or else the only one that the operator fits."""
-        if self.tokens[-1][0] == "subsystem":
-            return self.levels.named(self.tokens.pop()[1][1:-1].strip())
-        found = list(fitting)
+        if node.operands:
+            return self.levels.named(node.operands[0].label[1:-1].strip())
+        operator, found = node.label, list(fitting)
         if not found:
             raise self._error(f"{operator} needs a subsystem of two levels")
         if len(found) > 1:
@@ -319,10 +395,15 @@ class _Parser:
     def _times(self, left: _Value, right: _Value) -> _Value:
         if isinstance(left, str) and isinstance(right, str):
             return f"({left}*{right})"
+        left, right = self.as_sum(left), self.as_sum(right)
+        entries = [sum(matrix.nnz for matrix in side.values()) for side in (left, right)]
+        self._work += math.prod(entries) / self.levels.dimension
+        if self._work > _MAX_WORK:
+            raise self._error("its products are too large to compute: give the matrix")
         return self._collected(
-            (g if f == _CONSTANT else f if g == _CONSTANT else f"({f}*{g})", first @ second)
-            for f, first in self.as_sum(left).items()
-            for g, second in self.as_sum(right).items()
+            (g if f == CONSTANT else f if g == CONSTANT else f"({f}*{g})", first @ second)
+            for f, first in left.items()
+            for g, second in right.items()
         )
 
     def _total(self, terms: list[_Value]) -> _Value:
@@ -331,8 +412,8 @@ class _Parser:
             return f"({'+'.join(numbers)})"
         return self._collected(part for term in terms for part in self.as_sum(term).items())
 
-    def _collected(self, parts: Iterable[tuple[str, scipy.sparse.csr_array]]) -> _Sum:
-        total: _Sum = {}
+    def _collected(self, parts: Iterable[tuple[str, scipy.sparse.csr_array]]) -> Sum:
+        total: dict[str, scipy.sparse.csr_array] = {}
         for drive, matrix in parts:
             total[drive] = total[drive] + matrix if drive in total else matrix
             if len(total) > _MAX_DRIVES or len(drive) > limits.MAX_EXPRESSION_LENGTH:
@@ -342,21 +423,9 @@ class _Parser:
     def _adjoint(self, value: _Value) -> _Value:
         if isinstance(value, str):
             return f"conj({value})"
-        return {f if f == _CONSTANT else f"conj({f})": m.conj().T for f, m in value.items()}
+        return {f if f == CONSTANT else f"conj({f})": m.conj().T for f, m in value.items()}
 
     def _number(self, value: _Value, what: str) -> str:
         if not isinstance(value, str):
             raise self._error(f"{what} must be a number, and not an operator")
         return value
-
-    def _take(self, *symbols: str) -> str:
-        return self.tokens.pop()[1] if self.tokens[-1][1] in symbols else ""
-
-    def _unexpected(self) -> TudError:
-        kind, text = self.tokens[-1]
-        hints = {",": "; write decimals with a point", "|": "; a ket needs its bra, as in |0><1|"}
-        found = "it ends too soon" if kind == "end" else f"{text!r} is out of place"
-        return self._error(found + hints.get(text, ""))
-
-    def _error(self, cause: str) -> TudError:
-        return TudError(f"cannot read {brief(self.text)}: {cause}")

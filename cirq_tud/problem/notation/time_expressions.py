@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import cmath
 import functools
-import operator
+import re
 from typing import Any
 
 import numpy as np
 import sympy
 
 from cirq_tud._util import limits
-from cirq_tud.errors import TudError, brief
+from cirq_tud.errors import TudError, brief, located
 from cirq_tud.problem.drives import ROUNDING, Curve
-from cirq_tud.problem.notation import expressions
-from cirq_tud.problem.notation.expressions import Function, Operation, Parameters, plain
+from cirq_tud.problem.notation import expressions, function_table, sympy_trees
+from cirq_tud.problem.notation.expressions import Function, Operation, Parameters, Tree, plain
+from cirq_tud.problem.notation.switching_times import switching_times, zeros_of_sawteeth
 
 Values = tuple[tuple[str, complex], ...]
 
@@ -24,21 +25,34 @@ _COARSE_POINTS = 33
 
 def uses_time(value: Any, parameters: Parameters | None) -> bool:
     """Whether the value is text or SymPy that names t, where no parameter is called t."""
-    if not isinstance(value, str | sympy.Basic) or "t" not in expressions.names_in(value):
+    if not isinstance(value, str | sympy.Basic):
+        return False
+    if "t" not in expressions.names_in(value, parameters or {}):
         return False
     return all(expressions.normal_form(str(name)) != "t" for name in parameters or ())
 
 
 def to_curve(value: str | sympy.Basic, parameters: Parameters | None, time: float) -> Curve:
     """The curve, from t = 0 to `time`, of an expression for which `uses_time` holds."""
+    parameters = parameters or {}
     constants = expressions.CONSTANTS if isinstance(value, str) else {}
-    values = tuple(
-        (name, expressions.to_number(expressions.lookup(name, parameters or {}, constants)))
-        for name in sorted(expressions.names_in(value) - {"t"})
-    )
     if isinstance(value, str):
-        expressions.parse(value, parameters or {})  # Refuses "2j" where j is a parameter.
+        value = _without_prefixes(value, parameters)
+    values = tuple(
+        (name, expressions.to_number(expressions.lookup(name, parameters, constants)))
+        for name in sorted(expressions.names_in(value, parameters) - {"t"})
+    )
     return _curve(value, values, time)
+
+
+def _without_prefixes(text: str, parameters: Parameters) -> str:
+    """The text with cos for np.cos and the like, so that both spellings have one fingerprint."""
+
+    def bare(match: re.Match[str]) -> str:
+        is_alike = match[1] in ("pi", "e") or match[1] in function_table.SPELLINGS
+        return match[1] if is_alike and match[1] not in parameters else match[0]
+
+    return re.sub(r"\b(?:np|numpy)\.(\w+)", bare, text)
 
 
 @functools.lru_cache(maxsize=64)
@@ -46,13 +60,18 @@ def _curve(value: str | sympy.Basic, values: Values, time: float) -> Curve:
     """The sampled curve. It is cached, since the sites of a lattice mostly share one formula."""
     formula = _Formula(value, values, time)
     text = "".join(value.split()) if isinstance(value, str) else sympy.srepr(value)
-    return Curve.sampled(formula, time, f"{text} {values}", tuple(sorted(formula.landmarks)))
+    with located(brief(value)):
+        breaks = switching_times(formula.tree, formula.constant, time)
+    centres = zeros_of_sawteeth(formula.tree, formula.constant, time)
+    landmarks = tuple(sorted({*formula.landmarks, *centres}))
+    return Curve.sampled(formula, time, f"{text} {values}", landmarks, breaks)
 
 
 class _Formula:
     """An expression as a function of t that refuses invalid values. It pickles as its source.
 
     Attributes:
+        tree: The parsed expression.
         landmarks: The zeros of those sums in it that are linear in t, such as a pulse's centre.
     """
 
@@ -60,8 +79,8 @@ class _Formula:
         self._source, self._values, self._time = source, values, time
         self.landmarks: set[float] = set()
         if isinstance(source, str):
-            tree = expressions.parse(source, {})
-            self._function = expressions.to_function(tree, self._variable, self._amend)
+            self.tree = expressions.parse(source, {})
+            self._function = expressions.to_function(self.tree, self._variable, self._amend)
         else:
             self._function = self._from_sympy(source)
 
@@ -79,6 +98,10 @@ class _Formula:
             raise TudError(f"{brief(self._source)} is not a finite number at t = {t:g}")
         return plain(value)
 
+    def constant(self, part: Tree) -> complex:
+        """The value of a part of its tree that does not name t."""
+        return expressions.to_function(part, self._variable)(0.0)
+
     def _variable(self, name: str) -> Function:
         if name == "t":
             return float
@@ -87,11 +110,12 @@ class _Formula:
 
     def _amend(self, operation: Operation, operands: list[Function]) -> list[Function]:
         """Looks for a landmark in each sum, and guards each root of a function of t."""
-        function, first, last = operation.function, operands[0], operands[-1]
-        if function in (operator.add, operator.sub):
-            self._mark(lambda t: function(first(t), last(t)))
-        elif function in (cmath.sqrt, operator.pow):
-            varies = ["t" in expressions.names_in_tree(tree) for tree in operation.operands]
+        first, last = operands[0], operands[-1]
+        if operation.key in ("+", "-") and operation.varies:
+            sign = 1 if operation.key == "+" else -1
+            self._mark(lambda t: first(t) + sign * last(t))
+        elif operation.key in ("sqrt", "pow"):
+            varies = list(map(expressions.varies, operation.operands))
             is_root = varies == [True] or (
                 varies == [True, False] and any(power.real % 1 for power in self._coarse(last))
             )
@@ -144,6 +168,7 @@ class _Formula:
         sums = [*source.atoms(sympy.Add), *(r.lhs - r.rhs for r in source.atoms(sympy.Rel))]
         for part in sums:
             self._mark(_numeric(t, part))
+        self.tree = sympy_trees.to_tree(source)
         return _numeric(t, source)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import numbers
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -160,8 +159,6 @@ class Reader:
 
     def _times(self, parts: Parts, coefficient: Any) -> Parts:
         coefficient = foreign.symbolic(coefficient)
-        if isinstance(coefficient, str):
-            coefficient = re.sub(r"\b(np|numpy)\.", "", coefficient)  # QuTiP's strings allow it.
         if curve := self._curve(coefficient):
             return [(drives.product(own, curve), part) for own, part in parts]
         return [(own, part.times(to_number(coefficient, self.parameters))) for own, part in parts]

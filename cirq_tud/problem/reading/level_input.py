@@ -25,9 +25,7 @@ _MAX_LEVELS = 2**limits.MAX_DENSE_QUBITS
 _MAX_POPULATIONS = 128
 _POPULATIONS = re.compile(r"\s*populations\s*(?:\[\s*(.*?)\s*\])?\s*", re.IGNORECASE)
 # A subsystem's name is its lowering operator too, so only "a" can do both jobs.
-_RESERVED = {*level_text.OPERATOR_NAMES, *expressions.CONSTANTS, *expressions.FUNCTIONS, "t"} - {
-    "a"
-}
+_RESERVED = {*level_text.OPERATOR_NAMES, *expressions.CONSTANTS, "t"} - {"a"}
 
 
 def to_levels(value: Any, parameters: Parameters | None) -> Levels | None:
