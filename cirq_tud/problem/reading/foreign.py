@@ -6,6 +6,7 @@ they are, so the leftmost tensor factor is the first qubit.
 
 from __future__ import annotations
 
+import functools
 import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -23,10 +24,15 @@ from cirq_tud.problem.paulis import LETTERS
 
 def is_a(value: Any, library: str, *names: str) -> bool:
     """Whether the value is of one of a library's named classes, or of any if none is named."""
-    return any(
-        str(kind.__module__).partition(".")[0] == library and (not names or kind.__name__ in names)
-        for kind in type(value).__mro__
-    )
+    own = _class_names(type(value), library)  # type: ignore[arg-type]
+    return not own.isdisjoint(names) if names else bool(own)
+
+
+@functools.lru_cache(maxsize=1024)  # A function of time has its operator read thousands of times.
+def _class_names(kind: type, library: str) -> frozenset[str]:
+    """The names of those of the class and its bases that belong to the library."""
+    bases = (base for base in kind.__mro__ if str(base.__module__).partition(".")[0] == library)
+    return frozenset(base.__name__ for base in bases)
 
 
 def quantum_info() -> Any:
