@@ -7,6 +7,8 @@ alone: the one that lies nearest to the coordinate axes, which also keeps sparse
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 import scipy.linalg
 
@@ -18,6 +20,7 @@ DEGENERATE = 1e-10
 _PREFERENCE = 0.0137
 # Angles run from this far past −π, so that rounding cannot move −1 across the cut.
 _CUT = 1e-7
+_LARGE = 256
 
 
 def angle(values: np.ndarray) -> np.ndarray:
@@ -57,10 +60,7 @@ def svd(matrix: np.ndarray, scale: float = 0.0) -> tuple[np.ndarray, np.ndarray,
         matrix: Of any shape.
         scale: The size of the numbers that the matrix came from, if it may be all rounding.
     """
-    # The default driver, divide and conquer, can fail to converge on nearly degenerate input.
-    left, values, right = scipy.linalg.svd(
-        matrix, full_matrices=False, lapack_driver="gesvd", check_finite=False
-    )
+    left, values, right = _thin_svd(matrix)
     right = right.conj().T
     floor = DEGENERATE * values.max(initial=scale)
     rank = int(np.sum(values > floor))
@@ -121,6 +121,14 @@ def alignment(basis: np.ndarray) -> np.ndarray:
         return np.array([[largest / abs(largest)]])
     unitary, triangle, _ = scipy.linalg.qr(weighted, mode="economic", pivoting=True)
     return unitary * (np.diag(triangle) / np.abs(np.diag(triangle)))
+
+
+def _thin_svd(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Divide and conquer is ten times quicker if large, but can fail on nearly equal values."""
+    if min(matrix.shape) > _LARGE:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.svd(matrix, full_matrices=False)
+    return scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd", check_finite=False)
 
 
 def _preference(size: int) -> np.ndarray:

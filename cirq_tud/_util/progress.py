@@ -1,7 +1,7 @@
 """One progress bar for a long call, on a terminal or in a notebook and nowhere else.
 
-A public call opens a `task`. Loops at any depth below it go through `track`, and the bar shows the
-outermost one's count beside the innermost one's name. Quick calls never draw it.
+A public call opens a `task`. Loops at any depth below it go through `track`. The bar is that of the
+outermost one with several items, and its label counts the innermost. Quick calls never draw it.
 """
 
 from __future__ import annotations
@@ -48,6 +48,17 @@ class _Bar:
         self._finished.set()
         self._thread.join()
 
+    def state(self) -> tuple[str, int, int]:
+        """The label, the items that are done, and their total."""
+        loops = list(self.loops)
+        if not loops:
+            return self.title, 0, 1
+        shown = next((loop for loop in loops if loop.total > 1), loops[-1])
+        label, last = f"{self.title}: {shown.name}", loops[-1]
+        if last is not shown:
+            label += f", {last.name} {last.done + 1}/{last.total}"
+        return label, shown.done, shown.total
+
     def _draw(self, delay: float) -> None:
         if self._finished.wait(delay):
             return
@@ -58,10 +69,8 @@ class _Bar:
         with tqdm(desc=self.title, total=1, leave=False, bar_format=_FORMAT) as bar:
             bar.start_t -= delay
             while True:
-                if loops := list(self.loops):
-                    bar.n, bar.total, last = loops[0].done, loops[0].total, loops[-1]
-                    inner = f" {last.done + 1}/{last.total}" if len(loops) > 1 else ""
-                    bar.set_description_str(f"{self.title}: {last.name}{inner}", refresh=False)
+                label, bar.n, bar.total = self.state()
+                bar.set_description_str(label, refresh=False)
                 bar.update(0)
                 bar.refresh()
                 if self._finished.wait(_REDRAW_SECONDS):

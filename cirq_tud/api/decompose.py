@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import cirq
 
+from cirq_tud._util import progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.api.decomposition import Decomposition, Term
 from cirq_tud.errors import TudError, brief, choose, contained, located
@@ -18,6 +19,7 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
 
 
+@progress.task("decomposing")
 @single_threaded()
 @contained("decompose")
 def decompose(
@@ -44,7 +46,8 @@ def decompose(
         encoding: The block encoding of the operator A.
         method: "tud", "fud", "tud-direct", "fud-sz-nagy" or "svd".
         epsilon: The most that each unitary may be off, in operator norm.
-        spectrum: Bounds on the block's singular values. Left out, they are computed.
+        spectrum: Bounds on the block's singular values. Left out, they are computed; past 10 qubits,
+            bounds that are sure to hold are taken.
         delta: Stands for spectrum=(delta, 1 − delta).
         scale: The paper's α ≥ 1. Left out, it is chosen.
         shift: Decompose A − shift · I, and add the identity as a last term.

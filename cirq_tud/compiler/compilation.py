@@ -14,10 +14,10 @@ import sympy
 from cirq_tud._util import progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud._version import __version__
-from cirq_tud.compiler import denominators, measurements
+from cirq_tud.compiler import denominators, measurements, operator_forms
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial
 from cirq_tud.compiler.dilation_fitting import DilationFitter, Noise
-from cirq_tud.compiler.lowering import Lowered, lower_quietly
+from cirq_tud.compiler.lowering import Lowered, lower_quietly, workload
 from cirq_tud.compiler.lowering.dense_gates import GateFitter
 from cirq_tud.compiler.lowering.peephole_search import PeepholeSettings
 from cirq_tud.errors import contained, located
@@ -69,10 +69,28 @@ def compile_with(
     Raises:
         TudError: If the method does not apply, or fails.
     """
+    with contained(f"method {method.name!r}"):
+        pruned = pruned or prune(problem, method, options)
+        compiled = functools.partial(_compiled, problem, method, profile, options, seed, noise)
+        return operator_forms.shortest(pruned, method, options, compiled, _most_gates)
+
+
+def _most_gates(program: BareProgram) -> int:
+    return max(circuit.cost.two_qubit_gates for circuit in program.compiled)
+
+
+def _compiled(
+    problem: Problem,
+    method: Method,
+    profile: Profile,
+    options: Options,
+    seed: int,
+    noise: Noise | None,
+    pruned: Pruned,
+) -> BareProgram:
     circuits: list[CompiledCircuit] = []
     digest = hashlib.sha256()
     with contained(f"method {method.name!r}"):
-        pruned = pruned or prune(problem, method, options)
         plan = make_plan(pruned.problem, method, options, profile)
         lower = functools.partial(
             _lowered, plan, method, profile, seed, GateFitter(profile.native_gate)
@@ -160,7 +178,10 @@ def make_plan(problem: Problem, method: Method, options: Options, profile: Profi
         plan = method.plan(problem, options, profile)
         if not method.is_local:
             plan.error += problem.channel.dropped_weight
-    return measurements.attach(plan, problem, options)
+    plan = measurements.attach(plan, problem, options)
+    with located(f"method {method.name!r}"):
+        workload.require_lowerable([branch.operations for branch in plan.branches])
+    return plan
 
 
 def _lowered(

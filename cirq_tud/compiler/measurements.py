@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import cirq
 import numpy as np
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates import Origin, controlled
 from cirq_tud.circuits.synthesis.matrix_ops import HADAMARD, IDENTITY, TO_Z_BASIS
 from cirq_tud.compiler import denominators
@@ -158,18 +159,28 @@ def _shared_bases(observables: Mapping[str, Operator]) -> list[_Basis]:
     for operator in observables.values():
         for word, weight in operator.paulis.items():
             sizes[word] = max(sizes.get(word, 0), abs(weight))
-    groups: list[tuple[dict[int, str], list[str]]] = [({}, [])]
-    for word in sorted(sizes, key=lambda word: (-sizes[word], word.count("I"))):
-        needed = {qubit: letter for qubit, letter in enumerate(word) if letter != "I"}
-        for letters, members in groups:
-            if all(letters.get(qubit, letter) == letter for qubit, letter in needed.items()):
-                letters.update(needed)
-                members.append(word)
-                break
-        else:
-            groups.append((needed, [word]))
     width = next(iter(observables.values())).num_qubits
-    return [_basis(letters or {0: "Z"}, members, observables, width) for letters, members in groups]
+    identity, words = ord("I"), sorted(sizes, key=lambda word: (-sizes[word], word.count("I")))
+    bases = np.full((len(words) + 1, width), identity, np.uint8)
+    groups: list[list[str]] = [[]]
+    for word in progress.track(words, "grouping Pauli words"):
+        letters = np.frombuffer(word.encode(), np.uint8)
+        qubits = np.flatnonzero(letters != identity)
+        # The row after the last group's is still free, and agrees with any word.
+        taken = bases[: len(groups) + 1, qubits]
+        first = int(((taken == letters[qubits]) | (taken == identity)).all(axis=1).argmax())
+        if first == len(groups):
+            groups.append([])
+        groups[first].append(word)
+        bases[first, qubits] = letters[qubits]
+    return [
+        _basis(_letters(basis) or {0: "Z"}, members, observables, width)
+        for basis, members in zip(bases, progress.track(groups, "bases"), strict=False)
+    ]
+
+
+def _letters(basis: np.ndarray) -> dict[int, str]:
+    return {qubit: letter for qubit, letter in enumerate(basis.tobytes().decode()) if letter != "I"}
 
 
 def _basis(
@@ -181,11 +192,12 @@ def _basis(
     parities = {
         name: [(operator.paulis[w].real, support(w)) for w in words if w in operator.paulis]
         for name, operator in observables.items()
+        if not operator.paulis.keys().isdisjoint(words)
     }
     return _Basis(
         "".join(letters.get(qubit, "I") for qubit in range(width)),
         {cirq.LineQubit(qubit): TO_Z_BASIS[letters[qubit]] for qubit in sorted(letters)},
-        {name: terms for name, terms in parities.items() if terms},
+        parities,
     )
 
 

@@ -7,13 +7,14 @@ compared for a small part of what compiling them takes.
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from cirq_tud.compiler import compilation, dilation_fitting
+from cirq_tud.compiler import compilation, dilation_fitting, operator_forms
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.lowering.rough_size import RoughSize, rough_size
@@ -57,6 +58,11 @@ def sketch(pruned: Pruned, method: Method, profile: Profile, options: Options) -
     Raises:
         TudError: If the method does not apply.
     """
+    sketched = functools.partial(_sketch, method, profile, options)
+    return operator_forms.shortest(pruned, method, options, sketched, lambda found: found.gates)
+
+
+def _sketch(method: Method, profile: Profile, options: Options, pruned: Pruned) -> Sketch:
     problem = pruned.problem
     sample, weight, copies = (problem, 1.0, 1.0) if method.whole_channel else _heaviest(problem)
     outlining = dataclasses.replace(method, plan=method.outline or method.plan)

@@ -13,7 +13,7 @@ from cirq_tud._util import limits
 from cirq_tud._util.canonical import completed
 from cirq_tud.circuits.gates import Origin, StatePreparationGate, UnitaryGate
 from cirq_tud.methods.plan import Branch
-from cirq_tud.problem import states
+from cirq_tud.problem import paulis, states
 from cirq_tud.problem.operators import Encoded, Operator, known_operator
 from cirq_tud.problem.problems import Problem
 
@@ -47,6 +47,8 @@ class Preparation:
     def weight_after(self, value: Operator | Encoded) -> float | None:
         """‖A ψ‖² for this operator A, or None if it is too large to compute."""
         operator = known_operator(value)
+        if operator is not None and operator.is_pauli_sum and isinstance(self.pure, str):
+            return paulis.weight_on_product(operator.paulis, [states.LETTERS[c] for c in self.pure])
         if operator is None or self.width > limits.MAX_STATE_QUBITS:
             return None
         return float(np.linalg.norm(operator.apply(self._vector)) ** 2)

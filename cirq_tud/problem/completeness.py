@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import cirq
 import numpy as np
+import scipy.sparse
 
+from cirq_tud._util import limits, progress
 from cirq_tud.errors import TudError
-from cirq_tud.problem import paulis
+from cirq_tud.problem import paulis, states
 from cirq_tud.problem.kraus import inverse_root, require_room
 from cirq_tud.problem.operators import Encoded, Operator, encoding_error, known_operator
 from cirq_tud.problem.precision import TYPED_TOLERANCE
 
-# Short Pauli sums on more levels than this are multiplied term by term, and get no matrices.
+# Short Pauli sums on more levels than this are multiplied term by term, and get no dense matrices.
 _FEW_LEVELS = 32
 _FEW_PRODUCTS = 10_000
+# Sums that are too long to multiply out are tried on this many product states.
+_TRIED_STATES = 8
 # What rounding leaves in Σ A†A, and the distance from I below which a set is kept as it is.
 _ROUNDING = 1e-12
 _COMPLETE = 1e-10
@@ -41,22 +44,27 @@ def nearest_unitary(operator: Operator) -> Operator:
     if not operator.is_small or incompleteness([operator])[0] < _ROUNDING:
         return operator
     matrix = unpadded(operator)
-    return Operator(matrix @ inverse_root(matrix.conj().T @ matrix))
+    return _repaired(matrix @ inverse_root(matrix.conj().T @ matrix), operator)
 
 
 def incompleteness(operators: Sequence[Operator]) -> tuple[float, np.ndarray | None]:
-    """‖Σ A†A − I‖ or a bound on it, and the matrix Σ A†A if a repair could need it."""
+    """‖Σ A†A − I‖, and the matrix Σ A†A if a repair could need it.
+
+    For Pauli sums the distance may be an upper bound, or if they are `_too_long` a lower one.
+    """
     first = operators[0]
+    if not first.is_small and _too_long(operators):
+        return _distance_on_product_states(operators), None
     if not first.is_small or _are_short_sums(operators):
-        excess = _excess(operators)
-        bound = sum(map(abs, excess.values()))
+        bound = paulis.distance_from_complete([operator.paulis for operator in operators])
         if not first.is_small or bound < _ROUNDING:
             return bound, None
-        identity = np.eye(first.dimension)
-        total = identity + paulis.apply_sum(excess, identity)
+        stacked = scipy.sparse.vstack([paulis.to_sparse(a.paulis, a.num_qubits) for a in operators])
+        total = (stacked.conj().T @ stacked).toarray()
     else:
         require_room(len(operators), first.dimension)
-        total = np.asarray(sum(a.conj().T @ a for a in map(unpadded, operators)))
+        matrices = map(unpadded, progress.track(operators, "checking Σ A†A"))
+        total = np.asarray(sum(a.conj().T @ a for a in matrices))
     return float(np.abs(np.linalg.eigvalsh(total) - 1).max()), total
 
 
@@ -68,18 +76,24 @@ def _are_short_sums(operators: Sequence[Operator]) -> bool:
     )
 
 
-def _excess(operators: Sequence[Operator]) -> dict[str, complex]:
-    """Σ A†A − I as a Pauli sum."""
-    excess = {"I" * operators[0].num_qubits: -1 + 0j}
-    for operator in operators:
-        terms = [cirq.DensePauliString(w, coefficient=c) for w, c in operator.paulis.items()]
-        for left in terms:
-            adjoint = left.copy(coefficient=np.conj(left.coefficient))
-            for right in terms:
-                product = adjoint * right
-                word = "".join("IXYZ"[letter] for letter in product.pauli_mask)
-                excess[word] = excess.get(word, 0) + complex(product.coefficient)
-    return {word: weight for word, weight in excess.items() if weight}
+def _too_long(operators: Sequence[Operator]) -> bool:
+    return sum(len(operator.paulis) ** 2 for operator in operators) > limits.MAX_PAULI_PRODUCTS
+
+
+def _distance_on_product_states(operators: Sequence[Operator]) -> float:
+    """The largest |<Σ A†A> − 1| on the maximally mixed state and some random product states."""
+    letters, rng = np.array(list(states.LETTERS.values())), np.random.default_rng(0)
+    totals = [sum(operator.root_mean_square**2 for operator in operators)]
+    for _ in progress.track(range(_TRIED_STATES), "checking Σ A†A"):
+        state = list(rng.choice(letters, operators[0].num_qubits))
+        totals.append(sum(paulis.weight_on_product(a.paulis, state) for a in operators))
+    return max(abs(total - 1) for total in totals)
+
+
+def _repaired(matrix: np.ndarray, given: Operator) -> Operator:
+    operator = Operator(matrix)
+    operator.given_as = given if given.is_pauli_sum else None
+    return operator
 
 
 def trace_preserving(
@@ -101,6 +115,11 @@ def trace_preserving(
             "the identity. Add the missing operator or correct the entries; a single "
             "contraction is given as an operator, not as a channel"
         )
+    if not operators[0].is_small and _too_long(operators):
+        return kraus, [
+            f"The Pauli sums are too long to multiply out. On {_TRIED_STATES} product states, "
+            f"Σ A†A was within {distance:.1e} of the identity."
+        ]
     if distance < _COMPLETE:
         return kraus, []
     found = f"Σ A†A was {distance:.1e} away from the identity"
@@ -112,6 +131,6 @@ def trace_preserving(
     else:
         require_room(len(operators), len(total))
         correction = inverse_root(total)
-        repaired = [Operator(unpadded(operator) @ correction) for operator in operators]
+        repaired = [_repaired(unpadded(operator) @ correction, operator) for operator in operators]
     moved = np.abs(weights**-0.5 - 1).max()
     return list(repaired), [f"{found}; each Kraus operator was repaired by at most {moved:.1e}."]

@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
+import cirq
 import numpy as np
 
 from cirq_tud._util import limits
@@ -21,6 +22,8 @@ _NULL_ENTRY = 1e-12
 _NO_PHASE = 1e-9
 # A Pauli sum on this many sites is diagonalised in milliseconds.
 _MAX_DIAGONALIZED_SITES = 7
+# A matrix of this size takes milliseconds to factorise, whatever its symmetry.
+_QUICK_LEVELS = 128
 
 
 def qubits_for(dimension: int) -> int:
@@ -35,7 +38,11 @@ class Operator:
         dimension: Its number of levels. `matrix` is padded with zeros to a power of two.
         factors: The levels of its subsystems, if it came with them.
         is_open: Whether it names its sites by number, so that the system may have more of them.
+        given_as: For a matrix, what it is a multiple of or was repaired from: a unitary circuit on
+            line qubits, or a Pauli sum.
     """
+
+    given_as: Operator | cirq.FrozenCircuit | None = None
 
     def __init__(
         self,
@@ -70,7 +77,7 @@ class Operator:
                 f"{limits.MAX_DENSE_QUBITS} qubits. Methods 'tud', 'fud', 'tud-direct' and 'lcu' "
                 "need none"
             )
-        return paulis.apply_sum(self.paulis, np.eye(self.dimension))
+        return paulis.to_matrix(self.paulis, self.num_qubits)
 
     @functools.cached_property
     def paulis(self) -> dict[str, complex]:
@@ -78,9 +85,15 @@ class Operator:
 
     @functools.cached_property
     def singular_values(self) -> np.ndarray:
-        return np.linalg.svd(self.matrix, compute_uv=False)
+        matrix = self.matrix
+        if len(matrix) <= _QUICK_LEVELS:
+            return np.linalg.svd(matrix, compute_uv=False)
+        # Real and Hermitian matrices each take a quarter of the time.
+        matrix = matrix if matrix.imag.any() else matrix.real
+        is_hermitian = np.array_equal(matrix, matrix.conj().T)
+        return np.linalg.svd(matrix, compute_uv=False, hermitian=is_hermitian)
 
-    @property
+    @functools.cached_property
     def norm(self) -> float:
         """The operator norm, or for a large Pauli sum a bound on it."""
         if not self.is_small or (self.is_pauli_sum and len(self.paulis) == 1):
@@ -110,7 +123,9 @@ class Operator:
         return paulis.apply_sum(self.paulis, vector) if self.is_pauli_sum else self.matrix @ vector
 
     def times(self, factor: complex) -> Operator:
-        return self._with_entries(factor * self._entries())
+        multiple = self._with_entries(factor * self._entries())
+        multiple.given_as = self.given_as
+        return multiple
 
     def plus_identity(self, weight: complex) -> Operator:
         if not self.is_pauli_sum:
@@ -132,7 +147,8 @@ class Operator:
         trace_of_square = np.sum(entries * entries.T)
         if abs(trace_of_square) <= _NO_PHASE * np.sum(np.abs(entries) ** 2):
             return self
-        return self.times(np.exp(-0.5j * np.angle(trace_of_square)))
+        angle = np.angle(trace_of_square)
+        return self.times(np.exp(-0.5j * angle)) if angle else self
 
     def padded_within_spectrum(self) -> Operator:
         """Fills the unused levels with a typical singular value in place of 0.
@@ -161,6 +177,8 @@ class Operator:
 
     def restricted(self, qubits: Sequence[int]) -> Operator:
         """The same operator on some of its qubits, in order, that include its support."""
+        if self.is_pauli_sum and list(qubits) == list(range(self.num_qubits)):
+            return self  # It keeps its matrix and singular values.
         if self.is_pauli_sum:
             terms = {"".join(word[q] for q in qubits): c for word, c in self.paulis.items()}
             return Operator(terms, len(qubits))

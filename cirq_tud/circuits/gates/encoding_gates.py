@@ -116,9 +116,8 @@ class PauliSelectGate(_MirroredGate):
         return pauli_select.cheapest_select(self.words, self.phases, wires, spare)
 
     def _forward_unitary(self) -> np.ndarray:
-        identity = np.eye(2 ** len(self.words[0]))
         terms = zip(self.words, np.exp(1j * self.phases), strict=True)
-        return scipy.linalg.block_diag(*(paulis.apply_sum(dict([t]), identity) for t in terms))
+        return scipy.linalg.block_diag(*(paulis.to_matrix({w: c}, len(w)) for w, c in terms))
 
 
 class MultiplexedRotationGate(_MirroredGate):

@@ -6,6 +6,7 @@ parity is a subset of the controls, written as a mask in the same order.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -164,6 +165,7 @@ def _butterfly(table: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     return table.reshape(shape)
 
 
+@functools.lru_cache(maxsize=2**16)
 def _gray_rank(code: int) -> int:
     rank = 0
     while code:

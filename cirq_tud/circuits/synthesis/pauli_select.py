@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud._util import canonical
+from cirq_tud._util import canonical, progress
 from cirq_tud.circuits.synthesis import multiplexers
 from cirq_tud.circuits.synthesis.matrix_ops import (
     CONTROLLED,
@@ -26,6 +27,20 @@ from cirq_tud.circuits.synthesis.projector_phase_circuits import toffoli_up_to_p
 
 _MAX_SEARCHED_BITS = 4
 _MAX_MULTIPLEXED_BITS = 8
+# Past this many letters in the table, the rotations are not planned just to be counted.
+_MAX_PLANNED_LETTERS = 2**17
+_UNARY_GATES_PER_TERM = 7
+
+
+class _Walk(NamedTuple):
+    """How one target gets its letters: see `_one_target`. `cost` is its two-qubit gates."""
+
+    cost: int
+    flip: str
+    axes: str
+    lifts: list[tuple[int, np.ndarray, list[int]]]
+    visits: list[tuple[int, int]]
+    end: int
 
 
 def cheapest_select(
@@ -39,6 +54,20 @@ def cheapest_select(
     if bits <= _MAX_MULTIPLEXED_BITS or not options:
         options.insert(0, on_wires(_by_rotations(words, phases), wires))
     return min(options, key=count_pairs)
+
+
+@functools.lru_cache(maxsize=64)
+def rough_count(words: tuple[str, ...], spare: int) -> int:
+    """About the two-qubit gates of `cheapest_select` with so many spare wires, without making it."""
+    bits, counts = len(words).bit_length() - 1, []
+    if 2 < bits <= spare + 1:
+        busy = [len(word) - word.count("I") for word in words if word.strip("I")]
+        counts.append(_UNARY_GATES_PER_TERM * len(busy) + sum(busy))
+    if bits <= _MAX_MULTIPLEXED_BITS or not counts:
+        letters = len(words) * len(words[0])
+        is_planned = letters <= _MAX_PLANNED_LETTERS
+        counts.append(sum(_walk(c).cost for c in _columns(words)) if is_planned else letters)
+    return min(counts)
 
 
 def free_phases(words: Sequence[str]) -> np.ndarray:
@@ -59,7 +88,7 @@ def _columns(words: Sequence[str]) -> list[str]:
 
 def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[MatrixOp]:
     index = list(range(len(words).bit_length() - 1))
-    choices = [_one_target(column) for column in _columns(words)]
+    choices = [_one_target(column) for column in progress.track(_columns(words), "SELECT")]
     missing = np.exp(1j * phases) / np.prod([options[0][1] for options in choices], axis=0)
 
     def correction(entries: np.ndarray) -> list[MatrixOp]:
@@ -69,7 +98,7 @@ def _by_rotations(words: Sequence[str], phases: np.ndarray) -> list[MatrixOp]:
     for target, options in enumerate(choices, start=len(index)):
         # Rotating by −π in place of π changes only signs, and may save the closing diagonal.
         outcomes = [(own, missing * options[0][1] / left) for own, left in options]
-        if len(index) > 1 and count_pairs(correction(missing)):
+        if len(index) > 1 and len(options) > 1 and count_pairs(correction(missing)):
             outcomes.sort(key=lambda outcome: count_pairs(correction(outcome[1])))
         own, missing = outcomes[0]
         ops += on_wires(own, [*index, target])
@@ -85,6 +114,26 @@ def _one_target(column: str) -> list[tuple[list[MatrixOp], np.ndarray]]:
     """
     bits = len(column).bit_length() - 1
     index = list(range(bits))
+    searched = bits <= _MAX_SEARCHED_BITS
+    _, flip, axes, lifts, visits, end = _walk(column)
+    options = []
+    for signs in itertools.product((1, -1) if searched else (1,), repeat=2):
+        ops, position = multiplexers.flips(lifts[0][0], axes[0], index, bits), 0
+        for parity, which in visits:
+            angle = signs[which] * np.pi / 2 * lifts[which][1][parity]
+            ops += multiplexers.flips(position ^ parity, flip, index, bits)
+            ops.append(MatrixOp((bits,), rotation(axes[which], angle)))
+            position = parity
+        ops += multiplexers.flips(position ^ end, flip, index, bits)
+        ops += multiplexers.flips(lifts[1][0], axes[1], index, bits)
+        options.append((ops, _phases_left(ops, column)))
+    return options
+
+
+@functools.lru_cache(maxsize=1024)
+def _walk(column: str) -> _Walk:
+    """The cheapest walk, over the roles of the three Paulis and, for few bits, over its end."""
+    bits = len(column).bit_length() - 1
     searched = bits <= _MAX_SEARCHED_BITS
     plans = []
     for letters, end in itertools.product(
@@ -103,23 +152,9 @@ def _one_target(column: str) -> list[tuple[list[MatrixOp], np.ndarray]]:
             visits += [(parity, which) for parity in multiplexers.tour(parities, start)]
         path = [0, *(parity for parity, _ in visits), end]
         cost = sum((a ^ b).bit_count() for a, b in itertools.pairwise(path))
-        plans.append(
-            (cost + sum(lift[0].bit_count() for lift in lifts), flip, axes, lifts, visits, end)
-        )
-    _, flip, axes, lifts, visits, end = min(plans, key=lambda plan: plan[0])
-
-    options = []
-    for signs in itertools.product((1, -1) if searched else (1,), repeat=2):
-        ops, position = multiplexers.flips(lifts[0][0], axes[0], index, bits), 0
-        for parity, which in visits:
-            angle = signs[which] * np.pi / 2 * lifts[which][1][parity]
-            ops += multiplexers.flips(position ^ parity, flip, index, bits)
-            ops.append(MatrixOp((bits,), rotation(axes[which], angle)))
-            position = parity
-        ops += multiplexers.flips(position ^ end, flip, index, bits)
-        ops += multiplexers.flips(lifts[1][0], axes[1], index, bits)
-        options.append((ops, _phases_left(ops, column)))
-    return options
+        cost += sum(lift[0].bit_count() for lift in lifts)
+        plans.append(_Walk(cost, flip, axes, lifts, visits, end))
+    return min(plans, key=lambda plan: plan.cost)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -155,12 +190,14 @@ def _parity_table(parity: int, bits: int) -> np.ndarray:
 def _phases_left(ops: Sequence[MatrixOp], column: str) -> np.ndarray:
     """For each index j, the phase by which the ops' action differs from the letter column[j]."""
     bits = len(column).bit_length() - 1
-    applied = np.tile(PAULI["I"], (len(column), 1, 1))
+    # The index is the last axis, so that each op is a single product of two matrices.
+    applied = np.repeat(PAULI["I"][..., None], len(column), axis=2)
     for wires, matrix in ops:
-        active = _parity_table(1 << (bits - 1 - wires[0]), bits) if len(wires) == 2 else slice(None)
-        applied[active] = matrix[-2:, -2:] @ applied[active]
+        moved = (matrix[-2:, -2:] @ applied.reshape(2, -1)).reshape(applied.shape)
+        is_active = len(wires) == 1 or _parity_table(1 << (bits - 1 - wires[0]), bits)
+        applied = np.where(is_active, moved, applied)
     wanted = np.array([PAULI[letter] for letter in column])
-    return np.trace(adjoint(wanted) @ applied, axis1=1, axis2=2) / 2
+    return np.trace(adjoint(wanted) @ np.moveaxis(applied, 2, 0), axis1=1, axis2=2) / 2
 
 
 def _unary_iteration(

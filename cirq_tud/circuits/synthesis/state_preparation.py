@@ -25,8 +25,7 @@ def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     if len(wires) <= 1:
         return [MatrixOp(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
     for position, wire in enumerate(wires):
-        split = np.moveaxis(amplitudes.reshape((2,) * len(wires)), position, 0).reshape(2, -1)
-        own, weights, rest = canonical.svd(split)
+        own, weights, rest = canonical.svd(_split(amplitudes, position))
         if weights[1] < TOLERANCE:
             return [MatrixOp((wire,), own), *prepare(rest[0], [w for w in wires if w != wire])]
     if len(wires) > 3:
@@ -45,6 +44,13 @@ def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
         MatrixOp((wires[0],), own),
         MatrixOp(tuple(wires[1:]), spread),
     ]
+
+
+def rough_count(amplitudes: np.ndarray) -> int:
+    """About the most two-qubit gates of `prepare`: 2^n for n entangled qubits."""
+    splits = (_split(amplitudes, position) for position in range(len(amplitudes).bit_length() - 1))
+    impurities = [np.linalg.det(split @ adjoint(split)).real for split in splits]
+    return 2 ** sum(int(impurity > TOLERANCE) for impurity in impurities) - 1
 
 
 def prepare_selected(
@@ -71,3 +77,8 @@ def disentangle(
     gates = adjoint(np.stack([pairs, pairs[:, ::-1].conj() * [-1, 1]], axis=2))
     ops, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target)
     return ops, norms * phases[:, 0].conj()
+
+
+def _split(amplitudes: np.ndarray, position: int) -> np.ndarray:
+    """The amplitudes as two rows, by the value of the qubit at this position."""
+    return amplitudes.reshape(2**position, 2, -1).swapaxes(0, 1).reshape(2, -1)

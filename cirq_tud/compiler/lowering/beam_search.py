@@ -132,7 +132,7 @@ def predecessors(pairs: np.ndarray, groups: np.ndarray, sections: np.ndarray) ->
     return masks
 
 
-@jit.compiled()
+@jit.compiled(nogil=True)  # The progress bar is drawn meanwhile.
 def search(
     gates: Gates, grid: Grid, starts: np.ndarray, width: int, wire_hashes: np.ndarray
 ) -> tuple[list[tuple[int, int, int]], int, int, np.ndarray]:

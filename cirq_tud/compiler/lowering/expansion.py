@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import cirq
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud.circuits.gates import (
     MultiplexedPhaseGate,
     Origin,
@@ -118,7 +118,7 @@ def expand(
     expander = _Expander(spare, fresh, fitter)
     items: list[Item] = []
     for operations, pause in stretches:
-        items += expander.items(operations, wires, None)
+        items += expander.items(progress.track(operations, "synthesis"), wires, None)
         if pause:
             items.append(pause)
             fresh.update(pause.resets)
@@ -149,7 +149,7 @@ class _Expander:
         for operation in operations:
             origin = inherited or Origin.of(operation)
             gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
-            if isinstance(operation.untagged, cirq.CircuitOperation):
+            if isinstance(operation.untagged, cirq.CircuitOperation) and len(targets) > 1:
                 yield from self.items(cirq.decompose_once(operation.untagged), wires, origin)
             elif isinstance(gate, QuerySequenceGate):
                 yield from self._loop(gate, targets)
@@ -200,7 +200,7 @@ class _Expander:
 
     def _fitted(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
         """The operation up to global phase. A gate and its inverse share one fit, and so cancel."""
-        found, gate = self._ops(operation, wires), operation.gate
+        found, gate = self._ops(operation, wires, keeps_phase=False), operation.gate
         targets = [wires[qubit] for qubit in operation.qubits]
         # On three wires, `peephole` reaches the generic count after routing.
         if len(targets) != MAX_FITTED_QUBITS or not isinstance(gate, cirq.MatrixGate | UnitaryGate):
@@ -219,8 +219,8 @@ class _Expander:
         fitted = self._fitter.ops(columns, count_native(found, self._fitter.gate))
         return found if fitted is None else matrix_ops.on_wires(fitted, wires)
 
-    def _ops(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
-        """The operation exactly, global phase included, as a control would need it."""
+    def _ops(self, operation: cirq.Operation, wires: Wires, keeps_phase: bool) -> list[MatrixOp]:
+        """The operation. Its global phase, which a control needs, can take a simulation to find."""
         operation = operation.untagged
         gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
         if isinstance(gate, SynthesizedGate) and not cirq.is_parameterized(gate):
@@ -236,13 +236,13 @@ class _Expander:
             return [MatrixOp((), matrix[:1, :1]), *controlled_op(last, targets[:2])]
         if isinstance(gate, cirq.ControlledGate):
             return self._controlled(gate, operation.qubits, wires)
-        return self._decomposed(operation, wires)
+        return self._decomposed(operation, wires, keeps_phase)
 
     def _controlled(
         self, gate: cirq.ControlledGate, qubits: Sequence[cirq.Qid], wires: Wires
     ) -> list[MatrixOp]:
         controls = [wires[qubit] for qubit in qubits[: gate.num_controls()]]
-        body = self._ops(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires)
+        body = self._ops(gate.sub_gate.on(*qubits[gate.num_controls() :]), wires, keeps_phase=True)
         # Flags that the body holds in borrowed wires must not be borrowed again.
         busy = {wire for op in body for wire in op.wires}
         spare = [wire for wire in self._spare if wire not in busy]
@@ -258,7 +258,7 @@ class _Expander:
         dense = unitaries.unitary(unitary_of(gate.on(*qubits)), [wires[qubit] for qubit in qubits])
         return min(found, dense, key=count_native)
 
-    def _decomposed(self, operation: cirq.Operation, wires: Wires) -> list[MatrixOp]:
+    def _decomposed(self, operation: cirq.Operation, wires: Wires, keeps_phase: bool) -> list[MatrixOp]:
         targets = [wires[qubit] for qubit in operation.qubits]
         options = []
         parts = None
@@ -266,8 +266,10 @@ class _Expander:
             parts = cirq.decompose_once(operation, None)
         if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
             inner = _Expander((), set(), None)
-            found = [op for part in parts for op in inner._ops(part, wires)]
-            options.append(found + _lost_phase(operation, found, targets))
+            # The phase is found once for the whole, unless that is too wide to simulate.
+            by_parts = keeps_phase and len(targets) > limits.MAX_STATE_QUBITS
+            found = [op for part in parts for op in inner._ops(part, wires, by_parts)]
+            options.append(found + (_lost_phase(operation, found, targets) if keeps_phase else []))
         if not options or len(targets) <= _MAX_COMPARED_QUBITS:
             unitaries.check_size(len(targets))
             options.append(unitaries.unitary(unitary_of(operation), targets))
@@ -281,7 +283,8 @@ def _lost_phase(
     if len(wires) > limits.MAX_STATE_QUBITS:
         return []
     args = cirq.ApplyUnitaryArgs.default(len(wires))
-    actual = matrix_ops.apply(found, args.target_tensor.copy(), {w: k for k, w in enumerate(wires)})
+    ops, axes = progress.track(found, "finding a phase"), {w: k for k, w in enumerate(wires)}
+    actual = matrix_ops.apply(ops, args.target_tensor.copy(), axes)
     return [matrix_ops.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis import matrix_ops, two_qubit
 from cirq_tud.circuits.synthesis.matrix_ops import (
@@ -100,7 +101,7 @@ def cancel_inverses(circuit: Iterable[FusedGate]) -> list[FusedGate]:
     """Drops each gate that directly follows its inverse. Merging first could hide such pairs."""
     kept: dict[FusedGate, None] = {}
     history: dict[int, list[FusedGate]] = collections.defaultdict(list)
-    for fused in circuit:
+    for fused in progress.track(list(circuit), "cancelling gates"):
         stacks = [history[wire] for wire in fused.wires]
         last = stacks[0][-1] if stacks[0] else None
         is_adjacent = last and last.wires == fused.wires and stacks[-1][-1] is last
@@ -123,7 +124,7 @@ def consolidate(circuit: Iterable[FusedGate]) -> list[FusedGate]:
     keep their commutation.
     """
     merger = _Merger()
-    for fused in circuit:
+    for fused in progress.track(list(circuit), "merging gates"):
         merger.add(fused)
     return merger.finish()
 

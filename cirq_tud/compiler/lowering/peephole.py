@@ -10,6 +10,7 @@ import collections
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis import fitting, matrix_ops, strategies
 from cirq_tud.circuits.synthesis.search import Search
@@ -61,7 +62,7 @@ def shorten(circuit: Sequence[FusedGate], gate: NativeGate) -> tuple[list[FusedG
     search, generic = Search(gate.unitary), gate.gates_for_three_qubits
     result: list[FusedGate] = []
     saved = 0
-    for fused in circuit:
+    for fused in progress.track(circuit, "peepholes"):
         if not queues[fused.wires[0]] or queues[fused.wires[0]][0] is not fused:
             continue  # It went with an earlier peephole.
         taken = replacement = [fused]
@@ -102,9 +103,14 @@ def _next_gates(line: Sequence[int], queues: Queues) -> Iterator[FusedGate]:
     walkers = {wire: iter(queues[wire]) for wire in line}
     heads = {wire: next(walker, None) for wire, walker in walkers.items()}
 
-    def is_ready(fused: FusedGate) -> bool:
-        return fused.matrix.ndim == 2 and all(heads.get(wire) is fused for wire in fused.wires)
-
-    while ready := next((fused for fused in heads.values() if fused and is_ready(fused)), None):
+    while True:
+        for ready in heads.values():
+            if ready is None or ready.matrix.ndim != 2:
+                continue
+            if heads.get(ready.wires[0]) is ready is heads.get(ready.wires[-1]):
+                break
+        else:
+            return
         yield ready
-        heads |= {wire: next(walkers[wire], None) for wire in ready.wires}
+        for wire in ready.wires:
+            heads[wire] = next(walkers[wire], None)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import cirq
 import numpy as np
 
+from cirq_tud._util import progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.compiler.lowering import (
     drafts,
@@ -17,6 +18,7 @@ from cirq_tud.compiler.lowering import (
     peephole,
     peephole_search,
     segments,
+    workload,
 )
 from cirq_tud.compiler.lowering.dense_gates import GateFitter
 from cirq_tud.compiler.lowering.expansion import Stretches
@@ -31,7 +33,9 @@ from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profil
 from cirq_tud.hardware.chip import Chip, Region, chip_of
 from cirq_tud.problem.operations import require_unitary, unitary_of
 
-_MAX_BORROWED = 32
+# Beside more synthesised gates, the construction of a projector phase is too small a part to route
+# the circuit again for. Nor is it tried without borrowing, if that doubles its gates.
+_MANY_GATES = 20_000
 
 
 def lower(
@@ -57,7 +61,7 @@ def lower(
 
     Raises:
         TudError: If the circuit holds a measurement, noise or a symbol, needs more qubits than the
-            processor has, or has a reset and the processor none.
+            processor has, has a reset and the processor none, or has too many gates.
 
     Warns:
         HardwareWarning: If the circuit is past the Quantum Engine's limits or outlasts T1.
@@ -69,9 +73,10 @@ def lower(
         raise TudError("the circuit and `zeroed` must hold Cirq qubits of two levels")
     loaded = load_profile(profile)
     fitter = GateFitter(loaded.native_gate)
-    lowered = lower_quietly(
-        circuit, loaded, zeros, whole_number(seed, "seed"), borrow, fitter=fitter
-    )
+    with progress.task("lowering"):
+        lowered = lower_quietly(
+            circuit, loaded, zeros, whole_number(seed, "seed"), borrow, fitter=fitter
+        )
     for reason in lowered.cost.warnings:
         warnings.warn(
             f"The lowered circuit is correct, but {reason}.", HardwareWarning, stacklevel=2
@@ -107,7 +112,7 @@ def lower_quietly(
     chip = chip_of(profile)
     chip.require(len(joined), len(lone))
     room = min(chip.capacity, len(chip.qubits) - len(lone))
-    spare = range(len(joined), min(room, len(joined) + _MAX_BORROWED) if borrow else 0)
+    spare = range(len(joined), min(room, len(joined) + workload.MAX_BORROWED) if borrow else 0)
 
     wires = {qubit: wire for wire, qubit in enumerate(joined)}
     lone_wires = {qubit: -number for number, qubit in enumerate(lone, start=1)}
@@ -167,13 +172,19 @@ def _route(
 
     def candidates(borrowable: Sequence[int], fits: GateFitter | None = None) -> list[drafts.Draft]:
         items = expansion.expand(stretches, wires, zeroed, borrowable, fits)
-        return list(drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate))
+        found = drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate)
+        return [next(found)] if work > _MANY_GATES else list(found)
 
+    operations = [operation for stretch, _ in stretches for operation in stretch]
+    workload.require_lowerable([operations], len(spare))
+    work = workload.of(operations, len(spare)).synthesized
     uses = fitter.uses if fitter else 0
     found = candidates(spare, fitter)
     if places and not found[0].loops:
         return layout.lay_out_from(found[0], places, chip, seed)
-    if any(draft.borrowed for draft in found):
+    if any(draft.borrowed for draft in found) and (
+        workload.of(operations, 0).synthesized <= max(_MANY_GATES, 2 * work)
+    ):
         found += candidates((), fitter)
     if fitter and fitter.uses > uses:
         found += candidates(spare)  # Only routing tells whether the fits are shorter.

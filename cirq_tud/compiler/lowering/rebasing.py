@@ -22,7 +22,8 @@ _MAX_ERROR = 1e-6
 
 def count_gates(unitaries: Sequence[np.ndarray] | np.ndarray, gate: NativeGate) -> np.ndarray:
     """The native gates that each 4 × 4 unitary takes."""
-    return _counts(two_qubit.weyl_coordinates(np.reshape(unitaries, (-1, 4, 4))), gate)
+    distinct, copies = _distinct(np.reshape(unitaries, (-1, 4, 4)))
+    return _counts(two_qubit.weyl_coordinates(distinct), gate)[copies]
 
 
 def rebase(unitaries: np.ndarray, gate: NativeGate) -> tuple[np.ndarray, np.ndarray]:
@@ -31,6 +32,7 @@ def rebase(unitaries: np.ndarray, gate: NativeGate) -> tuple[np.ndarray, np.ndar
     Returns:
         The number of native gates, and the layers in order, of shape (N, MAX_GATES + 1, 2, 2, 2).
     """
+    unitaries, copies = _distinct(unitaries)
     coordinates = two_qubit.weyl_coordinates(unitaries)
     counts = _counts(coordinates, gate)
     layers = np.tile(IDENTITY, (len(unitaries), MAX_GATES + 1, 2, 1, 1))
@@ -46,7 +48,14 @@ def rebase(unitaries: np.ndarray, gate: NativeGate) -> tuple[np.ndarray, np.ndar
     difference = adjoint(unitaries) @ _product(layers, counts, gate.unitary)
     if not np.abs(difference - difference[:, :1, :1] * np.eye(4)).max(initial=0) < _MAX_ERROR:
         raise ArithmeticError(f"rebasing to {gate.name} lost accuracy; is every gate unitary?")
-    return counts, layers
+    return counts[copies], layers[copies]
+
+
+def _distinct(unitaries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices that differ, and each one's place among them. Most gates are a CZ or a swap."""
+    places: dict[bytes, int] = {}
+    copies = np.array([places.setdefault(u.tobytes(), len(places)) for u in unitaries], int)
+    return unitaries[np.unique(copies, return_index=True)[1]], copies
 
 
 def _product(layers: np.ndarray, counts: np.ndarray, native: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ from collections.abc import Iterable, Sequence
 import networkx as nx
 import numpy as np
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis.matrix_ops import SWAP
 from cirq_tud.compiler.lowering import beam_search
@@ -205,7 +206,7 @@ def route_freely(demand: Demand, region: Region, rng: np.random.Generator) -> Ro
     )
     starts = rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1)
     routes = []
-    for _ in range(_ROUND_TRIPS):
+    for _ in progress.track(range(_ROUND_TRIPS), "routing"):
         backward, starts = _search(demand.reversed, region, starts)
         forward, starts = _search(demand, region, starts)
         routes += [forward, backward.backwards(len(demand.pairs))]

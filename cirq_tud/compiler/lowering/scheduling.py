@@ -28,7 +28,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud._util import jit
+from cirq_tud._util import jit, progress
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.circuits.synthesis.matrix_ops import IDENTITY, adjoint
 from cirq_tud.compiler.lowering import rebasing
@@ -192,7 +192,7 @@ def _rebase(circuit: Sequence[FusedGate], gate: NativeGate) -> _Rebased:
     if is_pair.any():
         pairs = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 4])
         places = np.flatnonzero(is_pair)
-        for start in range(0, len(pairs), _REBASED_AT_ONCE):
+        for start in progress.track(range(0, len(pairs), _REBASED_AT_ONCE), "rebasing"):
             chunk = slice(start, start + _REBASED_AT_ONCE)
             entry = places[chunk]
             gates_per_entry[entry], around[entry] = rebasing.rebase(pairs[chunk], gate)

@@ -47,6 +47,13 @@ def plan(
     return for_precision(program, precision, mitigation, noiseless, time_budget)[1]
 
 
+@single_threaded()
+def with_most_shots(program: Executable, precision: float, mitigation: Names = None) -> ShotPlan:
+    """The quick plan for the most shots that can be run, even if they miss the precision."""
+    expected = forecast(program, limits.MAX_SHOTS, mitigation, time_budget=SHORT_BUDGET)
+    return _plan_of(program, expected, precision, limits.MAX_SHOTS)
+
+
 def for_precision(
     program: Executable, precision: float, mitigation: Names, noiseless: bool, time_budget: float
 ) -> tuple[Forecast, ShotPlan]:

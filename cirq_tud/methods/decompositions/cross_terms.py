@@ -19,6 +19,7 @@ from collections.abc import Callable, Iterator, Sequence
 import cirq
 import numpy as np
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates import StatePreparationGate
 from cirq_tud.errors import located
 from cirq_tud.hardware import Profile
@@ -70,7 +71,8 @@ def _plan(
 ) -> Plan:
     result, fell_back, preparations = Plan(), [], preparations_of(problem)
     is_cz = profile.native_gate.is_cz
-    for number, (label, value, system) in enumerate(kraus_operators.each(problem, by_queries)):
+    operators = progress.track(kraus_operators.each(problem, by_queries), "Kraus operators")
+    for number, (label, value, system) in enumerate(operators):
         with located(f"Kraus operator {number + 1}" if problem.is_channel else "operator"):
             encoding = _encode(value, by_queries, options)
             split = splitter(Operand.of(encoding, options, by_queries, problem.is_channel, is_cz))

@@ -34,6 +34,7 @@ class Operand:
         options: The user's settings.
         may_fall_back: Whether it may get four unitaries from a method that makes two.
         cz_is_native: Whether the chip's two-qubit gate is CZ.
+        notes: What was assumed of it.
     """
 
     encoding: BlockEncoding
@@ -43,6 +44,7 @@ class Operand:
     options: Options
     may_fall_back: bool
     cz_is_native: bool
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -67,12 +69,20 @@ class Operand:
             operator = Operator(derived.explicit_operator(encoding).matrix)
             if encoding.alpha:
                 encoding = encode_matrix(operator, encoding.alpha, encoding.error)
-            spectrum = spectra.resolve(encoding, None)
+            spectrum = spectra.computed(encoding)
+        notes = []
+        if spectrum is None:
+            spectrum = spectra.certain(encoding)
+            notes.append(
+                f"The operator is too large to compute its spectrum, so it is taken as "
+                f"({spectrum[0]:.3g}, 1), which is sure to hold. Narrower bounds, given as "
+                "spectrum, may lower the degree."
+            )
         norm, error = spectrum[1] * encoding.alpha, encoding.error
         if options.shift:
             encoding, norm = derived.shifted(encoding, options.shift), norm + abs(options.shift)
             spectrum = spectra.of_derived(encoding, norm)
-        return cls(encoding, spectrum, norm, error, options, may_fall_back, cz_is_native)
+        return cls(encoding, spectrum, norm, error, options, may_fall_back, cz_is_native, tuple(notes))
 
     def as_two(self, algorithm: Algorithm) -> Split:
         """The whole operand as the mean of the two unitaries that this algorithm makes."""
@@ -128,9 +138,12 @@ class Split:
 
     @property
     def notes(self) -> list[str]:
-        if self.error <= self.operand.options.epsilon:
-            return []
-        return [f"The given degree or phases reach an error of {self.error:.2g}, above epsilon."]
+        notes = list(self.operand.notes)
+        if self.error > self.operand.options.epsilon:
+            notes.append(
+                f"The given degree or phases reach an error of {self.error:.2g}, above epsilon."
+            )
+        return notes
 
     def term(self, index: int, system: Sequence[cirq.Qid]) -> Subcircuit:
         """The circuit of the term with `coefficients[index]`, on these qubits."""

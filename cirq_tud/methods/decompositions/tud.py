@@ -44,7 +44,7 @@ from cirq_tud.methods.qsp.targets import Construction, Target
 
 _SINGULAR = 1e-9
 # Below this singular value, Algorithm 1 takes over ten times the queries of four unitaries.
-_NEAR_SINGULAR = 0.1
+NEAR_SINGULAR = 0.1
 
 
 def split(operand: Operand) -> Split:
@@ -68,8 +68,9 @@ def odd_polynomial(operand: Operand, construction: Construction) -> tuple[PhaseS
     """Step 1: the phases of an odd polynomial on the singular values, and the scale α."""
     if operand.spectrum[0] < _SINGULAR:
         raise TudError(
-            "Algorithm 1 needs singular values above 0, but the operator is singular, or its "
-            "spectrum is promised no better. Use method 'fud', whose four unitaries need no gap"
+            "Algorithm 1 needs singular values above 0, but the operator is singular, or is not "
+            "known to be otherwise. Use method 'fud', whose four unitaries need no gap; or, for "
+            "an operator too large to compute its spectrum, pass spectrum=(low, high)"
         )
     target = Target(*operand.spectrum, hermitian=False, construction=construction)
     return qsvt.find_sequence(target, operand.options)
@@ -83,11 +84,11 @@ def two_or_four(operand: Operand, general: Algorithm, hermitian: Algorithm) -> S
         general: Makes the two unitaries of an operator with singular values above 0.
         hermitian: Makes those of a Hermitian operator.
     """
-    if operand.encoding.is_hermitian:
+    if operand.encoding.is_hermitian and operand.encoding.may_use_eigenvalues:
         return operand.as_two(hermitian)
     degree = operand.options.fixed_degree
     is_even = degree is not None and degree % 2 == 0
-    if operand.may_fall_back and (operand.spectrum[0] < _NEAR_SINGULAR or is_even):
+    if operand.may_fall_back and (operand.spectrum[0] < NEAR_SINGULAR or is_even):
         return dataclasses.replace(fud.four_unitaries(operand, hermitian), fell_back=True)
     return operand.as_two(general)
 

@@ -15,6 +15,7 @@ from collections.abc import Callable
 
 import cirq
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates import inverted
 from cirq_tud.errors import TudError
 from cirq_tud.methods import dense_process, kraus_operators, queries
@@ -45,7 +46,8 @@ def plan(
         keeps_form: Whether `encode` takes Pauli sums and circuits without making matrices of them.
     """
     result, preparations = Plan(), preparations_of(problem)
-    for number, (label, value, system) in enumerate(kraus_operators.each(problem, keeps_form)):
+    operators = progress.track(kraus_operators.each(problem, keeps_form), "Kraus operators")
+    for number, (label, value, system) in enumerate(operators):
         encoding = encode(value)
         if options.spectrum is not None:
             spectra.resolve(encoding, options.spectrum)

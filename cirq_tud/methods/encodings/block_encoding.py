@@ -11,7 +11,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.circuits.gates import Origin, on_qubits
 from cirq_tud.errors import TudError, brief, positive_number, real_number, whole_number
@@ -57,8 +57,11 @@ class BlockEncoding:
     """How many queries to the user's encoding one query to this encoding makes."""
     notes: tuple[str, ...] = ()
     """What was repaired in the input, such as a norm slightly above alpha."""
+    may_use_eigenvalues: bool = True
+    """If false, `tud` and `tud-direct` work on singular values even if the block is Hermitian."""
 
     @classmethod
+    @progress.task("encoding")
     @single_threaded()
     def from_paulis(
         cls, terms: Any, *, error: float = 0.0, sites: int | None = None
@@ -90,6 +93,7 @@ class BlockEncoding:
         return encoding if registers.is_line(register) else _on_own_qubits(encoding, terms)
 
     @classmethod
+    @progress.task("encoding")
     @single_threaded()
     def from_matrix(cls, matrix: Any, *, alpha: float = 1.0, error: float = 0.0) -> BlockEncoding:
         """The Sz.-Nagy encoding of matrix / alpha, padded with zeros to a power of two.
@@ -112,6 +116,7 @@ class BlockEncoding:
         return _on_own_qubits(encoding, matrix)
 
     @classmethod
+    @progress.task("encoding")
     def from_circuit(
         cls,
         circuit: cirq.AbstractCircuit,
@@ -147,7 +152,7 @@ class BlockEncoding:
             raise TudError("system needs at least one qubit, and no qubit may be listed twice")
         if strays := sorted(circuit.all_qubits() - set(qubits)):
             raise TudError(f"the circuit acts on {brief(strays)}: list them in system or ancillas")
-        require_unitary(circuit.all_operations())
+        require_unitary(progress.track(list(circuit.all_operations()), "checking gates"))
         numbered = dict(zip(qubits, cirq.LineQubit.range(len(qubits)), strict=True))
         query = tuple(
             op.with_qubits(*(numbered[q] for q in op.qubits)) for op in circuit.all_operations()
@@ -304,6 +309,6 @@ def _simulated_block(
     qubits = cirq.LineQubit.range(ancillas + width)
     columns = np.eye(2 ** len(qubits), 2**width, dtype=complex).reshape(*[2] * len(qubits), -1)
     args = cirq.ApplyUnitaryArgs(columns, np.empty_like(columns), range(len(qubits)))
-    result = cirq.apply_unitaries(query, qubits, args)
+    result = cirq.apply_unitaries(progress.track(query, "simulating an encoding"), qubits, args)
     block = np.asarray(result).reshape((-1, 2**width))[: 2**width]
     return Operator(alpha * block * (np.abs(block) > _NULL_ENTRY))

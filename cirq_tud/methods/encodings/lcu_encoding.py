@@ -28,10 +28,11 @@ def query(operators: Sequence[Operator]) -> tuple[list[cirq.Operation], int]:
     if len(rows) > 1:
         rows[0] = rows[0] + rows[0][-1:] * (2**bits - len(rows[0]))
     words = [word for row in rows for word in row]
+    # A word that pads a row has its weight only where it first stands.
     weights = [
-        terms.get(word, 0) if len(rows) == 1 or row.index(word) == position else 0
-        for terms, row in zip(sums, rows, strict=True)
-        for position, word in enumerate(row)
+        remaining.pop(word, 0)
+        for remaining, row in zip(map(dict, sums), rows, strict=True)
+        for word in row
     ]
     order, table, signs, frame = pauli_frames.simplify(words, bits + len(rows) - 1, len(rows) == 1)
     signed = np.pad(np.array(weights, complex)[order] * signs, (0, len(table) - len(words)))

@@ -8,11 +8,13 @@ alone, so it cancels between a query and its inverse and is paid for once.
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import functools
 import itertools
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import cirq
 
@@ -23,10 +25,24 @@ _TIE = 1e-9
 # The cost of a gate of the frame, relative to a gate of SELECT, which every query repeats.
 _FRAME_GATE_COST = 0.15
 _LETTERS = "IXZY"  # By X bit + 2 · Z bit.
+_X_AND_Z_BITS = str.maketrans(_LETTERS, "0101"), str.maketrans(_LETTERS, "0011")
 _PAULIS = {1: cirq.X, 2: cirq.Z, 3: cirq.Y}
 
 # (P, Q, i, j): the gate that applies Q to qubit j if P is −1 on qubit i.
 Entangler = tuple[int, int, int, int]
+
+
+_is_searched = contextvars.ContextVar("is_searched", default=True)
+
+
+@contextlib.contextmanager
+def switched_off() -> Iterator[None]:
+    """Leaves every table as it is given, as for a wide sum. A frame may cost more than it saves."""
+    token = _is_searched.set(False)
+    try:
+        yield
+    finally:
+        _is_searched.reset(token)
 
 
 def simplify(
@@ -44,39 +60,40 @@ def simplify(
         entry, the sign s in F · word · F† = s · entry; and F, on line qubits.
     """
     width = len(words[0])
-    tables = [
-        [
-            sum((_LETTERS.index(word[q]) >> bit & 1) << j for j, word in enumerate(words))
-            for bit in range(2)
-        ]
-        for q in range(width)
-    ]
+    columns = ["".join(column) for column in zip(*reversed(words), strict=True)]
+    tables = [[int(column.translate(digits), 2) for digits in _X_AND_Z_BITS] for column in columns]
     order, frame = list(range(len(words))), list[Entangler]()
-    if 2 <= bits <= _MAX_INDEX_BITS and width <= _MAX_QUBITS:
-        tables, order, frame = _anneal(tables, order, bits, reorder)
+    if _is_searched.get() and 2 <= bits <= _MAX_INDEX_BITS and width <= _MAX_QUBITS:
+        tables, order, frame = _anneal(tuple(map(tuple, tables)), len(words), bits, reorder)
     # Entries past the last word have no amplitude: fill them with whatever adds no product.
     filled = [
         [_moebius(_monomials(table, bits, len(words)), bits) for table in pair] for pair in tables
     ]
-    table = [
-        "".join(_LETTERS[(x >> j & 1) + 2 * (z >> j & 1)] for x, z in filled)
-        for j in range(2**bits)
-    ]
+    columns = [_column(x, z, bits) for x, z in filled]
+    table = ["".join(word) for word in zip(*columns, strict=True)]
     operations = [
         cirq.PauliInteractionGate(_PAULIS[p], False, _PAULIS[q], False).on(
             *map(cirq.LineQubit, pair)
         )
         for p, q, *pair in frame
     ]
-    return order, table, [_sign(words[index], frame) for index in order], operations
+    return order, table, [_sign(words[index], frame) if frame else 1 for index in order], operations
 
 
+def _column(x: int, z: int, bits: int) -> str:
+    """One qubit's letters, by index, from the tables of its X and Z bits."""
+    # Read as hexadecimal, the binary digits add up place by place without a carry.
+    letters = int(f"{x:b}", 16) + 2 * int(f"{z:b}", 16)
+    return f"{letters:0{2**bits}x}"[::-1].translate(str.maketrans("0123", _LETTERS))
+
+
+@functools.lru_cache(maxsize=256)
 def _anneal(
-    tables: list[list[int]], order: list[int], bits: int, reorder: bool
+    given: tuple[tuple[int, ...], ...], count: int, bits: int, reorder: bool
 ) -> tuple[list[list[int]], list[int], list[Entangler]]:
     """Simulated annealing over swaps of two terms and added frame gates. Returns the cheapest."""
     rng = random.Random(0)
-    count, width = len(order), len(tables)
+    tables, order, width = list(map(list, given)), list(range(count)), len(given)
 
     @functools.cache
     def function_cost(table: int) -> float:

@@ -16,26 +16,34 @@ def computed(encoding: BlockEncoding) -> Spectrum | None:
     operator = encoding.to_operator()
     if not encoding.ancillas:
         return 1.0, 1.0
+    if operator is not None and not operator.is_small:
+        operator = operator.restricted(sorted(operator.support()) or [0])
     if operator is None or not operator.is_small:
         return None
     values = operator.singular_values / encoding.alpha
     return min(1.0, float(values[-1])), min(1.0, float(values[0]))
 
 
-def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
-    """The spectrum that the user promised, or else the computed one.
+def certain(encoding: BlockEncoding) -> Spectrum:
+    """Bounds that hold without being computed: (0, 1), or with a gap where Algorithm 1 needs one.
+
+    Each word of a Pauli sum is unitary, so σ ≥ |c_0| − Σ_{j > 0} |c_j| for its heaviest weight c_0.
+    """
+    operator = encoding.to_operator()
+    if operator is None or operator.is_hermitian:
+        return 0.0, 1.0
+    sizes = [abs(weight) for weight in operator.paulis.values()]
+    return min(1.0, max(0.0, 2 * max(sizes) - sum(sizes)) / encoding.alpha), 1.0
+
+
+def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum | None:
+    """The spectrum that the user promised, or else the computed one if there is one.
 
     Raises:
-        TudError: If the promise is seen to be false, or there is none and the block is too large.
+        TudError: If the promise is seen to be false.
     """
     actual = computed(encoding)
     if promise is None:
-        if actual is None:
-            raise TudError(
-                "the operator is too large to compute its spectrum. Pass spectrum=(low, high), "
-                "bounds on the singular values of the operator over alpha; for 'fud' or a "
-                "Hermitian operator, (0, 1) always does"
-            )
         return actual
     operator, seen = encoding.to_operator(), "span [{:.6g}, {:.6g}]"
     if actual is None and operator is not None:
@@ -52,5 +60,5 @@ def resolve(encoding: BlockEncoding, promise: Spectrum | None) -> Spectrum:
 
 
 def of_derived(derived: BlockEncoding, norm_bound: float) -> Spectrum:
-    """The computed spectrum, or else (0, norm_bound / alpha) for an operator of that norm."""
-    return computed(derived) or (0.0, min(1.0, norm_bound / derived.alpha))
+    """The computed spectrum, or else the certain one of an operator with at most this norm."""
+    return computed(derived) or (certain(derived)[0], min(1.0, norm_bound / derived.alpha))

@@ -122,7 +122,11 @@ def to_operator(
     if (terms := pauli_terms(value, register)) is not None:
         return terms.to_operator(parameters)
     if isinstance(value, cirq.Operation | cirq.AbstractCircuit):
-        return Operator(_circuit_matrix(value, register))
+        operator = Operator(_circuit_matrix(value, register))
+        order = register or named_qubits(value) or ()
+        numbered: dict[cirq.Qid, cirq.Qid] = {q: cirq.LineQubit(k) for k, q in enumerate(order)}
+        operator.given_as = cirq.Circuit(value).transform_qubits(numbered).freeze()
+        return operator
     if _is_sum_of_gates(value):
         return Operator(_sum_of_gates(value, parameters, register or named_qubits(value)))
     matrix = to_square(value, parameters)
@@ -177,7 +181,11 @@ def _circuit_matrix(
     circuit, order = cirq.Circuit(value), register or named_qubits(value) or ()
     if not order:
         raise TudError("acts on no qubit, so its size is unknown")
-    foreign.require_width(len(order))
+    if len(order) > limits.MAX_DENSE_QUBITS:
+        raise TudError(
+            f"a circuit on {len(order)} qubits is past the limit of {limits.MAX_DENSE_QUBITS} for "
+            "a matrix: give it as BlockEncoding.from_circuit(circuit, system=qubits)"
+        )
     require_unitary(circuit.all_operations())
     return circuit.unitary(qubit_order=order, dtype=np.complex128)
 

@@ -33,7 +33,7 @@ def without_rounding(matrix: np.ndarray) -> np.ndarray:
         return matrix
     terms = paulis.expand(matrix)
     spurious = {word: weight for word, weight in terms.items() if abs(weight) < floor / 2}
-    change = paulis.apply_sum(spurious, np.eye(len(matrix)))
+    change = paulis.to_matrix(spurious, len(matrix).bit_length() - 1)
     # Small entries are exact to their own last digit, and zeros must stay zeros.
     is_rounding = np.abs(change) <= 4 * SINGLE * np.abs(matrix)
     return matrix - change if is_rounding.all() else matrix

@@ -6,11 +6,14 @@ import dataclasses
 import functools
 import math
 
+from cirq_tud._util import limits
 from cirq_tud.compiler import compilation
 from cirq_tud.compiler.bare_program import BareProgram, Resources
 from cirq_tud.errors import TudError
+from cirq_tud.execution.job_design import Names
 from cirq_tud.execution.prediction import run_error, shot_plans
 from cirq_tud.execution.prediction.forecast import Executable
+from cirq_tud.execution.result import ShotPlan
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.decompositions import unitary_pairs
 from cirq_tud.methods.options import Options
@@ -73,7 +76,7 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
         precision: The standard error for which to give shots and processor time.
         beta: The failure probability for which to give the attempts.
     """
-    plan = shot_plans.plan(program, precision, quick=True)
+    plan, shortfall = _plan(program, precision, None)
     chances = [circuit.success for circuit in program.compiled]
     # An operator that annihilates the state has nothing to apply.
     known = [chance for chance in chances if chance is not None and chance > 1e-12]
@@ -87,17 +90,26 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
         repetitions=None if success is None else unitary_pairs.attempts(success, beta),
         bound=max(program.bounds.values()),
         bias=plan.bias,
-        unmitigated_bias=shot_plans.plan(program, precision, mitigation=(), quick=True).bias,
+        unmitigated_bias=_plan(program, precision, ())[0].bias,
         bias_is_simulated=plan.simulated,
         predicted_error=run_error.predicted_error(program),
         shots=plan.shots,
         processor_seconds=plan.seconds,
-        reachable=plan.reachable,
+        reachable=plan.reachable and not shortfall,
         crossover=crossover(program),
-        notes=(*program.notes, *program.warnings),
+        notes=(*program.notes, *program.warnings, *shortfall),
         systematic=plan.systematic,
         program=program,
     )
+
+
+def _plan(program: Executable, precision: float, mitigation: Names) -> tuple[ShotPlan, list[str]]:
+    """The plan for the precision, or else for the most shots and a note: the counts still hold."""
+    try:
+        return shot_plans.plan(program, precision, mitigation=mitigation, quick=True), []
+    except TudError as refusal:
+        most = shot_plans.with_most_shots(program, precision, mitigation)
+        return most, [f"The shots and the time are the most that can be run: {refusal}."]
 
 
 def crossover(program: BareProgram) -> float | None:
@@ -105,6 +117,8 @@ def crossover(program: BareProgram) -> float | None:
     problem = program.problem
     if problem is None or not METHODS[program.method].is_decomposition:
         return program.stored_crossover
+    if problem.num_qubits > limits.MAX_STATE_QUBITS:
+        return None  # It would take a second long compilation.
     dense = all(isinstance(a, Operator) and not a.is_pauli_sum for a in problem.channel.kraus)
     method = "lcu" if METHODS[program.method].by_queries and not dense else "sz-nagy"
     ours, theirs = _cost_of_applying(program), _dilation_cost(problem, method, program.profile)
