@@ -12,7 +12,7 @@ import dataclasses
 import sys
 import threading
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -53,11 +53,12 @@ class _Bar:
         loops = list(self.loops)
         if not loops:
             return self.title, 0, 1
-        shown = next((loop for loop in loops if loop.total > 1), loops[-1])
-        label, last = f"{self.title}: {shown.name}", loops[-1]
+        depth = next((n for n, loop in enumerate(loops) if loop.total > 1), len(loops) - 1)
+        shown, last = loops[depth], loops[-1]
+        names = [loop.name for loop in loops[max(0, depth - 1) : depth + 1]]
         if last is not shown:
-            label += f", {last.name} {last.done + 1}/{last.total}"
-        return label, shown.done, shown.total
+            names.append(f"{last.name} {last.done + 1}/{last.total}")
+        return f"{self.title}: {', '.join(names)}", shown.done, shown.total
 
     def _draw(self, delay: float) -> None:
         if self._finished.wait(delay):
@@ -101,7 +102,7 @@ def task(title: str, shown: bool | None = None) -> Iterator[None]:
         yield
 
 
-def track(items: Collection[_Item], name: str) -> Iterator[_Item]:
+def track(items: Collection[_Item], name: str) -> Generator[_Item, None, None]:
     """Yields the items, counting them under this name on the progress bar if there is one."""
     bar = _current.get()
     if not isinstance(bar, _Bar):
@@ -116,6 +117,14 @@ def track(items: Collection[_Item], name: str) -> Iterator[_Item]:
             del bar.loops[depth + 1 :]  # Inner loops that an error or a break cut short.
     finally:
         bar.loops[:] = [other for other in bar.loops if other is not loop]
+
+
+@contextlib.contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Puts this name on the bar, before those of the loops within."""
+    with contextlib.closing(track([None], name)) as loop:
+        next(loop)
+        yield
 
 
 def _someone_is_watching() -> bool:

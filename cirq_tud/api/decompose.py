@@ -46,8 +46,8 @@ def decompose(
         encoding: The block encoding of the operator A.
         method: "tud", "fud", "tud-direct", "fud-sz-nagy" or "svd".
         epsilon: The most that each unitary may be off, in operator norm.
-        spectrum: Bounds on the block's singular values. Left out, they are computed; past 10 qubits,
-            bounds that are sure to hold are taken.
+        spectrum: Bounds on the block's singular values. Left out, they are computed. Past 10
+            qubits, bounds that are sure to hold are taken.
         delta: Stands for spectrum=(delta, 1 − delta).
         scale: The paper's α ≥ 1. Left out, it is chosen.
         shift: Decompose A − shift · I, and add the identity as a last term.

@@ -88,7 +88,9 @@ def _other_forms(pruned: Pruned, method: Method, options: Options) -> Iterator[P
     if any(new is not old for new, old in zip(forms, kraus, strict=True)):
         # The operators are contractions, so each moves <A†OA> by at most (2δ + δ²) ‖O‖.
         error = sum(2 * distance + distance**2 for distance in distances)
-        note = "The operators take fewer gates as the given circuits or Pauli words than as matrices"
+        note = (
+            "The operators take fewer gates as the given circuits or Pauli words than as matrices"
+        )
         left_out = f", which leaves out {max(distances):.1e} of their repair" if error else ""
         yield _with(pruned, forms, error, f"{note}{left_out}.")
     has_both_algorithms = method in (tud.TUD, tud_direct.TUD_DIRECT)
@@ -107,7 +109,9 @@ def _with(pruned: Pruned, kraus: Sequence[Operator | Encoded], error: float, not
     problem = pruned.problem
     errors = {n: pruned.errors[n] + error * norm_bound(o) for n, o in problem.observables.items()}
     notes = (*pruned.notes, note)
-    return dataclasses.replace(pruned, problem=problem.with_kraus(kraus), errors=errors, notes=notes)
+    return dataclasses.replace(
+        pruned, problem=problem.with_kraus(kraus), errors=errors, notes=notes
+    )
 
 
 def _as_given(value: Operator | Encoded, options: Options) -> tuple[Operator | Encoded, float]:
@@ -131,7 +135,7 @@ def _as_given(value: Operator | Encoded, options: Options) -> tuple[Operator | E
 
 
 def _on_singular_values(value: Operator | Encoded, options: Options) -> Operator | Encoded:
-    """The value for Algorithm 1, if it is a black box with a gap, and only found to be Hermitian."""
+    """The value for Algorithm 1, if it is a black box with a gap that was found Hermitian."""
     if not isinstance(value, BlockEncoding) or value.source is not Form.CIRCUIT:
         return value
     if value.declared_hermitian or not value.ancillas or not value.is_hermitian:

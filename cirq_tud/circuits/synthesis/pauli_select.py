@@ -58,7 +58,7 @@ def cheapest_select(
 
 @functools.lru_cache(maxsize=64)
 def rough_count(words: tuple[str, ...], spare: int) -> int:
-    """About the two-qubit gates of `cheapest_select` with so many spare wires, without making it."""
+    """About the two-qubit gates of `cheapest_select` with so many spare wires."""
     bits, counts = len(words).bit_length() - 1, []
     if 2 < bits <= spare + 1:
         busy = [len(word) - word.count("I") for word in words if word.strip("I")]

@@ -258,7 +258,9 @@ class _Expander:
         dense = unitaries.unitary(unitary_of(gate.on(*qubits)), [wires[qubit] for qubit in qubits])
         return min(found, dense, key=count_native)
 
-    def _decomposed(self, operation: cirq.Operation, wires: Wires, keeps_phase: bool) -> list[MatrixOp]:
+    def _decomposed(
+        self, operation: cirq.Operation, wires: Wires, keeps_phase: bool
+    ) -> list[MatrixOp]:
         targets = [wires[qubit] for qubit in operation.qubits]
         options = []
         parts = None

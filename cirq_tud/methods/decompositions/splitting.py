@@ -82,7 +82,9 @@ class Operand:
         if options.shift:
             encoding, norm = derived.shifted(encoding, options.shift), norm + abs(options.shift)
             spectrum = spectra.of_derived(encoding, norm)
-        return cls(encoding, spectrum, norm, error, options, may_fall_back, cz_is_native, tuple(notes))
+        return cls(
+            encoding, spectrum, norm, error, options, may_fall_back, cz_is_native, tuple(notes)
+        )
 
     def as_two(self, algorithm: Algorithm) -> Split:
         """The whole operand as the mean of the two unitaries that this algorithm makes."""

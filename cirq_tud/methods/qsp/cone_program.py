@@ -7,8 +7,15 @@ Nesterov-Todd scaling. A cone vector is a row (s0, s1, ...) with s0 ≥ |(s1, ..
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
+
+from cirq_tud._util import progress
+
+_Map = Callable[[np.ndarray], np.ndarray]
 
 # The optimum is a fit's error, of which three digits are enough, down to the size of rounding.
 _RELATIVE_GAP = 1e-3
@@ -22,13 +29,16 @@ _STEP_SHARE = 0.98
 _CHOLESKY_FLOOR = 1e-5
 
 
-def minimize_last(matrix: np.ndarray, offset: np.ndarray, gap: float = _ABSOLUTE_GAP) -> np.ndarray:
+def minimize_last(
+    matrix: np.ndarray, offset: np.ndarray, gap: float = _ABSOLUTE_GAP, gram: _Map | None = None
+) -> np.ndarray:
     """The x with least x[-1] such that every row of `offset + matrix @ x` lies in its cone.
 
     Args:
         matrix: Shape (cones, cone dimension, variables).
         offset: Shape (cones, cone dimension).
         gap: How near to its least value x[-1] has to come, if that is about 0.
+        gram: Given a weight matrix W_m for each cone, a quick way to Σ_m matrix[m]ᵀ W_m matrix[m].
 
     Returns:
         The last iterate, even if rounding or an empty feasible set stopped the solver early.
@@ -38,7 +48,7 @@ def minimize_last(matrix: np.ndarray, offset: np.ndarray, gap: float = _ABSOLUTE
     x[-1] = 1
     slack = _unit(offset)
     dual = slack / cones
-    for _ in range(_MAX_ITERATIONS):
+    for _ in progress.track(range(_MAX_ITERATIONS), "iterations, at most"):
         residual = slack - offset - matrix @ x
         tolerance = _RELATIVE_GAP * x[-1] + gap
         if max(np.vdot(slack, dual), np.abs(residual).max()) < tolerance:
@@ -47,7 +57,7 @@ def minimize_last(matrix: np.ndarray, offset: np.ndarray, gap: float = _ABSOLUTE
             break  # Rounding has reached the boundary: x is as good as it will get.
         with np.errstate(all="ignore"):
             coarse = x[-1] > _CHOLESKY_FLOOR
-            dx, d_slack, d_dual = _newton_step(matrix, slack, dual, residual, coarse)
+            dx, d_slack, d_dual = _newton_step(matrix, slack, dual, residual, coarse, gram)
         if not all(np.abs(step).max() < _DIVERGED for step in (dx, d_slack, d_dual)):
             break  # The equations have become singular, or the cones leave no room for any x.
         x, slack, dual = x + dx, slack + d_slack, dual + d_dual
@@ -60,20 +70,24 @@ def is_inside(rows: np.ndarray) -> bool:
 
 
 def _newton_step(
-    matrix: np.ndarray, slack: np.ndarray, dual: np.ndarray, residual: np.ndarray, coarse: bool
+    matrix: np.ndarray,
+    slack: np.ndarray,
+    dual: np.ndarray,
+    residual: np.ndarray,
+    coarse: bool,
+    gram: _Map | None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     scaling = _inverse_scaling(slack, dual)
     point = np.einsum("mij,mj->mi", scaling, slack)
     scaled_residual = np.einsum("mij,mj->mi", scaling, residual)
-    scaled = (scaling @ matrix).reshape(-1, matrix.shape[2])
-    factor = _triangular_factor(scaled, coarse)
+    factor, times, transposed_times = _scaled_system(matrix, scaling, coarse, gram)
     dual_residual = np.tensordot(dual, matrix, 2)
     dual_residual[-1] -= 1
 
     def direction(goal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        right = dual_residual + (goal + scaled_residual).ravel() @ scaled
+        right = dual_residual + transposed_times(goal + scaled_residual)
         dx = scipy.linalg.cho_solve((factor, False), right, check_finite=False)
-        d_slack = (scaled @ dx).reshape(goal.shape) - scaled_residual
+        d_slack = times(dx).reshape(goal.shape) - scaled_residual
         return dx, d_slack, goal - d_slack
 
     _, d_slack, d_dual = direction(-point)
@@ -86,6 +100,22 @@ def _newton_step(
         step * (matrix @ dx - residual),
         step * np.einsum("mij,mj->mi", scaling, d_dual),
     )
+
+
+def _scaled_system(
+    matrix: np.ndarray, scaling: np.ndarray, coarse: bool, gram: _Map | None
+) -> tuple[np.ndarray, _Map, _Map]:
+    """For S = scaling · matrix: a triangular R with RᵀR = SᵀS, and the products with S and Sᵀ."""
+    if coarse and gram:
+        flat = matrix.reshape(-1, matrix.shape[2])
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return (
+                np.linalg.cholesky(gram(scaling.swapaxes(1, 2) @ scaling)).T,
+                lambda x: np.einsum("mij,mj->mi", scaling, (flat @ x).reshape(len(matrix), -1)),
+                lambda rows: np.einsum("mij,mi->mj", scaling, rows).ravel() @ flat,
+            )
+    scaled = (scaling @ matrix).reshape(-1, matrix.shape[2])
+    return _triangular_factor(scaled, coarse), scaled.__matmul__, lambda rows: rows.ravel() @ scaled
 
 
 def _triangular_factor(scaled: np.ndarray, coarse: bool) -> np.ndarray:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse
 from numpy.polynomial import chebyshev
 
+from cirq_tud._util import progress
 from cirq_tud.methods.qsp import cone_program
 from cirq_tud.methods.qsp.targets import FINE_SAMPLING, Construction, Target, sample_points
 
@@ -26,6 +30,8 @@ _ROUNDING = 1e-13
 # time grows with points × degree², and tightening catches what passes between them.
 _SAMPLING, _SPARSE_SAMPLING = 8, 4
 _SPARSE_FROM_DEGREE = 200
+# From this degree on, the normal equations are quicker from moments than from a product.
+_MOMENTS_FROM_DEGREE = 200
 # The least bound on |p| past the interval. A lower one would cost accuracy inside it.
 _LEAST_BOUND = 0.9
 # Where |p(1)| must be 1 (`_is_pinned`), |p| keeps no margin within this / degree² of x = 1.
@@ -63,7 +69,7 @@ def fit(target: Target, degree: int) -> np.ndarray:
     # A pinned polynomial cannot be scaled down afterwards.
     allowed = _ROUNDING + (0 if pinned else _MARGIN * error)
     beyond = None
-    for _ in range(_TIGHTENING_ROUNDS):
+    for _ in progress.track(range(_TIGHTENING_ROUNDS), "refits, at most"):
         if (
             pinned
             and np.abs(past_one := chebyshev.chebval(_beyond(degree), coefficients)).min() < 1
@@ -169,7 +175,8 @@ def _solve(
 
     fixed, basis = _basis(target, degree)
     values = chebyshev.chebvander(np.concatenate([inside, points]), degree)
-    columns = values @ basis
+    is_long = degree >= _MOMENTS_FROM_DEGREE
+    columns = values @ (scipy.sparse.csc_array(basis) if is_long else basis)
     constant = values @ fixed - np.concatenate([wanted, np.zeros_like(points)])
     parts = (np.real, np.imag) if target.direct else (np.real,)
     matrix = np.zeros((len(values), 1 + len(parts), basis.shape[1] + 1))
@@ -181,19 +188,50 @@ def _solve(
         offset[:, row] = part(constant)
     if beyond is not None:
         x = _beyond(degree)
-        values = chebyshev.chebvander(x, degree)
+        past_one = chebyshev.chebvander(x, degree)
         rows, shifts = np.zeros((len(x), *matrix.shape[1:])), np.zeros((len(x), 3))
-        rows[:, 0, :-1] = (beyond.conj()[:, None] * (values @ basis)).real
+        rows[:, 0, :-1] = (beyond.conj()[:, None] * (past_one @ basis)).real
         rows[:, 0, -1] = 2 * _MARGIN * (1 - x**2)
-        shifts[:, 0] = (beyond.conj() * (values @ fixed)).real - 1
-        matrix = np.concatenate([matrix, rows / values[:, -1, None, None]])
-        offset = np.concatenate([offset, shifts / values[:, -1, None]])
+        shifts[:, 0] = (beyond.conj() * (past_one @ fixed)).real - 1
+        matrix = np.concatenate([matrix, rows / past_one[:, -1, None, None]])
+        offset = np.concatenate([offset, shifts / past_one[:, -1, None]])
     solution = None
     if target.is_narrow and not target.direct:
         solution = _exact_solution(matrix, offset, len(inside))
     if solution is None:
-        solution = cone_program.minimize_last(matrix, offset)
+        bases = [scipy.sparse.csc_array(part(basis)) for part in parts] if is_long else []
+        gram = functools.partial(_gram, matrix, values, bases) if is_long else None
+        solution = cone_program.minimize_last(matrix, offset, gram=gram)
     return fixed + basis @ solution[:-1], max(float(solution[-1]), 1e-16)
+
+
+def _gram(
+    matrix: np.ndarray, values: np.ndarray, bases: list[scipy.sparse.csc_array], weights: np.ndarray
+) -> np.ndarray:
+    """Σ_m matrix[m]ᵀ weights[m] matrix[m], in a time of points × degree and not × degree².
+
+    Since 2 T_i T_j = T_(i+j) + T_|i−j|, each Σ_m w_m T_i T_j follows from the moments Σ_m w_m T_k.
+
+    Args:
+        matrix: That of `_solve`. In its first cones, row 1 + a is `values` @ `bases`[a] but for the
+            last column.
+        values: T_0 … T_degree at the points of those cones.
+        bases: The real part of the basis, and its imaginary part if the polynomial is complex.
+        weights: A symmetric matrix for each cone.
+    """
+    points = len(values)
+    rest = matrix[points:]
+    total = np.tensordot(rest, weights[points:] @ rest, ([0, 1], [0, 1]))
+    for (a, left), (b, right) in itertools.combinations_with_replacement(enumerate(bases), 2):
+        own = weights[:points, 1 + a, 1 + b]
+        low, shifted = np.array([own, own * values[:, -1]]) @ values
+        high = 2 * shifted - low[::-1]
+        products = (scipy.linalg.hankel(low, high) + scipy.linalg.toeplitz(low)) / 2
+        block = left.T @ products @ right
+        total[:-1, :-1] += block if a == b else block + block.T
+    last = np.einsum("mij,mj->mi", weights, matrix[..., -1])
+    total[-1] = total[:, -1] = np.tensordot(last, matrix, 2)
+    return total
 
 
 def _exact_solution(matrix: np.ndarray, offset: np.ndarray, fitted: int) -> np.ndarray | None:

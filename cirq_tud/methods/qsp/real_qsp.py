@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from cirq_tud._util import progress
 from cirq_tud.errors import TudError
 
 # Phases whose polynomial has a larger residual than this have not converged.
@@ -108,7 +109,7 @@ def _newton(coefficients: np.ndarray) -> np.ndarray:
     wanted = chebyshev.chebval(x, coefficients)
     half = np.zeros(free)
     best, least = half, np.inf
-    for _ in range(_NEWTON_ITERATIONS):
+    for _ in progress.track(range(_NEWTON_ITERATIONS), "Newton steps for the phases, at most"):
         a, b = np.array(list(_first_rows(half[mirrored], x))).swapaxes(0, 1)
         errors = a[-1].imag - wanted
         size = np.abs(errors).max()

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud.errors import TudError
 from cirq_tud.methods.qsp import complex_qsp, polynomials, real_qsp
 from cirq_tud.methods.qsp.targets import Construction, Target, rounding_allowance
@@ -186,7 +186,8 @@ def least_degree(target: Target, epsilon: float) -> int:
     limit = MAX_DIRECT_DEGREE if target.direct else limits.MAX_DEGREE
 
     def shortfall(degree: int) -> float:
-        return math.log(polynomials.least_error(target, degree) / epsilon)
+        with progress.stage(f"trying degree {degree}"):
+            return math.log(polynomials.least_error(target, degree) / epsilon)
 
     def crossing(a: int, b: int) -> float:
         return a + (b - a) * shortfall(a) / max(shortfall(a) - shortfall(b), 1e-12)
@@ -253,7 +254,8 @@ def _exact_degree(target: Target, degree: int) -> int | None:
 
 def _fitted(target: Target, degree: int, padding: int, solver: str) -> PhaseSequence:
     """A sequence of this degree, for the best polynomial of `padding` degrees less."""
-    coefficients = polynomials.fit(target, degree - padding)
+    with progress.stage(f"fitting degree {degree}"):
+        coefficients = polynomials.fit(target, degree - padding)
     if target.direct:
         return _padded(_best_completion(target, coefficients), padding)
     angles = real_qsp.find_phases(np.pad(coefficients, (0, padding)), solver)
@@ -268,7 +270,7 @@ def _best_completion(target: Target, coefficients: np.ndarray) -> PhaseSequence:
     goal += rounding_allowance(degree)
     rng = np.random.default_rng(degree)
     tried = []
-    for _ in range(_COMPLETIONS):
+    for _ in progress.track(range(_COMPLETIONS), "completions, at most"):
         sequence = _completion(target, coefficients, rng)
         if sequence is None:
             continue

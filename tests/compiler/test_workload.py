@@ -1,0 +1,64 @@
+"""Large input is counted before it is worked on, and long work shows on the progress bar."""
+
+import cirq
+import numpy as np
+import pytest
+
+import cirq_tud as tud
+from cirq_tud._util import limits, progress
+from cirq_tud.circuits.gates import StatePreparationGate
+from cirq_tud.compiler.lowering import expansion, workload
+from tests.helpers import case, line, random_paulis, random_unitary
+
+
+@pytest.mark.parametrize(("terms", "spare"), [(12, 0), (60, 0), (60, 8), (300, 8)])
+def test_the_count_is_near_the_gates_that_synthesis_makes(terms, spare):
+    rng = np.random.default_rng(terms)
+    operations = list(tud.BlockEncoding.from_paulis(random_paulis(11, terms, rng)).query)
+    operations.append(cirq.MatrixGate(random_unitary(16, rng)).on(*line(4)))
+    wires = {qubit: qubit.x for qubit in line(20)}
+    items = expansion.expand([(operations, None)], wires, (), range(20, 20 + spare))
+    made = sum(len(item.wires) == 2 for item in items)
+    assert 0.7 < sum(workload.of(operations, spare)) / made < 1.4
+
+
+def test_too_many_gates_are_refused_before_any_is_made(monkeypatch):
+    monkeypatch.setattr(expansion, "expand", None)
+    rng = np.random.default_rng(0)
+    terms = {word: weight / 1e4 for word, weight in random_paulis(70, 2000, rng).items()}
+    with pytest.raises(tud.TudError, match="synthesis would make about 1.0,000 two-qubit gates"):
+        tud.compile(tud.Problem(terms, "0" * 70, {"Z0": 1}), "lcu")
+    step = cirq.FrozenCircuit(cirq.CZ(*line(2)), cirq.H.on_each(line(2)))
+    with pytest.raises(tud.TudError, match="about 10,000,000 two-qubit gates.*fewer repetitions"):
+        tud.lower(cirq.Circuit(cirq.CircuitOperation(step, repetitions=10**7)))
+    monkeypatch.setattr(limits, "MAX_PROGRAM_GATES", 1)
+    with pytest.raises(tud.TudError, match="of the 4 circuits already pass"):
+        tud.compile(case("gad"), "sz-nagy")
+
+
+def test_only_entangled_qubits_of_a_state_count():
+    vector = np.kron([0.6, 0, 0, 0.8], np.full(2**15, 2**-7.5))
+    assert sum(workload.of([StatePreparationGate(vector).on(*line(17))], 0)) == 3
+
+
+def test_a_report_keeps_its_counts_if_no_shots_reach_the_precision():
+    program = tud.compile(case("contraction"), "svd")
+    (row,) = program.report(precision=1e-9).rows
+    assert row.two_qubit_gates == program.resources.two_qubit_gates
+    assert row.shots == limits.MAX_SHOTS and not row.reachable
+    assert "needs more than 1e+15 shots" in row.notes[-1]
+
+
+def test_the_bar_counts_the_outermost_loop_that_has_several_items():
+    bar = progress._Bar("compiling", delay=0)
+    token = progress._current.set(bar)
+    try:
+        with progress.stage("one circuit"):
+            seen = [bar.state() for _ in progress.track("ab", "a") for _ in progress.track("xy", "x")]
+    finally:
+        progress._current.reset(token)
+    assert seen[1:3] == [
+        ("compiling: one circuit, a, x 2/2", 0, 2),
+        ("compiling: one circuit, a, x 1/2", 1, 2),
+    ]
+    assert bar.state() == ("compiling", 0, 1)
