@@ -50,7 +50,8 @@ class Program(Executable):
     @property
     def circuits(self) -> list[cirq.Circuit]:
         """Flat circuits of native gates, each with one final measurement under a key of its own."""
-        return [compiled.circuit.copy() for compiled in self.compiled]
+        with progress.task("writing out"):
+            return [c.circuit.copy() for c in progress.track(self.compiled, "circuits")]
 
     @progress.task("running")
     def run(
@@ -236,9 +237,11 @@ class Program(Executable):
         if made:
             self.exported.insert(0, made)
 
+    @progress.task("writing out")
     def to_qasm(self) -> list[str]:
         """Each circuit as OpenQASM 2, gate for gate."""
-        return [qasm.to_qasm(c.circuit, self.profile.native_gate) for c in self.compiled]
+        compiled = progress.track(self.compiled, "circuits")
+        return [qasm.to_qasm(c.circuit, self.profile.native_gate) for c in compiled]
 
     def __repr__(self) -> str:
         size = self.resources

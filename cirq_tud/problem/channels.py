@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, located, real_number, whole_number
 from cirq_tud.problem import completeness, registers, superoperators
@@ -63,6 +63,7 @@ class Channel(BareChannel):
         super().__init__(KrausSet(operators, dropped_weight), notes, register)
 
     @classmethod
+    @progress.task("reading the channel")
     @single_threaded()
     def from_kraus(
         cls,
@@ -112,6 +113,7 @@ class Channel(BareChannel):
         return cls.from_kraus(named_channels.named_kraus(name, values))
 
     @classmethod
+    @progress.task("reading the channel")
     @single_threaded()
     def from_unitaries(
         cls,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, brief, located
 from cirq_tud.problem import factors, states
@@ -63,6 +63,7 @@ class Problem:
         TudError: If a part is not valid, is too large, or does not fit the others.
     """
 
+    @progress.task("reading the problem")
     @single_threaded()
     def __init__(
         self,

@@ -8,7 +8,7 @@ import functools
 import cirq
 import numpy as np
 
-from cirq_tud._util import canonical
+from cirq_tud._util import canonical, progress
 from cirq_tud.errors import TudError
 from cirq_tud.problem import precision
 from cirq_tud.problem.factors import Factors
@@ -65,7 +65,9 @@ def to_vector(pure: PureState, width: int) -> np.ndarray:
         return functools.reduce(np.kron, [LETTERS[letter] for letter in pure])
     if isinstance(pure, np.ndarray):
         return pure
-    return pure.final_state_vector(qubit_order=cirq.LineQubit.range(width), dtype=np.complex128)
+    operations = progress.track(list(pure.all_operations()), "simulating the state's circuit")
+    args = cirq.ApplyUnitaryArgs.default(width)
+    return np.asarray(cirq.apply_unitaries(operations, cirq.LineQubit.range(width), args)).ravel()
 
 
 def reaches_past(pure: PureState, width: int, levels: int) -> bool:

@@ -54,11 +54,11 @@ def test_a_small_parity_measurement_is_no_dearer_than_a_large_one():
 
 def test_a_control_skips_gates_that_are_undone_wherever_they_stand():
     control, qubits = cirq.NamedQubit("control"), [ANCILLA, *line(3)]
-    # The inverse is written another way; and X Z X† has the same gate at both ends, but not last.
+    # One inverse is written another way. In the second circuit, an S hides one end of a pair.
     opening = [cirq.rz(0.3)(qubits[1]), cirq.X(qubits[2])]
     closing = [cirq.X(qubits[2]), cirq.MatrixGate(cirq.unitary(cirq.rz(-0.3)))(qubits[1])]
     inner = [*parity_measurement(3, 0).all_operations(), cirq.global_phase_operation(1j)]
-    for body, count in ([*opening, *inner, *closing], 3), ([*inner, cirq.S(qubits[1])], 6):
+    for body, count in ([*opening, *inner, *closing], 3), ([*inner, cirq.S(qubits[1])], 8):
         found = controlled(body, control)
         assert sum(control in op.qubits for op in found) == count
         wanted = np.kron(np.diag([0, 1]), cirq.Circuit(body).unitary(qubit_order=qubits))
@@ -66,18 +66,19 @@ def test_a_control_skips_gates_that_are_undone_wherever_they_stand():
         assert np.allclose(cirq.Circuit(found).unitary(qubit_order=[control, *qubits]), wanted)
 
 
-@pytest.mark.parametrize("rest", [{}, {"ZZIIIIII": 0.002}])
-def test_typed_pauli_sums_keep_their_words(rest):
-    """Eight qubits are too many for dense gates. With `rest`, the repair adds further words."""
-    weights = (0.7713, 0.1497), (0.5864, -0.1970)
-    typed = [{"I" * 8: a, "X" * 8: b} for a, b in weights]
-    typed[0] |= {word: 1j * weight for word, weight in rest.items()}
-    program = compiled(typed, 8, "tud-direct" if not rest else "lcu")
-    assert gates(program) < 200 and any("Pauli words" in note for note in program.notes)
-    matrices = np.array(list(map(pauli_matrix, typed)))
-    values, vectors = np.linalg.eigh(sum(a.conj().T @ a for a in matrices))
-    if rest:
-        assert_ideal(program, expected(matrices @ (vectors / values**0.5 @ vectors.conj().T), 8))
+@pytest.mark.parametrize(("width", "method"), [(8, "tud-direct"), (4, "lcu")])
+def test_typed_pauli_sums_keep_their_words(width, method):
+    """The small term makes the repair add further words. Eight qubits are too many for matrices."""
+    typed = [{"I" * width: a, "X" * width: b} for a, b in [(0.7713, 0.1497), (0.5864, -0.1970)]]
+    typed[0]["ZZ".ljust(width, "I")] = 0.0002
+    program = compiled(typed, width, method)
+    assert gates(program) < 500 and any("Pauli words" in note for note in program.notes)
+    if method == "lcu":
+        matrices = np.array(list(map(pauli_matrix, typed)))
+        values, vectors = np.linalg.eigh(sum(a.conj().T @ a for a in matrices))
+        kraus = matrices @ (vectors / values**0.5 @ vectors.conj().T)
+        assert_ideal(program, expected(kraus, width))
+        assert 1e-5 < program.bounds["O"] < 1e-3
 
 
 def test_a_unitary_circuit_keeps_its_gates():

@@ -26,11 +26,14 @@ def test_too_many_gates_are_refused_before_any_is_made(monkeypatch):
     monkeypatch.setattr(expansion, "expand", None)
     rng = np.random.default_rng(0)
     terms = {word: weight / 1e4 for word, weight in random_paulis(70, 2000, rng).items()}
-    with pytest.raises(tud.TudError, match="synthesis would make about 1.0,000 two-qubit gates"):
+    with pytest.raises(tud.TudError, match=r"synthesis would make about 1\d0,000 two-qubit"):
         tud.compile(tud.Problem(terms, "0" * 70, {"Z0": 1}), "lcu")
-    step = cirq.FrozenCircuit(cirq.CZ(*line(2)), cirq.H.on_each(line(2)))
-    with pytest.raises(tud.TudError, match="about 10,000,000 two-qubit gates.*fewer repetitions"):
-        tud.lower(cirq.Circuit(cirq.CircuitOperation(step, repetitions=10**7)))
+    block = cirq.FrozenCircuit(cirq.MatrixGate(random_unitary(16, rng)).on(*line(4)))
+    with pytest.raises(tud.TudError, match="synthesis would make about 130,000"):
+        tud.lower(cirq.Circuit(cirq.CircuitOperation(block, repetitions=1000)))
+    with monkeypatch.context() as patch, pytest.raises(tud.TudError, match="fewer repetitions"):
+        patch.setattr(limits, "MAX_UNROLLED_GATES", 1)
+        tud.lower(cirq.Circuit(cirq.CZ(a, a + 1) for a in line(2)))
     monkeypatch.setattr(limits, "MAX_PROGRAM_GATES", 1)
     with pytest.raises(tud.TudError, match="of the 4 circuits already pass"):
         tud.compile(case("gad"), "sz-nagy")
@@ -54,7 +57,9 @@ def test_the_bar_counts_the_outermost_loop_that_has_several_items():
     token = progress._current.set(bar)
     try:
         with progress.stage("one circuit"):
-            seen = [bar.state() for _ in progress.track("ab", "a") for _ in progress.track("xy", "x")]
+            seen = [
+                bar.state() for _ in progress.track("ab", "a") for _ in progress.track("xy", "x")
+            ]
     finally:
         progress._current.reset(token)
     assert seen[1:3] == [

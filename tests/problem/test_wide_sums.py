@@ -68,11 +68,14 @@ def test_a_spectrum_too_large_to_compute_takes_bounds_that_always_hold():
         return tud.decompose(encoding, method, **settings)
 
     for other, method in (0.4j, "fud"), (0.4, "fud"), (0.4, "tud"), (0.4, "tud-direct"):
-        found, told = decomposed(0.4, other, method), decomposed(0.4, other, method, spectrum=(0, 1))
+        found, told = (
+            decomposed(0.4, other, method),
+            decomposed(0.4, other, method, spectrum=(0, 1)),
+        )
         assert (found.degree, found.scale) == (told.degree, told.scale)
         assert "taken as (0, 1)" in found.notes[0] and not told.notes
     assert "taken as (0.6, 1)" in decomposed(0.8, 0.2j, "tud").notes[0]
-    with pytest.raises(tud.TudError, match="'fud'.*spectrum="):
+    with pytest.raises(tud.TudError, match=r"Pass spectrum.*'fud'"):
         decomposed(0.5, 0.5j, "tud")
     # (0.8 + 0.2 i X…X) on |0…0> leaves 0.64 there and 0.04 on |1…1>.
     problem = tud.Problem(terms(0.8, 0.2j), "0" * 11, {"Z": {"Z0": 1}})
@@ -80,6 +83,6 @@ def test_a_spectrum_too_large_to_compute_takes_bounds_that_always_hold():
 
 
 def test_amplification_finds_the_success_probability_on_a_wide_product_state():
-    problem = tud.Problem({"I" * 30: 0.6, "X0 X29": -0.4}, "+" * 30, {"X": {"X0": 1}})
-    (row,) = tud.compile(problem, "lcu", amplify=True).report().rows
-    assert row.success_probability == pytest.approx(np.sin(7 * np.arcsin(0.2)) ** 2)
+    problem = tud.Problem({"I" * 23: 0.7, "X0 X22": -0.3}, "+" * 23, {"X": {"X0": 1}})
+    (circuit,) = tud.compile(problem, "lcu", amplify=True).compiled
+    assert circuit.success == pytest.approx(np.sin(3 * np.arcsin(0.4)) ** 2)

@@ -65,7 +65,8 @@ def save(
     qasm_gate = program.profile.native_gate if with_qasm else None
     existed = target.exists()
     try:
-        entries = [_write_circuit(circuit, draft, qasm_gate) for circuit in program.compiled]
+        compiled = progress.track(program.compiled, "circuits")
+        entries = [_write_circuit(circuit, draft, qasm_gate) for circuit in compiled]
         manifest = _manifest(
             program, entries, _write_run(run, program.profile, draft, qasm_gate) if run else None
         )

@@ -149,7 +149,7 @@ class _Expander:
         for operation in operations:
             origin = inherited or Origin.of(operation)
             gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
-            if isinstance(operation.untagged, cirq.CircuitOperation) and len(targets) > 1:
+            if isinstance(operation.untagged, cirq.CircuitOperation):
                 yield from self.items(cirq.decompose_once(operation.untagged), wires, origin)
             elif isinstance(gate, QuerySequenceGate):
                 yield from self._loop(gate, targets)

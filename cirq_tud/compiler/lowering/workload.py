@@ -86,7 +86,7 @@ class _Counter:
         if isinstance(operation, cirq.CircuitOperation):
             times = 1 if cirq.is_parameterized(operation.repetitions) else operation.repetitions
             once = self.total(operation.circuit)
-            return Work(*(abs(int(times)) * count for count in (once.given or 1, once.synthesized)))
+            return Work(*(abs(int(times)) * count for count in once))
         if len(operation.qubits) == 2:
             return Work(given=1)
         if isinstance(operation, cirq.ControlledOperation):

@@ -39,6 +39,7 @@ from cirq_tud.errors import TudError
 from cirq_tud.methods.decompositions import addition, amplification, cross_terms, fud, qsvt
 from cirq_tud.methods.decompositions.splitting import Algorithm, Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import UnitaryPair
+from cirq_tud.methods.encodings import spectra
 from cirq_tud.methods.qsp.sequences import PhaseSequence
 from cirq_tud.methods.qsp.targets import Construction, Target
 
@@ -67,10 +68,15 @@ def algorithm_1(operand: Operand) -> UnitaryPair:
 def odd_polynomial(operand: Operand, construction: Construction) -> tuple[PhaseSequence, float]:
     """Step 1: the phases of an odd polynomial on the singular values, and the scale α."""
     if operand.spectrum[0] < _SINGULAR:
+        cause = "the operator is singular, or its spectrum is promised no better. Use"
+        if operand.options.spectrum is None and spectra.computed(operand.encoding) is None:
+            cause = (
+                "the operator is too large to compute them. Pass spectrum=(low, high), bounds on "
+                "those of the operator over alpha; or use"
+            )
         raise TudError(
-            "Algorithm 1 needs singular values above 0, but the operator is singular, or is not "
-            "known to be otherwise. Use method 'fud', whose four unitaries need no gap; or, for "
-            "an operator too large to compute its spectrum, pass spectrum=(low, high)"
+            f"Algorithm 1 needs singular values above 0, but {cause} method 'fud', whose four "
+            "unitaries need no gap"
         )
     target = Target(*operand.spectrum, hermitian=False, construction=construction)
     return qsvt.find_sequence(target, operand.options)

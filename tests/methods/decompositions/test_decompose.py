@@ -166,6 +166,9 @@ def test_a_black_box_is_only_queried_and_the_count_is_true(method):
     term = tud.decompose(box, method, spectrum=(0.3, 0.8)).terms[-1]
     operations = cirq.decompose(term.circuit, keep=lambda op: is_query(op) or len(op.qubits) <= 2)
     assert sum(map(is_query, operations)) == term.queries
+    if method == "fud":
+        assert "taken as (0, 1)" in tud.decompose(box, method).notes[0]
+        return
     with pytest.raises(tud.TudError, match=r"too large.*Pass spectrum"):
         tud.decompose(box, method)
 

@@ -107,3 +107,16 @@ def test_the_direct_fit_converges_at_high_degree():
     sequence = sequences.for_accuracy(Target(0.03, 0.9, construction=Construction.DIRECT), 1e-2)
     assert sequence.degree > 120
     assert abs(wx_polynomial(sequence.angles, 0.03) - np.exp(1j * np.arccos(0.03))) <= 1e-2
+
+
+@pytest.mark.parametrize("construction", [Construction.AMPLIFIED, Construction.DIRECT])
+def test_normal_equations_from_moments_give_the_same_fit(construction, monkeypatch):
+    target, degree = Target(0.1, 0.9, construction=construction), 21
+    problem = target, degree, *polynomials._bounds(target, degree)
+    beyond = np.full(200, 1 + 0j) if target.direct else None
+    by_products = polynomials._solve(*problem, beyond)
+    monkeypatch.setattr(polynomials, "_MOMENTS_FROM_DEGREE", 0)
+    monkeypatch.setattr(polynomials.cone_program, "_triangular_factor", None)
+    by_moments = polynomials._solve(*problem, beyond)
+    assert np.allclose(by_moments[0], by_products[0], atol=1e-5)
+    assert by_moments[1] == pytest.approx(by_products[1], rel=1e-4)
