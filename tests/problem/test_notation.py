@@ -247,7 +247,7 @@ def test_precedence_on_levels(text, expected):
             "3^2i",
             "z^z†", "a^+ k", "√2g", "√2π", "√1/2", "√2i", "e^-t/2", "e^i t", "e^i*t", "e^2t",
             "10^-t/2", "t^1/2", "z* a†", "a* a", "g* + g", "5% - g", "n(cavity)", "1.23(4)",
-            "2 e-3", "n\n g", "(t>0)^(t>0)",
+            "2 e-3", "n\n g", "(t>0)^(t>0)", "√g/2", "e^(i t)²", "max(t, 0,5)",
         ]),
         ("2j", {"j": 3}), ("2E1", {"E1": 3}), ("2e-3", {"e": 3}), ("e^(i t)", {"e": 3}),
         ("√x^2", {"x": -3}),
@@ -336,7 +336,7 @@ def test_drives_keep_their_fingerprints():
         return tud.Problem(channel, "0", "Z").fingerprint
 
     assert (
-        fingerprint("-√w/2 * e^(-i t²) σ- + h.c. + (1 - cos(w t)) Z", levels=2)
+        fingerprint("-√w / 2 * e^(-i t²) σ- + h.c. + (1 - cos(w t)) Z", levels=2)
         == "669c40f6e273bc8528a1d772bf14ce8de8541c9c355c97d884dac310a55e319f"
     )
     assert (
@@ -440,3 +440,9 @@ hamiltonian = { operator = "ZZ", on = "bonds", weight = "site² % 2" }
     assert tud.load_problem(write("good.toml", text)).channel.form.hamiltonian.paulis["IZZ"] == 1
     with pytest.raises(tud.TudError, match=cause):
         tud.load_problem(write("bad.toml", text.replace(old, new)))
+
+
+def test_a_comma_between_arguments_is_not_read_as_a_decimal_comma(write):
+    write("a.csv", "complex(0,1);0\n0;1\n")
+    with pytest.raises(tud.TudError, match="decimals or arguments"):
+        tud.load_problem(write("model.toml", 'state = "0"\nobservables = "Z"\noperator = "a.csv"'))

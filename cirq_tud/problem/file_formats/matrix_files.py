@@ -106,6 +106,8 @@ def _number(cell: str, parameters: Parameters, delimiter: str | None, has_points
     may_be_thousands = delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell)
     if "," in cell and (has_points or may_be_thousands):
         raise TudError(f"the comma in {cell} may mark decimals or thousands; use points alone")
+    if "," in cell and re.search(r"(?i)\b(complex|heaviside|f?m(ax|in)\w*)\s*\(", cell):
+        raise TudError(f"the comma in {cell} may mark decimals or arguments; write its value")
     return to_number(cell.replace(",", "."), parameters)
 
 

@@ -60,9 +60,12 @@ def _tower(formula: Formula, node: Node) -> None:
         rest = formula.source[base.end : node.end]
         low, middle = formula.shown(base.operands[0]), normal_form(formula.shown(base.operands[1]))
         raise formula.two_ways(whole, f"{low}^(({middle}){rest})", f"({formula.shown(base)}){rest}")
-    if inner.kind == "power" and inner.label and "^" in (node.label, inner.label):
-        top = inner.operands[1]
-        left = f"({formula.shown(node, inner.operands[0])})^{formula.shown(top)}"
+    if inner.kind != "power" or "^" not in (node.label, inner.label):
+        return
+    # A superscript binds to its neighbour, as in e^-t², unless brackets seem to end the exponent.
+    if inner.label or (inner is exponent and inner.operands[0].kind == "bracket"):
+        end = inner.operands[0].end
+        left = f"({formula.source[node.start : end]}){formula.source[end : node.end]}"
         raise formula.two_ways(whole, f"{formula.shown(base)}^({formula.shown(exponent)})", left)
 
 
@@ -124,6 +127,19 @@ def _hidden_unit(formula: Formula, node: Node) -> None:
     for product in (part for part in parts if part.kind == "product"):
         if any(_unsigned(factor).is_token("i") for factor in product.operands):
             raise formula.two_ways("i", "1j", "(i)", "it is a parameter too")
+
+
+def _decimal_comma(formula: Formula, node: Node) -> None:
+    """max(t, 0,5), where only the comma between digits has no space after it."""
+    pairs = list(itertools.pairwise(node.operands))
+    for left, right in pairs:
+        is_tight = re.fullmatch(r"\d,\d", formula.source[left.end - 1 : right.start + 1])
+        if is_tight and any(second.start > first.end + 1 for first, second in pairs):
+            before, after = (
+                formula.source[node.start : left.end],
+                formula.source[right.start : node.end],
+            )
+            raise formula.two_ways(formula.shown(node), f"{before}.{after}", f"{before}, {after}")
 
 
 def _dagger_of_an_exponent(formula: Formula, node: Node) -> None:
@@ -201,13 +217,14 @@ class _Pair:
             self._refuse(f"{start}^({power} {joint} {rest})", f"{start}^({power}) {joint} {rest}")
 
     def require_end_of_root(self) -> None:
-        """√2g and √1/2, where the root may be meant to go on."""
+        """√2g, √g/2 and √1/2, where the root may be meant to go on."""
         left, right = self.left, self.right
         if left.kind != "root" or left.operands[0].kind == "bracket" or right.has_operator:
             return
         radicand, rest = self.formula.shown(left.operands[0]), self.formula.shown(right)
         first = right.operands[0] if right.kind == "power" else right
-        if (not self.gap and first.kind == "name") or (self.joint == "/" and radicand == "1"):
+        is_usual = left.operands[0].kind != "name" and radicand != "1"  # As √3/2 is.
+        if (not self.gap and first.kind == "name") or (self.gap == "/" and not is_usual):
             joint = self.joint or "*"
             self._refuse(f"sqrt({radicand} {joint} {rest})", f"sqrt({radicand}) {joint} {rest}")
 
@@ -319,7 +336,7 @@ _RULES: dict[str, tuple[Callable[[Formula, Node], None], ...]] = {
         _hidden_euler,
         _hidden_unit,
     ),
-    "call": (_hidden_unit,),
+    "call": (_hidden_unit, _decimal_comma),
     "dagger": (_dagger_of_an_exponent,),
     "root": (_imaginary_root,),
     "product": (_after_a_divisor, _neighbours),
