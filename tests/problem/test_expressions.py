@@ -42,6 +42,10 @@ def test_a_parameter_in_capitals_leaves_the_constant_alone():
     assert to_number("J * j", {"J": 3.0}) == 3j
 
 
+def test_pi_is_part_of_a_name_only_as_a_subscript():
+    assert to_number("π / t_π", {"t_π": 2.0}) == cmath.pi / 2
+
+
 def test_reads_sympy():
     assert to_number(sympy.sqrt(1 - sympy.Symbol("g")) * sympy.I, {"g": 0.75}) == 0.5j
     with pytest.raises(TudError, match="unknown name 'g'"):

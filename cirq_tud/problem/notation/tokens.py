@@ -26,7 +26,7 @@ _ON_THE_LINE = re.compile(f"[^{_SCRIPTS}]+")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _SIGN = "(?:[-+⁺₊₋]|⁻(?![⁰¹²³⁴-⁹]))"
 _NAME_START = rf"(?:(?:np|numpy|spe)\.(?=[a-z]))?[^\W\dπ{_SCRIPTS}]"
-_NAME_REST = rf"[^\Wπ{_RAISED}]"
+_NAME_REST = rf"(?:_π|[^\Wπ{_RAISED}])"  # π is a factor in ωπ, and a subscript in t_π.
 _END = f"(?!{_NAME_REST})"
 _SUPERSCRIPT = f"[{_RAISED}{_RAISED_LETTERS}]+"
 _SYMBOL = r"\*\*|//|[<>=!]=|[-+*/%^(),√<>≤≥≠&]"
