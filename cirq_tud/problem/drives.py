@@ -144,19 +144,21 @@ class Curve:
         return f"{size:.11e} {hashlib.sha256(digits.tobytes()).hexdigest()}"
 
     def _is_finer_than_grid(self) -> bool:
-        """Whether it jumps between two samples, or is far steeper there than they show."""
+        """Whether it has a jump or a steep edge that its samples do not place.
+
+        They do place a jump at a round time: a multiple of the least power of ten that is longer
+        than a cell of the grid, since no cell has two of those.
+        """
         if not self.breaks:
             return False
-        times, values = np.array(self.probes), self.probed
-        times, values = times[len(self.landmarks) :], values[len(self.landmarks) :]
-        cells = (times[1:] + times[:-1]) / 2 / self.time * (GRID_POINTS - 1)
-        steep = steep_slopes(self.samples, self.time)[
-            np.minimum(cells.astype(int), GRID_POINTS - 2)
-        ]
-        is_steep = np.abs(np.diff(values)) > steep * np.diff(times) + ROUNDING * self.peak
-        is_narrow = np.diff(times) < self.time / (GRID_POINTS - 1)
-        is_sampled = np.abs(cells - cells.round()) < BREAK_ROUNDING * GRID_POINTS
-        return bool((is_steep & is_narrow & ~is_sampled).any())
+        cell, first = self.time / (GRID_POINTS - 1), len(self.landmarks)
+        times, values = np.array(self.probes[first:]), self.probed[first:]
+        middles, widths = (times[1:] + times[:-1]) / 2, np.diff(times)
+        cells = np.minimum((middles / cell).astype(int), GRID_POINTS - 2)
+        steep = steep_slopes(self.samples, self.time)[cells] * widths + ROUNDING * self.peak
+        rounded = middles.round(-1 - math.floor(math.log10(cell)))
+        is_round_jump = np.abs(middles - rounded) + widths < 4 * BREAK_ROUNDING * self.time
+        return bool(((np.abs(np.diff(values)) > steep) & (widths < cell) & ~is_round_jump).any())
 
     def features(self) -> list[float]:
         """The times that an integrator must not step over: breaks, landmarks and sharp bends."""

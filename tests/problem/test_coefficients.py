@@ -80,6 +80,7 @@ def square_pulse(rng, w):
 # Each takes a generator and w, which is a name if there are parameters and otherwise a number.
 FORMS = {
     "text": lambda rng, w: as_qutip(f"1 + 0.8 * cos({w} * t)"),
+    "text with a step": lambda rng, w: as_qutip(f"0.3 + np.heaviside({w} * t - 1, 0)"),
     "sympy": lambda rng, w: (
         1 + 0.8 * sympy.cos(sympy.sympify(f"{w} * t")),
         f"1 + 0.8 * cos({w} * t)",

@@ -253,7 +253,13 @@ def test_fingerprints_tell_apart_what_the_samples_do_not():
         return tud.Problem(lindbladian({"X": weight}, time=5e4), "0", "Z").fingerprint
 
     shapes = [([0, 20020, 20040], 1), ([0, 20020, 20040], 2), ([0, 20020, 20041], 1)]
-    shapes += [([0, 20000, 20040], 1), ([0, 20000, 20041], 1), ([0, 20020, 20040], 0)]
+    shapes += [
+        ([0, 20000, 20040], 1),
+        ([0, 20000, 20041], 1),
+        ([0, 20000, 21000], 1),
+        ([0, 20001, 21000], 1),
+        ([0, 20020, 20040], 0),
+    ]
     found = [fingerprint(stepped(times, [0, height, 0])) for times, height in shapes]
     assert len(set(found)) == len(shapes)
     assert fingerprint(stepped([0, 20020, 20040], [0, 1, 0])) == found[0]
