@@ -341,6 +341,7 @@ def test_a_ramp_of_no_duration_is_not_taken_for_the_start_of_a_longer_one(monkey
     ("hamiltonian", "jumps"),
     [
         (["n", ["a + a†", "cos(t)"]], "0.3 a"),
+        (["n", ["a + h.c.", "0.5 (exp(i t) + exp(-i t))"]], [["0.1 a", "0.2 a"]]),
         ([["a + a†", math.cos], ["n", "w"]], [["a", "0.3"]]),
         ((("a", "cos(t)"), ("a†", sympy.cos(T)), qutip.num(5)), ["a", "0.3 + 0 * t"]),
     ],
@@ -371,6 +372,7 @@ FEEDBACK = {"w": qutip.MESolver.ExpectFeedback(Z)}
         ([X, stepped([0, 1e-9, 5e-9], [0, 1, 0])], {}, "uneven tlist"),
         ([X, [DISSIPATOR, "t"]], {}, "superoperator to an operator"),
         ([qutip.spre(X), "t"], {}, "no Liouvillian"),
+        ({"X": T / sympy.Symbol("w")}, {"parameters": {"w": 0}}, "not a finite number"),
         ({"X": "cos(time)"}, {}, "running time is t"),
         (None, {"jumps": ["a", "0.3"], "levels": 3}, "names no operator"),
         (

@@ -160,9 +160,11 @@ class _Formula:
     def _from_sympy(self, source: sympy.Basic) -> Function:
         t = sympy.Dummy(real=True)
         known = {"t": t, **{name: sympy.sympify(value) for name, value in self._values}}
-        source = source.xreplace(
-            {symbol: known[expressions.normal_form(str(symbol))] for symbol in source.free_symbols}
-        )
+        values = {each: known[expressions.normal_form(str(each))] for each in source.free_symbols}
+        try:  # A division by zero leaves no value, which is refused when the curve is read.
+            source = source.xreplace(values).xreplace({sympy.zoo: sympy.nan})
+        except TypeError:
+            source = sympy.nan
         if not isinstance(source, sympy.Expr) or source.atoms(sympy.core.function.AppliedUndef):
             raise TudError(f"{brief(self._source)} is not a number")
         sums = [*source.atoms(sympy.Add), *(r.lhs - r.rhs for r in source.atoms(sympy.Rel))]

@@ -114,7 +114,11 @@ class Reader:
     def is_sum(self, value: Any) -> bool:
         """Whether the value is a list of operators and pairs, and not the rows of a matrix."""
         return isinstance(value, list | tuple) and any(
-            _is_operator(entry) or is_function(entry) or self.is_pair(entry) for entry in value
+            _is_operator(entry)
+            or is_function(entry)
+            or self.is_pair(entry)
+            or (isinstance(entry, list) and any(map(_is_operator, entry[:1])))
+            for entry in value
         )
 
     def _parts(self, value: Any) -> Parts:

@@ -17,7 +17,13 @@ from cirq_tud.problem.levels import Levels, Subsystem
 from cirq_tud.problem.notation import expressions, level_text, time_expressions
 from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
-from cirq_tud.problem.reading import driven_operators, functions, initial_states, operator_lists
+from cirq_tud.problem.reading import (
+    driven_operators,
+    foreign,
+    functions,
+    initial_states,
+    operator_lists,
+)
 from cirq_tud.problem.reading.observables import by_name, entries_of
 
 _MAX_LEVELS = 2**limits.MAX_DENSE_QUBITS
@@ -103,12 +109,16 @@ def operators(
     def nested(entries: Sequence[Any], depth: int) -> list[Any]:
         """QuTiP's list form, in which a coefficient stays as it is. So do a matrix's entries."""
         first, second = entries if len(entries) == 2 else (None, None)
-        is_driven = functions.is_function(second) or time_expressions.uses_time(second, parameters)
+        in_t = time_expressions.uses_time(foreign.symbolic(second), parameters)
+        is_driven = in_t or functions.is_function(second)
         if levels is None:
             is_pair = is_driven and names_operator(first) and driven_operators.is_word(str(first))
             return [{first: 1}, second] if is_pair else [one(e, depth + 1) for e in entries]
         if depth and not any(map(names_operator, entries)):
             return [e if isinstance(e, str) else one(e, depth + 1) for e in entries]
+        are_texts = depth and names_operator(first) and names_operator(second)
+        if are_texts and level_text.read([(str(second), 1)], levels, parameters).is_number:
+            return [one(f"({first}) * ({second})")]  # Only this notation reads "exp(i t)".
         # The number in a bare ["a", "0.3"] may be meant as a rate, so it is refused.
         if (depth or is_driven) and second is not None and not names_operator(second):
             return [one(first, depth + 1), second if isinstance(second, str) else one(second, 1)]
