@@ -71,7 +71,7 @@ def test_typed_pauli_sums_keep_their_words(width, method):
     """The small term makes the repair add further words. Eight qubits are too many for matrices."""
     typed = [{"I" * width: a, "X" * width: b} for a, b in [(0.7713, 0.1497), (0.5864, -0.1970)]]
     typed[0]["ZZ".ljust(width, "I")] = 0.0002
-    program = compiled(typed, width, method)
+    program = compiled(typed, width, method, epsilon=0.1)
     assert gates(program) < 500 and any("Pauli words" in note for note in program.notes)
     if method == "lcu":
         matrices = np.array(list(map(pauli_matrix, typed)))

@@ -8,7 +8,7 @@ import cirq_tud as tud
 from cirq_tud._util import limits, progress
 from cirq_tud.circuits.gates import StatePreparationGate
 from cirq_tud.compiler.lowering import expansion, workload
-from tests.helpers import case, line, random_paulis, random_unitary
+from tests.helpers import assert_lowers, case, line, random_paulis, random_unitary
 
 
 @pytest.mark.parametrize(("terms", "spare"), [(12, 0), (60, 0), (60, 8), (300, 8)])
@@ -37,6 +37,11 @@ def test_too_many_gates_are_refused_before_any_is_made(monkeypatch):
     monkeypatch.setattr(limits, "MAX_PROGRAM_GATES", 1)
     with pytest.raises(tud.TudError, match="of the 4 circuits already pass"):
         tud.compile(case("gad"), "sz-nagy")
+
+
+def test_a_wide_fourier_transform_is_not_simulated_for_its_phase(monkeypatch):
+    monkeypatch.setattr(expansion, "_lost_phase", None)
+    assert_lowers(cirq.Circuit(cirq.qft(*line(4)).controlled_by(cirq.LineQubit(4))))
 
 
 def test_only_entangled_qubits_of_a_state_count():

@@ -29,6 +29,8 @@ from cirq_tud.problem.operations import in_order, require_unitary, unitary_of
 
 Wires = Mapping[cirq.Qid, int]
 _MAX_COMPARED_QUBITS = 4
+# Cirq decomposes these without losing a phase, and takes seconds to simulate a wide one.
+_EXACTLY_DECOMPOSED = cirq.PhaseGradientGate, cirq.QuantumFourierTransformGate
 
 
 @dataclasses.dataclass(eq=False)
@@ -268,26 +270,26 @@ class _Expander:
             parts = cirq.decompose_once(operation, None)
         if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
             inner = _Expander((), set(), None)
-            # The phase is found once for the whole, unless that is too wide to simulate.
-            by_parts = keeps_phase and len(targets) > limits.MAX_STATE_QUBITS
+            # The phase is found once for the whole, or else each part keeps its own.
+            is_simulated = len(targets) <= limits.MAX_STATE_QUBITS
+            is_simulated &= not isinstance(operation.gate, _EXACTLY_DECOMPOSED)
+            by_parts = keeps_phase and not is_simulated
             found = [op for part in parts for op in inner._ops(part, wires, by_parts)]
-            options.append(found + (_lost_phase(operation, found, targets) if keeps_phase else []))
+            if keeps_phase and is_simulated:
+                found.append(_lost_phase(operation, found, targets))
+            options.append(found)
         if not options or len(targets) <= _MAX_COMPARED_QUBITS:
             unitaries.check_size(len(targets))
             options.append(unitaries.unitary(unitary_of(operation), targets))
         return min(options, key=count_native)
 
 
-def _lost_phase(
-    operation: cirq.Operation, found: list[MatrixOp], wires: list[int]
-) -> list[MatrixOp]:
+def _lost_phase(operation: cirq.Operation, found: list[MatrixOp], wires: list[int]) -> MatrixOp:
     """The global phase that Cirq's decomposition `found` lost, from one column of its unitary."""
-    if len(wires) > limits.MAX_STATE_QUBITS:
-        return []
     args = cirq.ApplyUnitaryArgs.default(len(wires))
     ops, axes = progress.track(found, "finding a phase"), {w: k for k, w in enumerate(wires)}
     actual = matrix_ops.apply(ops, args.target_tensor.copy(), axes)
-    return [matrix_ops.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))]
+    return matrix_ops.global_phase(np.angle(np.vdot(actual, cirq.apply_unitary(operation, args))))
 
 
 def count_native(found: Iterable[MatrixOp], gate: NativeGate = NATIVE_GATES["cz"]) -> int:

@@ -38,6 +38,8 @@ _MOST_GROWTH = 4
 # From this degree on, a guess that passes the limit by this factor is trusted, which avoids the
 # slowest fits.
 _TRUSTED_DEGREE, _HOPELESS = 64, 1.5
+# At the branch point and from that degree on, degree × error is constant to within this factor.
+_NEAR_ASYMPTOTE = 1.05
 # The cost has one minimum over the scales. This far above the least so far, it has been passed.
 _PAST_MINIMUM = 1.4
 # Bounds on the largest scaled singular value. Lower, the scale costs more shots than the degree
@@ -200,11 +202,14 @@ def least_degree(target: Target, epsilon: float) -> int:
     below, above = lowest, lowest + 2
     while shortfall(above) > 0:
         # The logarithm of the error is close to linear in the degree.
-        guess = crossing(below, above)
+        guess, hopeless = crossing(below, above), _HOPELESS * limit
         if target.convergence_rate * limit < 1 and target.hermitian:
             # At the branch point the error falls as 1 / degree only.
             guess = max(guess, above * math.exp(shortfall(above)))
-        if above >= limit or (above > _TRUSTED_DEGREE and guess > _HOPELESS * limit):
+            # A distance from it speeds that up by at most exp(rate · degree).
+            gain = math.exp(target.convergence_rate * limit)
+            hopeless = min(hopeless, _NEAR_ASYMPTOTE * gain * limit)
+        if above >= limit or (above > _TRUSTED_DEGREE and guess > hopeless):
             raise TudError(_past_degree_limit(target, epsilon, limit))
         below, above = above, allowed(min(max(guess, above + 2), _MOST_GROWTH * above, limit))
     while above - below > stride:

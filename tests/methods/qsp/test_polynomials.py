@@ -120,3 +120,16 @@ def test_normal_equations_from_moments_give_the_same_fit(construction, monkeypat
     by_moments = polynomials._solve(*problem, beyond)
     assert np.allclose(by_moments[0], by_products[0], atol=1e-5)
     assert by_moments[1] == pytest.approx(by_products[1], rel=1e-4)
+
+
+def test_a_degree_just_past_the_limit_is_refused_from_low_ones(monkeypatch):
+    """At the branch point the error is 0.28 / degree, Bernstein's constant, so this needs 2,800."""
+    least_error = polynomials.least_error
+
+    def only_low_degrees(target, degree):
+        assert degree < 300
+        return least_error(target, degree)
+
+    monkeypatch.setattr(polynomials, "least_error", only_low_degrees)
+    with pytest.raises(TudError, match="degree above 2001"):
+        sequences.least_degree(Target(0.3, 1, hermitian=True), 1e-4)
