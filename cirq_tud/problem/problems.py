@@ -13,7 +13,7 @@ import numpy as np
 from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.problem import factors, states
+from cirq_tud.problem import factors, sectors, states
 from cirq_tud.problem.channels import Channel, recognize_channel
 from cirq_tud.problem.fingerprints import DIGITS, content
 from cirq_tud.problem.forms.kraus_set import KrausSet
@@ -32,8 +32,8 @@ from cirq_tud.problem.reading import contractions, exponentials, initial_states,
 from cirq_tud.problem.reading.exponentials import as_contraction
 from cirq_tud.problem.reading.observables import stated_width, to_observables
 
-# Below this share of ‖A‖², rounding in A ψ would show in a normalised value's eighth digit.
-_LEAST_DENOMINATOR = 1e-16
+# Below this, sums of squares lose digits to underflow.
+_LEAST_FULL_DOUBLE = 1e-290
 
 
 class Problem:
@@ -88,13 +88,14 @@ class Problem:
         factor = 1.0
         with located("channel" if self.is_channel else "operator"):
             self.channel = self.channel.on_sites(sites)
-            if is_exponential:
-                self.channel, factor = self._exponentiated(channel, parameters)
         dimension = self.channel.dimension
         with located("state"):
             self.state = initial_states.to_state(
                 level_input.state(state, space), dimension, parameters, self.channel.register
             )
+        if is_exponential:
+            with located("operator"):
+                self.channel, factor = self._exponentiated(channel, parameters)
         with located("observables"):
             observables = level_input.observables(observables, space, dimension, parameters)
             self.observables, repairs = to_observables(observables, self.channel, parameters)
@@ -157,8 +158,9 @@ class Problem:
         """
         if not self.normalize:
             return dict(self._exact_values)
+        weight = self.denominator or self._weight_in_sector()
         return {
-            name: value / self.denominator if value is not None and self.denominator else None
+            name: value / weight if value is not None and weight else None
             for name, value in self._exact_values.items()
         }
 
@@ -178,9 +180,25 @@ class Problem:
             p * float(np.linalg.norm(operator.apply(states.to_vector(pure, self.num_qubits)))) ** 2
             for p, pure in self.state.components
         )
-        return total if total > _LEAST_DENOMINATOR * norm_bound(operator) ** 2 else 0.0
+        return total if total > sectors.LEAST_WEIGHT * norm_bound(operator) ** 2 else 0.0
+
+    @single_threaded()
+    def _weight_in_sector(self) -> float:
+        """<A†A> if it is clear of rounding in the state's own block of a matrix A; else 0.
+
+        No circuit could measure it beside the larger blocks, but the exact values need only this.
+        """
+        (operator,) = self.channel.kraus
+        if not isinstance(operator, Operator) or operator.is_pauli_sum:
+            return 0.0
+        columns = sectors.amplitudes(self.state, self.num_qubits, len(operator.matrix))
+        inside = sectors.reached(operator.matrix, columns, rounding=0)
+        norm = np.linalg.norm(operator.matrix[np.ix_(inside, inside)], 2)
+        total = float(np.linalg.norm(operator.matrix @ columns)) ** 2
+        return total if total > max(sectors.LEAST_WEIGHT * norm**2, _LEAST_FULL_DOUBLE) else 0.0
 
     @functools.cached_property
+    @progress.task("exact values")
     @single_threaded()
     def _exact_values(self) -> dict[str, float | None]:
         try:
@@ -192,7 +210,7 @@ class Problem:
         observables = {name: known_operator(value) for name, value in self.observables.items()}
         known = {name: operator for name, operator in observables.items() if operator is not None}
         totals = dict.fromkeys(known, 0.0)
-        for probability, pure in self.state.components:
+        for probability, pure in progress.track(self.state.components, "states"):
             vector = states.to_vector(pure, self.num_qubits)
             for image in (operator.apply(vector) for operator in kraus if operator is not None):
                 for name, observable in known.items():
@@ -224,7 +242,9 @@ class Problem:
         """
         (energy,) = self.channel.kraus
         assert isinstance(energy, Operator)
-        operator, factor, notes = as_contraction(table, energy, parameters, self.normalize)
+        operator, factor, notes = as_contraction(
+            table, energy, self.state, parameters, self.normalize
+        )
         return Channel.of(self.channel, form=KrausSet((operator,)), notes=tuple(notes)), factor
 
     def _check_subsystems(self) -> None:

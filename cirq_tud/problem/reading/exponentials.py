@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from cirq_tud._util import files, limits
+from cirq_tud._util import files, limits, progress
 from cirq_tud.errors import TudError, located, real_number
-from cirq_tud.problem import registers
+from cirq_tud.problem import registers, sectors
 from cirq_tud.problem.completeness import unpadded
 from cirq_tud.problem.forms.bare_channel import BareChannel
 from cirq_tud.problem.forms.kraus_set import KrausSet
@@ -19,6 +19,7 @@ from cirq_tud.problem.levels import Levels
 from cirq_tud.problem.notation.expressions import Parameters, to_number
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.reading import conversions, driven_operators, level_input
+from cirq_tud.problem.states import State
 
 KEYS = ("hamiltonian", "beta", "time")
 # Past this, rounding in the eigenvalues of H changes the operator by more than 1e-7.
@@ -50,13 +51,21 @@ def hamiltonian_of(
 
 
 def as_contraction(
-    table: Mapping[str, Any], energy: Operator, parameters: Parameters | None, normalize: bool
+    table: Mapping[str, Any],
+    energy: Operator,
+    state: State,
+    parameters: Parameters | None,
+    normalize: bool,
 ) -> tuple[Operator, float, list[str]]:
     """The exponential, scaled down if need be to a norm of 1.
+
+    If the norm belongs to a sector that the state never enters, and is so large that the state's
+    image would be lost in rounding, the operator is the exponential on the state's sector alone.
 
     Args:
         table: Holds either `beta` or `time`.
         energy: H, on the whole system.
+        state: What the operator acts on.
         parameters: Values for the names in text and SymPy expressions.
         normalize: Whether the values are divided by <A†A>, which makes the scale irrelevant.
 
@@ -75,46 +84,70 @@ def as_contraction(
     if key == "beta" and not energy.is_hermitian:
         raise TudError("exp(-βH) needs a Hermitian hamiltonian; for exp(-iHt), give time")
     matrix = unpadded(energy)
-    if key == "beta":
-        values, vectors = np.linalg.eigh(matrix)
-        unit = _thermal(amount * (values - values[0]), vectors, amount * np.abs(values).max())
-        formula, log_norm = "exp(-βH)", float(-amount * values[0])
-    else:
-        formula, (unit, log_norm) = "exp(-iHt)", _by_squaring(-1j * amount * matrix)
+    formula, exponential = ("exp(-βH)", _thermal) if key == "beta" else ("exp(-iHt)", _by_squaring)
+    unit, log_norm = exponential(matrix, amount)
+    columns, notes = sectors.amplitudes(state, energy.num_qubits, len(matrix)), []
+    # Without normalising, rounding matters only once a norm above 1 multiplies it.
+    if _is_lost(unit @ columns) and (normalize or log_norm > 0):
+        for basis in sectors.invariant_subspaces(matrix, state, energy.num_qubits):
+            inverse = basis.conj().T
+            block, its_log_norm = exponential(inverse @ matrix @ basis, amount)
+            if not _is_lost(block @ inverse @ columns):
+                unit, log_norm = basis @ block @ inverse, its_log_norm
+                notes.append(
+                    f"H keeps the state within {len(block)} of the {len(matrix)} levels. {formula} "
+                    "is far larger on the others, and was set to 0 there."
+                )
+                break
+        else:
+            if not normalize and 2 * log_norm > -math.log(sectors.LEAST_WEIGHT):
+                raise TudError(
+                    f"{formula} has the norm exp({log_norm:.6g}), and what it leaves of this state "
+                    f"is lost in rounding beside that: take a smaller {key}"
+                )
     operator = Operator(unit, factors=energy.factors)
     norm = f"exp({log_norm:.6g})" + (f" = {math.exp(log_norm):.6g}" if abs(log_norm) < 100 else "")
     divided = f"{formula} was divided by its norm, {norm}"
     if normalize:
-        return operator, 1.0, [f"{divided}, which no normalised value sees."]
+        return operator, 1.0, [*notes, f"{divided}, which no normalised value sees."]
     if 2 * abs(log_norm) > math.log(limits.MAX_MAGNITUDE):
         raise TudError(
             f"{formula} has the norm {norm}, so values that are not normalised are out of range: "
             "normalize them, or add a constant to the hamiltonian"
         )
     if log_norm <= 1e-12:
-        return operator.times(math.exp(min(log_norm, 0))), 1.0, []
+        return operator.times(math.exp(min(log_norm, 0))), 1.0, notes
     note = f"{divided}. The values are multiplied by its square, so they are those of {formula}."
-    return operator, math.exp(2 * log_norm), [note]
+    return operator, math.exp(2 * log_norm), [*notes, note]
 
 
-def _thermal(exponents: np.ndarray, vectors: np.ndarray, largest: float) -> np.ndarray:
-    """V diag(exp(−exponents)) V†, where exponents within rounding of 0 count as 0.
+def _is_lost(image: np.ndarray) -> bool:
+    """Whether this image of the state under an operator of norm 1 is mere rounding."""
+    return bool(np.linalg.norm(image) ** 2 <= sectors.LEAST_WEIGHT)
 
-    Rounding splits equal ground energies, and a huge β would then keep only one of them.
+
+def _thermal(energy: np.ndarray, beta: float) -> tuple[np.ndarray, float]:
+    """exp(−βH) / ‖exp(−βH)‖ and log ‖exp(−βH)‖.
+
+    Rounding splits equal ground energies, and a huge β would then keep only one of them. So
+    exponents within rounding of 0 count as 0.
     """
-    rounding = 8 * len(exponents) * np.finfo(float).eps * largest
+    values, vectors = np.linalg.eigh(energy)
+    exponents = beta * (values - values[0])
+    rounding = 8 * len(values) * np.finfo(float).eps * beta * np.abs(values).max()
     weights = np.exp(-np.where(exponents <= rounding, 0, exponents))
-    return (vectors * weights) @ vectors.conj().T
+    return (vectors * weights) @ vectors.conj().T, float(-beta * values[0])
 
 
-def _by_squaring(exponent: np.ndarray) -> tuple[np.ndarray, float]:
-    """exp(M) / ‖exp(M)‖ and log ‖exp(M)‖, by squarings that are rescaled against overflow."""
+def _by_squaring(energy: np.ndarray, time: float) -> tuple[np.ndarray, float]:
+    """exp(−iHt) / ‖exp(−iHt)‖ and the norm's logarithm, by squarings rescaled against overflow."""
+    exponent = -1j * time * energy
     size = float(np.linalg.norm(exponent, 1))
     if size > _MAX_EXPONENT:
         raise TudError(f"the hamiltonian times the time may be {_MAX_EXPONENT:g} at most")
     squarings = math.ceil(math.log2(max(size, 1)))
     power, log_norm = scipy.linalg.expm(exponent / 2**squarings), 0.0
-    for _ in range(squarings):
+    for _ in progress.track(range(squarings), "squarings"):
         norm = np.linalg.norm(power)
         power, log_norm = (power / norm) @ (power / norm), 2 * (log_norm + math.log(norm))
     norm = np.linalg.norm(power, 2)
