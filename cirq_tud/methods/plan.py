@@ -92,7 +92,7 @@ class Plan:
         error: How far the sum may be off for any observable of norm 1.
         bounds: By observable O, how far its value may be off. A method may start these, and
             `compiler.measurements.attach` adds ‖O‖ · `error`.
-        steps, step_errors: For local steps, their number, and by observable their estimated error.
+        steps, step_errors: For local steps, their number, and by observable their error.
         sequences: The phases of the polynomials that were used.
     """
 

@@ -22,6 +22,9 @@ from cirq_tud.problem.operators import Operator
 
 __all__ = ["LocalChannel", "LocalCircuit", "LocalLindbladian", "Stage", "Term", "stages"]
 
+# One step of so many words passes the limit on two-qubit gates.
+_MAX_WORDS = 50_000
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Term:
@@ -115,6 +118,12 @@ def _terms(form: Lindbladian) -> Iterator[Term]:
             "a Liouvillian that is given whole has no local terms: give its Hamiltonian and jumps"
         )
     form.require_unchanged()
+    for operator in form.operators:
+        if (count := max(len(p.paulis) for _, p in drives.as_driven(operator).parts)) > _MAX_WORDS:
+            raise TudError(
+                f"a matrix that is a sum of {count:,} Pauli words is too dense for local steps, "
+                f"which take {_MAX_WORDS:,} at most"
+            )
     if form.hamiltonian is not None:
         for word, weight in drives.as_driven(form.hamiltonian).weights().items():
             yield from _term({word: weight}, form.time, is_jump=False)

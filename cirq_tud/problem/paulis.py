@@ -142,6 +142,21 @@ def distance_from_complete(sums: Sequence[PauliSum]) -> float:
     return float(np.abs(_totals(groups, np.concatenate(products))).sum())
 
 
+def sparse_matrix(terms: PauliSum, width: int) -> scipy.sparse.csr_array:
+    """The sum's matrix. Words that flip the same qubits share one entry in each row."""
+    index = np.arange(2**width)
+    entries = {0: np.zeros(len(index), complex)}
+    for word, weight in terms.items():
+        flips = _mask(word, "XY")
+        signs = np.where(np.bitwise_count((index ^ flips) & _mask(word, "YZ")) & 1, -1, 1)
+        entries[flips] = entries.get(flips, 0) + weight * 1j ** word.count("Y") * signs
+    columns = (index[:, None] ^ np.array(list(entries))).ravel()
+    values, starts = np.column_stack(list(entries.values())).ravel(), np.arange(len(index) + 1)
+    matrix = scipy.sparse.csr_array((values, columns, len(entries) * starts), (len(index),) * 2)
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def expand(matrix: np.ndarray) -> dict[str, complex]:
     """The Pauli sum of a 2^n × 2^n matrix, without the terms that are rounding errors."""
     n = len(matrix).bit_length() - 1
@@ -151,7 +166,8 @@ def expand(matrix: np.ndarray) -> dict[str, complex]:
         weights = weights.reshape(4, -1).T @ MATRICES.reshape(4, 4).conj().T / 2
     weights = weights.reshape((4,) * n)
     kept = np.argwhere(np.abs(weights) > _NULL_TERM * np.abs(weights).max())
-    return {"".join(LETTERS[i] for i in index): complex(weights[tuple(index)]) for index in kept}
+    words = np.array(list(LETTERS))[np.ascontiguousarray(kept)].view(f"U{n}").ravel().tolist()
+    return dict(zip(words, weights[tuple(kept.T)].tolist(), strict=True))
 
 
 def _mask(word: str, letters: str) -> int:

@@ -21,6 +21,8 @@ CONVENTIONS = ("cirq", "qiskit", "qutip")
 
 # An error in the trace that the shot noise of tomography does not explain.
 _GROSS_TRACE_ERROR = 0.1
+# The Kronecker products of more jumps are summed by one matrix product, which is far quicker.
+_MANY_JUMPS = 64
 _NEAREST = (
     "If it was measured, `nearest=True` in `from_choi` or `from_superoperator` (in a file, "
     "`nearest = true`) takes the nearest channel; otherwise check the entries"
@@ -75,6 +77,8 @@ def lindbladian(hamiltonian: np.ndarray, jumps: Sequence[np.ndarray]) -> np.ndar
     identity = np.eye(len(hamiltonian))
     drift = -1j * hamiltonian - sum(jump.conj().T @ jump for jump in jumps) / 2
     generator = _kron(drift, identity) + _kron(identity, drift.conj())
+    if len(jumps) > _MANY_JUMPS:
+        return generator + to_superoperator(from_kraus(np.array(jumps)))
     return generator + sum(_kron(jump, jump.conj()) for jump in jumps)
 
 

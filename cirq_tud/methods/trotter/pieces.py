@@ -38,6 +38,10 @@ class Piece:
     def is_jump(self) -> bool:
         return self.terms[0].is_jump
 
+    @property
+    def is_diagonal(self) -> bool:
+        return all(set(word) <= {"I", "Z"} for word, _ in self.weights())
+
     def weights(self, t: float | None = None) -> Weights:
         """The words and weights at running time t, or by default where each term is strongest."""
         found = (term.paulis if t is None else term.at(t) for term in self.terms)
@@ -58,16 +62,26 @@ class Piece:
 
     def commutes_with(self, other: Piece) -> bool:
         """Whether the two generators commute at all times. False if that is unknown."""
+        # Two words commute if they have different letters, neither I, on an even number of sites.
+        pairs = itertools.product(self._masks, other._masks)
+        if not any((x & w ^ z & v).bit_count() % 2 for (x, z), (v, w) in pairs):
+            return True
         sites = sorted({*self.sites, *other.sites})
-        if len(sites) == len(self.sites) + len(other.sites):
-            return True
-        mine, theirs = (_widened(piece, sites) for piece in (self, other))
-        if all(_words_commute(a, b) for (a, _), (b, _) in itertools.product(mine, theirs)):
-            return True
-        constant = all(term.is_constant for term in (*self.terms, *other.terms))
-        if not constant or len(sites) > MAX_JUMP_SITES:
+        if len(sites) > MAX_JUMP_SITES or not all(t.is_constant for t in self.terms + other.terms):
             return False
+        mine, theirs = (_widened(piece, sites) for piece in (self, other))
         return _generators_commute(mine, self.is_jump, theirs, other.is_jump)
+
+    @functools.cached_property
+    def _masks(self) -> list[tuple[int, int]]:
+        """For each word, the sites where it has X or Y, and those where it has Z or Y, as bits."""
+
+        def mask(word: str, letters: str) -> int:
+            return sum(
+                1 << s for s, letter in zip(self.sites, word, strict=True) if letter in letters
+            )
+
+        return [(mask(word, "XY"), mask(word, "YZ")) for word, _ in self.weights()]
 
     @functools.cached_property
     def gates(self) -> int:
@@ -148,10 +162,6 @@ def _widened(piece: Piece, sites: Sequence[int]) -> Weights:
         return "".join(letters.get(site, "I") for site in sites)
 
     return tuple((wide(word), weight) for word, weight in piece.weights())
-
-
-def _words_commute(first: str, second: str) -> bool:
-    return sum("I" not in (a, b) and a != b for a, b in zip(first, second, strict=True)) % 2 == 0
 
 
 @functools.lru_cache(maxsize=4096)

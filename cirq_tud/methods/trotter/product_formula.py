@@ -10,16 +10,16 @@ from __future__ import annotations
 import collections
 from collections.abc import Iterator, Sequence
 
-from cirq_tud.methods.trotter.pieces import Piece, pieces_of
-from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage
+from cirq_tud._util import progress
+from cirq_tud.methods.trotter.pieces import Piece
+from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, Stage
 
 Groups = list[list[Piece]]
 Layer = list[LocalChannel]
 
 
-def groups_of(stage: LocalLindbladian) -> Groups:
-    """The stage's groups of commuting pieces, from the outermost, A, to the innermost, Z."""
-    pieces = pieces_of(stage.terms)
+def groups_of(pieces: Sequence[Piece]) -> Groups:
+    """A stage's groups of commuting pieces, from the outermost, A, to the innermost, Z."""
     fields = [piece for piece in pieces if not piece.gates]
     groups = _commuting([piece for piece in pieces if piece.gates and not piece.is_jump])
     groups += _commuting([piece for piece in pieces if piece.is_jump])
@@ -70,9 +70,23 @@ def all_layers(stages: Sequence[Stage], steps: int, groups: Sequence[Groups]) ->
             yield from layers(own, 0, stage.time, steps)
 
 
-def all_groups(stages: Sequence[Stage]) -> list[Groups]:
-    """For each stage, its groups. A circuit has none."""
-    return [groups_of(stage) if isinstance(stage, LocalLindbladian) else [] for stage in stages]
+def uses(groups: Groups, steps: int) -> Iterator[tuple[Piece, int]]:
+    """Each piece, and about how often so many steps apply it."""
+    for number, group in enumerate(groups):
+        count = steps * (1 if number in (0, len(groups) - 1) else 2)
+        yield from ((piece, count) for piece in group)
+
+
+def count_channels(stages: Sequence[Stage], steps: int, groups: Sequence[Groups]) -> int:
+    """About how many channels `all_layers` gives, without making them."""
+    total = 0
+    for stage, own in zip(stages, groups, strict=True):
+        if isinstance(stage, LocalCircuit):
+            total += len(stage.operations) * stage.repetitions
+        for piece, count in uses(own, 1 if is_exact(own) else steps):
+            is_word = len(piece.sites) > 2 and not piece.is_jump
+            total += count * (4 * len(piece.sites) - 3 if is_word else 1)
+    return total
 
 
 def _cost(group: Sequence[Piece]) -> int:
@@ -88,14 +102,14 @@ def _commuting(pieces: Sequence[Piece]) -> Groups:
     groups: Groups = []
     on_site: list[dict[int, list[Piece]]] = []
     depths: dict[Piece, int] = {}
-    for piece in pieces:
+    for piece in progress.track(pieces, "grouping terms"):
         for number in range(len(groups) + 1):
             if number == len(groups):
                 groups.append([])
                 on_site.append(collections.defaultdict(list))
-            met = [other for site in piece.sites for other in on_site[number][site]]
-            if all(map(piece.commutes_with, met)):
+            if all(all(map(piece.commutes_with, on_site[number][site])) for site in piece.sites):
                 break
+        met = [other for site in piece.sites for other in on_site[number][site]]
         groups[number].append(piece)
         depths[piece] = min(set(range(len(met) + 1)) - {depths[other] for other in met})
         for site in piece.sites:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from cirq_tud.problem.drives import Curve, inside
-from cirq_tud.problem.local_terms import Term
+from cirq_tud.problem.local_terms import LocalLindbladian, Term
 
 _NODES, _SHARES = np.polynomial.legendre.leggauss(4)
 # A curve has a pulse where it changes by 2% of its peak within 1/128 of the whole time.
@@ -37,6 +37,18 @@ def integrated_strength(term: Term, start: float, end: float) -> float:
     shares, values = _sampled(term, start, end)
     sizes = np.abs(values).sum(axis=1)
     return float(shares @ (sizes**2 if term.is_jump else sizes)) * (end - start)
+
+
+def integrated_rate(stage: LocalLindbladian, start: float, end: float) -> float:
+    """How fast the busiest site evolves, integrated between these times.
+
+    It is the largest sum of `integrated_strength` over the terms on one site: radians from
+    the Hamiltonian, plus lifetimes from the jumps.
+    """
+    totals = np.zeros(stage.num_sites)
+    for term in stage.terms:
+        totals[list(term.sites)] += integrated_strength(term, start, end)
+    return float(totals.max())
 
 
 def breaks(term: Term) -> tuple[float, ...]:

@@ -11,23 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cirq_tud._util import progress
+from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError
 from cirq_tud.methods.trotter import light_cone, pauli_states, product_formula, pulses, solver
-from cirq_tud.methods.trotter.pauli_words import Word, words_of
-from cirq_tud.problem import local_terms
-from cirq_tud.problem.local_terms import LocalCircuit, LocalLindbladian, Stage
+from cirq_tud.methods.trotter.evolution import Evolution, evolution_of
+from cirq_tud.methods.trotter.pauli_words import Word
+from cirq_tud.problem.local_terms import LocalCircuit, Stage
 from cirq_tud.problem.paulis import LETTERS
 from cirq_tud.problem.problems import Problem
 from cirq_tud.simulation.networks import chain
 from cirq_tud.simulation.networks.network import Node
 
-MAX_SOLVED_SITES = 9
+MAX_SOLVED_SITES = solver.MAX_MIXED_SITES
 
 # The network's values count only if its steps and its truncation each leave less than this.
 _TOLERANCE = 1e-3
 # Each of the coarsest steps covers this much of `integrated_rate`.
 _RATE_PER_STEP = 0.45
-_MAX_STEPS = 400
+# Of one evolution in the network: the channels that are made, and the tensors that are split.
+_MAX_CHANNELS, _MAX_SPLITS = 2**20, 10**5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +45,8 @@ def reference(problem: Problem) -> Reference:
     return over_time(problem, None)[0]
 
 
+@progress.task("exact values")
+@single_threaded()
 def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference]:
     """The exact values at several times, from one evolution.
 
@@ -50,73 +54,62 @@ def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference
         problem: One whose channel is a Lindbladian with local terms.
         times: Increasing times. None stands for the end alone, and allows any local channel.
     """
-    stages, observables = local_terms.stages(problem.channel), words_of(problem)
-    words = sorted({word for own in observables.values() for word in own})
-    try:
-        if problem.num_qubits <= MAX_SOLVED_SITES:
-            rows, source = _solved(problem, stages, words, times), "a sparse solver"
+    evolution, count = evolution_of(problem), 1 if times is None else len(times)
+    known = evolution.solved.exact(times)
+    sources = ["a sparse solver"] if known or not evolution.words else []
+    lacking = ""
+    if left := sorted(word for word in evolution.words if word not in known):
+        try:
+            rows, error = _by_network(problem, evolution, left, times)
+        except TudError:
+            some = " for some observables" if known else ""
+            lacking = (
+                f"There is no exact value{some}: neither a solver nor a tensor network reaches "
+            )
+            lacking += (
+                f"this model{evolution.solved.failure and ', since '}{evolution.solved.failure}."
+            )
         else:
-            rows, error = _by_network(problem, stages, words, times)
-            source = f"a tensor network with fine steps, converged to {max(error, 1e-5):.0e}"
-    except TudError:
-        why = "There is no exact value: neither a solver nor a tensor network reaches this model."
-        return [Reference(dict.fromkeys(observables), why)] * (1 if times is None else len(times))
-    references = []
-    for row in rows:
-        known = dict(zip(words, row.tolist(), strict=True))
-        values = {
-            n: math.fsum(c * known[w] for w, c in own.items()) for n, own in observables.items()
-        }
-        references.append(Reference(values, f"The exact values come from {source}."))
-    return references
+            known |= dict(zip(left, rows.T, strict=True))
+            sources.append(f"a tensor network with fine steps, converged to {max(error, 1e-5):.0e}")
+    origin = sources and f"The exact values come from {' and '.join(sources)}."
+    source = " ".join(filter(None, [origin or "", lacking]))
+    known[()] = np.ones(count)
 
+    def value(words: Mapping[Word, float], row: int) -> float | None:
+        if not words.keys() <= known.keys():
+            return None
+        return math.fsum(weight * known[word][row] for word, weight in words.items())
 
-def value_of(word: Word, state: np.ndarray) -> float:
-    """The word's entry in a state Tr(P ρ) that has one axis for each site."""
-    letters = dict(word)
-    return float(state[tuple(LETTERS.index(letters.get(site, "I")) for site in range(state.ndim))])
-
-
-def integrated_rate(stage: LocalLindbladian, start: float, end: float) -> float:
-    """How fast the busiest site evolves, integrated between these times.
-
-    It is the largest sum of `pulses.integrated_strength` over the terms on one site: radians from
-    the Hamiltonian, plus lifetimes from the jumps.
-    """
-    totals = np.zeros(stage.num_sites)
-    for term in stage.terms:
-        totals[list(term.sites)] += pulses.integrated_strength(term, start, end)
-    return float(totals.max())
-
-
-def _solved(
-    problem: Problem, stages: Sequence[Stage], words: Sequence[Word], times: Sequence[float] | None
-) -> np.ndarray:
-    """The words' values by the sparse solver, with a row for each time."""
-    start = pauli_states.on_sites(problem, range(problem.num_qubits))
-    assert start is not None
-    if times is None:
-        states: Iterable[np.ndarray] = [solver.evolved(stages, start)]
-    else:
-        (stage,) = stages
-        assert isinstance(stage, LocalLindbladian)
-        states = solver.trajectory(stage, start, times)
-    return np.array([[value_of(word, state) for word in words] for state in states])
+    return [
+        Reference(
+            {name: value(words, row) for name, words in evolution.observables.items()}, source
+        )
+        for row in range(count)
+    ]
 
 
 def _by_network(
-    problem: Problem, stages: Sequence[Stage], words: Sequence[Word], times: Sequence[float] | None
+    problem: Problem, evolution: Evolution, words: Sequence[Word], times: Sequence[float] | None
 ) -> tuple[np.ndarray, float]:
     """The words' values by a tensor network, with a row for each time, and their error.
 
     The step is halved until two successive Richardson extrapolations, (4 fine − coarse) / 3, agree.
     """
-    groups = product_formula.all_groups(stages)
+    stages, groups = evolution.stages, evolution.groups
     if times is None:
         legs = [_spans(stages, 0.0, None)]
     else:
         legs = [_spans(stages, start, end) for start, end in itertools.pairwise([0.0, *times])]
-    coarsest = sum(span.steps for leg in legs for span in leg)
+    coarsest = sum(
+        product_formula.count_channels([stages[span.stage]], span.steps, [groups[span.stage]])
+        for leg in legs
+        for span in leg
+    )
+    doublings = math.floor(math.log2(_MAX_CHANNELS / max(coarsest, 1)))
+    # With fewer than three step sizes there is nothing to hold an extrapolation against.
+    if doublings < (0 if evolution.is_exact else 2):
+        raise chain.NotConvergedError("the evolution takes too many steps")
 
     def layers_of(span: _Span, refinement: int) -> Iterable[product_formula.Layer]:
         stage = stages[span.stage]
@@ -132,15 +125,13 @@ def _by_network(
             layers = [light_cone.within_cone(layers[0], words)[0]]
         return _network_values(problem, layers, words)
 
-    if all(map(product_formula.is_exact, groups)):
+    if evolution.is_exact:
         values, truncation = with_steps(1)
         if truncation > _TOLERANCE:
             raise chain.NotConvergedError("the reference did not converge")
         return values, truncation
-    doublings = int(math.log2(_MAX_STEPS / max(coarsest, 1)))
     found, extrapolated = [], []
-    # With fewer than three step sizes there is nothing to hold an extrapolation against.
-    for power in progress.track(range(doublings + 1 if doublings > 1 else 0), "exact values"):
+    for power in progress.track(range(doublings + 1), "finer steps"):
         values, truncation = with_steps(2**power)
         if truncation > _TOLERANCE:
             break
@@ -174,11 +165,9 @@ def _spans(stages: Sequence[Stage], start: float, end: float | None) -> list[_Sp
             continue
         last = stage.time if end is None else end
         cuts = sorted({t for term in stage.terms for t in pulses.breaks(term) if start < t < last})
-        if len(cuts) > _MAX_STEPS:
-            raise chain.NotConvergedError("the drives have too many pulses")
         fewest = 2 if end is None and not cuts else 1
         for early, late in itertools.pairwise([start, *cuts, last]):
-            steps = math.ceil(integrated_rate(stage, early, late) / _RATE_PER_STEP)
+            steps = math.ceil(pulses.integrated_rate(stage, early, late) / _RATE_PER_STEP)
             spans.append(_Span(number, early, late, max(fewest, steps)))
     return spans
 
@@ -196,7 +185,7 @@ def _network_values(
             [Node(c.sites, solver.transfer_of(c)) for layer in leg for c in layer] for leg in legs
         ]
         stages[0] = preparation + stages[0]
-        states = chain.contract_in_legs(starts, stages, kept, longest=max(map(len, words)))
+        states = chain.contract_in_legs(starts, stages, kept, max(map(len, words)), _MAX_SPLITS)
         for row, state in zip(values, states, strict=True):
             row += probability * np.array([state.contracted(own).item() for own in effects])
             error = max(error, *map(state.error_of, effects))

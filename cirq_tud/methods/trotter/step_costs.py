@@ -5,9 +5,10 @@ from __future__ import annotations
 import collections
 import math
 
+from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.typical_errors import typical_errors
-from cirq_tud.methods.trotter import local_steps
+from cirq_tud.methods.trotter import local_steps, product_formula
 from cirq_tud.methods.trotter.evolution import Evolution
 from cirq_tud.problem.local_terms import LocalCircuit
 
@@ -18,6 +19,8 @@ _SHARE_OF_GATE = 2 / 3
 _SPINS_SEEN = 2.2
 # With more radians in a step, an error that looks small is small by chance.
 _MAX_STEP_ANGLE = 3
+_MAX_TWO_QUBIT_GATES = 500_000
+_MAX_CHANNELS = 1_200_000
 _GATES_PER_CHANNEL = {1: 2, 2: 6, 3: 30}
 
 
@@ -27,13 +30,35 @@ def candidates(evolution: Evolution, profile: Profile) -> list[int]:
         return [1]
     fewest = min(evolution.integrated_rate / _MAX_STEP_ANGLE, _CANDIDATES[-1])
     most = math.inf if profile.resets else max(most_steps(evolution, profile), 1)
-    return [count for count in _CANDIDATES if fewest <= count <= most] or [int(most)]
+    counts = [count for count in _CANDIDATES if fewest <= count <= most] or [int(most)]
+    return [count for count in counts if not _excess(evolution, profile, count)] or counts[:1]
+
+
+def require_buildable(evolution: Evolution, profile: Profile, steps: int) -> None:
+    """Refuses a circuit that is too long to build, before any of it is built."""
+    if excess := _excess(evolution, profile, steps):
+        advice = "take fewer steps" if steps > 1 else "take fewer terms or repetitions"
+        raise TudError(f"its circuit would have over {excess} in {steps:,} step(s): {advice}")
+
+
+def _excess(evolution: Evolution, profile: Profile, steps: int) -> str:
+    """The limit that so many steps pass, if any."""
+    # Each piece is applied at least once a step, which needs no groups to see.
+    least = steps * sum(piece.gates for own in evolution.pieces for piece in own)
+    if least > _MAX_TWO_QUBIT_GATES or (
+        decay_and_gates(evolution, profile, steps)[1] > _MAX_TWO_QUBIT_GATES
+    ):
+        return f"{_MAX_TWO_QUBIT_GATES:,} two-qubit gates"
+    channels = product_formula.count_channels(evolution.stages, steps, evolution.groups)
+    return f"{_MAX_CHANNELS:,} gates and local channels" if channels > _MAX_CHANNELS else ""
 
 
 def most_steps(evolution: Evolution, profile: Profile) -> int:
     """The most that the processor has qubits for; 0 if not even one."""
     fitting = 0
     while fitting < _CANDIDATES[-1]:
+        if _excess(evolution, profile, fitting + 1):
+            return fitting
         layers, spins = evolution.layers(fitting + 1)
         needed = local_steps.count_qubits(layers, spins, profile)
         if needed > len(profile.qubits):
@@ -50,16 +75,8 @@ def decay_and_gates(evolution: Evolution, profile: Profile, steps: int) -> tuple
     resets: collections.Counter[int] = collections.Counter()
     total = 0.0
     for stage, groups in zip(evolution.stages, evolution.groups, strict=True):
-        parts = [
-            (
-                piece.sites,
-                piece.gates,
-                piece.is_jump,
-                steps * (1 if n in (0, len(groups) - 1) else 2),
-            )
-            for n, group in enumerate(groups)
-            for piece in group
-        ]
+        pieces = product_formula.uses(groups, steps)
+        parts = [(piece.sites, piece.gates, piece.is_jump, uses) for piece, uses in pieces]
         if isinstance(stage, LocalCircuit):
             for channel in stage.operations:
                 is_noisy, width = len(channel.kraus) > 1, len(channel.sites)

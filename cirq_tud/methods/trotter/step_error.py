@@ -1,199 +1,205 @@
-"""The error of the product formula, measured on small clusters of sites.
+"""The error of the product formula beyond the solver's reach, from small clusters of sites.
 
-Commutator bounds are far too loose to choose a number of steps by. The error of a local word comes
-from the sites near it, so the same steps are run on those alone, and compared with a solver.
-
-Where a cluster would show too little, a variant is run as well, and the larger error counts:
+Commutator bounds are far too loose to be of use. The error of a local word comes from the sites
+near it, so the same steps are run on those alone, and compared with a solver. Where a cluster would
+show too little, variants are run as well, and the largest error counts:
 
 - If a term on the word's sites does not fit, the terms across the cluster's edge stay in, without
   their letters outside. So the sites keep the full strength of their couplings.
 - A long word is taken letter by letter. In a state such as GHZ every single letter has the value 0,
   and so no error, so each is also run from a generic state.
+- The leading error is a sum of double commutators [a, [b, c]]. If some of those that reach the word
+  do not fit, the error on the most strongly coupled sites is scaled up in proportion.
+- The cluster's own state may be at rest, until a change arrives from outside. So for the bound, the
+  cluster is also run from spins that point in different directions.
 """
 
 from __future__ import annotations
 
 import collections
-import dataclasses
 import functools
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud.methods.trotter import pauli_states, product_formula, pulses, reference, solver
+from cirq_tud.methods.trotter import pauli_states, pulses
 from cirq_tud.methods.trotter.pauli_words import Word
 from cirq_tud.methods.trotter.pieces import Piece
-from cirq_tud.methods.trotter.product_formula import Groups
-from cirq_tud.problem.drives import Weight
-from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage, Term
-from cirq_tud.problem.master_equation import IntegrationError
+from cirq_tud.methods.trotter.subsystems import Member, Subsystem, Subsystems
+from cirq_tud.problem.local_terms import LocalLindbladian
 from cirq_tud.problem.problems import Problem
 
+# A bound allows this many times the largest error of any variant.
+_SAFETY = 2.0
 _CLUSTER_SITES = 6
 _LONGEST_WORD = 4
 # A cluster's error for one word may vanish by chance where the whole model's does not. So the
 # estimate is at least this share of the largest error of any word on the same sites.
 _SHARE_OF_LARGEST = 0.4
-# Tr(P ρ) of a one-qubit pure state that lies along no axis, for generic starting states.
-_GENERIC = np.array([1, 0.48, 0.6, 0.64])
+
+_Bloch = tuple[float, float, float]
+_Start = tuple[_Bloch, ...] | None
+# Product states along no axis. The first is uniform, which is an eigenstate of isotropic couplings.
+_GENERIC = ((0.48, 0.6, 0.64),) * _CLUSTER_SITES
+_VARIED = (
+    (0.48, 0.6, 0.64),
+    (-0.64, 0.48, -0.6),
+    (0.6, -0.64, -0.48),
+    (-0.48, -0.6, 0.64),
+    (0.64, 0.48, -0.6),
+    (-0.6, 0.64, 0.48),
+)
 
 
-@dataclasses.dataclass(eq=False)
-class _Cluster:
-    """Some sites of the model, renumbered from 0, with the terms that lie wholly on them."""
+class Estimate(NamedTuple):
+    """A word's likely error, and one that it seldom passes. Neither is above 2."""
 
-    stages: list[Stage]
-    groups: list[Groups]
-    start: np.ndarray
-    errors: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
-
-    @functools.cached_property
-    def exact(self) -> np.ndarray:
-        return solver.evolved(self.stages, self.start)
-
-    def error(self, steps: int) -> np.ndarray:
-        """|stepped − exact| for every Pauli word on the cluster."""
-        if steps not in self.errors:
-            layers = product_formula.all_layers(self.stages, steps, self.groups)
-            stepped = solver.after_channels([c for layer in layers for c in layer], self.start)
-            self.errors[steps] = np.abs(stepped - self.exact)
-        return self.errors[steps]
+    likely: float
+    bound: float
 
 
-class StepError:
-    """Estimates step errors. Clusters that are alike, as along a uniform chain, are run once."""
+class ClusterErrors:
+    """Estimates the error of a word's value after so many steps, in a model of any size.
 
-    def __init__(self, problem: Problem, stages: Sequence[Stage], groups: Sequence[Groups]) -> None:
-        self._problem, self._stages, self._groups = problem, stages, groups
-        self._touching: dict[int, list[tuple[int, int, int, Piece | LocalChannel]]]
-        self._touching = collections.defaultdict(list)
-        for number, (stage, own) in enumerate(zip(stages, groups, strict=True)):
-            parts: Sequence[Sequence[Piece | LocalChannel]] = own
-            if isinstance(stage, LocalCircuit):
-                parts = [stage.operations]
-            for group, members in enumerate(parts):
-                for place, member in enumerate(members):
-                    for site in member.sites:
-                        self._touching[site].append((number, group, place, member))
-        self._by_content: dict[object, _Cluster] = {}
-        self._by_support: dict[object, tuple[_Cluster, list[int]]] = {}
+    Its methods raise an `IntegrationError` if even a cluster is beyond the solver's budget.
+    """
 
-    def of(self, word: Word, steps: int) -> float:
-        """The estimated error of the word's value after so many steps."""
-        if not word or all(map(product_formula.is_exact, self._groups)):
+    def __init__(self, problem: Problem, subsystems: Subsystems) -> None:
+        self._problem, self._subsystems = problem, subsystems
+        self._clusters: dict[object, Subsystem] = {}
+
+    def rough(self, word: Word, steps: int) -> float:
+        """The error on the nearest sites, with the first two variants."""
+        if not word:
             return 0.0
+        sites = self._nearest(dict(word))
         if self._problem.num_qubits <= _CLUSTER_SITES:
-            return self._in_cluster(word, steps, share=0)
+            return self._error(word, steps, sites, share=0)
         if len(word) > _LONGEST_WORD:
             errors = (
-                max(self.of((letter,), steps), self._in_cluster((letter,), steps, generic=True))
-                for letter in word
+                max(self.rough((letter,), steps), self._of_letter(letter, steps)) for letter in word
             )
             return min(2.0, sum(errors))
-        sites = set(self._cluster(tuple(dict(word)), False, False)[1])
-        error = self._in_cluster(word, steps)
-        if any(not sites.issuperset(m.sites) for site, _ in word for *_, m in self._touching[site]):
-            for generic in (False, True):
-                error = max(error, self._in_cluster(word, steps, edges=True, generic=generic))
+        error = self._error(word, steps, sites)
+        touching = (member for site, _ in word for member in self._subsystems.touching(site))
+        if any(not set(sites).issuperset(member.sites) for member in touching):
+            for start in (None, _GENERIC):
+                error = max(error, self._error(word, steps, sites, start, edges=True))
         return error
 
-    def _in_cluster(
+    def estimate(self, word: Word, steps: int) -> Estimate:
+        """The error by all variants."""
+        rough, support = self.rough(word, steps), list(dict(word))
+        if len(word) == 1:
+            sites = self._nearest(support)
+            if self._shortfall(support, sites) > 1:
+                sites = self._strongest(support[0])
+            scale = self._shortfall(support, sites)
+            own = scale * self._error(word, steps, sites)
+            varied = self._varied(word, steps, sites, scale)
+        elif len(word) <= _LONGEST_WORD and self._shortfall(support, self._nearest(support)) == 1:
+            own, varied = rough, self._varied(word, steps, self._nearest(support))
+        else:
+            letters = [self.estimate((letter,), steps) for letter in word]
+            own = sum(letter.likely for letter in letters)
+            varied = sum(letter.bound for letter in letters) / _SAFETY
+        return Estimate(min(2.0, max(rough, own)), min(2.0, _SAFETY * max(rough, own, varied)))
+
+    def _varied(self, word: Word, steps: int, sites: Sequence[int], scale: float = 1) -> float:
+        """From `_VARIED`. Once a front can cross the cluster, it may bring any site's error."""
+        errors = [scale * self._error(word, steps, sites, _VARIED)]
+        if max(self._rate(site) for site, _ in word) > _CLUSTER_SITES / 2:
+            errors += [
+                self._error(((site, "Z"),), steps, sites, _VARIED, share=1) for site in sites
+            ]
+        return max(errors)
+
+    def _of_letter(self, letter: tuple[int, str], steps: int) -> float:
+        return self._error((letter,), steps, self._nearest([letter[0]]), _GENERIC)
+
+    def _error(
         self,
         word: Word,
         steps: int,
+        sites: Sequence[int],
+        start: _Start = None,
         *,
         edges: bool = False,
-        generic: bool = False,
         share: float = _SHARE_OF_LARGEST,
     ) -> float:
-        cluster, sites = self._cluster(tuple(dict(word)), edges, generic)
-        try:
-            errors = cluster.error(steps)
-        except IntegrationError:
-            return 2.0
-        own = reference.value_of(tuple((sites.index(s), letter) for s, letter in word), errors)
-        nearby = errors[tuple(slice(None) if site in dict(word) else 0 for site in sites)]
-        return max(own, share * float(nearby.max()))
-
-    def _cluster(
-        self, support: tuple[int, ...], edges: bool, generic: bool
-    ) -> tuple[_Cluster, list[int]]:
-        key = support, edges, generic
-        if key not in self._by_support:
-            sites = self._nearest(support)
-            self._by_support[key] = self._cut_out(sites, edges, generic), sites
-        return self._by_support[key]
+        """The word's error on these sites, from this product state or else the problem's."""
+        key = tuple(sites), start, edges
+        if key not in self._clusters:
+            columns = None if start else pauli_states.amplitudes(self._problem, sites)
+            if columns is None:
+                columns = _product_state((start or _GENERIC)[: len(sites)])
+            cluster = self._subsystems.cut_out(sites, columns, edges=edges)
+            assert cluster is not None
+            self._clusters[key] = cluster
+        cluster, support = self._clusters[key], [sites.index(site) for site, _ in word]
+        exact = pauli_states.reduced(cluster.exact(), support)
+        errors = np.abs(pauli_states.reduced(cluster.stepped(steps, np.inf), support) - exact)
+        own = pauli_states.value_of(tuple(enumerate(letter for _, letter in word)), errors)
+        return max(own, share * float(errors.max()))
 
     def _nearest(self, support: Iterable[int]) -> list[int]:
         """These sites and those that terms join to them, nearest first, as many as fit."""
         sites = list(support)
         for site in sites:
-            for *_, member in self._touching[site]:
+            for member in self._subsystems.touching(site):
                 new = [other for other in member.sites if other not in sites]
                 if len(sites) + len(new) <= _CLUSTER_SITES:
                     sites += new
         return sorted(sites)
 
-    def _cut_out(self, sites: list[int], edges: bool, generic: bool) -> _Cluster:
-        """The cluster on these sites.
+    def _strongest(self, centre: int) -> list[int]:
+        """The site, and those that a walk from it along the couplings is likeliest to visit."""
+        sites: list[int] = []
+        visits: dict[int, float] = collections.defaultdict(float, {centre: 1.0})
+        while len(sites) < _CLUSTER_SITES and (outside := [s for s in visits if s not in sites]):
+            # Rounded, so that a tie goes to the lower site on every machine.
+            sites.append(site := max(outside, key=lambda s: (round(visits[s], 9), -s)))
+            share = min(visits[site], 1.0) / (self._rate(site) or 1)
+            for member in self._subsystems.touching(site):
+                for other in member.sites:
+                    visits[other] += share * self._strengths.get(member, 0)
+        return sorted(sites)
 
-        With `edges` it keeps the terms that cross its edge, and with `generic` it starts from a
-        generic state.
+    def _shortfall(self, support: Iterable[int], sites: Collection[int]) -> float:
+        """The weight of the double commutators that reach the support, over that within `sites`.
+
+        The weight is Σ |a| (Σ |b|)², over the terms a on the support and the terms b that meet a.
         """
-        entries = {entry[:3]: entry[3] for site in sites for entry in self._touching[site]}
-        inside = [
-            (number, group, _renumbered(member, sites))
-            for (number, group, _), member in sorted(entries.items())
-            if set(member.sites) <= set(sites) or (edges and isinstance(member, Piece))
-        ]
-        start = None if generic else pauli_states.on_sites(self._problem, sites)
-        if start is None:
-            start = functools.reduce(np.multiply.outer, [_GENERIC] * len(sites))
-        content = start.tobytes(), tuple((n, g, self._content(n, m)) for n, g, m in inside)
-        if content not in self._by_content:
-            stages: list[Stage] = []
-            groups: list[Groups] = [[[] for _ in own] for own in self._groups]
-            for number, stage in enumerate(self._stages):
-                members = [(group, member) for n, group, member in inside if n == number]
-                if isinstance(stage, LocalCircuit):
-                    operations = tuple(m for _, m in members if isinstance(m, LocalChannel))
-                    stages.append(LocalCircuit(len(sites), operations, stage.repetitions))
-                    continue
-                for group, member in members:
-                    assert isinstance(member, Piece)
-                    groups[number][group].append(member)
-                terms = tuple(t for own in groups[number] for piece in own for t in piece.terms)
-                stages.append(LocalLindbladian(len(sites), terms, stage.time))
-            self._by_content[content] = _Cluster(stages, groups, start)
-        return self._by_content[content]
 
-    def _content(self, number: int, member: Piece | LocalChannel) -> object:
-        stage = self._stages[number]
-        if isinstance(member, LocalChannel):
-            return member.sites, member.kraus.tobytes()
-        assert isinstance(stage, LocalLindbladian)
-        is_constant = all(term.is_constant for term in member.terms)
-        times = [] if is_constant else np.linspace(0, stage.time, 12).tolist()
-        cuts = tuple(map(pulses.breaks, member.terms))
-        return member.sites, member.is_jump, cuts, member.weights(), *map(member.weights, times)
+        def weight(within: Collection[int] | None) -> float:
+            rate = functools.cache(lambda site: self._rate(site, within))
+            members = [a for site in support for a in self._members(site, within)]
+            return sum(self._strengths.get(a, 0) * sum(map(rate, a.sites)) ** 2 for a in members)
+
+        inside = weight(sites)
+        return weight(None) / inside if inside else 1.0
+
+    def _rate(self, site: int, within: Collection[int] | None = None) -> float:
+        return sum(self._strengths.get(member, 0) for member in self._members(site, within))
+
+    def _members(self, site: int, within: Collection[int] | None) -> list[Member]:
+        members = self._subsystems.touching(site)
+        return [m for m in members if within is None or all(s in within for s in m.sites)]
+
+    @functools.cached_property
+    def _strengths(self) -> dict[Member, float]:
+        """Each piece's `pulses.integrated_strength` over its stage."""
+        strengths: dict[Member, float] = {}
+        for stage, groups in zip(self._subsystems.stages, self._subsystems.groups, strict=True):
+            for piece in (piece for group in groups for piece in group):
+                assert isinstance(stage, LocalLindbladian) and isinstance(piece, Piece)
+                own = (pulses.integrated_strength(term, 0, stage.time) for term in piece.terms)
+                strengths[piece] = sum(own)
+        return strengths
 
 
-def _renumbered(member: Piece | LocalChannel, sites: list[int]) -> Piece | LocalChannel:
-    own = tuple(sites.index(site) for site in member.sites if site in sites)
-    if isinstance(member, LocalChannel):
-        return LocalChannel(own, member.kraus)
-    inside = [site in sites for site in member.sites]
-    return Piece(own, tuple(_restricted(term, own, inside) for term in member.terms))
-
-
-def _restricted(term: Term, sites: tuple[int, ...], inside: list[bool]) -> Term:
-    """The term on these sites, with only its letters inside. Words that become alike add up."""
-    paulis: dict[str, complex] = {}
-    drive: dict[str, Weight] = {}
-    for word, weight in term.paulis.items():
-        short = "".join(itertools.compress(word, inside))
-        paulis[short] = paulis.get(short, 0) + weight
-        if term.drive is not None:
-            drive[short] = Weight(drive.get(short, Weight(())).parts + term.drive[word].parts)
-    return Term(sites, paulis, term.is_jump, drive or None)
+def _product_state(directions: Sequence[_Bloch]) -> np.ndarray:
+    """The amplitudes of pure spins along these unit vectors."""
+    spins = [np.array([[1 + z], [x + 1j * y]]) / np.sqrt(2 + 2 * z) for x, y, z in directions]
+    return functools.reduce(np.kron, spins)

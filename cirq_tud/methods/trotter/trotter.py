@@ -5,33 +5,28 @@ from __future__ import annotations
 import cirq
 import numpy as np
 
-from cirq_tud.errors import TudError
+from cirq_tud.errors import TudError, located
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.methods.preparation import preparations_of
 from cirq_tud.methods.trotter import local_steps, step_costs
-from cirq_tud.methods.trotter.evolution import Evolution, evolution_of
+from cirq_tud.methods.trotter.evolution import Evolution, ObservableError, evolution_of
 from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
 
-# The step error is an estimate, so `bound` allows this many times as much.
-_SAFETY = 2.0
-_MAX_TWO_QUBIT_GATES = 500_000
 _SAMPLED_WORDS = 6
 
 
 def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     evolution, steps = _evolution(problem, options), options.steps or 1
-    decay_exponent, gates = step_costs.decay_and_gates(evolution, profile, steps)
-    if gates > _MAX_TWO_QUBIT_GATES:
-        raise TudError(
-            f"its circuit would have over {_MAX_TWO_QUBIT_GATES:,} two-qubit gates: "
-            "take fewer steps"
-        )
+    step_costs.require_buildable(evolution, profile, steps)
+    decay_exponent, _ = step_costs.decay_and_gates(evolution, profile, steps)
     layers, spins = evolution.layers(steps)
     _require_room(evolution, local_steps.count_qubits(layers, spins, profile), len(spins), profile)
+    with located("its step error cannot be found"):
+        errors = evolution.errors(steps)
     measured = {site for word in evolution.words for site, _ in word}
     operations, placement = local_steps.circuit_of(layers, spins, measured, profile)
 
@@ -44,11 +39,10 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
         decay_exponent=decay_exponent,
     )
     qubits = set(map(cirq.LineQubit, spins))
-    errors = evolution.errors(steps)
     return Plan(
         [preparation.branch(branch, qubits) for preparation in preparations_of(problem)],
-        bounds={name: _SAFETY * error for name, error in errors.items()},
-        step_errors=errors,
+        bounds={name: error.bound for name, error in errors.items()},
+        step_errors={name: error.size for name, error in errors.items()},
         steps=steps,
         notes=_notes(evolution, steps, errors, len(spins)),
     )
@@ -58,7 +52,11 @@ def _outline(problem: Problem, options: Options, profile: Profile) -> Plan:
     """A plan with no circuit, in which each word has the worst step error of a few samples."""
     evolution, steps = _evolution(problem, options), options.steps or 1
     spaced = np.linspace(0, len(evolution.words) - 1, min(_SAMPLED_WORDS, len(evolution.words)))
-    worst = max((evolution.word_error(evolution.words[int(n)], steps) for n in spaced), default=0)
+    step_costs.require_buildable(evolution, profile, steps)
+    with located("its step error cannot be found"):
+        worst = max(
+            (evolution.rough_error(evolution.words[int(n)], steps) for n in spaced), default=0
+        )
     errors = {
         name: worst * sum(abs(weight) for word, weight in words.items() if word)
         for name, words in evolution.observables.items()
@@ -101,12 +99,20 @@ def _require_room(evolution: Evolution, needed: int, spins: int, profile: Profil
     raise TudError(f"{shortage}. It has no reset, so each jump takes a fresh ancilla. {advice}")
 
 
-def _notes(evolution: Evolution, steps: int, errors: dict[str, float], spins: int) -> list[str]:
+def _notes(
+    evolution: Evolution, steps: int, errors: dict[str, ObservableError], spins: int
+) -> list[str]:
     notes = []
-    if not evolution.is_exact:
+    largest = max(error.size for error in errors.values())
+    if not all(error.is_true for error in errors.values()):
         notes.append(
-            f"The estimated step error of {steps} step(s) is up to "
-            f"{max(errors.values()):.2g}; `bound` is {_SAFETY:g} times each estimate."
+            f"The estimated step error of {steps} step(s) is up to {largest:.2g}, from clusters "
+            "of six spins; `bound` is at least twice each estimate, and is no proof."
+        )
+    elif not evolution.is_exact:
+        notes.append(
+            f"The step error of {steps} step(s) is up to {largest:.2g}, against a classical "
+            "solution; `bound` is that true error."
         )
     if spins < (width := evolution.stages[0].num_sites):
         notes.append(f"The observables' light cone holds {spins} of the {width} spins.")

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, whole_number
 from cirq_tud.problem import completeness, fingerprints, registers, widening
@@ -123,6 +123,7 @@ class BareChannel:
         return self.computed_kraus.notes
 
     @functools.cached_property
+    @progress.task("Kraus operators")
     @single_threaded()
     def computed_kraus(self) -> KrausOperators:
         """Internal: `kraus`, `dropped_weight` and `kraus_notes`, computed once."""

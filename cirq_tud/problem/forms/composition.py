@@ -6,7 +6,7 @@ import dataclasses
 
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud.problem import kraus, superoperators
 from cirq_tud.problem.forms import kraus_set
 from cirq_tud.problem.forms.bare_channel import BareChannel, ChannelForm, KrausOperators
@@ -37,7 +37,7 @@ class Composition(ChannelForm):
         first, *later = self.parts
         self._require_room(_count(first), later[0])
         so_far = first.computed_kraus
-        for part in later:
+        for part in progress.track(later, "composing"):
             self._require_room(len(so_far.operators), part)
             matrices = _composed(so_far.matrices(), part.computed_kraus.matrices())
             kraus.require_few(len(matrices), "composition")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud.problem import fingerprints, kraus, superoperators
 from cirq_tud.problem.forms import kraus_set
 from cirq_tud.problem.forms.bare_channel import ChannelForm, KrausOperators
@@ -39,7 +39,7 @@ class NoisyCircuit(ChannelForm):
         if width > limits.MAX_SUPEROPERATOR_QUBITS:
             return kraus_set.completed(list(map(Operator, self._products(width))))
         total = np.eye(4**width, dtype=complex)
-        for circuit in self.circuits:
+        for circuit in progress.track(self.circuits, "circuits"):
             total = np.linalg.matrix_power(_superoperator(circuit), circuit.repetitions) @ total
         return kraus_set.from_choi_tensor(superoperators.from_superoperator(total, "cirq"))
 
@@ -80,7 +80,7 @@ class NoisyCircuit(ChannelForm):
 def _superoperator(circuit: LocalCircuit) -> np.ndarray:
     """The superoperator of one repetition, in Cirq's convention."""
     total = np.eye(4**circuit.num_sites, dtype=complex)
-    for operation in circuit.operations:
+    for operation in progress.track(circuit.operations, "operations"):
         local = superoperators.to_superoperator(superoperators.from_kraus(operation.kraus))
         bits = (*operation.sites, *(circuit.num_sites + site for site in operation.sites))
         total = _applied(local, bits, total)

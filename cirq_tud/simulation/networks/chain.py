@@ -130,6 +130,7 @@ def contract_in_legs(
     legs: Sequence[Sequence[Node]],
     kept: Collection[int],
     longest: int,
+    max_splits: float = np.inf,
 ) -> list[ChainState]:
     """The state after each of several legs of one evolution. It raises as `contract` does.
 
@@ -138,17 +139,24 @@ def contract_in_legs(
         legs: The nodes of each leg, in order.
         kept: The wires whose state is wanted.
         longest: The most letters in any Pauli word whose value will be asked for.
+        max_splits: It is refused at once if one pass would split more tensors than this.
     """
     if len(legs) == 1:
-        return [contract(Network.of(starts, legs[0], kept), longest)]
+        return _converged([Network.of(starts, legs[0], kept)], longest, max_splits)
     # A map on one wire that opens a later leg has no start to go into, so it stays a node.
-    everything = frozenset(starts)
-    return _converged([Network(starts, merged(leg), everything) for leg in legs], longest)
+    networks = [Network(starts, merged(leg), frozenset(starts)) for leg in legs]
+    return _converged(networks, longest, max_splits)
 
 
-def _converged(legs: Sequence[Network], longest: int) -> list[ChainState]:
+def _converged(
+    legs: Sequence[Network], longest: int, max_splits: float = np.inf
+) -> list[ChainState]:
     """The state after each leg, at a bond dimension that is raised until they converge."""
     ranks = _ranks(legs)
+    places = ([ranks[wire] for wire in node.wires] for leg in legs for node in leg.nodes)
+    # A far wire is swapped next to the node's first one, and back.
+    if sum(2 * (max(own) - min(own)) - 1 for own in places if own) > max_splits:
+        raise NotConvergedError("The tensor network has too many gates, or too many far ones")
     letter_weight = max(_LEAST_LETTER_WEIGHT, _LONGEST_WORD_WEIGHT ** (1 / max(longest, 1)))
     orders = [_in_sweeps(leg.nodes, ranks) for leg in legs]
     earlier: Sequence[ChainState | None] = [None] * len(legs)
@@ -207,7 +215,7 @@ class _Chain:
 
     def run(self, order: Sequence[Node]) -> ChainState:
         last_nodes = self._network.last_nodes()
-        for node in order:
+        for node in progress.track(order, "gates"):
             for wire in node.wires:
                 self._start(wire)
             self._apply(node)

@@ -49,6 +49,15 @@ def state_of(rho: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(tensor.real).reshape((4,) * width)
 
 
+def density_of(state: np.ndarray) -> np.ndarray:
+    """The density matrix ρ whose `state_of` this is."""
+    width, tensor = state.ndim, state
+    for _ in range(width):
+        tensor = tensor.reshape(4, -1).T @ MATRICES.reshape(4, 4) / 2
+    order = [*range(0, 2 * width, 2), *range(1, 2 * width, 2)]
+    return tensor.reshape((2,) * 2 * width).transpose(order).reshape(2**width, -1)
+
+
 def applied(matrix: np.ndarray, axes: Sequence[int], state: np.ndarray) -> np.ndarray:
     """The state after the transfer matrix has acted on the qubits at these axes."""
     count = len(axes)

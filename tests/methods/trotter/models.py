@@ -11,7 +11,7 @@ import qutip
 import cirq_tud as tud
 from cirq_tud.methods.trotter import pauli_states, solver
 from cirq_tud.methods.trotter.evolution import Evolution
-from cirq_tud.methods.trotter.reference import Reference, value_of
+from cirq_tud.methods.trotter.reference import Reference
 from tests.helpers import ROOT
 
 FOLDER = ROOT / "benchmarks/many_body"
@@ -59,7 +59,7 @@ def stepped(problem, steps):
     channels = [channel for layer in evolution.layers(steps)[0] for channel in layer]
     end = solver.after_channels(channels, pauli_states.on_sites(problem, range(problem.num_qubits)))
     return {
-        name: sum(weight * value_of(word, end) for word, weight in words.items())
+        name: sum(weight * pauli_states.value_of(word, end) for word, weight in words.items())
         for name, words in evolution.observables.items()
     }
 

@@ -170,7 +170,7 @@ def test_the_step_error_is_seen_where_a_cluster_shows_little(case):
     terms, state, word = _HARD_FOR_A_CLUSTER[case]
     problem = tud.Problem(tud.Channel.from_lindbladian(terms, time=0.8), state, word)
     error = worst(stepped(problem, 4), reference(problem).values)
-    assert 1e-3 < error < 2 * Evolution(problem).errors(4)[word]
+    assert 1e-3 < error < 2 * Evolution(problem).rough_error(Evolution(problem).words[0], 4)
 
 
 @pytest.mark.parametrize(
