@@ -216,7 +216,7 @@ def specified(name="willow_pink", **nanoseconds):
     specification = factory.create_device_spec_from_processor_id(name)
     gates = {g.WhichOneof("gate"): g.gate_duration_picos / 1000 for g in specification.valid_gates}
     del specification.valid_gates[:]
-    for gate, time in (gates | nanoseconds).items():
+    for gate, time in sorted((gates | nanoseconds).items(), reverse=True):
         if time is not None:
             specification.valid_gates.add(gate_duration_picos=round(1000 * time), **{gate: {}})
     return cirq_google.GridDevice.from_proto(specification)
