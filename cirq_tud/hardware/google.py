@@ -61,7 +61,9 @@ def profile_fields(
     notes += found.notes
     qubits = _qubits(sorted(device.metadata.qubit_set), found, one_qubit_ns, notes)
     couplers = [(a, b) for a, b in sorted(map(sorted, device.metadata.qubit_pairs))]
-    couplers = [(a, b) for a, b in couplers if a in qubits and b in qubits]
+    if far := [(a, b) for a, b in couplers if not a.is_adjacent(b)]:
+        notes.append(f"Left out, as only neighbours on the grid are used: {_listed(far)}.")
+    couplers = [(a, b) for a, b in couplers if a in qubits and b in qubits and a.is_adjacent(b)]
     gates, offered = {}, []
     for gate, native in NATIVE_GATES.items():
         if native.gate in device.metadata.gateset and found.two_qubit[gate].values:

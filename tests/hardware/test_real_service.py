@@ -264,6 +264,15 @@ def test_a_duration_that_is_missing_or_stated_twice_is_named():
         tud.Profile.from_google(WILLOW.to_proto(), MEDIAN)
 
 
+def test_a_coupler_across_the_grid_is_left_out():
+    specification = WILLOW.to_proto()
+    specification.valid_targets[0].targets.add(ids=["6_6", "7_7"])
+    calibration = edited(lambda metrics: metrics[CZ].update({(A, C): [1e-5]}))
+    with pytest.warns(tud.HardwareWarning, match="only neighbours"):
+        profile = tud.Profile.from_google(WILLOW.from_proto(specification), calibration)
+    assert profile.gates == tud.load_profile().gates
+
+
 def test_with_no_gate_the_error_lists_the_names():
     renamed = edited(lambda metrics: metrics.update(cz_new_name=metrics.pop(CZ)))
     with pytest.raises(tud.TudError, match=r"Its metrics: cz_new_name.*Known: .*cz_inferred"):
