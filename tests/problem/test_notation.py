@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import qutip
 import sympy
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from qutip.core.coefficient import str_env
 from qutip.core.cy.coefficient import StrFunctionCoefficient
@@ -105,10 +105,23 @@ def value_of(tree):
     }[kind]()
 
 
+def drives_in(tree):
+    """How many functions of time the operator has at most."""
+    kind, *parts = tree
+    if kind in ("leaf", "h.c."):
+        return 1 if kind == "leaf" else 4
+    counts = list(map(drives_in, parts * 2 if kind == "square" else parts))
+    return sum(counts) if kind in "+-" else math.prod(counts)
+
+
 def spelled(tree, random, on_levels):
     def part(child, least):
         text, binding = spelled(child, random, on_levels)
         return text if binding >= least and random.random() < 0.9 else f"({text})"
+
+    def factor(number, plus):
+        text = part(number, PRODUCT)
+        return text if plus or text[0] not in "-−–" else f"({text})"  # -a - h.c. is refused.
 
     kind, *parts = tree
     pick, minus = random.choice, random.choice("-−–")
@@ -116,7 +129,7 @@ def spelled(tree, random, on_levels):
         return pick(parts[0][1]), ATOM
     if kind == "h.c.":
         halves = [
-            f"{part(number, PRODUCT)} a σ- {'+' if plus else minus} {pick(['h.c.', 'H.c.', 'h.c'])}"
+            f"{factor(number, plus)} a σ- {'+' if plus else minus} {pick(['h.c.', 'H.c.', 'h.c'])}"
             for number, plus in parts[0][:2]
         ]
         return f"({' + '.join(halves)})", ATOM
@@ -150,6 +163,7 @@ def spelled(tree, random, on_levels):
 @settings(max_examples=40)
 @given(LADDERS, st.randoms(use_true_random=True))
 def test_a_random_operator_is_read_back_from_any_spelling(tree, random):
+    assume(drives_in(tree) <= 32)  # A text may have 64 functions of time.
     expected = value_of(tree).full()
     for _ in range(3):
         text, _ = spelled(tree, random, on_levels=True)
@@ -248,6 +262,7 @@ def test_precedence_on_levels(text, expected):
             "z^z†", "a^+ k", "√2g", "√2π", "√1/2", "√2i", "e^-t/2", "e^i t", "e^i*t", "e^2t",
             "10^-t/2", "t^1/2", "z* a†", "a* a", "g* + g", "5% - g", "n(cavity)", "1.23(4)",
             "2 e-3", "n\n g", "(t>0)^(t>0)", "√g/2", "e^(i t)²", "max(t, 0,5)",
+            "-g a - h.c.", "a + h.c. - σ- - h.c.",
         ]),
         ("2j", {"j": 3}), ("2E1", {"E1": 3}), ("2e-3", {"e": 3}), ("e^(i t)", {"e": 3}),
         ("√x^2", {"x": -3}),
@@ -267,6 +282,7 @@ def test_two_readings_are_refused_with_a_spelling_for_each(text, more):
         "a + h.c. + n + σ- + h.c.",
         "g (exp(i t) a + h.c.) - a† σ- + h.c.",
         "a + a† + σ- - h.c.",
+        "g (a + σ-) + g a† + g σ+ + a† σ- + h.c.",
         "exp(i ω t / 3) a + σ- + exp(-i t / 3 * ω) a† + h.c.",
         "(t > 5) * (t < 5.1) (exp(i t) a + h.c.) + σ- + h.c.",
         "(g a + g a†)^5 + σ- + h.c.",

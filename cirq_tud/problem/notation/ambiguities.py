@@ -294,6 +294,20 @@ class _Pair:
         )
 
 
+def _minus_of_a_conjugate(formula: Formula, node: Node) -> None:
+    """-g a - h.c., where the second minus may only repeat the first."""
+    signs, start = ("+", *node.joints), 0
+    for place, term in enumerate(node.operands):
+        if term.kind != "conjugate":
+            continue
+        first = node.operands[start]
+        is_negative = (signs[start] == "-") != formula.shown(first).startswith("-")
+        if signs[place] == "-" and is_negative and start < place:
+            terms = signs[start].strip("+") + formula.shown(first, node.operands[place - 1])
+            raise formula.two_ways(f"{terms} - h.c.", f"{terms} + h.c.", f"{terms} - ({terms})†")
+        start = place + 1
+
+
 def _is_condition(node: Node) -> bool:
     """Whether the node is 0 or 1 by its form."""
     return _unbracketed(node).kind in ("comparison", "mask", "not")
@@ -340,5 +354,6 @@ _RULES: dict[str, tuple[Callable[[Formula, Node], None], ...]] = {
     "dagger": (_dagger_of_an_exponent,),
     "root": (_imaginary_root,),
     "product": (_after_a_divisor, _neighbours),
+    "sum": (_minus_of_a_conjugate,),
     "mask": (_mask_of_conditions,),
 }

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -32,9 +33,11 @@ _MAX_PARTNERS = 100
 
 
 def would_double(terms: Sequence[Sum], parameters: Parameters) -> bool:
-    """Whether a term is ± its own conjugate, or a pair is, where there are other terms too."""
+    """Whether a term is ± its own conjugate, or a pair or the first few are, beside other terms."""
     earlier: dict[bytes, list[np.ndarray]] = {}
-    for term in terms:
+    sizes_so_far: Any = 0
+    so_far = np.zeros((2, len(_TIMES)), complex)
+    for count, term in enumerate(terms, start=1):
         # A coefficient may pass through 0 along a sweep.
         if not (parts := [abs(m) for m in term.values() if m.count_nonzero()]):
             continue
@@ -44,6 +47,9 @@ def would_double(terms: Sequence[Sum], parameters: Parameters) -> bool:
         shape, mirrored = _shape(sizes), _shape(sizes.T)
         own = _elements(term, parameters)
         partners = [0 * own] if shape == mirrored else []
+        sizes_so_far = sizes + sizes_so_far
+        if count < len(terms) and _shape(sizes_so_far) == _shape(sizes_so_far.T):
+            partners.append(so_far)
         partners += earlier.get(mirrored, []) if len(terms) > 2 else []
         if len(partners) > _MAX_PARTNERS:
             return True
@@ -52,6 +58,7 @@ def would_double(terms: Sequence[Sum], parameters: Parameters) -> bool:
             if not (_differ(groups, 1) & _differ(groups, -1)).all():
                 return True
         earlier.setdefault(shape, []).append(own)
+        so_far = so_far + own
     return False
 
 
