@@ -35,6 +35,9 @@ METHODS = [
 ]
 QSVT_METHODS = METHODS[:3]
 
+QUICK_START = "import atexit, gc; gc.disable(); atexit.register(gc.freeze)\n"
+"""Opens a child's script. Collecting garbage is a third of the time to import Cirq and exit."""
+
 rngs = strategies.integers(0, 2**32 - 1).map(np.random.default_rng)
 line = cirq.LineQubit.range
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
-from tests.helpers import Unpaid
+from tests.helpers import QUICK_START, Unpaid
 
 FORMATS = Path(__file__).parents[1] / "data/formats"
 SAMPLES = FORMATS / "v2"
@@ -117,7 +117,7 @@ def test_a_gate_keeps_its_repr_its_json_and_its_unitary(name):
 
 def test_reprs_evaluate_after_a_bare_import():
     """In a new process, where nothing has imported `cirq_tud.gates` yet."""
-    script = (
+    script = QUICK_START + (
         "import sys, json, cirq_tud\n"
         "assert 'cirq_tud.gates' not in sys.modules\n"
         "import cirq\n"

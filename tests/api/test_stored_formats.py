@@ -15,7 +15,15 @@ from qiskit.quantum_info import Operator
 import cirq_tud as tud
 from cirq_tud.api.formats import program_folder
 from cirq_tud.studies.sweeps.csv_table import SweepTable
-from tests.helpers import EXPECTED, ONE_OF_EACH_GATE, ROOT, case, compiled_case, two_qubit_gates
+from tests.helpers import (
+    EXPECTED,
+    ONE_OF_EACH_GATE,
+    QUICK_START,
+    ROOT,
+    case,
+    compiled_case,
+    two_qubit_gates,
+)
 
 FORMATS = ROOT / "tests/data/formats"
 
@@ -26,7 +34,7 @@ def listing(folder):
     }
 
 
-def test_a_saved_program_loads_whole(tmp_path):
+def test_a_saved_program_loads_whole(tmp_path, short_fits):
     program = tud.compile(case("gad"), "tud-direct", "weber", seed=7)
     program.save(tmp_path / "program")
     loaded = tud.load_program(tmp_path / "program")
@@ -47,9 +55,9 @@ def test_a_noise_model_is_saved_with_its_program(tmp_path):
     assert ours.observables == loaded.observables
 
 
-def test_circuits_open_without_this_package(tmp_path):
-    compiled_case("gad", "fud", "weber").save(tmp_path)
-    script = (
+def test_circuits_open_without_this_package(tmp_path, short_fits):
+    tud.compile(case("gad"), "fud", "weber").save(tmp_path)
+    script = QUICK_START + (
         "import sys, pathlib; sys.modules['cirq_tud'] = None; import cirq, cirq_google\n"
         "paths = pathlib.Path('circuits').iterdir()\n"
         "print(sum(isinstance(cirq.read_json(path), cirq.Circuit) for path in paths))"

@@ -10,7 +10,7 @@ import pytest
 
 import cirq_tud as tud
 from tests.execution.mitigation.test_rewrites import with_resets
-from tests.helpers import case
+from tests.helpers import QUICK_START, case
 
 SHOTS = 200_000
 
@@ -84,7 +84,9 @@ tud.compile(problem, "stinespring").run(100_000, sampler=Billed(), journal="run.
 
 def test_a_killed_run_pays_for_no_finished_job_twice(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    killed = subprocess.run([sys.executable, "-c", SCRIPT, "9"], capture_output=True, text=True)
+    killed = subprocess.run(
+        [sys.executable, "-c", QUICK_START + SCRIPT, "9"], capture_output=True, text=True
+    )
     assert killed.returncode == -signal.SIGKILL
     monkeypatch.setattr(sys, "argv", ["script", "-1"])
     exec(SCRIPT, {})

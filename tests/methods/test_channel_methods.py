@@ -35,7 +35,9 @@ def check(problem, method, **options):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", EXPECTED)
-def test_every_case_by_every_method(name, method):
+def test_every_case_by_every_method(name, method, request):
+    if (name, method) == ("ising_pair", "stinespring"):  # Its fit takes as long as all the others.
+        request.getfixturevalue("short_fits")
     if method == "ensemble" or (name, method) == ("contraction", "stinespring"):
         with pytest.raises(tud.TudError, match=f"method '{method}': it (needs|dilates)"):
             compiled_case(name, method)
@@ -52,6 +54,7 @@ def test_a_tighter_epsilon(name, method):
     assert_ideal(tud.compile(case(name), method, epsilon=1e-3), EXPECTED[name], 3e-3)
 
 
+@pytest.mark.usefixtures("short_fits")
 @pytest.mark.parametrize("method", GENERAL)
 @settings(max_examples=3)
 @given(rngs)

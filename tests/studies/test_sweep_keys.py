@@ -14,7 +14,7 @@ import cirq_tud as tud
 from cirq_tud.api import arguments
 from cirq_tud.methods.options import Options
 from cirq_tud.simulation.cache_keys import noise_model_key
-from tests.helpers import CASES, ROOT
+from tests.helpers import CASES, QUICK_START, ROOT
 
 PAIR = "[topology]\nrows = 1\ncolumns = 2\n"
 
@@ -113,7 +113,7 @@ def test_a_noise_models_key_follows_what_it_does(pair, monkeypatch):
 def test_a_noise_models_key_is_the_same_in_another_process(pair, tmp_path):
     model = locked(0.1)
     model.names = {"a", "b", "c", "d"}
-    script = (
+    script = QUICK_START + (
         "from tests.studies.test_sweep_keys import *\n"
         "model = locked(0.1); model.names = {'d', 'c', 'b', 'a'}\n"
         "print(noise_model_key(tud.load_profile(sys.argv[1]).with_noise_model(model)))"
