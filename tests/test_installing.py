@@ -84,7 +84,7 @@ def test_without_qsim_only_trajectories_are_refused(monkeypatch):
     monkeypatch.setitem(sys.modules, "qsimcirq", None)
     assert not trajectories.is_available()
     program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "1", ["Z"]), "stinespring")
-    assert program.run(seed=0)["Z"].value == pytest.approx(-0.4, abs=0.03)
+    assert program.run(seed=0)["Z"].value == pytest.approx(-0.4, abs=0.015)
 
     def too_entangled(*arguments):
         raise NotConvergedError("too entangled")

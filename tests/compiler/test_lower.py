@@ -129,18 +129,20 @@ def test_known_zeros_save_gates():
     wide = cirq.Circuit(AWKWARD["four-qubit matrix"])
     counts = [assert_lowers(wide, zeroed=line(n)).cost.two_qubit_gates for n in (0, 2, 4)]
     assert counts[0] > 1.5 * counts[1] > 3 * counts[2]
+    # The first two are fitted, which brings them nearer to the third, a state's preparation.
+    assert counts[0] <= 66 and counts[1] <= 28 and counts[2] <= 12
 
 
 @pytest.mark.parametrize("borrow", [True, False])
 @pytest.mark.parametrize(
-    ("controls", "most"), list(enumerate([2, 4, 8, 16, 40, 60, 80, 100], start=1))
+    ("controls", "most"), list(enumerate([2, 4, 8, 16, 31, 40, 57, 86], start=1))
 )
 def test_signed_projector_phases(controls, most, borrow):
     circuit = cirq.Circuit(
         tud.ProjectorPhaseGate(controls, 0.3, signed=True).on(*line(controls + 1))
     )
     low = assert_lowers(circuit, borrow=borrow)
-    assert low.cost.two_qubit_gates <= most
+    assert low.cost.two_qubit_gates <= (min(most, 6 * controls - 4) if borrow else most)
     assert borrow or low.cost.qubits == controls + 1
 
 

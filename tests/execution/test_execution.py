@@ -152,6 +152,7 @@ def test_the_predicted_fidelity_is_near_the_simulated_one():
     low = tud.lower(cirq.testing.random_circuit(5, 60, 0.9, random_state=1))
     pure = low.circuit.final_state_vector(dtype=np.complex128)
     fidelity = np.vdot(pure, tud.final_density_matrix(low.circuit) @ pure).real
+    # The prediction counts every error as fatal, and is 13% too high here.
     assert 1 - low.cost.fidelity == pytest.approx(1 - fidelity, rel=0.2)
 
 

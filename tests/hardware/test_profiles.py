@@ -67,7 +67,7 @@ def test_a_profile_of_ones_own(write):
     for circuit in program.circuits:
         assert Q(1, 2) not in circuit.all_qubits()
         assert (Q(0, 0), Q(1, 0)) not in {op.qubits for op in circuit[:-1].all_operations()}
-    assert program.run(seed=0)["X"].ideal == pytest.approx(EXPECTED["gad"]["X"], abs=0.02)
+    assert program.run(seed=0)["X"].ideal == pytest.approx(EXPECTED["gad"]["X"], abs=0.006)
 
 
 def test_noise_scale_scales_the_bias(write):

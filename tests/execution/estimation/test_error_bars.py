@@ -5,6 +5,8 @@ from cirq_google.engine import runtime_estimator
 
 import cirq_tud as tud
 from cirq_tud.execution.estimation import allocation
+from cirq_tud.execution.job_design import estimator_for
+from cirq_tud.execution.prediction.forecast import LONG_BUDGET, forecast, simulator_of
 from tests.helpers import (
     case,
     compiled_case,
@@ -13,11 +15,32 @@ from tests.helpers import (
 )
 
 
-def assert_covers(program, name, **settings):
-    estimates = [program.run(20_000, seed=seed, **settings)[name] for seed in range(500)]
-    covered = [abs(e.value - e.mitigated) <= 1.96 * e.stderr for e in estimates]
-    # Three standard deviations of a share of 500, since any change of circuits draws it anew.
-    assert 0.92 <= np.mean(covered) <= 0.98
+def repeated(program, shots, times, mitigation=None, noiseless=False):
+    """By seed and observable: a run's distance from its infinite shots' value, and its error bar.
+
+    Only the counts are drawn anew, which spares all else that a run reports.
+    """
+    first = program.run(shots, seed=0, mitigation=mitigation, noiseless=noiseless)
+    expected = forecast(program, shots, mitigation, noiseless=noiseless, time_budget=LONG_BUDGET)
+    jobs, device = expected.with_shots(shots), None if noiseless else program.profile
+    limits = simulator_of(program, device, time_budget=np.inf).distributions(jobs)
+    found = []
+    for rng in map(np.random.default_rng, range(times)):
+        counts = [own.sample(job.repetitions, rng) for own, job in zip(limits, jobs, strict=True)]
+        estimator = estimator_for(expected.conditions, jobs, counts)
+        found.append([estimator.values(), estimator.standard_errors()])
+    values, errors = np.swapaxes(found, 0, 1)
+    reported = np.array([[e.value, e.stderr, e.mitigated] for e in first.observables.values()]).T
+    assert np.allclose([values[0], errors[0]], reported[:2], rtol=1e-9, atol=0)
+    return values - reported[2], errors
+
+
+def assert_covers(program, name, mitigation):
+    misses, errors = repeated(program, 20_000, 500, mitigation)
+    covered = np.abs(misses) <= 1.96 * errors
+    # Three standard deviations of each share, since any change of circuits draws it anew.
+    assert 0.92 <= covered[:, list(program.names).index(name)].mean() <= 0.98
+    assert covered.size >= 1000 and 0.93 <= covered.mean() <= 0.97
 
 
 @pytest.mark.parametrize(
@@ -35,12 +58,9 @@ def test_95_percent_intervals_cover(name, method, profile, parts):
 
 def test_error_bars_from_a_handful_of_kept_shots_stay_wide_and_say_so():
     program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "+", ["X"]), "fud", "weber")
-    results = [program.run(30, seed=seed) for seed in range(300)]
-    assert (
-        np.mean([abs(r["X"].value - r["X"].mitigated) <= 1.96 * r["X"].stderr for r in results])
-        > 0.9
-    )
-    assert "error bars are rough" in str(results[0].notes)
+    misses, errors = repeated(program, 30, 300)
+    assert np.mean(np.abs(misses) <= 1.96 * errors) > 0.9
+    assert "error bars are rough" in str(program.run(30, seed=0).notes)
 
 
 def test_a_measured_readout_calibration_carries_its_variance():
@@ -66,9 +86,9 @@ PROBLEM = tud.Problem(OPERATOR, "0", ["X"])
 
 def spread(program, shots):
     """The reported variance times the shots, checked against the scatter over seeds."""
-    estimates = [program.run(shots, seed=seed, noiseless=True)["X"] for seed in range(300)]
-    reported = np.mean([e.stderr**2 for e in estimates])
-    assert np.var([e.value for e in estimates]) == pytest.approx(reported, rel=0.2)
+    misses, errors = repeated(program, shots, 300, noiseless=True)
+    reported = np.mean(errors**2)
+    assert misses.var() == pytest.approx(reported, rel=0.2)
     return shots * reported
 
 
@@ -110,10 +130,11 @@ def test_shots_go_as_weight_times_standard_deviation():
 def test_planned_shots_reach_the_precision(method, precision):
     program, parts = compiled_case("gad", method), "readout,post-selection,zne"
     shots = program.plan(precision, mitigation=parts).shots
-    results = [program.run(shots, seed=seed, mitigation=parts) for seed in range(400)]
-    scatter = [np.std([result[name].value for result in results]) for name in "XYZ"]
-    stated = [np.mean([result[name].stderr for result in results]) for name in "XYZ"]
+    misses, errors = repeated(program, shots, 400, parts)
+    scatter, stated = misses.std(axis=0), errors.mean(axis=0)
+    # The standard deviation of 400 values is good to 3.5%, and that of all 1,200 to 2%.
     assert scatter == pytest.approx(stated, rel=0.12)
+    assert np.mean(scatter / stated) == pytest.approx(1, rel=0.07)
     assert max(stated) == pytest.approx(precision, rel=0.1)
 
 
@@ -124,8 +145,8 @@ def test_a_default_run_reports_the_precision_that_was_asked(method, precision):
     result = compiled_case("gad", method).run(precision=precision, seed=0)
     # The scatter of two sets of twirls is itself uncertain, so one error bar may stray further.
     errors = [estimate.stderr for estimate in result.observables.values()]
-    assert 0.6 * precision < np.median(errors) < 1.15 * precision
-    assert max(errors) < 2 * precision
+    assert 0.8 * precision < np.median(errors) < 1.15 * precision
+    assert max(errors) < 1.8 * precision
 
 
 def test_a_plan_says_when_bias_makes_the_precision_unreachable():
@@ -145,7 +166,7 @@ def test_processor_time_is_googles_estimate_for_the_jobs():
     assert plan.seconds == pytest.approx(googles, rel=0.02)
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("auto", 0.02), ("tud-direct", 0.05)])
+@pytest.mark.parametrize(("method", "tolerance"), [("auto", 0.01), ("tud-direct", 0.018)])
 def test_generalized_amplitude_damping_with_a_million_shots(method, tolerance):
     rng = np.random.default_rng(1)
     points = [(0.982, 0.3), (0, 0), (1, 1), (0.5, 1), (0.5, 0.01), *rng.random((3, 2))]
@@ -157,4 +178,6 @@ def test_generalized_amplitude_damping_with_a_million_shots(method, tolerance):
         )
         problem = tud.Problem(cirq.generalized_amplitude_damp(p, gamma), state, ["X", "Y", "Z"])
         for estimate in tud.compile(problem, method).run(10**6, seed=seed).observables.values():
+            # The largest of 24 errors, whose error bars reach a third of the tolerance.
             assert abs(estimate.value - estimate.exact) < tolerance
+            assert abs(estimate.mitigated - estimate.exact) < tolerance / 2.5

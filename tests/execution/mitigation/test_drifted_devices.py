@@ -24,25 +24,29 @@ def misses(result, field="value", truth="exact"):
 
 
 @pytest.mark.parametrize(
-    ("method", "profile", "tolerance"),
+    ("method", "profile", "bias", "tolerance"),
     [
-        ("auto", "willow_pink", 0.01),
-        ("auto", "rainbow", 0.02),
-        ("tud-direct", "willow_pink", 0.015),
-        ("tud-direct", "weber", 0.03),
-        ("tud", "willow_pink", 0.03),
-        ("fud", "weber", 0.10),
+        ("auto", "willow_pink", 0.001, 0.005),
+        ("auto", "rainbow", 0.004, 0.008),
+        ("tud-direct", "willow_pink", 0.004, 0.008),
+        ("tud-direct", "weber", 0.012, 0.02),
+        ("tud", "willow_pink", 0.008, 0.016),
+        # This problem is harder than the benchmarks' three, whose worst error is 0.018. Its bias
+        # is 0.023, which `systematic` states.
+        ("fud", "weber", 0.028, 0.04),
     ],
 )
-def test_damping_is_right_and_says_how_right(method, profile, tolerance):
+def test_damping_is_right_and_says_how_right(method, profile, bias, tolerance):
+    """`bias` is near the README's figure. `tolerance` adds room for about three standard errors."""
     epsilon = "auto" if method in ("tud", "fud") else 0.01
     program = tud.compile(DAMPING, method, profile, epsilon=epsilon, shots=SHOTS)
     result = program.run(SHOTS, seed=0, device=program.profile.drifted(5))
     assert np.abs(misses(result)).max() < tolerance
-    assert np.abs(misses(result, "mitigated")).max() < np.abs(misses(result, "noisy")).max() / 3
+    assert np.abs(misses(result, "mitigated")).max() < bias
+    assert np.abs(misses(result, "mitigated")).max() < np.abs(misses(result, "noisy")).max() / 7
     for estimate in result.observables.values():
         assert abs(estimate.value - estimate.exact) < 3 * estimate.stderr + estimate.systematic
-        assert estimate.systematic < tolerance
+        assert estimate.systematic < 0.75 * tolerance
 
 
 def test_the_simulator_and_a_sampler_get_the_same_jobs():

@@ -50,8 +50,8 @@ def test_forty_spins_fit_willow_without_a_swap():
     (circuit,) = program.circuits
     device("willow_pink").validate_circuit(circuit)
     assert program.resources.two_qubit_gates_by_origin["routing"] == 0
-    assert two_qubit_gates(circuit) == program.resources.two_qubit_gates <= 1028
-    assert program.resources.duration_us <= 7
+    assert two_qubit_gates(circuit) == program.resources.two_qubit_gates <= 850
+    assert program.resources.duration_us <= 3.2
 
 
 @pytest.mark.parametrize(
