@@ -72,11 +72,12 @@ def compile_with(
     with contained(f"method {method.name!r}"):
         pruned = pruned or prune(problem, method, options)
         compiled = functools.partial(_compiled, problem, method, profile, options, seed, noise)
-        return operator_forms.shortest(pruned, method, options, compiled, _most_gates)
+        return operator_forms.shortest(pruned, method, options, compiled, _most_and_all_gates)
 
 
-def _most_gates(program: BareProgram) -> int:
-    return max(circuit.cost.two_qubit_gates for circuit in program.compiled)
+def _most_and_all_gates(program: BareProgram) -> tuple[int, int]:
+    counts = [circuit.cost.two_qubit_gates for circuit in program.compiled]
+    return max(counts), sum(counts)
 
 
 def _compiled(

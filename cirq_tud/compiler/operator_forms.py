@@ -43,14 +43,14 @@ def shortest(
     method: Method,
     options: Options,
     build: Callable[[Pruned], _Built],
-    gates: Callable[[_Built], float],
+    gates: Callable[[_Built], tuple[float, float]],
 ) -> _Built:
     """What is built from the problem, unless another form of its operators takes fewer gates.
 
     Args:
         pruned, method, options: As for `compilation.compile_with`.
         build: Makes a program, or a sketch of one.
-        gates: The two-qubit gates of its largest circuit.
+        gates: The two-qubit gates of its largest circuit, and of all. Neither may rise.
 
     Raises:
         TudError: The first form's, if none can be built.
@@ -61,25 +61,25 @@ def shortest(
     for form in (pruned, *_other_forms(pruned, method, options)):
         try:
             built.append(build(form))
-            if _frame_gates(form) > _FRAME_SHARE * gates(built[-1]):
+            if _frame_gates(form) > _FRAME_SHARE * gates(built[-1])[0]:
                 with pauli_frames.switched_off():
                     built.append(build(form))
         except TudError as refusal:
             refusals.append(refusal)
     if not built:
         raise refusals[0]
-    return min(built, key=gates)
+    return min((found for found in built if gates(found)[1] <= gates(built[0])[1]), key=gates)
 
 
 def _frame_gates(pruned: Pruned) -> int:
-    """The most gates that enter and leave the frame of one operator's LCU."""
+    """The gates that enter and leave the frame of the longest Pauli sum's LCU."""
     sums = [a for a in pruned.problem.channel.kraus if isinstance(a, Operator) and a.is_pauli_sum]
-    restricted = (a.restricted(sorted(a.support()) or [0]) for a in sums)
-    queries = (lcu_encoding.query([a])[0] for a in restricted if a.is_small)
-    return max(
-        (sum(isinstance(op.gate, cirq.PauliInteractionGate) for op in ops) for ops in queries),
-        default=0,
-    )
+    if not sums:
+        return 0
+    longest = max(sums, key=lambda operator: len(operator.paulis))
+    longest = longest.restricted(sorted(longest.support()) or [0])
+    query = lcu_encoding.query([longest])[0] if longest.is_small else []
+    return sum(isinstance(operation.gate, cirq.PauliInteractionGate) for operation in query)
 
 
 def _other_forms(pruned: Pruned, method: Method, options: Options) -> Iterator[Pruned]:

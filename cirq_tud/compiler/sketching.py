@@ -59,7 +59,7 @@ def sketch(pruned: Pruned, method: Method, profile: Profile, options: Options) -
         TudError: If the method does not apply.
     """
     sketched = functools.partial(_sketch, method, profile, options)
-    return operator_forms.shortest(pruned, method, options, sketched, lambda found: found.gates)
+    return operator_forms.shortest(pruned, method, options, sketched, lambda s: (s.gates, s.work))
 
 
 def _sketch(method: Method, profile: Profile, options: Options, pruned: Pruned) -> Sketch:

@@ -90,6 +90,8 @@ def _undoes(later: cirq.Operation, earlier: cirq.Operation) -> bool:
         return True
     if later.qubits != earlier.qubits or len(later.qubits) > _MAX_MULTIPLIED_QUBITS:
         return False
+    if cirq.is_parameterized([later, earlier]):
+        return False
     product = unitary_of(later) @ unitary_of(earlier)
     return bool(np.abs(product - np.eye(len(product))).max() < _ROUNDING)
 
