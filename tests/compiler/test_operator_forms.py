@@ -82,13 +82,13 @@ def test_typed_pauli_sums_keep_their_words(width, method):
 
 
 def test_a_unitary_circuit_keeps_its_gates():
-    circuit = cirq.Circuit(cirq.ry(0.3).on_each(line(3)), ladder(3), cirq.rz(0.4).on_each(line(3)))
+    circuit = cirq.Circuit(cirq.ry(0.3).on_each(line(4)), ladder(4), cirq.rz(0.4).on_each(line(4)))
     named = circuit.transform_qubits(lambda qubit: cirq.GridQubit(7, qubit.x))
     mixture = tud.Channel.from_unitaries([named, named**-1], [0.7, 0.3])
-    program = compiled(mixture, 3, "tud-direct")
-    assert gates(program) == 2
+    program = compiled(mixture, 4, "tud-direct")
+    assert gates(program) == 3 and any("given circuits" in note for note in program.notes)
     unitary = circuit.unitary()
-    assert_ideal(program, expected([0.7**0.5 * unitary, 0.3**0.5 * unitary.conj().T], 3))
+    assert_ideal(program, expected([0.7**0.5 * unitary, 0.3**0.5 * unitary.conj().T], 4))
     with pytest.raises(tud.TudError, match=r"BlockEncoding\.from_circuit"):
         compiled(cirq.Circuit(ladder(11)), 11, "lcu")
 
