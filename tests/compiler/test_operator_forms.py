@@ -82,7 +82,7 @@ def test_typed_pauli_sums_keep_their_words(width, method):
 
 
 def test_a_unitary_circuit_keeps_its_gates():
-    circuit = cirq.Circuit(cirq.ry(0.3).on_each(line(4)), ladder(4), cirq.rz(0.4).on_each(line(4)))
+    circuit = cirq.Circuit(cirq.ry(0.3).on_each(line(4)), ladder(4), cirq.rx(0.4).on_each(line(4)))
     named = circuit.transform_qubits(lambda qubit: cirq.GridQubit(7, qubit.x))
     mixture = tud.Channel.from_unitaries([named, named**-1], [0.7, 0.3])
     program = compiled(mixture, 4, "tud-direct")

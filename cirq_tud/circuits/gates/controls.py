@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 import cirq
 import numpy as np
 
+from cirq_tud._util import progress
 from cirq_tud.circuits.gates.structured_gate import StructuredGate
 from cirq_tud.problem.operations import unitary_of
 
@@ -24,7 +25,9 @@ def inverted(operations: Iterable[cirq.Operation]) -> list[cirq.Operation]:
     Returns:
         Their inverses, last first, with the same tags.
     """
-    return [_inverse(operation) for operation in reversed(list(operations))]
+    return [
+        _inverse(operation) for operation in progress.track(list(operations)[::-1], "inverting")
+    ]
 
 
 def controlled(
@@ -47,7 +50,7 @@ def controlled(
     negate = [] if value else [cirq.X(control)]
     inner = [
         part
-        for number, operation in enumerate(operations)
+        for number, operation in enumerate(progress.track(operations, "controlling"))
         if number not in opening and number not in closing
         for part in _controlled(operation, control)
     ]
@@ -70,7 +73,7 @@ def _conjugating(operations: Sequence[cirq.Operation]) -> tuple[set[int], set[in
         for qubit in operation.qubits:
             queues[qubit].append(number)
     opening, closing = set[int](), set[int]()
-    for number, operation in enumerate(operations):
+    for number, operation in enumerate(progress.track(operations, "finding gates that cancel")):
         own = [queues[qubit] for qubit in operation.qubits]
         if not own or any(len(queue) < 2 or queue[0] != number for queue in own):
             continue
