@@ -63,7 +63,7 @@ def test_the_readme_shows_what_the_demo_prints(cli):
 @pytest.mark.parametrize(
     ("name", "pattern"),
     [
-        ("driven_qubit", r"34 estimates; the worst is 0\.0[0-5]"),
+        ("driven_qubit", r"34 estimates; the worst is 0\.0[0-3]"),
         ("ising_pair", r"ZZ +0\.1867 +0\.1867"),
         ("energy_transfer", r"2  0\.360  0\.3[4-7]"),
         ("black_box", r"by fud: 4 unitaries"),

@@ -51,7 +51,7 @@ def test_every_case_by_every_method(name, method, request):
 @pytest.mark.parametrize("method", QSVT_METHODS)
 @pytest.mark.parametrize("name", ["gad", "damping_symbolic", "contraction"])
 def test_a_tighter_epsilon(name, method):
-    assert_ideal(tud.compile(case(name), method, epsilon=1e-3), EXPECTED[name], 3e-3)
+    assert_ideal(tud.compile(case(name), method, epsilon=1e-3), EXPECTED[name], 1.5e-3)
 
 
 @pytest.mark.usefixtures("short_fits")

@@ -110,10 +110,10 @@ def with_a_reset(a, b):
 
 @pytest.mark.parametrize("failures", [0, 0.1])
 def test_a_reset_is_googles_and_then_fails_as_the_profile_says(failures):
-    """The qubit is one whose gate error is more than its decay during a reset."""
+    """The qubit is the only one whose gate error is more than its decay during a reset."""
     profile = tud.load_profile().drifted(errors=1, angles=0, reset=failures)
-    a = max(profile.qubits, key=lambda qubit: profile.qubit(qubit).one_qubit)
-    circuit = with_a_reset(*next(pair for pair in profile.native.pairs if pair[0] == a))
+    a = cirq.GridQubit(6, 1)
+    circuit = with_a_reset(a, a + (0, 1))
     noisy = circuit[:-1].with_noise(googles_model("willow_pink"))
     noisy = noisy.map_operations(
         lambda op: [op, cirq.bit_flip(failures)(a)] if op.gate == cirq.ResetChannel() else op

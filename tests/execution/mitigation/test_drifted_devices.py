@@ -32,7 +32,7 @@ def misses(result, field="value", truth="exact"):
         ("tud-direct", "weber", 0.012, 0.02),
         ("tud", "willow_pink", 0.008, 0.016),
         # This problem is harder than the benchmarks' three, whose worst error is 0.018. Its bias
-        # is 0.023, which `systematic` states.
+        # is about 0.02, which `systematic` states.
         ("fud", "weber", 0.028, 0.04),
     ],
 )

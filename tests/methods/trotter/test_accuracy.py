@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*is correct, but")
 def test_every_model_is_within_its_tolerance_and_its_bound(name):
     program = tud.compile(model(name), "trotter", steps=400 if name == "landau_zener" else 30)
     found = ideal(program)
-    assert worst(found, EXPECTED[name]) < 6e-3
+    assert worst(found, EXPECTED[name]) < 1e-3
     stored_to = 1e-3 if name.endswith("_40") else 1e-5
     for observable, value in EXPECTED[name].items():
         assert abs(found[observable] - value) < program.bounds[observable] + stored_to
