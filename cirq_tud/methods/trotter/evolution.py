@@ -19,8 +19,8 @@ from cirq_tud.problem import local_terms
 from cirq_tud.problem.local_terms import LocalLindbladian
 from cirq_tud.problem.problems import Problem
 
-# What the solver's steps may add up to, in the value of one word.
-_SOLVER_ERROR = 5e-7
+# What the solver's own errors may add up to in one word, and what each radian adds to that.
+_SOLVER_ERROR, _SOLVER_ERROR_PER_RADIAN = 5e-7, 1e-9
 
 
 class ObservableError(NamedTuple):
@@ -109,14 +109,14 @@ class Evolution:
         estimated = {
             w: self._clusters.estimate(w, steps) for w in progress.track(left, "step error")
         }
-        found = {}
+        found, slack = {}, _SOLVER_ERROR + _SOLVER_ERROR_PER_RADIAN * self.integrated_rate
         for name, words in self.observables.items():
             known = abs(math.fsum(c * true[w] for w, c in words.items() if w in true))
             guesses = [(abs(c), estimated[w]) for w, c in words.items() if w in estimated]
             norm = sum(abs(c) for w, c in words.items() if w)
             found[name] = ObservableError(
                 size=known + sum(c * guess.likely for c, guess in guesses),
-                bound=known + sum(c * guess.bound for c, guess in guesses) + _SOLVER_ERROR * norm,
+                bound=known + sum(c * guess.bound for c, guess in guesses) + slack * norm,
                 is_true=not guesses,
             )
         return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -57,23 +58,20 @@ def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference
     evolution, count = evolution_of(problem), 1 if times is None else len(times)
     known = evolution.solved.exact(times)
     sources = ["a sparse solver"] if known or not evolution.words else []
-    lacking = ""
     if left := sorted(word for word in evolution.words if word not in known):
-        try:
+        with contextlib.suppress(TudError):
             rows, error = _by_network(problem, evolution, left, times)
-        except TudError:
-            some = " for some observables" if known else ""
-            lacking = (
-                f"There is no exact value{some}: neither a solver nor a tensor network reaches "
-            )
-            lacking += (
-                f"this model{evolution.solved.failure and ', since '}{evolution.solved.failure}."
-            )
-        else:
             known |= dict(zip(left, rows.T, strict=True))
             sources.append(f"a tensor network with fine steps, converged to {max(error, 1e-5):.0e}")
-    origin = sources and f"The exact values come from {' and '.join(sources)}."
-    source = " ".join(filter(None, [origin or "", lacking]))
+    sentences = [f"The exact values come from {' and '.join(sources)}."] if sources else []
+    if len(known) < len(evolution.words):
+        some = " for some observables" if known else ""
+        cause = f", since {evolution.solved.failure}" if evolution.solved.failure else ""
+        sentences.append(
+            f"There is no exact value{some}: neither a solver nor a tensor network reaches this "
+            f"model{cause}."
+        )
+    source = " ".join(sentences)
     known[()] = np.ones(count)
 
     def value(words: Mapping[Word, float], row: int) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import collections
 import math
 
@@ -54,19 +55,25 @@ def _excess(evolution: Evolution, profile: Profile, steps: int) -> str:
 
 
 def most_steps(evolution: Evolution, profile: Profile) -> int:
-    """The most that the processor has qubits for; 0 if not even one."""
-    fitting = 0
-    while fitting < _CANDIDATES[-1]:
-        if _excess(evolution, profile, fitting + 1):
-            return fitting
-        layers, spins = evolution.layers(fitting + 1)
-        needed = local_steps.count_qubits(layers, spins, profile)
-        if needed > len(profile.qubits):
-            return fitting
-        if profile.resets or needed == len(spins) == evolution.stages[0].num_sites:
-            break
-        fitting += 1
-    return _CANDIDATES[-1]
+    """The most that a processor without resets has qubits for; 0 if not even one."""
+
+    def is_too_many(steps: int) -> bool:
+        if _excess(evolution, profile, steps):
+            return True
+        return local_steps.count_qubits(*evolution.layers(steps), profile) > len(profile.qubits)
+
+    most = _CANDIDATES[-1]
+    may_be_noisy = any(piece.is_jump for own in evolution.pieces for piece in own)
+    may_be_noisy |= any(isinstance(stage, LocalCircuit) for stage in evolution.stages)
+    if not may_be_noisy and evolution.stages[0].num_sites <= len(profile.qubits):
+        return most
+    # Doubling first, since most models run out of fresh ancillas within a few steps.
+    steps = 1
+    while steps <= most and not is_too_many(steps):
+        steps *= 2
+    if steps > most:
+        return most
+    return steps // 2 + bisect.bisect(range(steps // 2 + 1, steps), False, key=is_too_many)
 
 
 def decay_and_gates(evolution: Evolution, profile: Profile, steps: int) -> tuple[float, float]:
