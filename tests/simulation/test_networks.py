@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
+from cirq_tud.methods.trotter import solver
 from cirq_tud.methods.trotter.reference import reference
 from cirq_tud.simulation import exact, noise_model, sampler
 from cirq_tud.simulation.backends import Backends
@@ -162,6 +163,7 @@ def test_the_long_parity_of_ghz():
 
 def test_too_much_entanglement_gives_no_number(monkeypatch):
     monkeypatch.setattr(chain, "_BONDS", (4, 6))
+    monkeypatch.setattr(solver, "MAX_PURE_SITES", 0)  # Each light cone is within its reach.
     rng, qubits = np.random.default_rng(0), line(28)
     gates = [
         cirq.MatrixGate(random_unitary(4, rng))(qubits[a], qubits[b]) for a, b in brickwork(28, 4)
