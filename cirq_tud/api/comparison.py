@@ -25,8 +25,10 @@ from cirq_tud.studies.reports.rows import Row, row_of
 # The two-qubit gates that a report lowers on one profile when no method is named: some minutes.
 _MAX_WORK = 100_000
 # On more spins than this, the Kraus operators of a Lindbladian only give circuits that drown in
-# noise. So if local steps apply, the other methods get no more than some seconds.
+# noise. So if local steps apply, the other methods get no more than some seconds. Each of
+# their operators on four qubits is also fitted, which takes as long as lowering some hundred gates.
 _MAX_SPINS_IN_FULL, _MAX_WORK_BESIDE_STEPS = 3, 10_000
+_FITTED_GATES, _FITTED_WORK_FACTOR = 100, 4
 
 
 @single_threaded()
@@ -116,7 +118,8 @@ def _within_budget(
     most = _MAX_WORK_BESIDE_STEPS if only_steps_matter else _MAX_WORK
     work, skipped = 0.0, {}
     for method, price in sorted(prices.items(), key=lambda item: item[1].work):
-        if work and work + price.work > most:
+        is_fitted = only_steps_matter and price.gates > _FITTED_GATES
+        if work and work + price.work * (_FITTED_WORK_FACTOR if is_fitted else 1) > most:
             skipped[method] = (
                 f"method {method!r} was only estimated, at {price.rounded_gates:,} two-qubit "
                 "gates a circuit, as lowering would take minutes; name it to have its counts"

@@ -16,6 +16,8 @@ from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, For
 from cirq_tud.methods.options import DEFAULT_SHOTS
 
 _LOST = 0.1
+# Either forecast is good to a factor of two, so on its own it must pass the limit by as much.
+_UNCONFIRMED = 2
 # A warning blames the circuits only for what this many shots would not mend.
 _AMPLE_SHOTS = 1_000_000
 
@@ -40,20 +42,18 @@ def _of_noise(
 ) -> str:
     cheap = forecast(program, max(shots, _AMPLE_SHOTS), None, time_budget=0)
     errors = run_error.limited(program, cheap.biases[systematic.GATES])
-    is_lost = errors > allowed
-    if expected is None and is_lost.any():
+    is_suspect, is_lost = errors > allowed, errors > _UNCONFIRMED * allowed
+    if expected is None and is_suspect.any():
         expected = forecast(program, shots, None, time_budget=SHORT_BUDGET)
+    limit = expected and expected.limit
     # Most errors may miss the observable, so a simulation has the last word.
-    if (
-        expected
-        and expected.limit is not None
-        and (ideal := run_error.ideal_values(program)) is not None
-    ):
+    if expected and limit is not None and (ideal := run_error.ideal_values(program)) is not None:
         # Dead circuits give what random bits do, which may be the right value by chance.
         is_chance = run_error.drowned(program) & (abs(ideal - _of_random_bits(program)) < allowed)
-        errors = np.where(is_chance, errors, abs(expected.limit - ideal))
-        is_best_effort = not expected.conditions.asked and shots >= DEFAULT_SHOTS
-        is_lost = (is_lost | is_best_effort) & (errors > allowed)
+        errors = np.where(is_chance, errors, abs(limit - ideal))
+        is_lost = is_suspect & (errors > allowed)
+        if not expected.conditions.asked and shots >= DEFAULT_SHOTS:
+            is_lost |= errors > _UNCONFIRMED * allowed
     if not is_lost.any():
         return ""
     return (
