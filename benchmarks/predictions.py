@@ -13,7 +13,7 @@ import scipy.stats
 import cirq_tud as tud
 from benchmarks.dense_studies import RUNNABLE, SHOTS
 from benchmarks.shared import STUDIES, Rows
-from cirq_tud.execution.prediction import run_error
+from cirq_tud.execution.prediction import ordered_error, run_error
 from cirq_tud.methods.table import METHODS
 
 # Wider circuits take many minutes to simulate.
@@ -73,7 +73,7 @@ def _outcome(problem: tud.Problem, method: str, seed: int, prune: bool | None) -
     if method != "auto" and (run_error.is_dead(program) or program.resources.qubits > _MAX_QUBITS):
         return Outcome(np.nan, None)
     result = program.run(SHOTS, seed=seed, device=program.profile.drifted(seed))
-    return Outcome(run_error.predicted_error(program), _worst_error(result))
+    return Outcome(ordered_error.predicted_error(program), _worst_error(result))
 
 
 def _summary(own: list[Outcome | None], chosen: list[Outcome | None]) -> list[object]:

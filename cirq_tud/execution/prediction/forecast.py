@@ -6,7 +6,7 @@ import collections
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
 from cirq_tud.execution import mitigation as mitigations
 from cirq_tud.execution import normalized, systematic
 from cirq_tud.execution.estimation import allocation
+from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.estimator import Estimator
 from cirq_tud.execution.estimation.jobs import Job
 from cirq_tud.execution.job_design import (
@@ -137,17 +138,28 @@ def forecast(
     question = _Question(round(math.log2(shots)), named, noiseless, simulated)
     if question not in program.cache.forecasts:
         conditions = conditions_of(program, shots, named, noiseless)
-        program.cache.forecasts[question] = _forecast(
-            conditions, simulator if simulated else None, noiseless
+        program.cache.forecasts[question] = of_conditions(
+            conditions, simulator.averages if simulated else None, noiseless
         )
     return program.cache.forecasts[question]
 
 
-def _forecast(conditions: Conditions, simulator: Simulator | None, noiseless: bool) -> Forecast:
+def of_conditions(
+    conditions: Conditions,
+    outcomes: Callable[[Sequence[Job]], list[Counts]] | None,
+    noiseless: bool = False,
+) -> Forecast:
+    """The forecast of a run, not cached.
+
+    Args:
+        conditions: Those of the run.
+        outcomes: Gives the jobs' distributions at infinite shots. None asks for the cheap form.
+        noiseless: Whether the run would leave the noise out.
+    """
     program, jobs = conditions.program, _roughly_allotted(jobs_of(conditions), conditions)
     distributions, failure = None, ""
     try:
-        distributions = simulator.averages(jobs) if simulator else None
+        distributions = outcomes(jobs) if outcomes else None
     except NotConvergedError as error:
         failure = f"{error}."
     estimator = estimator_for(conditions, jobs, distributions)

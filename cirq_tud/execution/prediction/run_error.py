@@ -6,13 +6,11 @@ the error of dead circuits, whatever their weights, so that none ranks above a s
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit
+from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution import systematic
 from cirq_tud.execution.prediction.forecast import (
     SHORT_BUDGET,
@@ -25,8 +23,6 @@ from cirq_tud.execution.prediction.forecast import (
 _DEAD_FIDELITY = 0.05
 # The cheap forecast is good to a factor of two, so a simulated error below half of it is luck.
 _LEAST_SHARE = 0.5
-# A change of mitigation lowers the cheap forecast's error until the circuit is about twice as long.
-_GRID_RATIO, _POINTS_BEHIND = 2**0.5, 2
 
 
 class RunError(NamedTuple):
@@ -53,13 +49,13 @@ def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> Ru
         time_budget: The run is simulated if that takes no more seconds than this.
     """
     expected = forecast(program, program.options.shots, None, time_budget=0)
-    noise, variance = _mean_squares(expected, program.options.shots)
+    noise, variance = mean_squares(expected, program.options.shots)
     method = expected.biases[systematic.METHOD]
     if time_budget and not is_dead(program):
         expected = forecast(program, program.options.shots, None, time_budget=time_budget)
     if expected.limit is not None and (ideal := ideal_values(program)) is not None:
         least = _LEAST_SHARE**2 * noise
-        noise, variance = _mean_squares(expected, program.options.shots)
+        noise, variance = mean_squares(expected, program.options.shots)
         # The simulated bias adds to the rest, and never offsets the method's error: what cancels
         # on the calibration does not once it drifts.
         noise = np.maximum(noise + (expected.limit - ideal) ** 2, least)
@@ -72,55 +68,11 @@ def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> Ru
     )
 
 
-def predicted_error(program: Executable) -> float:
-    """The worst observable's error in a default run, in a form that never falls as gates are added.
-
-    A forecast's error can fall: by luck if it is simulated, and wherever a longer circuit gets
-    other mitigation. So this takes the cheap forecast of the program, stretched to the nearby
-    points of a fixed grid in −log F. It keeps their running maximum, and interpolates.
-    """
-    shots = program.options.shots
-    rate = np.mean([-math.log(max(c.effective_fidelity, 1e-300)) for c in program.compiled])
-    position = math.log(max(float(rate), 1e-12), _GRID_RATIO)
-    squares = []
-    for point in range(math.floor(position) - _POINTS_BEHIND, math.floor(position) + 2):
-        stretched = _stretched(program, _GRID_RATIO ** (point - position))
-        squares.append(_mean_squares(forecast(stretched, shots, None, time_budget=0), shots)[0])
-    below, above = np.max(squares[:-1], axis=0), np.max(squares[1:], axis=0)
-    noise = below + (position % 1) * (above - below)
-    if (method := method_error(program)) is None:
-        method = forecast(program, shots, None, time_budget=0).biases[systematic.METHOD]
-    return float(limited(program, np.sqrt(noise + method**2)).max())
-
-
-def _mean_squares(expected: Forecast, shots: int) -> tuple[np.ndarray, np.ndarray]:
+def mean_squares(expected: Forecast, shots: int) -> tuple[np.ndarray, np.ndarray]:
     """By observable, the mean square error from the processor and the shots, and from the shots."""
     variance = (expected.variances / np.maximum(expected.shares * shots, 1)[:, None]).sum(axis=0)
     biases = [bias for cause, bias in expected.biases.items() if cause != systematic.METHOD]
     return variance + sum(bias**2 for bias in biases), variance
-
-
-def _stretched(program: Executable, factor: float) -> Executable:
-    """A sketch of the program with every circuit this many times as long."""
-
-    def longer(circuit: CompiledCircuit) -> CompiledCircuit:
-        cost, exponent = circuit.cost, circuit.decay_exponent
-        return dataclasses.replace(
-            circuit,
-            cost=dataclasses.replace(
-                cost,
-                two_qubit_gates=math.ceil(factor * cost.two_qubit_gates),
-                depth=round(factor * cost.depth),
-                duration_ns=factor * cost.duration_ns,
-                fidelity=cost.fidelity**factor,
-                refusals=(),  # Mitigation ignores the processor's limits for a refused circuit.
-            ),
-            pair_counts={pair: factor * count for pair, count in circuit.pair_counts.items()},
-            decay_exponent=exponent and factor * exponent,
-        )
-
-    circuits = list(map(longer, program.compiled))
-    return dataclasses.replace(program, compiled=circuits, find_exact=lambda: program.reference)
 
 
 def bias_of(program: Executable, expected: Forecast) -> np.ndarray:

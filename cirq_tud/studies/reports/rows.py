@@ -11,7 +11,7 @@ from cirq_tud.compiler import compilation
 from cirq_tud.compiler.bare_program import BareProgram, Resources
 from cirq_tud.errors import TudError
 from cirq_tud.execution.job_design import Names
-from cirq_tud.execution.prediction import run_error, shot_plans
+from cirq_tud.execution.prediction import ordered_error, shot_plans
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.execution.result import ShotPlan
 from cirq_tud.hardware import Profile
@@ -92,7 +92,7 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
         bias=plan.bias,
         unmitigated_bias=_plan(program, precision, ())[0].bias,
         bias_is_simulated=plan.simulated,
-        predicted_error=run_error.predicted_error(program),
+        predicted_error=ordered_error.predicted_error(program),
         shots=plan.shots,
         processor_seconds=plan.seconds,
         reachable=plan.reachable and not shortfall,

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cirq_tud as tud
 from cirq_tud.compiler import sketching
-from cirq_tud.execution.prediction import run_error
+from cirq_tud.execution.prediction import ordered_error, run_error
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.hardware import load_profile
 from cirq_tud.methods.options import Options
@@ -33,14 +33,14 @@ Z = {"": ((1.0, (0,)),)}
     ],
 )
 def test_more_gates_never_lower_the_predicted_error(profile, shots, score, gates, monkeypatch):
-    monkeypatch.setattr(run_error, "method_error", lambda program: None)
+    monkeypatch.setattr(run_error, "ideal_values", lambda program: None)
     predicted, forecast = [], []
     for count in gates:
         sketch = sketching.of_one_circuit(count, 3, load_profile(profile), Options(shots=shots))
         (circuit,) = sketch.compiled
         circuit = dataclasses.replace(circuit, score=score, measured=circuit.measured * score.bits)
         program = Executable.of(dataclasses.replace(sketch, compiled=[circuit]))
-        predicted.append(run_error.predicted_error(program))
+        predicted.append(ordered_error.predicted_error(program))
         forecast.append(run_error.forecast_error(program, 0).total)
     assert np.diff(forecast).min() < 0 <= np.diff(predicted).min()
     assert predicted[-1] > 1.2 * predicted[0]
@@ -53,7 +53,7 @@ def test_a_longer_circuit_for_the_same_channel_is_predicted_to_be_worse(averaged
     for repetitions in 10, 14, 20, 28, 40, 200:
         channel = tud.Channel.from_circuit(step, repetitions=repetitions)
         program = tud.compile(tud.Problem(channel, "10", ["ZI"]), "trotter")
-        errors.append(run_error.predicted_error(program))
+        errors.append(ordered_error.predicted_error(program))
     assert errors == sorted(errors) and errors[0] < 0.1 and errors[-1] == 2
 
 
@@ -93,7 +93,7 @@ def test_a_constant_in_an_observable_changes_no_error(averaged_twirls):
         problem = tud.Problem(kraus, "+0", {"O": {"ZI": 1, "II": constant}})
         program = tud.compile(problem, "stinespring")
         estimate = program.run(seed=0)["O"]
-        predicted = run_error.predicted_error(program)
+        predicted = ordered_error.predicted_error(program)
         figures.append([estimate.value - constant, estimate.stderr, estimate.systematic, predicted])
     assert figures[1] == pytest.approx(figures[0], rel=1e-2)
 
