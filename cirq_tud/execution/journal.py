@@ -1,6 +1,6 @@
 """The journal, version 2: counts that reach the disk as they arrive.
 
-It is lines of ASCII, and only ever grows. The first is a header.  Each other one is a record: the
+It is lines of ASCII, and only ever grows. The first is a header. Each other one is a record: the
 CRC-32 of the rest of the line in eight hex digits, a space, and a JSON object with
 
 - `program`, the tag in the program's keys; `key`, the job's; `sampler`, the class that ran it;

@@ -242,7 +242,7 @@ def _truncation_notes(simulators: Sequence[Simulator]) -> list[str]:
     if not errors:
         return []
     largest = max(*errors, 1e-5)
-    return [f"Simulated by a tensor network, whose truncation error is {largest:.0e} at most."]
+    return [f"Simulated by a tensor network, whose truncation error is about {largest:.0e}."]
 
 
 def _only_predicted(

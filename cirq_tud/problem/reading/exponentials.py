@@ -107,7 +107,7 @@ def as_contraction(
                 )
     operator = Operator(unit, factors=energy.factors)
     norm = f"exp({log_norm:.6g})" + (f" = {math.exp(log_norm):.6g}" if abs(log_norm) < 100 else "")
-    divided = f"{formula} was divided by its norm, {norm}"
+    divided = f"{formula}, which was solved classically, was divided by its norm, {norm}"
     if normalize:
         return operator, 1.0, [*notes, f"{divided}, which no normalised value sees."]
     if 2 * abs(log_norm) > math.log(limits.MAX_MAGNITUDE):
@@ -116,7 +116,11 @@ def as_contraction(
             "normalize them, or add a constant to the hamiltonian"
         )
     if log_norm <= 1e-12:
-        return operator.times(math.exp(min(log_norm, 0))), 1.0, notes
+        return (
+            operator.times(math.exp(min(log_norm, 0))),
+            1.0,
+            [*notes, f"{formula} was solved classically."],
+        )
     note = f"{divided}. The values are multiplied by its square, so they are those of {formula}."
     return operator, math.exp(2 * log_norm), [*notes, note]
 
