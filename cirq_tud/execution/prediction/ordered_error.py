@@ -94,7 +94,7 @@ def _stretched(program: Executable, factor: float) -> Executable:
             cost=dataclasses.replace(
                 cost,
                 two_qubit_gates=math.ceil(factor * cost.two_qubit_gates),
-                depth=round(factor * cost.depth),
+                depth=math.ceil(factor * cost.depth),
                 duration_ns=factor * cost.duration_ns,
                 fidelity=cost.fidelity**factor,
                 refusals=(),  # Mitigation ignores the processor's limits for a refused circuit.
