@@ -84,18 +84,36 @@ def without_far_levels(problem: Problem, epsilon: float) -> Pruned:
 def without_light_operators(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
     """Drops the Kraus operators of least Tr(A ρ A†), for methods with a circuit for each.
 
-    They are first mixed so that the state meets as few as it can, if that saves shots.
-
     Args:
         pruned: The problem as pruned so far.
         original: The problem that errors are measured against.
         epsilon: The error allowed for all pruning, in an observable of norm 1.
     """
+    problem, kraus = pruned.problem, pruned.problem.channel.kraus
     allowed = min(_OPERATORS_SHARE * epsilon, epsilon - _relative_error(original, pruned.errors))
-    as_given = _without_lightest(pruned, original, allowed)
+    weights = _weights(problem)
+    lightest = np.argsort(weights.round(_WEIGHT_DIGITS), kind="stable")[:-1]
+    dropped = lightest[np.cumsum(weights[lightest]) <= allowed]
+    if not dropped.size:
+        return pruned
+    lost, kept = float(weights[dropped].sum()), np.delete(np.arange(len(kraus)), dropped)
+    errors = {
+        name: pruned.errors[name] + lost * norm_bound(value)
+        for name, value in original.observables.items()
+    }
+    note = _operators_note(len(kept), len(kraus), lost)
+    return Pruned(problem.with_kraus([kraus[k] for k in kept]), errors, (*pruned.notes, note))
+
+
+def with_fewest_operators(pruned: Pruned, original: Problem, epsilon: float) -> Pruned:
+    """As `without_light_operators`, after a mixing that leaves fewer, if that saves shots.
+
+    Mixing makes the operators dense, so it suits only methods that synthesise them as matrices.
+    """
+    as_given = without_light_operators(pruned, original, epsilon)
     if not (pruned.problem.is_channel and _has_plain_levels(pruned.problem)):
         return as_given
-    mixed = _without_lightest(_orthogonal_on_state(pruned), original, allowed)
+    mixed = without_light_operators(_orthogonal_on_state(pruned), original, epsilon)
     given, fewer = (_kraus_matrices(own.problem) for own in (as_given, mixed))
     pays = len(fewer) < len(given) and _total_weight(fewer) < _MIXING_GAIN * _total_weight(given)
     return mixed if pays else as_given
@@ -113,23 +131,6 @@ def _orthogonal_on_state(pruned: Pruned) -> Pruned:
     note = "The Kraus operators were mixed into others of the same channel, to suit the state."
     mixed = problem.with_kraus(map(Operator, np.tensordot(mixing, kraus, 1)))
     return Pruned(mixed, pruned.errors, (*pruned.notes, note))
-
-
-def _without_lightest(pruned: Pruned, original: Problem, allowed: float) -> Pruned:
-    """Drops the lightest operators, up to this total of Tr(A ρ A†)."""
-    problem, kraus = pruned.problem, pruned.problem.channel.kraus
-    weights = _weights(problem)
-    lightest = np.argsort(weights.round(_WEIGHT_DIGITS), kind="stable")[:-1]
-    dropped = lightest[np.cumsum(weights[lightest]) <= allowed]
-    if not dropped.size:
-        return pruned
-    lost, kept = float(weights[dropped].sum()), np.delete(np.arange(len(kraus)), dropped)
-    errors = {
-        name: pruned.errors[name] + lost * norm_bound(value)
-        for name, value in original.observables.items()
-    }
-    note = _operators_note(len(kept), len(kraus), lost)
-    return Pruned(problem.with_kraus([kraus[k] for k in kept]), errors, (*pruned.notes, note))
 
 
 def with_principal_operators(pruned: Pruned) -> Pruned:
@@ -266,12 +267,14 @@ def _on_levels(problem: Problem, levels: np.ndarray) -> Problem:
 
 
 def _errors(problem: Problem, smaller: Problem, lost: float) -> dict[str, float]:
-    """By observable, the larger of lost · ‖O‖ and the change in its exact value."""
+    """By observable, the larger of the change in its exact value and lost · min(‖O‖, spread)."""
     before, after = problem.exact_values(), smaller.exact_values()
-    return {
-        name: max(lost * norm_bound(value), abs((before[name] or 0) - (after[name] or 0)))
-        for name, value in problem.observables.items()
-    }
+    errors = {}
+    for name, value in problem.observables.items():
+        low, high = problem.ranges[name]
+        size = min(norm_bound(value), high - low) if problem.is_channel else norm_bound(value)
+        errors[name] = max(lost * size, abs((before[name] or 0) - (after[name] or 0)))
+    return errors
 
 
 def _relative_error(problem: Problem, errors: Mapping[str, float]) -> float:

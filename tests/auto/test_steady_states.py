@@ -54,7 +54,7 @@ def test_a_pure_state_meets_no_more_operators_than_there_are_levels(seed, levels
     kraus, state = random_kraus(levels, levels**2, rng), random_unitary(levels, rng)[0]
     observable = random_hermitian(levels, rng)
     problem = tud.Problem(kraus, state, {"O": observable})
-    kept = pruning.without_light_operators(pruning.Pruned.not_at_all(problem), problem, 1e-6)
+    kept = pruning.with_fewest_operators(pruning.Pruned.not_at_all(problem), problem, 1e-6)
     matrices = [a.matrix[:levels, :levels] for a in kept.problem.channel.kraus]
     rho = np.outer(state, state.conj())
     assert len(matrices) <= levels or (levels == 2 and not kept.notes)

@@ -18,6 +18,7 @@ from cirq_tud.methods.options import DEFAULT_SHOTS
 _LOST = 0.1
 # Either forecast is good to a factor of two, so on its own it must pass the limit by as much.
 _UNCONFIRMED = 2
+_SOUND_FIDELITY = 0.9
 # A warning blames the circuits only for what this many shots would not mend.
 _AMPLE_SHOTS = 1_000_000
 
@@ -56,6 +57,12 @@ def _of_noise(
             is_lost |= errors > _UNCONFIRMED * allowed
     if not is_lost.any():
         return ""
+    if program.resources.predicted_fidelity > _SOUND_FIDELITY:
+        return (
+            "These circuits are short, but their shots score far more than the value can vary, so "
+            f"they give noise: mitigation would leave errors of up to {errors[is_lost].max():.1g}. "
+            'Take any constant out of the observable, or try method="auto".'
+        )
     return (
         "These circuits are too long for this processor, so they give noise: the worst one's "
         f"predicted fidelity is {program.resources.predicted_fidelity:.1g}, and mitigation would "

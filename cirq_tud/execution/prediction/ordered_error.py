@@ -49,7 +49,7 @@ def predicted_error(program: Executable) -> float:
     noise = below + (position % 1) * (above - below)
     if (method := run_error.method_error(program)) is None:
         method = expected.biases[systematic.METHOD]
-    return float(run_error.limited(program, np.sqrt(noise + method**2)).max())
+    return float(run_error.with_shots_limited(program, np.sqrt(noise + method**2)).max())
 
 
 def _noiseless(program: Executable) -> list[Counts]:

@@ -1,7 +1,7 @@
 """The total error to expect of a default run.
 
-A prediction never passes an observable's *spread*, its greatest value less its least. That is also
-the error of dead circuits, whatever their weights, so that none ranks above a shorter one.
+A predicted bias never passes an observable's *spread*, its greatest value less its least. That is
+also the error of dead circuits, whatever their weights, so that none ranks above a shorter one.
 """
 
 from __future__ import annotations
@@ -61,10 +61,10 @@ def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> Ru
         noise = np.maximum(noise + (expected.limit - ideal) ** 2, least)
         method = method if (known := method_error(program)) is None else known
     return RunError(
-        total=float(limited(program, np.sqrt(noise + method**2)).max()),
-        noise=float(limited(program, np.sqrt(noise)).max()),
+        total=float(with_shots_limited(program, np.sqrt(noise + method**2)).max()),
+        noise=float(with_shots_limited(program, np.sqrt(noise)).max()),
         method=float(np.minimum(method, spreads(program)).max()),
-        stderr=float(np.minimum(np.sqrt(variance), spreads(program)).max()),
+        stderr=float(with_shots_limited(program, np.sqrt(variance)).max()),
     )
 
 
@@ -113,6 +113,18 @@ def limited(
     return np.minimum(np.where(drowned(program) & is_noisy, np.inf, errors), spreads(program))
 
 
+def with_shots_limited(program: BareProgram, errors: np.ndarray) -> np.ndarray:
+    """As `limited`, for errors that hold shot noise.
+
+    That alone can pass the spread, as with a large constant. Then the limit is Σ norms / √shots.
+    """
+    norms = [sum(c.score.norm(name) for c in program.compiled) for name in program.bounds]
+    most = np.maximum(
+        spreads(program), np.array(norms) / _unit(program) / program.options.shots**0.5
+    )
+    return np.minimum(np.where(drowned(program), np.inf, errors), most)
+
+
 def spreads(program: BareProgram) -> np.ndarray:
     """By observable, the greatest value that it can have less the least."""
     return np.ptp(program.limits, axis=0)
@@ -122,13 +134,17 @@ def drowned(program: BareProgram) -> np.ndarray:
     """By observable, whether circuits that give only noise could supply half of its value."""
     norms = np.array([[c.score.norm(name) for name in program.bounds] for c in program.compiled])
     dead = np.array([c.effective_fidelity < _DEAD_FIDELITY for c in program.compiled])
-    unit = (program.normalization and program.normalization.denominator) or 1
-    return dead @ norms > np.minimum(norms.sum(axis=0), unit * spreads(program) / 2) / 2
+    return dead @ norms > np.minimum(norms.sum(axis=0), _unit(program) * spreads(program) / 2) / 2
 
 
 def is_dead(program: BareProgram) -> bool:
     """Whether the circuits leave only noise of some value, by the calibration."""
     return bool(drowned(program).any())
+
+
+def _unit(program: BareProgram) -> float:
+    """What a column is divided by to give a value: <A†A> if that is normalised, and else 1."""
+    return (program.normalization and program.normalization.denominator) or 1
 
 
 def _exact_values(program: BareProgram) -> np.ndarray | None:

@@ -17,6 +17,7 @@ from cirq_tud.methods.encodings.block_encoding import encode_matrix
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Plan
+from cirq_tud.problem import pruning
 from cirq_tud.problem.operators import Encoded, Operator, encoding_error
 from cirq_tud.problem.problems import Problem
 
@@ -31,4 +32,9 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     return one_query.plan(problem, options, encode, keeps_form=False)
 
 
-SZ_NAGY = Method(name="sz-nagy", plan=_plan, uses=(*one_query.SETTINGS, "approximate"))
+SZ_NAGY = Method(
+    name="sz-nagy",
+    plan=_plan,
+    uses=(*one_query.SETTINGS, "approximate"),
+    prune=pruning.with_fewest_operators,
+)

@@ -98,6 +98,26 @@ def test_a_constant_in_an_observable_changes_no_error(averaged_twirls):
     assert figures[1] == pytest.approx(figures[0], rel=1e-2)
 
 
+def test_a_constant_under_a_herald_is_shot_noise_that_no_range_limits():
+    problem = tud.Problem(cirq.amplitude_damp(0.3), "+", {"O": {"I": 1e4, "Z": 0.3}})
+    program = tud.compile(problem, "sz-nagy")
+    with pytest.warns(tud.HardwareWarning, match="short.*any constant"):
+        stderr = program.run(seed=0)["O"].stderr
+    assert 1 / 2 < ordered_error.predicted_error(program) / stderr < 2
+
+
+def test_a_constant_does_not_add_to_the_error_of_pruning(short_fits):
+    channel = tud.Channel.from_lindbladian("n + 0.5 (a + a†)", "0.2 a", time=1, levels=4)
+    problem = tud.Problem(channel, 2, {"n": "n", "shifted": "n + 1000"})
+    bounds = tud.compile(problem, "stinespring", prune=True).bounds
+    assert bounds["n"] > 1e-3 and bounds["shifted"] == pytest.approx(bounds["n"], abs=1e-3)
+
+
+def test_a_circuit_of_one_moment_has_a_predicted_error():
+    (row,) = tud.compile(tud.Problem({"Z": 1.0}, "0", ["Z"]), "lcu").report().rows
+    assert row.depth == 1 and 0 < row.predicted_error < 0.01
+
+
 def test_a_saved_program_keeps_its_ranges(tmp_path):
     program = tud.compile(tud.Problem(cirq.amplitude_damp(0.3), "1", {"n": np.diag([0, 3])}))
     program.save(tmp_path)
