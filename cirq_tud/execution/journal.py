@@ -25,7 +25,7 @@ import json
 import os
 import sys
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -83,32 +83,36 @@ class Journal:
     """
 
     def __init__(
-        self,
-        path: files.PathLike,
-        file: BinaryIO,
-        program: str,
-        source: Provenance,
-        plan: RunPlan | None,
+        self, path: files.PathLike, file: BinaryIO, program: str, plan: RunPlan | None
     ) -> None:
-        self._path, self._file, self._program, self._source = path, file, program, source
-        self.records, self.damaged, end = _scan(file)
+        self._path, self._file, self._program = path, file, program
+        self._source: Provenance = {}
+        self.records, self.damaged, self._end = _scan(file)
         if other := {record.program for record in self.records} - {program}:
             raise TudError(
                 f"is the journal of another program ({min(other)}, and this one is {program}): "
                 "choose another file, or run the program that wrote it"
             )
+        self._unrecorded_plan = None if plans(self.records)[:1] == [plan] else plan
+
+    def continue_with(self, source: Provenance) -> None:
+        """Sets who takes the new shots. Raises if another source took those that it held."""
         if foreign := [record for record in self.records if _is_foreign(record, source)]:
             raise TudError(
-                f"its shots were taken by {takers(foreign)}, and this run's would be by "
-                f"{describe(source)}: choose another file, or the sampler that wrote it. "
+                f"{self._path}: its shots were taken by {takers(foreign)}, and this run's would be "
+                f"by {describe(source)}: choose another file, or the sampler that wrote it. "
                 "`combine` reads it as it is"
             )
-        self._unrecorded_plan = None if plans(self.records)[:1] == [plan] else plan
+        self._source = source
+
+    def _mend_end(self) -> None:
+        """Makes the file end with its header or a whole line."""
+        file, end = self._file, self._end
         file.truncate(end)
         file.seek(max(end - 1, 0))
         if not end:
             self._write(_HEADERS[-1])
-            _sync_folder(Path(path).parent)
+            _sync_folder(Path(self._path).parent)
         elif file.read(1) != b"\n":
             self._write(b"\n")
 
@@ -133,14 +137,17 @@ class Journal:
 
 @contextlib.contextmanager
 def opened(
-    path: files.PathLike, program: str, source: Provenance, plan: RunPlan | None = None
+    path: files.PathLike,
+    program: str,
+    source: Provenance | Callable[[Sequence[Record]], Provenance],
+    plan: RunPlan | None = None,
 ) -> Iterator[Journal]:
     """Opens and locks a journal. A missing file is made, and a torn last line is dropped.
 
     Args:
         path: The journal's file.
         program: The tag in the job keys of the program that is running.
-        source: Who will take the shots.
+        source: Who will take the shots, or a function that says so, given the records.
         plan: The run, which is recorded with its first new shots.
 
     Raises:
@@ -154,7 +161,10 @@ def opened(
     try:
         with _reported(path, "written"):
             _lock(file)
-            journal = Journal(path, file, program, source, plan)
+            journal = Journal(path, file, program, plan)
+        journal.continue_with(source(journal.records) if callable(source) else source)
+        with _reported(path, "written"):
+            journal._mend_end()
         yield journal
     finally:
         _unlock(file)

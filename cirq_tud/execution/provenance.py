@@ -64,6 +64,17 @@ def differs_by_class(name: str, provenance: Provenance) -> bool:
     return name in _KNOWN_SAMPLERS and own <= _KNOWN_SAMPLERS and name not in own
 
 
+def may_become(before: Provenance, after: Provenance) -> bool:
+    """Whether a wrapper could come to have the later facts by building a sampler on first use."""
+
+    def entries(provenance: Provenance) -> set[tuple[str, str]]:
+        return {(fact, own) for fact, value in provenance.items() for own in value.split(" and ")}
+
+    # A wrapper that holds nothing yet gives its own class as the sampler.
+    lasting = {(f, own) for f, own in entries(before) if f != "sampler" or own in _KNOWN_SAMPLERS}
+    return before.get("sampler") != after.get("sampler") and lasting <= entries(after)
+
+
 def _facts(holder: object, profile: Profile, seen: set[int]) -> Iterator[tuple[str, str]]:
     """Those of a sampler, a processor or an engine, and of all that it passes circuits on to."""
     seen.add(id(holder))

@@ -9,15 +9,17 @@ from __future__ import annotations
 import collections
 import dataclasses
 import hashlib
+import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
+import scipy.special
 
 from cirq_tud.errors import TudError, brief, located, whole_number
-from cirq_tud.execution.count_tables import as_table, from_table
+from cirq_tud.execution.count_tables import from_table
 from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.problem.reading.foreign import is_a
 
@@ -26,6 +28,8 @@ _JOB_KEY = re.compile(r"[a-z]+\d*_[0-9a-f]{8}(?:_\w+)?")
 _BIT_KEY = re.compile(rf"(?P<key>{_JOB_KEY.pattern})_(?P<bit>\d+)")
 _QISKIT_OUTCOME = re.compile(r"0x[0-9a-fA-F]+|[01][01 _]*")
 _WIDEST_REGISTER = 10**5
+# Equal shots are a copy only if an independent run would repeat them with less than this chance.
+_NEGLIGIBLE_CHANCE = 1e-12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,14 +37,27 @@ class Batch:
     """The shots of one job in one result.
 
     Attributes:
-        digest: The same for a copy of this batch.
+        marks: Another batch of the job that has one of these holds the very same shots.
         is_plain: Whether it was a plain table, which does not say what its bit order is.
     """
 
     key: str
     counts: Counts
-    digest: bytes = b""
+    marks: frozenset[Hashable] = frozenset()
     is_plain: bool = False
+
+
+class _Identity:
+    """Equal only for one and the same object. Holding it keeps its id from being used again."""
+
+    def __init__(self, value: object) -> None:
+        self._value = value
+
+    def __hash__(self) -> int:
+        return id(self._value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other._value is self._value
 
 
 def batches_of(results: object) -> list[Batch]:
@@ -76,12 +93,17 @@ def named_batches(value: Any, key: str | None = None) -> Iterator[Batch]:
         registers = _joined(measurements_of(value))
         if key is not None and key not in registers:
             raise TudError(f"has the measurement keys {brief(sorted(registers))}")
-        yield from (_of_bits(name, registers[name]) for name in ([key] if key else registers))
+        for name in [key] if key else registers:
+            yield _of_bits(name, registers[name], value)
     elif is_a(value, "qiskit", "Counts"):
-        yield from _of_qiskit_counts(value, value.creg_sizes, value.memory_slots, key)
+        marks = {_Identity(value)}
+        yield from _of_qiskit_counts(value, value.creg_sizes, value.memory_slots, key, marks)
     elif is_a(value, "qiskit", "Result") or _is_qiskit_dict(value):
-        for experiment in (value if isinstance(value, Mapping) else value.to_dict())["results"]:
-            yield from _of_qiskit_experiment(experiment, key)
+        fields = value if isinstance(value, Mapping) else value.to_dict()
+        job_id = fields.get("job_id")
+        run = job_id if job_id and isinstance(job_id, str) else _Identity(value)
+        for index, experiment in enumerate(fields["results"]):
+            yield from _of_qiskit_experiment(experiment, key, (run, index))
     elif is_a(value, "qiskit", "PubResult", "DataBin", "BitArray"):
         yield from _of_bit_arrays(value.data if is_a(value, "qiskit", "PubResult") else value, key)
     elif isinstance(value, Iterable) and not isinstance(
@@ -109,10 +131,28 @@ def are_bits(bits: np.ndarray) -> bool:
     return bits.ndim == 2 and bits.shape[1] > 0 and bool(((bits == 0) | (bits == 1)).all())
 
 
-def _of_bits(key: str, bits: np.ndarray) -> Batch:
+def _of_bits(key: str, bits: np.ndarray, holder: object) -> Batch:
     if not are_bits(bits):
         raise TudError(f"the result for {key} must have a row of bits a shot")
-    return Batch(key, Counts.of(bits), hashlib.sha256(bits.astype(np.uint8).tobytes()).digest())
+    counts = Counts.of(bits)
+    marks = {_Identity(holder), *_marks_of_shots(bits.astype(np.uint8), counts.weights)}
+    return Batch(key, counts, frozenset(marks))
+
+
+def _marks_of_shots(shots: np.ndarray, weights: np.ndarray) -> set[Hashable]:
+    """A digest of the shots, one to a row, unless an independent run may well repeat them.
+
+    If outcome k came n_k times in N shots, that chance is at most Π (n_k / N)^n_k. Shots that were
+    sorted, or written out from a histogram, recur N! / Π n_k! times as often.
+    """
+    shares = weights / max(len(shots), 1)
+    log_chance = scipy.special.xlogy(weights, shares).sum()
+    changes = (shots[1:] != shots[:-1]).any(axis=1).sum()
+    changes_if_unsorted = len(shots) * (1 - shares @ shares)
+    if changes < max(len(weights), changes_if_unsorted / 2):
+        log_chance += math.lgamma(len(shots) + 1) - scipy.special.gammaln(weights + 1).sum()
+    is_unique = log_chance < math.log(_NEGLIGIBLE_CHANCE)
+    return {hashlib.sha256(shots.tobytes()).digest()} if is_unique else set()
 
 
 def _joined(measurements: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -140,18 +180,23 @@ def _is_qiskit_dict(value: object) -> bool:
     )
 
 
-def _of_qiskit_experiment(experiment: Any, key: str | None) -> Iterator[Batch]:
+def _of_qiskit_experiment(experiment: Any, key: str | None, origin: Hashable) -> Iterator[Batch]:
     try:
         header, table = dict(experiment.get("header") or {}), dict(experiment["data"]["counts"])
     except (AttributeError, KeyError, TypeError, ValueError):
         raise TudError(
             "a Qiskit result has no counts: its job failed, or measured nothing"
         ) from None
-    return _of_qiskit_counts(table, header.get("creg_sizes"), header.get("memory_slots"), key)
+    marks, memory = {origin}, experiment["data"].get("memory")
+    if isinstance(memory, list) and all(isinstance(shot, str) for shot in memory):
+        shots = np.array(memory, str)
+        marks |= _marks_of_shots(shots[:, None], np.unique(shots, return_counts=True)[1])
+    registers, slots = header.get("creg_sizes"), header.get("memory_slots")
+    return _of_qiskit_counts(table, registers, slots, key, marks)
 
 
 def _of_qiskit_counts(
-    table: Mapping[Any, Any], registers: Any, slots: Any, key: str | None
+    table: Mapping[Any, Any], registers: Any, slots: Any, key: str | None, marks: Iterable[Hashable]
 ) -> Iterator[Batch]:
     """An outcome is a number, whose lowest bit is bit 0 of the first register."""
     for outcome in table:
@@ -170,7 +215,9 @@ def _of_qiskit_counts(
         for number, count in numbers.items():
             own[f"{number >> start:0{sizes[name]}b}"[::-1][: sizes[name]]] += count
         counts = from_table(own)
-        yield Batch(job, counts, repr(as_table(counts)).encode() if own else b"")
+        # Equal histograms do not make a copy, but unequal ones rule it out, whatever the job's id.
+        histogram = frozenset(own.items())
+        yield Batch(job, counts, frozenset((mark, histogram) for mark in marks))
 
 
 def _register_sizes(outcomes: Iterable[str], registers: Any, slots: Any) -> dict[str, int]:
@@ -195,7 +242,7 @@ def _of_bit_arrays(data: Any, key: str | None) -> Iterator[Batch]:
     sizes = {name: own.num_bits for name, own in arrays.items()}
     for job, name in _jobs_of_registers(sizes, key).items():
         bits = np.unpackbits(arrays[name].array, axis=-1)[..., ::-1]
-        yield _of_bits(job, bits.reshape(-1, bits.shape[-1])[:, : sizes[name]])
+        yield _of_bits(job, bits.reshape(-1, bits.shape[-1])[:, : sizes[name]], arrays[name])
 
 
 def _jobs_of_registers(sizes: Mapping[str, int], key: str | None) -> dict[str, str]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import functools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
 
 import cirq
@@ -19,15 +20,13 @@ from cirq_tud.execution import journal as journals
 from cirq_tud.execution.count_tables import pooled
 from cirq_tud.execution.estimation.counts import Counts
 from cirq_tud.execution.estimation.jobs import Job
-from cirq_tud.execution.journal import Journal, RunPlan
-from cirq_tud.execution.provenance import provenance_of
+from cirq_tud.execution.journal import Journal, Record, RunPlan
+from cirq_tud.execution.provenance import Provenance, may_become, provenance_of
 from cirq_tud.execution.result_objects import are_bits, batches_of, measurements_of
 from cirq_tud.hardware import Profile, engine_limits, load_profile
 from cirq_tud.hardware.footprint import footprint
 from cirq_tud.simulation import NoisySampler
 
-# Two results with this many identical shots, not all alike, are copies of one another.
-_LEAST_SHOTS_OF_A_COPY = 64
 # A job is given up after so many extra calls that came back short, or in a row with nothing.
 _MOST_SHORT_CALLS, _MOST_FRUITLESS_CALLS = 10, 3
 _PROGRAM_TAG = re.compile(r"c\d{3,}_([0-9a-f]{8})")
@@ -84,6 +83,7 @@ class SamplerSource:
         self._sampler, self._profile, self._path = sampler, profile, journal
         self._plan = plan
         self._held: dict[str, list[Counts]] = {}
+        self._has_answered = False
 
     def counts(self, jobs: Sequence[Job]) -> list[Counts]:
         """The counts of each job, from the shots already held and as many new ones as it lacks.
@@ -99,7 +99,7 @@ class SamplerSource:
         with contextlib.ExitStack() as stack:
             journal = None
             if self._path is not None:
-                source = provenance_of(self._sampler, self._profile or load_profile())
+                source = functools.partial(self._source_for, jobs)
                 opened = journals.opened(self._path, program, source, self._plan)
                 journal = stack.enter_context(opened)
                 self._resume(journal, jobs)
@@ -121,6 +121,38 @@ class SamplerSource:
 
     def _shots(self, key: str) -> int:
         return sum(part.shots for part in self._held.get(key, ()))
+
+    def _provenance(self) -> Provenance:
+        return provenance_of(self._sampler, self._profile or load_profile())
+
+    def _source_for(self, jobs: Sequence[Job], records: Sequence[Record]) -> Provenance:
+        """Who would add to these records. A wrapper may show that only once it has been called."""
+        source, name = self._provenance(), type(self._sampler).__name__
+        others = [record for record in records if record.source not in (None, source)]
+        may_be_own = all(r.sampler == name and may_become(source, r.source or {}) for r in others)
+        if not (jobs and others and may_be_own):
+            return source
+        self._shots_per_call(jobs[0])  # Refuses a job that is past a limit.
+        try:
+            self._sampler.run_batch([jobs[0].to_cirq()], repetitions=[1])
+        except Exception as error:  # The user's sampler may raise anything.
+            advice = f"No shot was taken, and {self._path} is as it was."
+            raise interruption.with_counts(error, {}, advice) from error
+        self.notes.append(f"One shot was taken and left out, to learn which sampler {name} uses.")
+        return self._provenance()
+
+    def _keep(self, key: str, counts: Counts, journal: Journal | None, job_id: str | None) -> None:
+        self._held.setdefault(key, []).append(counts)
+        if journal is None:
+            return
+        if not self._has_answered:  # The first call may have built the sampler that takes shots.
+            try:
+                journal.continue_with(self._provenance())
+            except TudError:
+                self._held = {key: [counts]}  # The error must not pool two sources' shots.
+                raise
+            self._has_answered = True
+        journal.append(key, counts, type(self._sampler).__name__, job_id)
 
     def _resume(self, journal: Journal, jobs: Sequence[Job]) -> None:
         widths = {job.key: len(job.measured) for job in jobs}
@@ -156,7 +188,7 @@ class SamplerSource:
 
     def _run(self, job: Job, wanted: int, per_call: int, journal: Journal | None) -> str:
         """Takes the job's missing shots, and says what first went wrong, if anything did."""
-        circuit, sampler = job.to_cirq(), type(self._sampler).__name__
+        circuit = job.to_cirq()
         faults: list[str] = []
         fruitless, most_faults = 0, wanted // per_call + _MOST_SHORT_CALLS
         while asked := min(max(wanted - self._shots(job.key), 0), per_call):
@@ -168,9 +200,7 @@ class SamplerSource:
                     faults.append(f"job {job.key}: {fault}")
                     fruitless += 1
                 else:
-                    self._held.setdefault(job.key, []).append(counts)
-                    if journal is not None:
-                        journal.append(job.key, counts, sampler, _job_id(reply))
+                    self._keep(job.key, counts, journal, _job_id(reply))
                     if counts.shots < asked:
                         faults.append(f"job {job.key}: {counts.shots:,} of {asked:,} shots came")
                     fruitless = 0
@@ -230,13 +260,20 @@ class StoredResults:
                 "it last: give those as Qiskit's own result objects."
             )
         self._held: dict[str, list[Counts]] = {own.key: [] for own in batches}
-        seen = set()
-        for own in batches:
-            # A copy of the same shots would shrink the error bar. Few or constant ones can recur.
-            can_recur = own.counts.shots < _LEAST_SHOTS_OF_A_COPY or len(own.counts.weights) == 1
-            if own.counts.shots and (can_recur or (own.key, own.digest) not in seen):
+        seen: set[tuple[str, Hashable]] = set()
+        copies = []
+        for own in (own for own in batches if own.counts.shots):
+            marks = {(own.key, mark) for mark in own.marks}
+            if seen.isdisjoint(marks):
                 self._held[own.key].append(own.counts)
-            seen.add((own.key, own.digest))
+            else:  # A copy would shrink the error bar.
+                copies.append(own)
+            seen |= marks
+        if copies:
+            self.notes.append(
+                f"Results that were copies of others were left out: {len(copies):,}, with "
+                f"{sum(own.counts.shots for own in copies):,} shots, first for job {copies[0].key}."
+            )
         self.keys = frozenset(self._held)
         self.shots = sum(part.shots for parts in self._held.values() for part in parts)
 

@@ -94,6 +94,44 @@ def test_a_rehearsal_does_not_pass_for_the_processors_run(tmp_path):
     assert len(set(job_ids)) == len(job_ids) and all("rainbow" in own for own in job_ids)
 
 
+class Lazy(cirq.Sampler):
+    """Builds its sampler on first use, and until then holds `inner`."""
+
+    def __init__(self, build, inner=None):
+        self.build, self.inner, self.shots = build, inner, 0
+
+    def run_sweep(self, program, params, repetitions=1):
+        if not self.shots:
+            self.inner = self.build()
+        self.shots += repetitions
+        return self.inner.run_sweep(program, params, repetitions)
+
+
+def test_a_sampler_that_is_built_on_first_use_resumes_only_its_own_journal(tmp_path):
+    def run(sampler, shots=100, name="run.journal"):
+        return damping().run(shots, sampler=sampler, journal=tmp_path / name, mitigation="none")
+
+    def answering():
+        sampler = real()
+        sampler.run_sweep = cirq.ZerosSampler().run_sweep
+        return sampler
+
+    used, fresh = Lazy(virtual), Lazy(virtual)
+    first = run(used)
+    written = (tmp_path / "run.journal").read_bytes()
+    assert values(run(used)) == values(run(fresh)) == values(first)
+    assert (used.shots, fresh.shots) == (100, 1)
+    for shots in 100, 200:
+        with pytest.raises(tud.TudError, match=r"taken by .*virtual.*would be by .*real"):
+            run(Lazy(answering), shots)
+    assert (tmp_path / "run.journal").read_bytes() == written
+
+    run(cirq.Simulator(), name="other.journal")
+    with pytest.raises(tud.RunInterrupted, match="would be by") as refusal:
+        run(Lazy(answering, cirq.Simulator()), 130, "other.journal")
+    assert [result.repetitions for result in refusal.value.results] == [30]
+
+
 def as_version_1(path):
     lines = ['{"format": "cirq_tud journal", "version": 1}']
     for line in path.read_text().splitlines()[1:]:

@@ -15,6 +15,7 @@ from qiskit_aer import AerSimulator
 import cirq_tud as tud
 from cirq_tud.execution.count_tables import as_table
 from cirq_tud.execution.result_objects import batches_of
+from cirq_tud.execution.sources import StoredResults
 
 SHOTS = 1000
 KEY = "c000_01234567"
@@ -97,6 +98,48 @@ def test_every_form_of_the_same_shots(width):
     ):
         (batch,) = batches_of({KEY: form})
         assert as_table(batch.counts) == {row: rows.count(row) for row in rows}
+
+
+def of_qiskit(bits, job_id, has_memory=False, experiments=1):
+    data = {"counts": {"0x0": int(sum(bits == 0)), "0x1": int(sum(bits))}}
+    data |= {"memory": list(map(hex, bits))} if has_memory else {}
+    experiment = {"header": {"creg_sizes": [[KEY, 1]]}, "data": data}
+    return {"backend_name": "", "job_id": job_id, "results": [experiment] * experiments}
+
+
+def of_cirq(bits):
+    return cirq.ResultDict(measurements={KEY: bits[:, None]})
+
+
+VARIED, RARE = np.random.default_rng(0).integers(0, 2, 200), 1 * (np.arange(200) == 7)
+
+
+@pytest.mark.parametrize(
+    ("results", "kept"),
+    [
+        ([of_qiskit(VARIED, "a"), of_qiskit(VARIED, "b")], 2),
+        ([of_qiskit(VARIED, None), of_qiskit(VARIED, None)], 2),
+        ([of_qiskit(VARIED, "a"), of_qiskit(RARE, "a")], 2),
+        ([of_qiskit(VARIED, "a", experiments=2)], 2),
+        ([of_qiskit(RARE, "a"), of_qiskit(RARE, "a")], 1),
+        ([of_qiskit(VARIED, "a", True), of_qiskit(VARIED, "b", True)], 1),
+        ([of_qiskit(RARE, "a", True), of_qiskit(RARE, "b", True)], 2),
+        ([of_cirq(VARIED), of_cirq(VARIED)], 1),
+        ([of_cirq(RARE), of_cirq(RARE)], 2),
+        ([of_cirq(np.sort(VARIED)), of_cirq(np.sort(VARIED))], 2),
+        ([of_cirq(RARE)] * 2, 1),
+        ({KEY: [Counts({"0": 90, "1": 110}), Counts({"0": 90, "1": 110})]}, 2),
+        ({KEY: [BitArray.from_counts({"0": 90, "1": 110}) for _ in range(2)]}, 2),
+    ],
+)
+def test_a_result_is_left_out_only_if_it_is_surely_a_copy(results, kept):
+    source = StoredResults(results)
+    assert source.shots == 200 * kept
+    assert any("copies" in note for note in source.notes) == (kept == 1)
+
+
+def test_results_that_are_made_one_at_a_time_are_not_taken_for_one_object():
+    assert StoredResults(of_cirq(RARE) for _ in range(20)).shots == 20 * 200
 
 
 def with_registers(*registers):
