@@ -217,14 +217,22 @@ class _Pair:
             self._refuse(f"{start}^({power} {joint} {rest})", f"{start}^({power}) {joint} {rest}")
 
     def require_end_of_root(self) -> None:
-        """√2g, √g/2 and √1/2, where the root may be meant to go on."""
+        """√2g, √g(N+1), √g*N, √g/2, √1/2 and √2/g, where the root may be meant to go on."""
         left, right = self.left, self.right
         if left.kind != "root" or left.operands[0].kind == "bracket" or right.has_operator:
             return
         radicand, rest = self.formula.shown(left.operands[0]), self.formula.shown(right)
-        first = right.operands[0] if right.kind == "power" else right
-        is_usual = left.operands[0].kind != "name" and radicand != "1"  # As √3/2 is.
-        if (not self.gap and first.kind == "name") or (self.gap == "/" and not is_usual):
+        first = right
+        while first.kind in ("power", "dagger"):
+            first = first.operands[0]
+        is_named = left.operands[0].kind == "name"
+        by_name = first.kind != "root" and any(part.kind == "name" for part in right.walk())
+        may_go_on = {
+            "": first.kind in ("name", "bracket"),
+            "*": is_named and first.kind != "root",
+            "/": is_named or radicand == "1" or by_name,  # √3/2 is usual.
+        }
+        if may_go_on.get(self.gap):
             joint = self.joint or "*"
             self._refuse(f"sqrt({radicand} {joint} {rest})", f"sqrt({radicand}) {joint} {rest}")
 
@@ -265,7 +273,10 @@ class _Pair:
             if not inner.has_operator:
                 raise self.formula.error(f"{name} takes no argument and no site; {product}")
             if inner.label.isidentifier() and inner.label not in ("n", "X", "Y", "Z", symbol.label):
-                self._refuse(f"{symbol.label}[{argument}]", f"{name} * {argument}")
+                source = self.formula.source
+                dagger, rest = source[symbol.end : left.end], source[right.end : self.right.end]
+                on_site = f"{symbol.label}[{argument}]{dagger}{rest}"
+                self._refuse(on_site, f"{name} * {argument}{rest}")
         elif left.kind == "number" and argument.isdigit():
             self._refuse(name, f"{name} * {argument}")  # An uncertainty, or a factor.
 
