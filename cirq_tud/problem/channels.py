@@ -238,7 +238,7 @@ class Channel(BareChannel):
         with located("hamiltonian"):
             hamiltonian = level_input.operators(hamiltonian, space, in_operators, is_term=True)
         with located("jumps"):
-            jumps = level_input.operators(jumps, space, in_operators, is_term=True)
+            jumps = level_input.operators(jumps, space, in_operators, is_term=True, are_jumps=True)
         given = lindbladians.from_terms(hamiltonian, jumps, duration, in_operators, parameters)
         held = lindbladians.held_constant(in_operators.used, time, given.form)
         return cls.of(given, notes=(*held, *given.notes)).on_sites(sites).on_levels(space)

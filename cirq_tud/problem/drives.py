@@ -67,6 +67,7 @@ class Curve:
         landmarks: Times at which the formula may have a pulse too narrow for the grid.
         breaks: Increasing times, strictly between 0 and `time`, at which it or a derivative may
             jump. No step of an integration or a quadrature spans one.
+        lacks_breaks: Whether its formula has more of them, to be sought among its values.
     """
 
     at: Callable[[float], complex]
@@ -75,6 +76,7 @@ class Curve:
     text: str = ""
     landmarks: tuple[float, ...] = ()
     breaks: tuple[float, ...] = ()
+    lacks_breaks: bool = False
 
     @classmethod
     def sampled(

@@ -1,8 +1,10 @@
 """Hamiltonians and rates that depend on time, against QuTiP and closed forms."""
 
+import dataclasses
 import json
 import math
 import pickle
+import types
 
 import cirq
 import cloudpickle
@@ -229,6 +231,67 @@ def test_a_pulse_between_two_samples_flips_the_qubit(hamiltonian):
     assert 5e4 * pulses.mean_weights(drive, 0, 5e4)["X"] == pytest.approx(math.pi / 2, abs=1e-4)
 
 
+class Window:
+    start, end = 20020, 20040
+
+    def __call__(self, t):
+        return self.is_open(t)
+
+    @classmethod
+    def is_open(cls, t):
+        return cls.start < t < cls.end
+
+
+class Inherited(Window):
+    pass
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    start: float
+    end: float
+
+    def __call__(self, t):
+        return self.start < t < self.end
+
+
+CONFIG = types.ModuleType("config")
+# Numbers that no code names must not crowd out the sum of the two that matter.
+vars(CONFIG).update({f"other{n}": n + 0.5 for n in range(20)}, start=20020, width=20)
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        lambda t: Window.start < t < Window.end,
+        lambda t: 0 < t - CONFIG.start < CONFIG.width,
+        Inherited(),
+        Slotted(20020, 20040),
+    ],
+)
+def test_a_pulse_is_found_from_the_attributes_that_state_it(pulse):
+    assert z_after([HEIGHT * X, pulse], (), time=5e4) == pytest.approx(-1, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "hamiltonian",
+    [
+        {"X": lambda t, p: p["w"] * t if p else 0},
+        {"X": lambda t, p: (p or {}).get("w", 3) * t},
+        {"X": lambda t, p: {**p}["w"] * t if p != {} and t > 0 else 0},
+        [[X / 2, lambda t: t], [X, lambda t: t / 4], [X, "1 / time^2"]],
+    ],
+)
+def test_a_function_may_test_its_parameters_and_stand_beside_the_duration(hamiltonian):
+    assert z_after(hamiltonian, (), parameters={"w": 1}) == pytest.approx(math.cos(4), abs=1e-7)
+
+
+@pytest.mark.parametrize("constant", ["0.3", "g", "2 g", 0.3, sympy.Symbol("g")])
+def test_a_constant_beside_a_jump_on_levels_is_refused(constant):
+    with pytest.raises(tud.TudError, match="its rate or its amplitude"):
+        lindbladian(None, [["a", constant]], time=1, levels=3, parameters={"g": 0.3})
+
+
 @pytest.mark.parametrize(("width", "has_note"), [(1e-3, False), (1e-6, True)])
 def test_one_narrow_pulse_leads_to_the_others(width, has_note):
     # Without a stated period, only a finer grid finds the pulses that it is fine enough for.
@@ -342,7 +405,8 @@ def test_a_ramp_of_no_duration_is_not_taken_for_the_start_of_a_longer_one(monkey
     [
         (["n", ["a + a†", "cos(t)"]], "0.3 a"),
         (["n", ["a + h.c.", "0.5 (exp(i t) + exp(-i t))"]], [["0.1 a", "0.2 a"]]),
-        ([["a + a†", math.cos], ["n", "w"]], [["a", "0.3"]]),
+        ([["a + a†", math.cos], ["n", "w"]], [["a", "0.3 exp(i t)"]]),
+        (["n", ["a + a†", "cos(t)"]], [[qutip.destroy(5), "0.3"]]),
         ((("a", "cos(t)"), ("a†", sympy.cos(T)), qutip.num(5)), ["a", "0.3 + 0 * t"]),
     ],
 )
@@ -368,6 +432,7 @@ FEEDBACK = {"w": qutip.MESolver.ExpectFeedback(Z)}
         (qutip.QobjEvo([X, cosine], args=FEEDBACK), {}, "w is feedback"),
         ([X, cosine], {"parameters": FEEDBACK}, "w is feedback"),
         ([X, lambda t, on: 1 if on else 0], {}, "No parameter is called on"),
+        ([X, lambda t, mode: mode == "on"], {"parameters": {"w": 1}}, "is called mode"),
         ([X, interpolate.CubicSpline(KNOTS / 2, KNOTS)], {}, "SciPy extrapolates"),
         ([X, stepped([0, 1e-9, 5e-9], [0, 1, 0])], {}, "uneven tlist"),
         ([X, [DISSIPATOR, "t"]], {}, "superoperator to an operator"),

@@ -12,6 +12,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from qutip.core.coefficient import str_env
 from qutip.core.cy.coefficient import StrFunctionCoefficient
+from scipy import special
 
 import cirq_tud as tud
 from cirq_tud.problem.notation import function_table, level_text
@@ -246,6 +247,7 @@ PHASE = np.exp(1j * T)
         ("σ- ⊗ a† + 1 ⊗ X", LOWER * A.dag() + X),
         ("g* a + z*a†", 0.3 * A + (0.4 + 0.2j) * A.dag()),
         ("n(n - 1) + √3/2 a + √g a", N * (N - 1) + (3**0.5 / 2 + 0.3**0.5) * A),
+        ("√g(a + a†) + √g*a + √2/√k n + √g*√k X", 0.3**0.5 * (2 * A + A.dag()) + N + 0.6**0.5 * X),
         ("(t < 1) a + (g if t > 1 else ω) n + heaviside(t - 1) X", A + 1.7 * N),
     ],
 )  # fmt: skip
@@ -263,6 +265,7 @@ def test_precedence_on_levels(text, expected):
             "10^-t/2", "t^1/2", "z* a†", "a* a", "g* + g", "5% - g", "n(cavity)", "1.23(4)",
             "2 e-3", "n\n g", "(t>0)^(t>0)", "√g/2", "e^(i t)²", "max(t, 0,5)",
             "-g a - h.c.", "a + h.c. - σ- - h.c.",
+            "√g(k+1)", "√0.25(k+1)", "√g(k+1)²", "√g*k", "√g·k", "√2/k", "√3/(2 k)", "√2k†",
         ]),
         ("2j", {"j": 3}), ("2E1", {"E1": 3}), ("2e-3", {"e": 3}), ("e^(i t)", {"e": 3}),
         ("√x^2", {"x": -3}),
@@ -320,6 +323,16 @@ def test_a_conjugate_that_would_double_a_term_is_refused(text):
 def test_refusals_on_levels(text, more, cause):
     with pytest.raises(tud.TudError, match=cause):
         read(text, **more)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [("a†(cavity)", A.dag()), ("a(cavity)†", A.dag()), ("a†(cavity)^2", A.dag() ** 2)],
+)
+def test_the_spelling_offered_for_a_subsystem_keeps_daggers_and_powers(text, expected):
+    with pytest.raises(tud.TudError) as refusal:
+        read(text)
+    assert np.allclose(read(re.search("write '(.*)' or", str(refusal.value))[1]), expected.full())
 
 
 def test_a_level_named_e_is_not_read_as_eulers_number():
@@ -395,6 +408,7 @@ PULSE = (20020, 20040)
         ("max(0, 10 - abs(t - 20030))", PULSE),
         ("np.clip(t, 20020, 20040)", PULSE),
         ("sqrt(t - 20020) < sqrt(20) if t > 20020 else 0", PULSE),
+        ("(20020 < t < 20040) * max(0, spe.j0(t))", PULSE),
         ("t - 2e4 * floor(t / 2e4)", (2e4, 4e4)),
         ("sin(t) / t if t else 1", ()),
         (sympy.Piecewise((1, (t > 20020) & (t < 20040)), (0, True)), PULSE),
@@ -423,17 +437,29 @@ def test_a_narrow_pulse_acts_in_exact_values_and_in_trotter(pulse, area):
     assert result["Y"].ideal == pytest.approx(-math.sin(area / 10), abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("drive", "cause"),
-    [
-        ("sign(sin(1000 * t))", "switches more than"),
-        ("spe.j0(t) > 0", "steps cannot be found"),
-        ("real(exp(i * t)) > 0", "complex number"),
-    ],
-)
-def test_steps_that_cannot_be_found_are_refused(drive, cause):
-    with pytest.raises(tud.TudError, match=cause):
+@pytest.mark.parametrize("drive", ["sign(sin(1000 * t))", "(t % 1 < 0.5) + max(0, spe.j0(t))"])
+def test_too_many_steps_are_refused(drive):
+    with pytest.raises(tud.TudError, match="switches more than"):
         to_curve(drive, {}, 5e4)
+
+
+@pytest.mark.parametrize(
+    ("drive", "time", "area"),
+    [
+        (sympy.Min(t, sympy.tanh(t)), 2, math.log(math.cosh(2))),
+        (sympy.Heaviside(sympy.besselj(0, t)), 3, special.jn_zeros(0, 1)[0]),
+        ("min(w * t, t)", 2, 2),
+        ("max(0, np.sinc(t))", 2, special.sici(math.pi)[0] / math.pi),
+        ("t^2 + 1 >= 2 * t - 1e-14", 2, 2),
+        ("real(exp(i * t)) > 0", 2, math.pi / 2),
+        ("spe.j0(1e5 * (t - 0.7)) > spe.j0(1)", 2, 2e-5),
+    ],
+    ids=str,
+)
+def test_switches_that_intervals_cannot_find_are_sought_among_the_values(drive, time, area):
+    channel = tud.Channel.from_lindbladian({"X": drive}, time=time, parameters={"w": 1})
+    found = tud.Problem(channel, "0", "Y").exact_values()["Y"]
+    assert found == pytest.approx(-math.sin(2 * area), abs=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,18 @@ Sampling would miss a narrow pulse, so this is a search by interval arithmetic (
 a span of time, each part of the expression gets a lower and an upper bound. Where those decide
 every comparison, nothing switches. The other spans are divided, until they are as narrow as floats
 allow. So `abs(t - 20030) < 10` and `sin(t) > 0.999999` are found as surely as `t > 1`.
+
+The search fails for a function without bounds, and where two sides of a comparison touch or agree.
+Each switch is then sought alone, and the caller is told that some are missing.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
@@ -34,12 +39,22 @@ Bounds = tuple[np.ndarray, np.ndarray]
 """The least and the greatest value on each span. Both are NaN if there may be no real value."""
 
 
-class _Unbounded(Exception):
-    """A step depends on a function for which there are no bounds."""
+class Switches(NamedTuple):
+    """The increasing times at which an expression may switch, and whether those are all."""
+
+    times: list[float]
+    is_complete: bool
 
 
-def switching_times(tree: Tree, constant: Callable[[Tree], complex], time: float) -> list[float]:
-    """The increasing times from 0 to `time` at which the expression may switch.
+class _NotFound(Exception):
+    """The search has failed. It holds the spans that were still open, if it had bounds on them."""
+
+    def __init__(self, spans: Bounds | None = None) -> None:
+        self.spans = spans
+
+
+def switching_times(tree: Tree, constant: Callable[[Tree], complex], time: float) -> Switches:
+    """The times from 0 to `time` at which the expression may switch.
 
     Args:
         tree: The expression.
@@ -47,28 +62,62 @@ def switching_times(tree: Tree, constant: Callable[[Tree], complex], time: float
         time: How long the evolution lasts.
 
     Raises:
-        TudError: If they are too many, or cannot be found.
+        TudError: If its steps are too many. Corners never are, as an integrator can pass them.
     """
+    constant = functools.cache(constant)
+    try:
+        return Switches(_located(tree, _Search(constant), time), True)
+    except _NotFound:
+        search, most = _Search(constant), _MAX_SPANS // 2
+    times: set[float] = set()
+    for step, is_corner in sorted(dict.fromkeys(_steps_in(tree)), key=lambda each: each[1]):
+        try:
+            more = times.union(_located(step, search, time))
+            is_frequent = len(more) > most
+            times = times if is_frequent else more
+        except _NotFound as failure:
+            # Spans also stay open where nothing switches, so those that surely do are counted.
+            is_frequent = _changes(step, _Search(constant), failure.spans) > most / 2
+        if is_frequent and not is_corner:
+            raise TudError(f"it switches more than about {most:,} times: repeat a shorter channel")
+    return Switches(_one_time_each([(t, t) for t in times], time), False)
+
+
+def _steps_in(tree: Tree) -> Iterator[tuple[Tree, bool]]:
+    """Each step that the tree holds or is switched by, and whether it makes only a corner."""
+    if not (isinstance(tree, Operation) and tree.varies):
+        return
+    if tree.key in _STEPS:
+        yield tree, False
+    elif tree.key in _SWITCHED_BY:
+        yield _SWITCHED_BY[tree.key](*tree.operands), tree.key in ("max", "min")
+    for operand in tree.operands:
+        yield from _steps_in(operand)
+
+
+def _changes(step: Tree, search: _Search, spans: Bounds | None) -> int:
+    """On how many of the spans the step ends with another value than it starts with."""
+    if spans is not None:
+        with np.errstate(all="ignore"), contextlib.suppress(_NotFound):
+            first, last = (search.bounds(step, (ends, ends))[0] for ends in spans)
+            return int(np.sum(np.abs(last - first) > 0))
+    return 0
+
+
+def _located(tree: Tree, search: _Search, time: float) -> list[float]:
+    """All the times at which the tree may switch. Raises `_NotFound` if the search fails."""
     starts, ends = np.zeros(1), np.full(1, float(time))
     found: list[tuple[float, float]] = []
-    search, fractions = _Search(functools.cache(constant)), np.linspace(0, 1, _PARTS + 1)
+    fractions = np.linspace(0, 1, _PARTS + 1)
     while len(starts):
-        try:
-            with np.errstate(all="ignore"):
-                is_open = np.broadcast_to(search.may_switch(tree, (starts, ends)), starts.shape)
-        except _Unbounded as cause:
-            raise TudError(
-                f"its steps cannot be found, as they depend on {cause}: compare t with their times"
-            ) from None
+        with np.errstate(all="ignore"):
+            is_open = np.broadcast_to(search.may_switch(tree, (starts, ends)), starts.shape)
         starts, ends = starts[is_open], ends[is_open]
+        if len(found) + len(starts) > _MAX_SPANS or search.work > _MAX_WORK:
+            raise _NotFound((starts, ends))
         is_narrow = ends - starts <= np.maximum(np.spacing(starts), _FINEST * time)
         found += zip(starts[is_narrow].tolist(), ends[is_narrow].tolist(), strict=True)
         starts, ends = starts[~is_narrow], ends[~is_narrow]
-        if len(found) + len(starts) > _MAX_SPANS or search.work > _MAX_WORK:
-            raise TudError(
-                f"it switches more than about {_MAX_SPANS // 2:,} times, or at times that cannot "
-                "be found: compare t with their times, or repeat a shorter channel"
-            )
         edges = starts[:, None] + (ends - starts)[:, None] * fractions
         edges[:, -1] = ends
         has_width = edges[:, 1:] > edges[:, :-1]
@@ -94,8 +143,9 @@ def zeros_of_sawteeth(tree: Tree, constant: Callable[[Tree], complex], time: flo
     keys_in(tree)
     try:
         signs = [operation("sign", each) for each in sums]
-        return switching_times(operation("+", *signs), constant, time) if signs else []
-    except (TudError, RecursionError):
+        search = _Search(functools.cache(constant))
+        return _located(operation("+", *signs), search, time) if signs else []
+    except (_NotFound, TudError, RecursionError):
         return []
 
 
@@ -137,7 +187,7 @@ class _Search:
         if not isinstance(tree, Operation):
             return spans
         if tree.key not in _BOUNDS:
-            raise _Unbounded(tree.key)
+            raise _NotFound
         self.work += len(spans[0])
         if self.work > _MAX_WORK:
             return np.array(np.nan), np.array(np.nan)
@@ -155,7 +205,7 @@ class _Search:
         except (ArithmeticError, ValueError, TypeError):
             value = math.nan  # It may be in a branch that is never taken.
         if value.imag:
-            raise _Unbounded("a complex number")
+            raise _NotFound
         return np.array(value.real), np.array(value.real)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import dataclasses
 import functools
 import re
 from typing import Any
@@ -61,10 +62,11 @@ def _curve(value: str | sympy.Basic, values: Values, time: float) -> Curve:
     formula = _Formula(value, values, time)
     text = "".join(value.split()) if isinstance(value, str) else sympy.srepr(value)
     with located(brief(value)):
-        breaks = switching_times(formula.tree, formula.constant, time)
+        breaks, is_complete = switching_times(formula.tree, formula.constant, time)
     centres = zeros_of_sawteeth(formula.tree, formula.constant, time)
     landmarks = tuple(sorted({*formula.landmarks, *centres}))
-    return Curve.sampled(formula, time, f"{text} {values}", landmarks, breaks)
+    curve = Curve.sampled(formula, time, f"{text} {values}", landmarks, breaks)
+    return curve if is_complete else dataclasses.replace(curve, lacks_breaks=True)
 
 
 class _Formula:

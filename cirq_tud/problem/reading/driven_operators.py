@@ -49,7 +49,7 @@ class Reader:
     register: registers.Register | None = None
     reads_liouvillians: bool = False
     notes: list[str] = dataclasses.field(default_factory=list)
-    # Curves by their function's id. Holding the function keeps that id from being used again.
+    # Curves by the id of what they came from. Holding it keeps that id from being used again.
     _curves: dict[int, tuple[Any, Curve]] = dataclasses.field(default_factory=dict)
 
     def operator(self, value: Any) -> Operator | Driven:
@@ -97,7 +97,7 @@ class Reader:
         if not isinstance(value, list | tuple) or len(value) != 2:
             return False
         first, second = value[0], foreign.symbolic(value[1])
-        if not (_is_operator(first) or _is_rows(first)) or _is_rows(second):
+        if not (is_operator(first) or _is_rows(first)) or _is_rows(second):
             return False
         if is_function(second):
             if not self.time and not self.has_start(second):
@@ -109,15 +109,15 @@ class Reader:
             return foreign.is_a(first, "qutip") or not is_word(second)
         if isinstance(second, np.ndarray) and second.ndim == 1:
             raise TudError("an array of coefficients has no times: give qutip.QobjEvo(..., tlist=)")
-        return isinstance(second, numbers.Number | sympy.Expr) and not _is_operator(second)
+        return isinstance(second, numbers.Number | sympy.Expr) and not is_operator(second)
 
     def is_sum(self, value: Any) -> bool:
         """Whether the value is a list of operators and pairs, and not the rows of a matrix."""
         return isinstance(value, list | tuple) and any(
-            _is_operator(entry)
+            is_operator(entry)
             or is_function(entry)
             or self.is_pair(entry)
-            or (isinstance(entry, list) and any(map(_is_operator, entry[:1])))
+            or (isinstance(entry, list) and any(map(is_operator, entry[:1])))
             for entry in value
         )
 
@@ -130,7 +130,7 @@ class Reader:
             ]
         if foreign.is_a(value, "qutip", "QobjEvo"):
             listed = functions.with_arguments(value, self.arguments).to_list()
-            if all(_is_operator(e[0] if isinstance(e, list) else e) for e in listed):
+            if all(is_operator(e[0] if isinstance(e, list) else e) for e in listed):
                 value = listed
         if self.is_pair(value):
             if foreign.is_a(value[0], "qutip"):
@@ -194,8 +194,12 @@ class Reader:
     def _curve(self, value: Any) -> Curve | None:
         """The curve of a coefficient, or None if it is constant."""
         if not is_function(value):
-            varies = time_expressions.uses_time(value, self.parameters)
-            return time_expressions.to_curve(value, self.parameters, self.time) if varies else None
+            if not time_expressions.uses_time(value, self.parameters):
+                return None
+            curve = time_expressions.to_curve(value, self.parameters, self.time)
+            if id(curve) not in self._curves:
+                self._curves[id(curve)] = curve, functions.completed(curve, self.notes)
+            return self._curves[id(curve)][1]
         if id(value) not in self._curves:
             function = OfTime.bind(value, self.arguments)
             self._curves[id(value)] = value, function.to_curve(self.time, self.notes)
@@ -239,7 +243,7 @@ def _total(operators: list[Operator]) -> Operator:
     return Operator(terms, whole.num_qubits, is_open=whole.is_open)
 
 
-def _is_operator(value: Any) -> bool:
+def is_operator(value: Any) -> bool:
     """Whether the value is a whole operator by its type, and so no row or entry of a matrix."""
     kinds = Mapping, Operator, Terms, cirq.PauliSum, cirq.Operation, cirq.Gate
     if isinstance(value, (*kinds, LevelTerms)) or len(getattr(value, "shape", ())) == 2:
@@ -252,7 +256,7 @@ def _is_rows(value: Any) -> bool:
     if not isinstance(value, list | tuple) or not value:
         return False
     return all(
-        isinstance(row, list | tuple) and len(row) == len(value) and not any(map(_is_operator, row))
+        isinstance(row, list | tuple) and len(row) == len(value) and not any(map(is_operator, row))
         for row in value
     )
 
@@ -273,6 +277,13 @@ def _rows(value: Any) -> list[list[Any]]:
         return []
     are_rows = all(isinstance(row, list | tuple | np.ndarray) for row in rows)
     return [list(row) for row in rows if getattr(row, "ndim", 1)] if are_rows else []
+
+
+def rate_or_amplitude() -> TudError:
+    return TudError(
+        "a number beside a jump may be its rate or its amplitude: give a table with the keys "
+        "operator and rate"
+    )
 
 
 def split_rate(value: Any) -> tuple[Any, Any]:

@@ -35,16 +35,39 @@ def is_function(value: Any) -> bool:
     return not any(foreign.is_a(value, library) for library in _LIBRARIES)
 
 
+def _reading(method: Any) -> Any:
+    """The method of `dict`, made to record that the table was read."""
+
+    def noted(table: _Table, *arguments: Any) -> Any:
+        table.was_read = True
+        return method(table, *arguments)
+
+    return noted
+
+
 class _Table(dict[str, Any]):
-    """All parameters, for a second argument that may be meant as one: it is no switch or mode."""
+    """All parameters, for a second argument that may be meant as one of them.
+
+    A function that only tests or compares it, and never reads it, takes it for a switch or a mode.
+    """
+
+    was_tested = was_read = False
 
     def __bool__(self) -> bool:
-        raise TypeError("a table of parameters is used as one value")
+        self.was_tested = True
+        return len(self) > 0
 
     def __eq__(self, other: object) -> bool:
-        return bool(self)
+        self.was_tested = True
+        return super().__eq__(other)
 
-    __ne__ = __eq__
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __getitem__, __contains__, __iter__, get, items, values = map(
+        _reading,
+        (dict.__getitem__, dict.__contains__, dict.__iter__, dict.get, dict.items, dict.values),
+    )
 
 
 def named_arguments(parameters: Parameters | None) -> dict[str, Any]:
@@ -148,6 +171,14 @@ class OfTime:
         except TudError as error:
             raise TudError(f"the function of time, at t = {t:g}: {error}") from None
 
+    def require_table_read(self) -> None:
+        """Once it has been sampled, refuses a function that took all parameters for one value."""
+        for table in self.positional:
+            if isinstance(table, _Table) and table.was_tested and not table.was_read:
+                raise TudError(
+                    "the function of time uses a table of parameters as one value" + self.advice
+                )
+
     def stated_times(self, time: float, limit: int) -> stated_times.StatedTimes:
         return stated_times.held_by(self.function, (self.positional, self.named), time, limit)
 
@@ -156,11 +187,30 @@ class OfTime:
         stated = self.stated_times(time, _CALLS_FOR_A_NUMBER)
         curve = Curve.sampled(self.number, time)
         curve.require_unchanged()  # Noise would look like a jump everywhere.
-        found = pulse_search.search(curve.at, time, curve.samples, stated, _CALLS_FOR_A_NUMBER)
-        notes += found.notes
-        curve = dataclasses.replace(curve, breaks=found.breaks)
-        curve.require_probed()
+        curve = _searched(curve, stated, notes)
+        self.require_table_read()
         return curve
+
+
+def completed(curve: Curve, notes: list[str]) -> Curve:
+    """A formula's curve. Breaks that it lacks are sought as a function's, which may add a note."""
+    if not curve.lacks_breaks:
+        return curve
+    marks = curve.landmarks, curve.breaks
+    stated = stated_times.held_by(curve.text, marks, curve.time, _CALLS_FOR_A_NUMBER)
+    return _searched(curve, stated, notes)
+
+
+def _searched(curve: Curve, stated: stated_times.StatedTimes, notes: list[str]) -> Curve:
+    found = pulse_search.search(curve.at, curve.time, curve.samples, stated, _CALLS_FOR_A_NUMBER)
+    notes += found.notes
+    known, new = np.array(curve.breaks), np.array(found.breaks)
+    blur = drives.BREAK_ROUNDING * curve.time
+    is_new = known.searchsorted(new - blur) == known.searchsorted(new + blur)
+    breaks = tuple(np.union1d(known, new[is_new]).tolist())
+    curve = dataclasses.replace(curve, breaks=breaks, lacks_breaks=False)
+    curve.require_probed()
+    return curve
 
 
 class Components:
@@ -204,6 +254,7 @@ class Components:
             lambda t: _mixed(self._components(t)), time, mixed, stated, _CALLS_FOR_AN_OPERATOR
         )
         notes += found.notes
+        self._function.require_table_read()
         self._last = {t: self._components(t) for t in drives.between(found.breaks, time)}
         for values in self._last.values():
             for key in values.keys() - samples.keys():

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import sympy
 
 from cirq_tud._util import files, limits
 from cirq_tud.errors import TudError, brief, located, whole_number
@@ -74,7 +75,12 @@ def _names(given: list[Any]) -> list[str]:
 
 
 def operators(
-    value: Any, levels: Levels | None, parameters: Parameters | None, *, is_term: bool = False
+    value: Any,
+    levels: Levels | None,
+    parameters: Parameters | None,
+    *,
+    is_term: bool = False,
+    are_jumps: bool = False,
 ) -> Any:
     """An operator or a list of them, with any text read on the levels. The rest stays as it is.
 
@@ -84,6 +90,7 @@ def operators(
         parameters: Values for the names in text.
         is_term: Whether it is a Hamiltonian or a jump. A lone number does nothing there, and in a
             list it is likely to be meant as its neighbour's coefficient.
+        are_jumps: Whether it is the jumps, beside each of which a constant may be meant as a rate.
     """
 
     def one(entry: Any, depth: int = 0) -> Any:
@@ -114,6 +121,11 @@ def operators(
         if levels is None:
             is_pair = is_driven and names_operator(first) and driven_operators.is_word(str(first))
             return [{first: 1}, second] if is_pair else [one(e, depth + 1) for e in entries]
+        # Beside a matrix or Pauli words, a formula is QuTiP's amplitude, as it is without levels.
+        keys = first if isinstance(first, Mapping) else ()
+        is_text = names_operator(first) or not all(map(driven_operators.is_word, map(str, keys)))
+        if are_jumps and depth == 1 and is_text and is_constant(second):
+            raise driven_operators.rate_or_amplitude()
         if depth and not any(map(names_operator, entries)):
             return [e if isinstance(e, str) else one(e, depth + 1) for e in entries]
         are_texts = depth and names_operator(first) and names_operator(second)
@@ -123,6 +135,18 @@ def operators(
         if (depth or is_driven) and second is not None and not names_operator(second):
             return [one(first, depth + 1), second if isinstance(second, str) else one(second, 1)]
         return [one(entry, depth + 1) for entry in entries]
+
+    def is_constant(entry: Any) -> bool:
+        """Whether it is a formula that names neither an operator nor t."""
+        formulas = [foreign.symbolic(entry)]
+        if levels and names_operator(entry):
+            read = level_text.read([(entry, 1)], levels, parameters)
+            if not read.is_number:
+                return False
+            formulas = [each for _, *factors in read.terms for each in factors]
+        elif not isinstance(formulas[0], str | sympy.Expr) or driven_operators.is_operator(entry):
+            return False
+        return not any(time_expressions.uses_time(each, parameters) for each in formulas)
 
     def names_operator(entry: Any) -> bool:
         return isinstance(entry, str) and not _is_coefficient(entry, parameters)

@@ -65,7 +65,9 @@ def from_terms(
         terms = {f"jump {n}": driven_operators.split_rate(v) for n, v in enumerate(given, start=1)}
     if hamiltonian is not None:
         terms = {"hamiltonian": (hamiltonian, None), **terms}
-    if not time:
+    # A function without a value in an evolution of no time is left out.
+    has_ramp = not time and not all(reader.has_start(value) for value, _ in terms.values())
+    if has_ramp:
         terms = {name: term for name, term in terms.items() if reader.has_start(term[0])}
         terms = terms or {"hamiltonian": ({"I0": 0}, None)}
     leaves = {}
@@ -99,7 +101,7 @@ def from_terms(
 
     form = Lindbladian(energies[0] if energies else None, tuple(operators), time, liouvillians)
     names_duration = "time" in in_text.used and not _names_time(parameters)
-    if names_duration and not any(curve.text for curve in form.curves):
+    if names_duration and not (form.curves or has_ramp):
         raise TudError(
             "the running time is t. `time` is the duration, which only a Lindbladian that also "
             'uses t can name, as in "t / time"; otherwise define it in the parameters'
@@ -137,10 +139,7 @@ def _listed(jumps: Any, reader: driven_operators.Reader) -> list[Any]:
 def _jump(value: Any, rate: Any, name: str, reader: driven_operators.Reader) -> Operator | Driven:
     with located(name):
         if reader.is_pair(value) and isinstance(value[1], numbers.Number):
-            raise TudError(
-                "a number beside a jump may be its rate or its amplitude: give a table with the "
-                "keys operator and rate"
-            )
+            raise driven_operators.rate_or_amplitude()
         is_encoded = isinstance(value, Encoded)
         jump = completeness.explicit([value])[0] if is_encoded else reader.operator(value)
         return jump if rate is None else reader.at_rate(jump, rate, name)

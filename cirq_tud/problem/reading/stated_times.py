@@ -1,19 +1,22 @@
 """The times that a function of time holds, at which it may have a jump or a narrow pulse.
 
 An interpolation holds its knots. A Python function holds numbers: in its code, its defaults, its
-closure and the globals that it names. They only say where to look, so a stray one does no harm.
+closure, and the globals and attributes that it names. They only say where to look, so a stray one
+does no harm.
 """
 
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import itertools
 import numbers
 import re
+import sys
 import types
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,13 +57,8 @@ def held_by(function: Any, arguments: Any, time: float, limit: int) -> StatedTim
     knots: list[np.ndarray] = [np.zeros(0)]
     scalars: set[float] = set()
     is_complete = True
-    waiting = collections.deque([function, arguments])
-    seen: dict[int, Any] = {}  # Holding an object keeps its id from being used again.
-    while waiting and len(seen) < _MAX_OBJECTS:
-        value = waiting.popleft()
-        if id(value) in seen:
-            continue
-        seen[id(value)] = value
+    walk = _Walk([function, arguments])
+    for value in walk:
         if isinstance(value, numbers.Real):
             if abs(value) <= limits.MAX_MAGNITUDE:  # type: ignore[operator]
                 scalars.add(abs(float(value)))
@@ -73,13 +71,62 @@ def held_by(function: Any, arguments: Any, time: float, limit: int) -> StatedTim
         else:
             is_leaf = not isinstance(value, functools.partial) and not foreign.is_a(value, "qutip")
             is_complete &= not (isinstance(value, str) or (callable(value) and is_leaf))
-            waiting += _contents(value)
+            walk.enter(value)
     single = np.array(sorted(scalars - {0.0}))
     if len(single) <= _MAX_COMBINED:
         a, b = single[:, None], single
         with np.errstate(all="ignore"):
             single = np.append(single, [a + b, a - b, a * b, a / b])
     return StatedTimes(_within(np.concatenate(knots), time), _within(single, time), is_complete)
+
+
+class _Walk:
+    """Gives each object once, nearest first, and what those hold that are entered.
+
+    A class or a module holds much else, so it gives only the attributes that some code names.
+    """
+
+    def __init__(self, roots: list[Any]) -> None:
+        self._waiting = collections.deque(roots)
+        self._names: set[str] = set()
+        self._namespaces: dict[int, Mapping[str, Any]] = {}
+
+    def __iter__(self) -> Iterator[Any]:
+        seen: dict[int, Any] = {}  # Holding an object keeps its id from being used again.
+        while self._waiting and len(seen) < _MAX_OBJECTS:
+            value = self._waiting.popleft()
+            if id(value) not in seen:
+                seen[id(value)] = value
+                yield value
+            if not self._waiting:
+                self._waiting += [own for own in self._named() if id(own) not in seen]
+
+    def enter(self, value: Any) -> None:
+        self._waiting += _contents(value)
+        if isinstance(value, types.FunctionType):
+            for code in _codes(value):
+                texts = (each for each in code.co_consts if isinstance(each, str))  # For getattr.
+                self._names.update(code.co_names, texts)
+        elif isinstance(value, types.ModuleType):
+            if _is_users(vars(value).get("__name__")):
+                self._namespaces[id(value)] = vars(value)
+        else:
+            self._namespaces |= {id(kind): vars(kind) for kind in _users_classes(value)}
+
+    def _named(self) -> Iterator[Any]:
+        for namespace in self._namespaces.values():
+            yield from (own for name, own in namespace.items() if name in self._names)
+
+
+def _is_users(module: object) -> bool:
+    package = str(module).partition(".")[0]
+    return package not in _LIBRARIES and package not in sys.stdlib_module_names
+
+
+def _users_classes(value: Any) -> list[type]:
+    """The classes from which an object or a class inherits, without those of libraries."""
+    kinds = (value if isinstance(value, type) else type(value)).__mro__
+    return [kind for kind in kinds if _is_users(kind.__module__)]
 
 
 def _within(times: np.ndarray, time: float) -> np.ndarray:
@@ -126,9 +173,17 @@ def _contents(value: Any) -> Iterable[Any]:
     """What an object holds. None of the user's code is run to find it."""
     if isinstance(value, str):
         return map(float, _NUMBER.findall(value[: limits.MAX_EXPRESSION_LENGTH]))
-    if isinstance(value, dict | list | tuple | set | frozenset):
-        entries = value.values() if isinstance(value, Mapping) else value
-        return itertools.islice(entries, _MAX_OBJECTS)
+    if isinstance(value, dict):
+        return itertools.islice(dict.values(value), _MAX_OBJECTS)
+    if isinstance(value, types.MappingProxyType):
+        return itertools.islice(value.values(), _MAX_OBJECTS)
+    call = type(value).__call__ if callable(value) else None
+    if isinstance(value, list | tuple | set | frozenset):
+        return call, *itertools.islice(value, _MAX_OBJECTS)
+    if isinstance(value, staticmethod | classmethod):
+        return (value.__func__,)
+    if isinstance(value, property):
+        return (value.fget,)
     if isinstance(value, functools.partial):
         return value.func, value.args, value.keywords
     if isinstance(value, types.MethodType):
@@ -139,22 +194,36 @@ def _contents(value: Any) -> Iterable[Any]:
         return qutip_drives.parts_of(value)
     if isinstance(value, type | types.ModuleType) or foreign.is_a(value, "sympy"):
         return ()
-    call = type(value).__call__ if callable(value) else None
-    return call, getattr(value, "__dict__", None)
+    return call, getattr(value, "__dict__", None), *_slots(value)
+
+
+def _slots(value: Any) -> Iterator[Any]:
+    for kind in _users_classes(value):
+        for slot in vars(kind).values():
+            if isinstance(slot, types.MemberDescriptorType):
+                with contextlib.suppress(AttributeError):  # It has no value yet.
+                    yield slot.__get__(value)
 
 
 def _of_function(function: types.FunctionType) -> list[Any]:
     if str(function.__module__).partition(".")[0] in _LIBRARIES:
         return []
-    found: list[Any] = [function.__defaults__, function.__kwdefaults__]
+    found: list[Any] = [function.__defaults__, function.__kwdefaults__, vars(function)]
     for cell in function.__closure__ or ():
         try:
             found.append(cell.cell_contents)
         except ValueError:  # The variable has no value yet.
             continue
+    for code in _codes(function):
+        found += [each for each in code.co_consts if isinstance(each, numbers.Real | tuple)]
+        # A name that is no global may be a module that the function imports.
+        found += [function.__globals__.get(name, sys.modules.get(name)) for name in code.co_names]
+    return found
+
+
+def _codes(function: types.FunctionType) -> list[types.CodeType]:
+    """Its code, and that of the functions which it defines."""
     codes = [function.__code__]
     for code in codes:
         codes += [each for each in code.co_consts if isinstance(each, types.CodeType)]
-        found += [each for each in code.co_consts if isinstance(each, numbers.Real | tuple)]
-        found += [function.__globals__.get(name) for name in code.co_names]
-    return found
+    return codes
