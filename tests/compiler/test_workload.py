@@ -1,12 +1,15 @@
 """Large input is counted before it is worked on, and long work shows on the progress bar."""
 
+import functools
+
 import cirq
 import numpy as np
 import pytest
 
 import cirq_tud as tud
 from cirq_tud._util import limits, progress
-from cirq_tud.circuits.gates import StatePreparationGate
+from cirq_tud.circuits.gates import PauliSelectGate, StatePreparationGate
+from cirq_tud.circuits.synthesis import pauli_select
 from cirq_tud.compiler.lowering import expansion, workload
 from tests.helpers import assert_lowers, case, line, random_paulis, random_unitary
 
@@ -47,6 +50,33 @@ def test_a_wide_fourier_transform_is_not_simulated_for_its_phase(monkeypatch):
 def test_only_entangled_qubits_of_a_state_count():
     vector = np.kron([0.6, 0, 0, 0.8], np.full(2**15, 2**-7.5))
     assert sum(workload.of([StatePreparationGate(vector).on(*line(17))], 0)) == 3
+
+
+def test_a_state_with_equal_amplitudes_is_counted_by_its_synthesis(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_SYNTHESIZED_GATES", 500)
+    singlets = functools.reduce(np.kron, [np.array([0, 1, -1, 0]) / 2**0.5] * 6)
+    operation = StatePreparationGate(singlets).on(*line(12))
+    made = sum(len(part.qubits) == 2 for part in cirq.decompose_once(operation))
+    assert workload.of([operation], 0).synthesized == made < 500
+    ghz = np.zeros(2**12)
+    ghz[[0, -1]] = 0.5**0.5
+    assert workload.of([StatePreparationGate(ghz).on(*line(12))], 0).synthesized == 2**12 - 1
+
+
+def test_a_circuit_that_fits_only_without_borrowed_qubits_is_lowered(monkeypatch):
+    monkeypatch.setattr(pauli_select, "_MAX_MULTIPLEXED_BITS", 2)
+    pauli_select.rough_count.cache_clear()
+    words = [f"{index:03b}".translate(str.maketrans("01", "IZ")) for index in range(8)]
+    circuit = cirq.Circuit(PauliSelectGate(words, np.zeros(8)).on(*line(6)))
+    borrowing, alone = (workload.of(circuit, spare).synthesized for spare in (8, 0))
+    assert alone < 20 < borrowing
+    monkeypatch.setattr(limits, "MAX_SYNTHESIZED_GATES", 20)
+    workload.require_lowerable([circuit])
+    spares, expand = [], expansion.expand
+    monkeypatch.setattr(expansion, "expand", lambda *a: spares.extend(a[3]) or expand(*a))
+    assert_lowers(circuit)
+    pauli_select.rough_count.cache_clear()
+    assert not spares
 
 
 def test_a_report_keeps_its_counts_if_no_shots_reach_the_precision():

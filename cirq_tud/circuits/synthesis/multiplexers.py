@@ -7,6 +7,7 @@ parity is a subset of the controls, written as a mask in the same order.
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -22,6 +23,10 @@ from cirq_tud.circuits.synthesis.matrix_ops import (
 )
 
 _MAX_GREEDY_TOUR = 64
+
+
+class GateLimitError(Exception):
+    """Synthesis has passed the number of two-qubit gates that its caller allowed."""
 
 
 def walsh(table: np.ndarray) -> np.ndarray:
@@ -120,17 +125,22 @@ def unwrapped_phases(entries: np.ndarray) -> np.ndarray:
 
 
 def multiplexer_up_to_diagonal(
-    gates: np.ndarray, controls: Sequence[int], target: int
+    gates: np.ndarray, controls: Sequence[int], target: int, limit: float = math.inf
 ) -> tuple[list[MatrixOp], np.ndarray]:
     """Ops S and phases d with multiplexer = diag(d) · S, in at most 2^controls − 1 CZ.
 
     Bergholm, Vartiainen, Möttönen and Salomaa, quant-ph/0410066. `d` has shape (len(gates), 2).
+
+    Raises:
+        GateLimitError: As soon as there are more CZ than `limit`.
     """
+    if limit < 0:
+        raise GateLimitError
     if not controls:
         return [MatrixOp((target,), gates[0])], np.ones((1, 2), complex)
     off, on = np.split(gates, 2)
     if np.abs(off - on).max() < TOLERANCE:
-        ops, phases = multiplexer_up_to_diagonal(off, controls[1:], target)
+        ops, phases = multiplexer_up_to_diagonal(off, controls[1:], target, limit)
         return ops, np.tile(phases, (2, 1))
     # Two phases turn off · on† into a reflection, which is Z in another basis. Both are taken as
     # angles: a modulus that rounding had moved off 1 would double its error at every gate.
@@ -140,8 +150,12 @@ def multiplexer_up_to_diagonal(
     own = np.exp(1j * np.stack([first, second], axis=1))
     basis = _reflection_basis(own.conj()[:, :, None] * ratio)
     early = _renormalized(adjoint(basis) @ (own.conj()[:, :, None] * off))
-    before, carried = multiplexer_up_to_diagonal(early, controls[1:], target)
-    after, phases = multiplexer_up_to_diagonal(basis * carried[:, None, :], controls[1:], target)
+    before, carried = multiplexer_up_to_diagonal(early, controls[1:], target, limit)
+    late, left = (
+        basis * carried[:, None, :],
+        limit - 1 - len(before) // 2,
+    )  # Every other op is a CZ.
+    after, phases = multiplexer_up_to_diagonal(late, controls[1:], target, left)
     ops = [*before, MatrixOp((controls[0], target), CONTROLLED["Z"]), *after]
     return ops, np.concatenate([own * phases, phases])
 

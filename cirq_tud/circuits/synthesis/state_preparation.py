@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,28 +10,41 @@ import numpy as np
 from cirq_tud._util import canonical
 from cirq_tud._util.canonical import completed
 from cirq_tud.circuits.synthesis import multiplexers, two_qubit
-from cirq_tud.circuits.synthesis.matrix_ops import CONTROLLED, TOLERANCE, MatrixOp, adjoint, inverse
+from cirq_tud.circuits.synthesis.matrix_ops import (
+    CONTROLLED,
+    TOLERANCE,
+    MatrixOp,
+    adjoint,
+    count_pairs,
+    inverse,
+)
 
 # Below this a pair of amplitudes points wherever rounding left it.
 _NO_AMPLITUDE = 1e-13
+# Up to here `rough_count` gives a bound, since no limit turns on so few gates.
+_FEW_GATES = 2**10
 
 
-def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
+def prepare(
+    amplitudes: np.ndarray, wires: Sequence[int], limit: float = math.inf
+) -> list[MatrixOp]:
     """Ops that take |0…0> to a state: 1 CZ on two qubits, 3 on three, and 2^n − n − 2 on more.
 
     Args:
         amplitudes: The normalised state.
         wires: Its qubits, the first being the most significant.
+        limit: Past about so many CZ, it stops with a `multiplexers.GateLimitError`.
     """
     if len(wires) <= 1:
         return [MatrixOp(tuple(wires), completed(amplitudes.reshape(-1, 1)))]
     for position, wire in enumerate(wires):
         own, weights, rest = canonical.svd(_split(amplitudes, position))
         if weights[1] < TOLERANCE:
-            return [MatrixOp((wire,), own), *prepare(rest[0], [w for w in wires if w != wire])]
+            others = [w for w in wires if w != wire]
+            return [MatrixOp((wire,), own), *prepare(rest[0], others, limit)]
     if len(wires) > 3:
-        undo, rest = disentangle(amplitudes, wires[:-1], wires[-1])
-        return [*prepare(rest, wires[:-1]), *inverse(undo)]
+        undo, rest = disentangle(amplitudes, wires[:-1], wires[-1], limit)
+        return [*prepare(rest, wires[:-1], limit - count_pairs(undo)), *inverse(undo)]
     own, weights, rest = canonical.svd(amplitudes.reshape(2, -1))
     if len(wires) == 2:
         spread = rest.T
@@ -46,11 +60,22 @@ def prepare(amplitudes: np.ndarray, wires: Sequence[int]) -> list[MatrixOp]:
     ]
 
 
-def rough_count(amplitudes: np.ndarray) -> int:
-    """About the most two-qubit gates of `prepare`: 2^n for n entangled qubits."""
-    splits = (_split(amplitudes, position) for position in range(len(amplitudes).bit_length() - 1))
+def rough_count(amplitudes: np.ndarray, limit: int) -> int:
+    """About the two-qubit gates of `prepare`; past the limit, a bound on them.
+
+    A generic state takes 2^n for n entangled qubits. One with many equal amplitudes may take as
+    many, as GHZ does, or far fewer, as singlets do. Only its synthesis tells which.
+    """
+    wires = range(len(amplitudes).bit_length() - 1)
+    splits = (_split(amplitudes, position) for position in wires)
     impurities = [np.linalg.det(split @ adjoint(split)).real for split in splits]
-    return 2 ** sum(int(impurity > TOLERANCE) for impurity in impurities) - 1
+    most: int = 2 ** sum(int(impurity > TOLERANCE) for impurity in impurities) - 1
+    if most < _FEW_GATES or 4 * len(np.unique(np.abs(amplitudes).round(12))) > len(amplitudes):
+        return most
+    try:
+        return count_pairs(prepare(amplitudes, wires, limit))
+    except multiplexers.GateLimitError:
+        return most
 
 
 def prepare_selected(
@@ -67,7 +92,7 @@ def prepare_selected(
 
 
 def disentangle(
-    amplitudes: np.ndarray, controls: Sequence[int], target: int
+    amplitudes: np.ndarray, controls: Sequence[int], target: int, limit: float = math.inf
 ) -> tuple[list[MatrixOp], np.ndarray]:
     """Ops that return the last wire to |0>, and the state that they leave on the others."""
     pairs = amplitudes.reshape(-1, 2) + 0j
@@ -75,7 +100,7 @@ def disentangle(
     pairs[norms < _NO_AMPLITUDE] = [1, 0]
     pairs /= np.linalg.norm(pairs, axis=1, keepdims=True)
     gates = adjoint(np.stack([pairs, pairs[:, ::-1].conj() * [-1, 1]], axis=2))
-    ops, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target)
+    ops, phases = multiplexers.multiplexer_up_to_diagonal(gates, controls, target, limit)
     return ops, norms * phases[:, 0].conj()
 
 

@@ -176,6 +176,8 @@ def _route(
         return [next(found)] if work > _MANY_GATES else list(found)
 
     operations = [operation for stretch, _ in stretches for operation in stretch]
+    if workload.must_not_borrow(operations, len(spare)):
+        spare = ()
     workload.require_lowerable([operations], len(spare))
     work = workload.of(operations, len(spare)).synthesized
     uses = fitter.uses if fitter else 0

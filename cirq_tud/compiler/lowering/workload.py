@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import cirq
 import numpy as np
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud.circuits import gates
 from cirq_tud.circuits.synthesis import pauli_select, state_preparation
 from cirq_tud.errors import TudError
@@ -19,7 +20,7 @@ MAX_BORROWED = 32
 # A control turns a CZ into a Toffoli gate, and the one-qubit gates around it into two-qubit ones.
 _GATES_PER_CONTROLLED = 8
 
-Operations = Iterable[cirq.Operation | cirq.Moment]
+Operations = Collection[cirq.Operation | cirq.Moment]
 
 
 class Work(NamedTuple):
@@ -39,11 +40,17 @@ def of(operations: Operations, spare: int) -> Work:
     return _Counter(spare).total(operations)
 
 
+def must_not_borrow(operations: Operations, spare: int) -> bool:
+    """Whether synthesis passes its limit with these wires to borrow, and makes less without."""
+    borrowing = of(operations, spare).synthesized
+    return borrowing > limits.MAX_SYNTHESIZED_GATES and of(operations, 0).synthesized < borrowing
+
+
 def require_lowerable(circuits: Sequence[Operations], spare: int = MAX_BORROWED) -> None:
     """Raises a `TudError` if these circuits, or one of them, would take too long to lower."""
     total = 0
     for number, circuit in enumerate(circuits, start=1):
-        work = of(circuit, spare)
+        work = of(circuit, 0 if must_not_borrow(circuit, spare) else spare)
         if work.synthesized > limits.MAX_SYNTHESIZED_GATES:
             raise TudError(
                 f"synthesis would make about {_rounded(work.synthesized):,} two-qubit gates for "
@@ -73,7 +80,7 @@ class _Counter:
         self._spare = spare
         self._dense: set[cirq.Gate] = set()
 
-    def total(self, operations: Operations) -> Work:
+    def total(self, operations: Iterable[cirq.Operation | cirq.Moment]) -> Work:
         works = [
             self.total(part) if isinstance(part, cirq.Moment) else self._work(part.untagged)
             for part in operations
@@ -105,7 +112,7 @@ def _synthesized(gate: cirq.Gate | None, width: int, spare: int) -> int:
     if isinstance(gate, gates.PauliSelectGate):
         return pauli_select.rough_count(gate.words, spare)
     if isinstance(gate, gates.StatePreparationGate):
-        return state_preparation.rough_count(gate.amplitudes.ravel())
+        return _of_state(gate.amplitudes.tobytes(), limits.MAX_SYNTHESIZED_GATES)
     if isinstance(gate, gates.MultiplexedRotationGate):
         return len(gate.angles)
     if isinstance(gate, gates.MultiplexerGate):
@@ -116,6 +123,12 @@ def _synthesized(gate: cirq.Gate | None, width: int, spare: int) -> int:
         is_synthesized = matrix.size <= 4**limits.MAX_SYNTHESIS_QUBITS
         return int(np.count_nonzero(matrix)) // 2 if is_synthesized else 0
     return width
+
+
+@functools.lru_cache(maxsize=4)  # Counting may take a synthesis, and each branch asks again.
+def _of_state(amplitudes: bytes, limit: int) -> int:
+    with progress.stage("counting a state's gates"):
+        return state_preparation.rough_count(np.frombuffer(amplitudes, complex), limit)
 
 
 def _rounded(count: int) -> int:
