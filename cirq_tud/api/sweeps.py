@@ -16,6 +16,7 @@ import loky
 import tqdm
 
 from cirq_tud._util import files
+from cirq_tud._util.progress import task
 from cirq_tud.api import arguments
 from cirq_tud.errors import TudError, brief, choose, positive_number, real_number, whole_number
 from cirq_tud.execution import mitigation as mitigations
@@ -53,7 +54,8 @@ def sweep(
     """Compiles and runs every combination of values, methods and profiles.
 
     The results depend on the seed alone: not on the executor, the order, or the other points.
-    Only `exact` can, within its tolerance: points that differ in time alone share one evolution.
+    Only `exact` and a true step error can, within the solver's tolerance: points that differ in
+    time alone share one evolution.
 
     Args:
         problem: A problem file, or a function from the variables to a `Problem`.
@@ -106,25 +108,30 @@ def sweep(
         (profile, arguments.device_for(profile, device, drift, shared.noiseless))
         for profile in arguments.profile_list(profiles)
     ]
-    points = sweeping.points(problem_at, values, arguments.method_list(methods), processors, shared)
+    names = arguments.method_list(methods)
+    with task("preparing", shown=progress):
+        points = sweeping.points(problem_at, values, names, processors, shared)
     table = None if out is None else SweepTable(out, list(values))
     done = {} if table is None else dict(table.rows)
     pending = [point for point in points if not set(point.keys.values()) <= set(done)]
     workers = min(len(pending), loky.cpu_count() if jobs is None else whole_number(jobs, "jobs", 1))
     if table is not None and (pending or not table.is_version_1):
         table.append([])  # A file that cannot be written should fail before the work, not after.
+    with task("preparing", shown=progress):
+        pending = sweeping.with_exact_values(pending, points)
     bar = tqdm.tqdm(
         total=len(points), initial=len(points) - len(pending), desc="sweeping", disable=not progress
     )
     with bar, _pool(executor, workers) as pool:
-        for finished in sweeping.run(sweeping.with_exact_values(pending, points), pool):
+        for finished in sweeping.run(pending, pool):
             done |= {row["key"]: row for row in finished}
             if table is not None:
                 table.append(finished)
             bar.update()
     rows = [done[key] for point in points for key in point.keys.values()]
     if plot is not None and form is not None:
-        figure = _figure(rows, points, problem_at, form, mark)
+        with task("plotting", shown=progress):
+            figure = _figure(rows, points, problem_at, form, mark)
         files.write_atomically(plot, figure, overwrite=True)
     return rows
 

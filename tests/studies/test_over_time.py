@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cirq_tud as tud
-from cirq_tud.methods.trotter import reference
+from cirq_tud._util import progress
+from cirq_tud.methods.trotter import reference, solver
 from cirq_tud.studies.reports import plots, site_plots
 from cirq_tud.studies.sweeps import exact_values
 from tests.helpers import ROOT
@@ -16,11 +17,26 @@ QUICK = {"methods": "trotter", "steps": 2, "noiseless": True, "mitigation": "non
 def test_a_sweep_over_time_evolves_once(monkeypatch):
     calls, over_time = [], reference.over_time
     monkeypatch.setattr(reference, "over_time", lambda *a: calls.append(a[1]) or over_time(*a))
-    rows = tud.sweep(lambda time: ising(3, time=time), {"time": [1, 0, 0.5]}, jobs=1, **QUICK)
+    with monkeypatch.context() as patch:
+        patch.setattr(solver, "evolved", None)  # No point solves again for its bound.
+        rows = tud.sweep(lambda time: ising(3, time=time), {"time": [1, 0, 0.5]}, jobs=1, **QUICK)
     assert calls == [[0, 0.5, 1]]
     for row in rows:
         alone = ising(3, time=row["time"]).exact_values()[row["observable"]]
         assert row["exact"] == pytest.approx(alone, abs=1e-6)
+        assert row["bound"] == pytest.approx(abs(row["ideal"] - alone), abs=2e-6)
+
+
+def test_a_sweep_has_a_bar_before_its_first_point(monkeypatch):
+    seen, shared = [], exact_values.shared
+
+    def watched(result):
+        seen.append(progress._current.get().state()[0])
+        return result
+
+    monkeypatch.setattr(exact_values, "shared", lambda problems: watched(shared(problems)))
+    tud.sweep(lambda time: watched(_qubit(time, 1)), {"time": [1]}, jobs=1, progress=True, **QUICK)
+    assert seen == ["preparing: problems", "preparing: exact values"]
 
 
 def test_rows_are_the_same_on_dask_and_in_any_order():

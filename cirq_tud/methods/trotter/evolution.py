@@ -13,10 +13,11 @@ from cirq_tud.methods.trotter.pauli_words import Word, words_of
 from cirq_tud.methods.trotter.pieces import pieces_of
 from cirq_tud.methods.trotter.product_formula import Groups, Layer
 from cirq_tud.methods.trotter.solved_words import SolvedWords
-from cirq_tud.methods.trotter.step_error import ClusterErrors
+from cirq_tud.methods.trotter.step_error import TRIVIAL, ClusterErrors, Estimate
 from cirq_tud.methods.trotter.subsystems import Subsystems
 from cirq_tud.problem import local_terms
 from cirq_tud.problem.local_terms import LocalLindbladian
+from cirq_tud.problem.master_equation import IntegrationError
 from cirq_tud.problem.problems import Problem
 
 # What the solver's own errors may add up to in one word, and what each radian adds to that.
@@ -30,11 +31,13 @@ class ObservableError(NamedTuple):
         size: |Σ c (stepped − exact)| over the solved words, plus Σ |c| · estimate over the others.
         bound: The same with each estimate's bound, and with the solver's own error.
         is_true: Whether every word was solved.
+        failure: Why a word has only the trivial bound, if one has.
     """
 
     size: float
     bound: float
     is_true: bool
+    failure: str = ""
 
 
 class Evolution:
@@ -93,22 +96,25 @@ class Evolution:
         """The error of one word's value after so many steps, from one small cluster around it.
 
         It is quick enough to ask at every number of steps, and serves only to choose among them.
+
+        Raises:
+            IntegrationError: If even that cluster is beyond the solver.
         """
         return 0.0 if self.is_exact else self._clusters.rough(word, steps)
 
     def errors(self, steps: int) -> dict[str, ObservableError]:
-        """By observable, the error after so many steps.
-
-        Raises:
-            IntegrationError: If even a small cluster is beyond the solver.
-        """
+        """By observable, the error after so many steps."""
         if self.is_exact:
             return dict.fromkeys(self.observables, ObservableError(0.0, 0.0, is_true=True))
         true = self.solved.errors(steps)
         left = [word for word in self.words if word not in true]
-        estimated = {
-            w: self._clusters.estimate(w, steps) for w in progress.track(left, "step error")
-        }
+        estimated: dict[Word, Estimate] = {}
+        failures: dict[Word, str] = {}
+        for word in progress.track(left, "step error"):
+            try:
+                estimated[word] = self._clusters.estimate(word, steps)
+            except IntegrationError as error:
+                estimated[word], failures[word] = TRIVIAL, str(error)
         found, slack = {}, _SOLVER_ERROR + _SOLVER_ERROR_PER_RADIAN * self.integrated_rate
         for name, words in self.observables.items():
             known = abs(math.fsum(c * true[w] for w, c in words.items() if w in true))
@@ -118,6 +124,7 @@ class Evolution:
                 size=known + sum(c * guess.likely for c, guess in guesses),
                 bound=known + sum(c * guess.bound for c, guess in guesses) + slack * norm,
                 is_true=not guesses,
+                failure=next((failures[w] for w in words if w in failures), ""),
             )
         return found
 

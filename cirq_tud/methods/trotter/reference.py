@@ -35,10 +35,15 @@ _MAX_CHANNELS, _MAX_SPLITS = 2**20, 10**5
 
 @dataclasses.dataclass(frozen=True)
 class Reference:
-    """The exact values, where they are known, and a sentence on where they come from."""
+    """The exact values, where they are known, and a sentence on where they come from.
+
+    Attributes:
+        solved: The values of the Pauli words that the solver gave. True step errors rest on them.
+    """
 
     values: Mapping[str, float | None]
     source: str = ""
+    solved: Mapping[Word, float] = dataclasses.field(default_factory=dict, repr=False)
 
 
 def reference(problem: Problem) -> Reference:
@@ -56,7 +61,8 @@ def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference
         times: Increasing times. None stands for the end alone, and allows any local channel.
     """
     evolution, count = evolution_of(problem), 1 if times is None else len(times)
-    known = evolution.solved.exact(times)
+    solved = evolution.solved.exact(times)
+    known = dict(solved)
     sources = ["a sparse solver"] if known or not evolution.words else []
     if left := sorted(word for word in evolution.words if word not in known):
         with contextlib.suppress(TudError):
@@ -81,7 +87,9 @@ def over_time(problem: Problem, times: Sequence[float] | None) -> list[Reference
 
     return [
         Reference(
-            {name: value(words, row) for name, words in evolution.observables.items()}, source
+            {name: value(words, row) for name, words in evolution.observables.items()},
+            source,
+            {word: float(values[row]) for word, values in solved.items()},
         )
         for row in range(count)
     ]

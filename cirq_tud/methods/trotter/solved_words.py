@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +18,15 @@ from cirq_tud.problem.problems import Problem
 Values = dict[Word, np.ndarray]
 """By word, its value at each of some times."""
 
+# Kept while the problem lives: the step error needs them first, and `exact` perhaps much later.
+_FINAL_VALUES: weakref.WeakKeyDictionary[Problem, Mapping[Word, float]]
+_FINAL_VALUES = weakref.WeakKeyDictionary()
+
+
+def remember(problem: Problem, values: Mapping[Word, float]) -> None:
+    """Keeps the solver's values at the problem's end, so that it is not solved again."""
+    _FINAL_VALUES[problem] = values
+
 
 class SolvedWords:
     """Solves each word on the sites that it depends on, however many others the model has.
@@ -28,7 +38,7 @@ class SolvedWords:
     """
 
     def __init__(self, problem: Problem, subsystems: Subsystems, words: Iterable[Word]) -> None:
-        self.failure = ""
+        self.failure, self._problem = "", problem
         needs = light_cone.dependencies(subsystems.stages, subsystems.groups, solver.MAX_PURE_SITES)
         is_product = all(isinstance(pure, str) for _, pure in problem.state.components)
         is_product &= len(problem.state.components) == 1
@@ -70,7 +80,13 @@ class SolvedWords:
             assert isinstance(stage, LocalLindbladian)
             return solver.trajectory(stage, part.start, times, budget)
 
-        return self._values(states)
+        if times is not None:
+            return self._values(states)
+        known = _FINAL_VALUES.get(self._problem, {})
+        if not self._factors.keys() <= known.keys():
+            known = {word: value.item() for word, value in self._values(states).items()}
+            remember(self._problem, known)
+        return {word: np.array([known[word]]) for word in self._factors if word in known}
 
     def errors(self, steps: int) -> dict[Word, float]:
         """The value after so many steps less the exact one, for each word that has both."""

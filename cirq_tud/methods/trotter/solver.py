@@ -20,7 +20,7 @@ import scipy.linalg
 import scipy.sparse
 
 from cirq_tud._util import limits, progress
-from cirq_tud.methods.trotter import pauli_states
+from cirq_tud.methods.trotter import chebyshev, pauli_states
 from cirq_tud.problem import master_equation, paulis
 from cirq_tud.problem.drives import Curve
 from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, LocalLindbladian, Stage, Term
@@ -38,6 +38,8 @@ _LEAST_DRIVEN_STEPS = 50
 _MAX_ENTRIES = 2**24
 # An exponential of the whole generator costs as much as stepping through about this many radians.
 _STIFF_ANGLE = 3e3
+# A series has at least a dozen terms, which would pay for stepping through about so many radians.
+_LEAST_SERIES_ANGLE = 4
 
 _Sparse: TypeAlias = scipy.sparse.csr_array
 # The curves f and g of the factor f(t) conj(g(t)), where None stands for 1.
@@ -132,18 +134,32 @@ def trajectory(
 def _solutions(
     equation: _Equation, vector: np.ndarray, times: Sequence[float], budget: float
 ) -> Iterator[np.ndarray]:
-    """By adaptive steps, or by exponentials if the equation is constant, small and stiff."""
+    """By adaptive steps, unless the equation is constant and a series or exponentials do better."""
     angle, curves = equation.mean_norm * times[-1], equation.curves
     exponentials = len(times) * math.log2(2 + angle) * len(vector) ** 3 / 10
     is_small = len(vector) <= 4**limits.MAX_SUPEROPERATOR_QUBITS and exponentials < budget
     if is_small and not curves and angle > _STIFF_ANGLE:
         generator = np.column_stack([equation.slope(0, unit) for unit in np.eye(len(vector))])
         return (scipy.linalg.expm(t * generator) @ vector for t in progress.track(times, "times"))
+    # Each time takes a series of its own, whereas steps interpolate.
+    if not curves and angle < budget and len(times) <= max(1, angle / _LEAST_SERIES_ANGLE):
+        spans = np.diff([0, *times])
+        series = [chebyshev.series(span, equation.frequency, equation.damping) for span in spans]
+        if sum(own.products for own in series) * (equation.work + 4 * len(vector)) < budget:
+            return _by_series(equation, vector, series)
     steps = master_equation.affordable_steps(budget, equation.work, len(vector), angle)
     longest = equation.time / _LEAST_DRIVEN_STEPS if curves else 0
     return master_equation.integrate(
         equation.slope, vector, times, curves, _TOLERANCE, longest, steps
     )
+
+
+def _by_series(
+    equation: _Equation, vector: np.ndarray, series: Sequence[chebyshev.Series]
+) -> Iterator[np.ndarray]:
+    for own in progress.track(series, "times"):
+        vector = own.applied(functools.partial(equation.slope, 0), vector)
+        yield vector
 
 
 class _Equation:
@@ -152,6 +168,7 @@ class _Equation:
     Attributes:
         curves: The distinct drives.
         mean_norm: The generator's norm, from the drift's largest row, averaged over the time.
+        frequency, damping: Bounds on |Im| and |Re| in the numerical range of its constant part.
         work: That of one `slope`.
     """
 
@@ -161,8 +178,14 @@ class _Equation:
         drifts, gains = _matrices(stage)
         self.curves = list(dict.fromkeys(c for factor in drifts for c in factor if c))
         self.mean_norm = sum(
-            (1 + self._is_mixed) * _mean_size(factor) * float(abs(matrix).sum(axis=1).max())
+            (1 + self._is_mixed) * _mean_size(factor) * _largest_row(matrix)
             for factor, matrix in drifts.items()
+        )
+        drift, gain = drifts[None, None], gains.get((None, None))
+        gain_norm = 0 if gain is None else math.sqrt(_largest_row(gain) * _largest_row(gain.T))
+        self.frequency, self.damping = (
+            (1 + self._is_mixed) * _largest_row(drift + sign * drift.conj().T) / 2 + gain_norm
+            for sign in (-1, 1)
         )
         self._drifts = _real_parts(drifts, lambda a, b: [[a, b], [-b, a]])
         self._gains = _real_parts(gains, lambda a, b: [[a, b]])
@@ -244,6 +267,10 @@ def _by_curve(
 
 def _add(sums: dict[_Factor, _Sparse], factor: _Factor, matrix: _Sparse) -> None:
     sums[factor] = sums[factor] + matrix if factor in sums else matrix
+
+
+def _largest_row(matrix: _Sparse) -> float:
+    return float(abs(matrix).sum(axis=1).max())
 
 
 def _mean_size(factor: _Factor) -> float:

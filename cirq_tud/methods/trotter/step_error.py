@@ -59,6 +59,10 @@ class Estimate(NamedTuple):
     bound: float
 
 
+TRIVIAL = Estimate(2.0, 2.0)
+"""What holds of any word, since its values lie between −1 and 1."""
+
+
 class ClusterErrors:
     """Estimates the error of a word's value after so many steps, in a model of any size.
 

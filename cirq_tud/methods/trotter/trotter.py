@@ -11,9 +11,10 @@ from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Branch, Plan
 from cirq_tud.methods.preparation import preparations_of
-from cirq_tud.methods.trotter import local_steps, step_costs
+from cirq_tud.methods.trotter import local_steps, step_costs, step_error
 from cirq_tud.methods.trotter.evolution import Evolution, ObservableError, evolution_of
 from cirq_tud.problem.forms.kraus_set import KrausSet
+from cirq_tud.problem.master_equation import IntegrationError
 from cirq_tud.problem.problems import Problem
 
 _SAMPLED_WORDS = 6
@@ -25,8 +26,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     decay_exponent, _ = step_costs.decay_and_gates(evolution, profile, steps)
     layers, spins = evolution.layers(steps)
     _require_room(evolution, local_steps.count_qubits(layers, spins, profile), len(spins), profile)
-    with located("its step error cannot be found"):
-        errors = evolution.errors(steps)
+    errors = evolution.errors(steps)
     measured = {site for word in evolution.words for site, _ in word}
     operations, placement = local_steps.circuit_of(layers, spins, measured, profile)
 
@@ -51,12 +51,11 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
 def _outline(problem: Problem, options: Options, profile: Profile) -> Plan:
     """A plan with no circuit, in which each word has the worst step error of a few samples."""
     evolution, steps = _evolution(problem, options), options.steps or 1
-    spaced = np.linspace(0, len(evolution.words) - 1, min(_SAMPLED_WORDS, len(evolution.words)))
     step_costs.require_buildable(evolution, profile, steps)
-    with located("its step error cannot be found"):
-        worst = max(
-            (evolution.rough_error(evolution.words[int(n)], steps) for n in spaced), default=0
-        )
+    try:
+        worst = _sampled_error(evolution, steps)
+    except IntegrationError:
+        worst = step_error.TRIVIAL.likely
     errors = {
         name: worst * sum(abs(weight) for word, weight in words.items() if word)
         for name, words in evolution.observables.items()
@@ -67,8 +66,19 @@ def _outline(problem: Problem, options: Options, profile: Profile) -> Plan:
     return Plan([branch], steps=steps, step_errors=errors)
 
 
+def _sampled_error(evolution: Evolution, steps: int) -> float:
+    spaced = np.linspace(0, len(evolution.words) - 1, min(_SAMPLED_WORDS, len(evolution.words)))
+    return max((evolution.rough_error(evolution.words[int(n)], steps) for n in spaced), default=0)
+
+
 def _step_counts(problem: Problem, options: Options, profile: Profile) -> list[int]:
-    return step_costs.candidates(_evolution(problem, options), profile)
+    """The numbers of steps to choose among. With no step error there is nothing to choose by."""
+    evolution = _evolution(problem, options)
+    counts = step_costs.candidates(evolution, profile)
+    step_costs.require_buildable(evolution, profile, counts[0])
+    with located("its step error cannot be found, so `steps` must be given"):
+        _sampled_error(evolution, counts[0])
+    return counts
 
 
 def _evolution(problem: Problem, options: Options) -> Evolution:
@@ -104,7 +114,12 @@ def _notes(
 ) -> list[str]:
     notes = []
     largest = max(error.size for error in errors.values())
-    if not all(error.is_true for error in errors.values()):
+    if failure := next((error.failure for error in errors.values() if error.failure), ""):
+        notes.append(
+            f"The step error of {steps} step(s) is unknown for some or all Pauli words, and "
+            f"`bound` allows each of those 2. Even on six spins or fewer, {failure}."
+        )
+    elif not all(error.is_true for error in errors.values()):
         notes.append(
             f"The estimated step error of {steps} step(s) is up to {largest:.2g}, from clusters "
             "of six spins; `bound` is at least twice each estimate, and is no proof."

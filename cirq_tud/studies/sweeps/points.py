@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from cirq_tud._util import limits
+from cirq_tud._util import limits, progress
 from cirq_tud.auto import method_choice
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.errors import TudError, located
@@ -19,6 +19,7 @@ from cirq_tud.execution import runs, simulated_source
 from cirq_tud.hardware import Profile, profile_format
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
+from cirq_tud.methods.trotter import solved_words
 from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.problems import Problem
@@ -116,7 +117,7 @@ def points(
         for pair in processors
     ]
     found = {}
-    for combination in itertools.product(*vary.values()):
+    for combination in progress.track(list(itertools.product(*vary.values())), "problems"):
         values = dict(zip(vary, combination, strict=True))
         with located(", ".join(f"{name} = {value:g}" for name, value in values.items()) or "sweep"):
             problem = family(**values)
@@ -147,7 +148,7 @@ def with_exact_values(pending: Sequence[Point], all_points: Sequence[Point]) -> 
     stepped = {p.problem for p in pending if p.method == "auto" or METHODS[p.method].is_local}
     known: dict[Problem, Reference] = {}
     for along in all_points[0].values:
-        for line in lines(all_points, along):
+        for line in progress.track(lines(all_points, along), "exact values"):
             problems = list(dict.fromkeys(point.problem for point in line))
             if any(problem in stepped and problem not in known for problem in problems):
                 known |= zip(problems, exact_values.shared(problems) or (), strict=False)
@@ -164,6 +165,8 @@ def evaluate(point: Point) -> list[Row]:
         "seed": settings.seed,
     }
     results: Mapping[str, Row]
+    if point.exact is not None and point.exact.solved:
+        solved_words.remember(point.problem, point.exact.solved)
     try:
         options = dataclasses.replace(
             method_choice.fitted_to(point.method, settings.options), shots=settings.shots

@@ -6,11 +6,12 @@ import cirq
 import numpy as np
 import pytest
 import qutip
+import scipy.linalg
 
 import cirq_tud as tud
 from cirq_tud._util import progress
-from cirq_tud.methods.trotter import solver
-from cirq_tud.methods.trotter.evolution import Evolution
+from cirq_tud.methods.trotter import chebyshev, solver
+from cirq_tud.methods.trotter.evolution import Evolution, evolution_of
 from cirq_tud.methods.trotter.reference import over_time, reference
 from cirq_tud.problem import master_equation
 from tests.helpers import random_unitary
@@ -151,6 +152,31 @@ def slopes(monkeypatch):
 def test_work_without_end_is_refused_before_it_is_done(problem, method, message):
     with pytest.raises(tud.TudError, match=message):
         tud.compile(problem(), method)
+
+
+def test_given_steps_compile_with_the_trivial_bound_if_no_cluster_is_solved():
+    problem = ising(7, field=1e7, observables={"O": {"Z0": 0.5}})
+    for method in ("trotter", "auto"):
+        program = tud.compile(problem, method, steps=1)
+        assert program.bounds["O"] == pytest.approx(1, abs=0.05)
+        assert any("is unknown" in note for note in program.notes)
+
+
+@pytest.mark.parametrize(("frequency", "damping"), [(0, 0), (1500, 0), (200, 3), (1, 40)])
+def test_the_chebyshev_series_is_the_exponential(frequency, damping):
+    turning, shrinking = np.random.default_rng(0).normal(size=(2, 6, 6))
+    parts = (frequency, turning - turning.T), (-damping, shrinking @ shrinking.T)
+    generator = sum(size * part / np.linalg.norm(part, 2) for size, part in parts)
+    found = chebyshev.series(1, frequency, damping).applied(generator.dot, np.ones(6))
+    assert found == pytest.approx(scipy.linalg.expm(generator) @ np.ones(6), abs=1e-9)
+
+
+def test_exact_values_reuse_the_solution_that_gave_the_bound(monkeypatch):
+    problem = ising(2)
+    program = tud.compile(problem, "trotter", steps=1)
+    evolution_of.cache_clear()
+    monkeypatch.setattr(solver, "trajectory", None)
+    assert program.exact == pytest.approx(problem.exact_values(), abs=1e-7)
 
 
 def test_a_circuit_of_too_many_one_qubit_gates_is_refused():
