@@ -5,6 +5,7 @@ simulated form puts exact distributions in place of the counts. Its cheap form h
 goes by each circuit's fidelity; so it also serves a sketch, whose circuits were never lowered.
 
 - `forecast.forecast` makes one, for an `Executable`, which keeps it.
+- `depolarized` makes one from the noiseless outcomes and the fidelities.
 - `run_error` has the total error by which `auto` chooses methods, steps and ε.
 - `ordered_error` has the form of it that reports show, which never falls as gates are added.
 - `lost_values` warns that a run will give noise, or that its method has lost the answer.

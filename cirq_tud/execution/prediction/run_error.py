@@ -12,6 +12,7 @@ import numpy as np
 
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution import systematic
+from cirq_tud.execution.prediction import depolarized
 from cirq_tud.execution.prediction.forecast import (
     SHORT_BUDGET,
     Executable,
@@ -21,7 +22,7 @@ from cirq_tud.execution.prediction.forecast import (
 
 # Below this fidelity a circuit gives noise, which is near the right value only by chance.
 _DEAD_FIDELITY = 0.05
-# The cheap forecast is good to a factor of two, so a simulated error below half of it is luck.
+# A simulated error below this share of that under depolarising noise is taken for luck.
 _LEAST_SHARE = 0.5
 
 
@@ -48,14 +49,12 @@ def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> Ru
         program: What would run. It may be a sketch if the time budget is 0.
         time_budget: The run is simulated if that takes no more seconds than this.
     """
-    expected = forecast(program, program.options.shots, None, time_budget=0)
-    noise, variance = mean_squares(expected, program.options.shots)
+    shots = program.options.shots
+    expected = forecast(program, shots, None, time_budget=0 if is_dead(program) else time_budget)
+    noise, variance = mean_squares(expected, shots)
     method = expected.biases[systematic.METHOD]
-    if time_budget and not is_dead(program):
-        expected = forecast(program, program.options.shots, None, time_budget=time_budget)
     if expected.limit is not None and (ideal := ideal_values(program)) is not None:
-        least = _LEAST_SHARE**2 * noise
-        noise, variance = mean_squares(expected, program.options.shots)
+        least = _LEAST_SHARE**2 * mean_squares(depolarized.forecast_of(program), shots)[0]
         # The simulated bias adds to the rest, and never offsets the method's error: what cancels
         # on the calibration does not once it drifts.
         noise = np.maximum(noise + (expected.limit - ideal) ** 2, least)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cirq_tud as tud
 from cirq_tud.compiler import sketching
-from cirq_tud.execution.prediction import ordered_error, run_error
+from cirq_tud.execution.prediction import depolarized, ordered_error, run_error
 from cirq_tud.execution.prediction.forecast import Executable
 from cirq_tud.hardware import load_profile
 from cirq_tud.methods.options import Options
@@ -33,7 +33,8 @@ Z = {"": ((1.0, (0,)),)}
     ],
 )
 def test_more_gates_never_lower_the_predicted_error(profile, shots, score, gates, monkeypatch):
-    monkeypatch.setattr(run_error, "ideal_values", lambda program: None)
+    for module in run_error, depolarized:  # A sketch has no gates to simulate.
+        monkeypatch.setattr(module, "SHORT_BUDGET", 0)
     predicted, forecast = [], []
     for count in gates:
         sketch = sketching.of_one_circuit(count, 3, load_profile(profile), Options(shots=shots))
