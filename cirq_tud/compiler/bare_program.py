@@ -158,6 +158,11 @@ class BareProgram:
     def column_bounds(self) -> Mapping[str, float]:
         return self.normalization.bounds if self.normalization else self.bounds
 
+    @property
+    def denominator(self) -> float:
+        """What a column is divided by to give a value: the exact <A†A> if it has one, or else 1."""
+        return (self.normalization and self.normalization.denominator) or 1.0
+
     @functools.cached_property
     def limits(self) -> np.ndarray:
         """The least value of each observable in row 0, and the greatest in row 1."""
@@ -168,8 +173,7 @@ class BareProgram:
             sum(abs(w) for c in self.compiled for w, _ in c.score.parities.get(name, ()))
             for name in self.bounds
         ]
-        unit = self.normalization and self.normalization.denominator
-        return np.outer([-1, 1], sizes) / (unit or 1)
+        return np.outer([-1, 1], sizes) / self.denominator
 
     @functools.cached_property
     def reference(self) -> Reference:

@@ -36,7 +36,7 @@ def expected_ratios(program: BareProgram, estimator: Estimator) -> Ratios:
     if estimator.counts is not None and np.isfinite(values(program, estimator)).all():
         return Ratios.of(estimator.values())
     exact = np.array([value or 0.0 for value in program.exact.values()])
-    return Ratios(exact, np.full(len(exact), program.normalization.denominator or 1.0))
+    return Ratios(exact, np.full(len(exact), program.denominator))
 
 
 def sampled(program: BareProgram, estimator: Estimator, causes: Causes) -> Sampled:

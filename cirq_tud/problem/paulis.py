@@ -56,18 +56,23 @@ def to_matrix(terms: PauliSum, num_qubits: int) -> np.ndarray:
     index = np.arange(2**num_qubits)
     matrix = np.zeros((len(index), len(index)), dtype=complex)
     for word, weight in terms.items():
-        rows, entries = _by_column(word, weight, index)
-        matrix[rows, index] += entries
+        entries = weight * 1j ** word.count("Y") * _signs(index & _mask(word, "YZ"))
+        matrix[index ^ _mask(word, "XY"), index] += entries
     return matrix
 
 
-def to_sparse(terms: PauliSum, num_qubits: int) -> scipy.sparse.csc_array:
-    """The sum's matrix, as a sparse one."""
+def to_sparse(terms: PauliSum, num_qubits: int) -> scipy.sparse.csr_array:
+    """The sum's matrix. Words that flip the same qubits share one entry in each row."""
     index = np.arange(2**num_qubits)
-    matrix = scipy.sparse.csc_array((len(index), len(index)), dtype=complex)
+    entries = {0: np.zeros(len(index), complex)}
     for word, weight in terms.items():
-        rows, entries = _by_column(word, weight, index)
-        matrix += scipy.sparse.csc_array((entries, rows, np.arange(len(index) + 1)))
+        flips = _mask(word, "XY")
+        signs = _signs((index ^ flips) & _mask(word, "YZ"))
+        entries[flips] = entries.get(flips, 0) + weight * 1j ** word.count("Y") * signs
+    columns = (index[:, None] ^ np.array(list(entries))).ravel()
+    values, starts = np.column_stack(list(entries.values())).ravel(), np.arange(len(index) + 1)
+    matrix = scipy.sparse.csr_array((values, columns, len(entries) * starts), (len(index),) * 2)
+    matrix.eliminate_zeros()
     return matrix
 
 
@@ -142,21 +147,6 @@ def distance_from_complete(sums: Sequence[PauliSum]) -> float:
     return float(np.abs(_totals(groups, np.concatenate(products))).sum())
 
 
-def sparse_matrix(terms: PauliSum, width: int) -> scipy.sparse.csr_array:
-    """The sum's matrix. Words that flip the same qubits share one entry in each row."""
-    index = np.arange(2**width)
-    entries = {0: np.zeros(len(index), complex)}
-    for word, weight in terms.items():
-        flips = _mask(word, "XY")
-        signs = np.where(np.bitwise_count((index ^ flips) & _mask(word, "YZ")) & 1, -1, 1)
-        entries[flips] = entries.get(flips, 0) + weight * 1j ** word.count("Y") * signs
-    columns = (index[:, None] ^ np.array(list(entries))).ravel()
-    values, starts = np.column_stack(list(entries.values())).ravel(), np.arange(len(index) + 1)
-    matrix = scipy.sparse.csr_array((values, columns, len(entries) * starts), (len(index),) * 2)
-    matrix.eliminate_zeros()
-    return matrix
-
-
 def expand(matrix: np.ndarray) -> dict[str, complex]:
     """The Pauli sum of a 2^n × 2^n matrix, without the terms that are rounding errors."""
     n = len(matrix).bit_length() - 1
@@ -172,12 +162,6 @@ def expand(matrix: np.ndarray) -> dict[str, complex]:
 
 def _mask(word: str, letters: str) -> int:
     return int("".join("1" if letter in letters else "0" for letter in word), 2)
-
-
-def _by_column(word: str, weight: complex, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The row and the value of the term's one entry in each of these columns."""
-    entries = weight * 1j ** word.count("Y") * _signs(index & _mask(word, "YZ"))
-    return index ^ _mask(word, "XY"), entries
 
 
 def _signs(bits: np.ndarray) -> np.ndarray:

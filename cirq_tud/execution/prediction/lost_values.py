@@ -10,6 +10,7 @@ import numpy as np
 
 from cirq_tud.compiler.bare_program import BareProgram
 from cirq_tud.execution import systematic
+from cirq_tud.execution.estimation import ratios
 from cirq_tud.execution.estimation.estimator import scrambled
 from cirq_tud.execution.prediction import run_error
 from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, Forecast, forecast
@@ -76,7 +77,7 @@ def _of_random_bits(program: BareProgram) -> np.ndarray:
     for circuit in program.compiled:
         *means, passing = scrambled(circuit.score, tuple(program.names))
         columns += np.array(means) / passing
-    return np.divide(*np.split(columns, 2)) if program.normalization else columns
+    return ratios.quotients(columns) if program.normalization else columns
 
 
 def _of_method(program: Executable, allowed: np.ndarray) -> str:

@@ -50,7 +50,9 @@ def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> Ru
         time_budget: The run is simulated if that takes no more seconds than this.
     """
     shots = program.options.shots
-    expected = forecast(program, shots, None, time_budget=0 if is_dead(program) else time_budget)
+    if time_budget and is_dead(program):
+        time_budget = 0
+    expected = forecast(program, shots, None, time_budget=time_budget)
     noise, variance = mean_squares(expected, shots)
     method = expected.biases[systematic.METHOD]
     if expected.limit is not None and (ideal := ideal_values(program)) is not None:
@@ -59,12 +61,9 @@ def forecast_error(program: Executable, time_budget: float = SHORT_BUDGET) -> Ru
         # on the calibration does not once it drifts.
         noise = np.maximum(noise + (expected.limit - ideal) ** 2, least)
         method = method if (known := method_error(program)) is None else known
-    return RunError(
-        total=float(with_shots_limited(program, np.sqrt(noise + method**2)).max()),
-        noise=float(with_shots_limited(program, np.sqrt(noise)).max()),
-        method=float(np.minimum(method, spreads(program)).max()),
-        stderr=float(with_shots_limited(program, np.sqrt(variance)).max()),
-    )
+    squares = [noise + method**2, noise, variance]
+    total, of_noise, stderr = with_shots_limited(program, np.sqrt(squares)).max(axis=1).tolist()
+    return RunError(total, of_noise, float(np.minimum(method, spreads(program)).max()), stderr)
 
 
 def mean_squares(expected: Forecast, shots: int) -> tuple[np.ndarray, np.ndarray]:
@@ -119,7 +118,7 @@ def with_shots_limited(program: BareProgram, errors: np.ndarray) -> np.ndarray:
     """
     norms = [sum(c.score.norm(name) for c in program.compiled) for name in program.bounds]
     most = np.maximum(
-        spreads(program), np.array(norms) / _unit(program) / program.options.shots**0.5
+        spreads(program), np.array(norms) / program.denominator / program.options.shots**0.5
     )
     return np.minimum(np.where(drowned(program), np.inf, errors), most)
 
@@ -133,17 +132,14 @@ def drowned(program: BareProgram) -> np.ndarray:
     """By observable, whether circuits that give only noise could supply half of its value."""
     norms = np.array([[c.score.norm(name) for name in program.bounds] for c in program.compiled])
     dead = np.array([c.effective_fidelity < _DEAD_FIDELITY for c in program.compiled])
-    return dead @ norms > np.minimum(norms.sum(axis=0), _unit(program) * spreads(program) / 2) / 2
+    return (
+        dead @ norms > np.minimum(norms.sum(axis=0), program.denominator * spreads(program) / 2) / 2
+    )
 
 
 def is_dead(program: BareProgram) -> bool:
     """Whether the circuits leave only noise of some value, by the calibration."""
     return bool(drowned(program).any())
-
-
-def _unit(program: BareProgram) -> float:
-    """What a column is divided by to give a value: <A†A> if that is normalised, and else 1."""
-    return (program.normalization and program.normalization.denominator) or 1
 
 
 def _exact_values(program: BareProgram) -> np.ndarray | None:

@@ -219,7 +219,7 @@ def _matrices(stage: LocalLindbladian) -> tuple[dict[_Factor, _Sparse], dict[_Fa
     for term in stage.terms:
         parts = _by_curve(term, width, alike)
         if term.is_jump:
-            jumps.append({curve: paulis.sparse_matrix(own, width) for curve, own in parts.items()})
+            jumps.append({curve: paulis.to_sparse(own, width) for curve, own in parts.items()})
             continue
         for curve, own in parts.items():
             for word, weight in own.items():
@@ -235,7 +235,7 @@ def _matrices(stage: LocalLindbladian) -> tuple[dict[_Factor, _Sparse], dict[_Fa
     gains: dict[_Factor, _Sparse] = {}
     for curve, own in energies.items():
         # H is the Hermitian part, (f P + conj(f) P†) / 2, so that rounding in f changes no trace.
-        half = paulis.sparse_matrix(own, width) / 2
+        half = paulis.to_sparse(own, width) / 2
         _add(drifts, (curve, None), -1j * half)
         _add(drifts, (None, curve), -1j * half.conj().T)
     for jump in jumps:
