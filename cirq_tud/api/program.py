@@ -270,6 +270,7 @@ def compile(
     prune: bool | None = None,
     approximate: bool | None = None,
     steps: int | None = None,
+    merge: bool = True,
     shots: int = DEFAULT_SHOTS,
     seed: int = 0,
 ) -> Program:
@@ -302,6 +303,8 @@ def compile(
             gate adds more noise than it removes error. `bound` counts what that leaves. Left out,
             only "auto" does, unless `prune` is False.
         steps: The time steps of "trotter". Left out, the number with the least total error.
+        merge: Whether lowering may merge or refit a stretch that spans a whole query. With False
+            the circuits are the algorithm's queries one by one, and the same for any state.
         shots: The budget for which the method and the steps are chosen.
         seed: For the random searches in lowering. The same seed gives the same circuits.
 

@@ -37,6 +37,7 @@ class Options:
     prune: bool | None = None
     approximate: bool | None = None
     steps: int | None = None
+    merge: bool = True
     shots: int = DEFAULT_SHOTS
     auto_epsilon: bool = False
     least_scale: float = 1.0

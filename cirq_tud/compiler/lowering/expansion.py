@@ -82,7 +82,8 @@ class Family:
         options = constructions(angles, self.selectors, self.ancillas, self.spare)
         if self.gates[0].turns is not None:
             rotations = np.concatenate([gate.turns for gate in self.gates])
-            before, after = (MatrixOp((self.selectors[-1],), rotations[:, k]) for k in range(2))
+            turned = self.selectors[-1] if self.selectors else self.ancillas[0]
+            before, after = (MatrixOp((turned,), rotations[:, k]) for k in range(2))
             options = [[before, *option, after] for option in options]
         return Choice(options, Origin.PHASES)
 
@@ -170,8 +171,9 @@ class _Expander:
             found = [s for op in gate.query.all_operations() for s in self._fitted(op, inner)]
             query = fusion.consolidate(fusion.from_ops(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
-            head, remainder = _commuting_prefix(query, ancillas, self._spare)
-            tail, core = _commuting_prefix(remainder[::-1], ancillas, self._spare)
+            turned = ancillas[:1] if gate.turns is not None and not selectors else []
+            head, remainder = _commuting_prefix(query, ancillas, [*self._spare, *turned])
+            tail, core = _commuting_prefix(remainder[::-1], ancillas, [*self._spare, *turned])
             self._families[key] = Family(
                 head, core[::-1], tail[::-1], selectors, ancillas, self._spare
             )
@@ -299,14 +301,14 @@ def count_native(found: Iterable[MatrixOp], gate: NativeGate = NATIVE_GATES["cz"
 
 
 def _commuting_prefix(
-    query: Sequence[FusedGate], ancillas: Sequence[int], spare: Sequence[int]
+    query: Sequence[FusedGate], ancillas: Sequence[int], barred: Sequence[int]
 ) -> tuple[list[FusedGate], list[FusedGate]]:
     """The leading gates that commute with any projector phase, and the rest.
 
     Between a query and its inverse they cancel, so a loop needs them only at its ends. Gates on
-    borrowed wires stay, since the phases may borrow those too and must find them in |0>.
+    `barred` wires stay: the phases turn such a wire, or may borrow it and must find it in |0>.
     """
-    prefix, rest, blocked = [], [], set(spare)
+    prefix, rest, blocked = [], [], set(barred)
     for fused in query:
         keeps = zip(fused.wires, fused.keeps_z, strict=True)
         if blocked.isdisjoint(fused.wires) and all(z or wire not in ancillas for wire, z in keeps):
