@@ -98,7 +98,16 @@ class Cache:
 
 
 class Executable(BareProgram):
-    """A program with its cache. `dataclasses.replace` gives one whose cache is empty."""
+    """A program with its cache. `dataclasses.replace` gives one whose cache is empty.
+
+    Attributes:
+        compile_for: Compiles the same problem with the same settings for another profile. A
+            program from disk has none.
+        is_tuned_to_noise: Whether its method, steps, ε or fits were chosen by the profile's noise.
+    """
+
+    compile_for: Callable[[Profile], Executable] | None = None
+    is_tuned_to_noise: bool = False
 
     @classmethod
     def of(cls, program: BareProgram) -> Self:
