@@ -69,6 +69,31 @@ def compile_problem(
         method: One of `NAMES`.
         exact: The problem's reference values, if they are known, for a method of local steps.
     """
+    program = _compiled(problem, method, profile, options, seed, exact)
+    is_local = METHODS[program.method].is_local
+
+    def compile_for(other: Profile) -> Executable:
+        known = program.reference if is_local else exact
+        return _compiled(problem, method, other, options, seed, known)
+
+    program.compile_for = compile_for
+    program.is_tuned_to_noise = bool(
+        program.method != method
+        or (is_local and options.steps is None)
+        or options.auto_epsilon
+        or options.approximate
+    )
+    return program
+
+
+def _compiled(
+    problem: Problem,
+    method: str,
+    profile: Profile,
+    options: Options,
+    seed: int,
+    exact: Reference | None,
+) -> Executable:
     name = choose(method, NAMES, "method")
     if options.auto_epsilon:
         if name != "auto" and METHODS[name].by_queries and options.fixed_degree is None:

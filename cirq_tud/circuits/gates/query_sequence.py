@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import cirq
@@ -24,7 +25,8 @@ class QuerySequenceGate(StructuredGate):
         num_ancillas: The qubits of U on which the projector acts.
         num_system: The other qubits of U.
         angles: One row a phase, as `MultiplexedPhaseGate` takes it.
-        turns: For each phase, one-qubit gates on the last selector before it and after it.
+        turns: For each phase, one-qubit gates before it and after it. They act on the last
+            selector, or on the first ancilla if there is none.
         starts_inverted: Whether the first query is U†.
 
     Raises:
@@ -66,10 +68,13 @@ class QuerySequenceGate(StructuredGate):
         self, control: cirq.Qid, qubits: Sequence[cirq.Qid]
     ) -> list[cirq.Operation] | None:
         """Controls the phases and not the queries, which without phases cancel in pairs."""
-        if self.turns is not None:
+        if self.turns is not None and not self.num_selectors:
             return None
         padded = self._replace(angles=np.pad(self.angles, ((0, 0), (self.angles.shape[1], 0))))
         unpaired = [] if len(self.angles) % 2 else self._queries(qubits)[not self.starts_inverted]
+        if self.turns is not None:
+            total = functools.reduce(np.matmul, self.turns.reshape(-1, 2, 2)[::-1])
+            unpaired.append(cirq.MatrixGate(adjoint(total)).on(qubits[self.num_selectors - 1]))
         return [padded.on(control, *qubits), *controlled(unpaired, control, value=0)]
 
     def _queries(self, qubits: Sequence[cirq.Qid]) -> list[list[cirq.Operation]]:
@@ -86,8 +91,8 @@ class QuerySequenceGate(StructuredGate):
                 yield phase
             else:
                 before, after = map(cirq.MatrixGate, self.turns[number])
-                selector = qubits[self.num_selectors - 1]
-                yield before.on(selector), phase, after.on(selector)
+                turned = qubits[max(self.num_selectors - 1, 0)]
+                yield before.on(turned), phase, after.on(turned)
             yield queries[(self.starts_inverted + number + 1) % 2]
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> tuple[str, ...]:

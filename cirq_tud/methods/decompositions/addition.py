@@ -10,10 +10,9 @@ The block is the paper's, from fewer gates:
   so only the phases are controlled, and for an even polynomial the last query too.
 - Up to degree 2 the average only scales amplitudes, which rotations of `ARM` can do. `SIGN` is
   then left out, and the reflections of amplification are a qubit narrower.
-- On a chip without CZ, the phases are controlled by the parity of `ARM` and `SIGN`.
 
 With the user's own `phases` only the first applies, and an even polynomial takes the paper's
-n + 1 queries.
+n + 1 queries. For a fitted polynomial above degree 2, `signal_addition` is cheaper.
 """
 
 from __future__ import annotations
@@ -37,9 +36,7 @@ SETTINGS = ("amplify", "solver")
 """The settings that only the methods with a real polynomial, `tud` and `fud`, use."""
 
 # Above this degree the polynomial has phases that no rotation of the arm can stand in for.
-_MAX_UNSIGNED_DEGREE = 2
-# Up to about this degree for each qubit of a wide query, parity costs as many gates as it saves.
-_CROWDED_DEGREE_PER_QUBIT = 2
+MAX_UNSIGNED_DEGREE = 2
 
 
 def half_unitaries(phases: PhaseSequence, scale: float, operand: Operand) -> UnitaryPair:
@@ -48,23 +45,18 @@ def half_unitaries(phases: PhaseSequence, scale: float, operand: Operand) -> Uni
     Args:
         phases: The phases of the real polynomial that approximates f.
         scale: α. If the polynomial does not have it built in, the encoding is shrunk by it.
-        operand: Its settings and the chip's gate choose among the equivalent circuits.
+        operand: Its settings choose among the equivalent circuits.
     """
     degree, as_published = phases.degree, operand.options.phases is not None
     extra = int(degree % 2 == 0 and (as_published or degree == 0))
-    # A shift controls the whole circuit, and then the phases are no ZZ rotations.
-    by_parity = not (operand.cz_is_native or operand.options.shift or as_published)
 
     def build(encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which) -> Subcircuit:
         encoding = derived.scaled(encoding, scale / phases.target.scale)
         queries = (degree + extra) * encoding.calls
-        if degree <= _MAX_UNSIGNED_DEGREE and not as_published:
+        if degree <= MAX_UNSIGNED_DEGREE and not as_published:
             operations = _without_sign_qubit(phases, encoding, system, which)
             return Subcircuit(operations, (ARM, *ancillas_of(encoding)), queries)
-        if by_parity and _suits_parity(encoding, degree):
-            operations = _by_parity(phases, encoding, system, which)
-        else:
-            operations = _with_sign_qubit(phases, extra, encoding, system, which)
+        operations = _with_sign_qubit(phases, extra, encoding, system, which)
         return Subcircuit(operations, (ARM, SIGN, *ancillas_of(encoding)), queries)
 
     return UnitaryPair(build, DEGREE + extra, scale, phases, heralded=True)
@@ -110,40 +102,6 @@ def _before_last_query(
     phase = MultiplexedPhaseGate(len(encoding.ancillas), [last, -last])
     sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles[:-1])
     return [*sequence, phase.on(SIGN, *ancillas_of(encoding))]
-
-
-def _suits_parity(encoding: BlockEncoding, degree: int) -> bool:
-    """Whether `_by_parity` saves gates. In it the ancilla has a further neighbour to reach."""
-    width = encoding.num_qubits
-    is_crowded = width > 1 and degree <= _CROWDED_DEGREE_PER_QUBIT * width
-    return len(encoding.ancillas) == 1 and not is_crowded
-
-
-def _by_parity(
-    phases: PhaseSequence, encoding: BlockEncoding, system: Sequence[cirq.Qid], which: Which
-) -> list[cirq.Operation]:
-    """The block of `_with_sign_qubit`, with the arm stored in the parity of `ARM` and `SIGN`.
-
-    With one ancilla, a projector phase is then two ZZ rotations instead of four CZs. On a chip
-    without CZ, either gate takes two native gates.
-    """
-    outer, inner = real_qsp.to_reflection(phases.angles)
-    angles = np.outer(inner, [0, -1, 1, 0])
-    shrink = np.arccos(1 / phases.target.scale)
-    # One CNOT is enough: at the other end both qubits are in |+>, where a CNOT does nothing.
-    change_basis = Origin.PHASES.mark([cirq.CNOT(SIGN, ARM)])
-    times_i = Origin.PHASES.mark([cirq.S(ARM), *qsvt.flip_if_second(ARM, which)])
-    if phases.degree % 2:
-        before = [*times_i, *change_basis]
-        sequence = qsvt.alternate(encoding, system, [ARM, SIGN], angles)
-    else:
-        before = []
-        sequence = _before_last_query(encoding, system, angles, inner[-1])
-        sequence += change_basis + controlled(query(encoding, system, invert=True), ARM) + times_i
-        shrink -= inner[-1]
-    hadamards = [cirq.H(ARM), cirq.H(SIGN)]
-    outer_phases = [cirq.rz(outer - shrink).on(ARM), cirq.rz(-outer - shrink).on(SIGN)]
-    return [*hadamards, *before, *outer_phases, *sequence, *hadamards]
 
 
 def _without_sign_qubit(

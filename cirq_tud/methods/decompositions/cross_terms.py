@@ -70,12 +70,11 @@ def _plan(
     profile: Profile,
 ) -> Plan:
     result, fell_back, preparations = Plan(), [], preparations_of(problem)
-    is_cz = profile.native_gate.is_cz
     operators = progress.track(kraus_operators.each(problem, by_queries), "Kraus operators")
     for number, (label, value, system) in enumerate(operators):
         with located(f"Kraus operator {number + 1}" if problem.is_channel else "operator"):
             encoding = _encode(value, by_queries, options)
-            split = splitter(Operand.of(encoding, options, by_queries, problem.is_channel, is_cz))
+            split = splitter(Operand.of(encoding, options, by_queries, problem.is_channel))
         if split.fell_back:
             fell_back.append(label)
         result.add_error(norm_bound(value), split.operator_error)

@@ -36,7 +36,13 @@ import dataclasses
 
 import numpy as np
 
-from cirq_tud.methods.decompositions import addition, amplification, cross_terms, qsvt
+from cirq_tud.methods.decompositions import (
+    addition,
+    amplification,
+    cross_terms,
+    qsvt,
+    signal_addition,
+)
 from cirq_tud.methods.decompositions.splitting import Algorithm, Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import UnitaryPair
 from cirq_tud.methods.encodings import derived, spectra
@@ -96,7 +102,10 @@ def algorithm_2(operand: Operand) -> UnitaryPair:
     if unitary := qsvt.pair_if_unitary(operand):
         return unitary
     sequence, scale = even_polynomial(operand, amplification.construction(operand.options))
-    halves = addition.half_unitaries(sequence, scale, operand)
+    halves = None
+    if operand.options.phases is None and sequence.degree > addition.MAX_UNSIGNED_DEGREE:
+        halves = signal_addition.even_halves(sequence, operand.options)
+    halves = halves or addition.half_unitaries(sequence, scale, operand)
     return halves if operand.options.amplify is False else amplification.amplified(halves)
 
 

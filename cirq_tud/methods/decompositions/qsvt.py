@@ -13,7 +13,7 @@ import cirq
 import numpy as np
 import sympy
 
-from cirq_tud.circuits.gates import QuerySequenceGate
+from cirq_tud.circuits.gates import MultiplexedPhaseGate, Origin, QuerySequenceGate
 from cirq_tud.errors import TudError
 from cirq_tud.methods.decompositions.splitting import Operand
 from cirq_tud.methods.decompositions.unitary_pairs import Subcircuit, UnitaryPair, Which
@@ -23,6 +23,8 @@ from cirq_tud.methods.qsp import sequences
 from cirq_tud.methods.qsp.sequences import PhaseSequence
 from cirq_tud.methods.qsp.targets import Target
 from cirq_tud.methods.queries import ancillas_of, query
+
+SIGNAL = cirq.NamedQubit("signal")
 
 
 def pair_if_unitary(operand: Operand) -> UnitaryPair | None:
@@ -80,7 +82,8 @@ def alternate(
         system: The qubits that the block acts on.
         selectors: Qubits whose value chooses a column of `angles`.
         angles: One row for each projector phase. There is one query more than rows.
-        rotations: For each phase, one-qubit gates on the last selector before it and after it.
+        rotations: For each phase, one-qubit gates before it and after it. They act on the last
+            selector, or on the ancilla if there is none.
         starts_inverted: Whether the first query is U†.
     """
     if not len(angles):
@@ -91,6 +94,37 @@ def alternate(
         circuit, len(ancillas), len(system), angles, rotations, starts_inverted
     )
     return [gate.on(*selectors, *ancillas, *system)]
+
+
+def signed(
+    encoding: BlockEncoding,
+    system: Sequence[cirq.Qid],
+    sign: Which,
+    angles: np.ndarray,
+    ends_with_phase: bool = False,
+) -> list[cirq.Operation]:
+    """The sequence of `alternate`, with every phase negated if `sign` is 1.
+
+    Y on a single ancilla negates every phase. If it commutes with the query, a qubit that holds the
+    sign need act only at the two ends.
+
+    Args:
+        encoding, system: As for `alternate`.
+        sign: 0, 1, or the qubit that holds either.
+        angles: One for each projector phase.
+        ends_with_phase: Whether the last phase follows the last query, and no query follows it.
+    """
+    ancillas, selectors, ends = ancillas_of(encoding), [], []
+    if isinstance(sign, int):
+        table = np.outer(angles, [(-1) ** sign])
+    elif encoding.commutes_with_y and len(angles) > 1:
+        table, ends = angles[:, None], y_if_second(ancillas[0], sign)
+    else:
+        table, selectors = np.outer(angles, [1, -1]), [sign]
+    if not ends_with_phase:
+        return [*ends, *alternate(encoding, system, selectors, table), *ends]
+    last = MultiplexedPhaseGate(len(ancillas), table[-1]).on(*selectors, *ancillas)
+    return [*ends, *alternate(encoding, system, selectors, table[:-1]), last, *ends]
 
 
 def conjugate_phase(angle: float, which: Which) -> cirq.Operation:
@@ -105,6 +139,13 @@ def flip_if_second(qubit: cirq.Qid, which: Which) -> list[cirq.Operation]:
     if isinstance(which, int):
         return [cirq.Z(qubit)] if which else []
     return [cirq.CZ(which, qubit)]
+
+
+def y_if_second(qubit: cirq.Qid, which: Which) -> list[cirq.Operation]:
+    """Operations that apply Y to the qubit in U2, and nothing in U1."""
+    if isinstance(which, int):
+        return [cirq.Y(qubit)] if which else []
+    return Origin.PHASES.mark([cirq.S(qubit) ** -1, cirq.CNOT(which, qubit), cirq.S(qubit)])
 
 
 def _given_phases(

@@ -33,7 +33,6 @@ class Operand:
         encoding_error: The error of the encoding that was given for A.
         options: The user's settings.
         may_fall_back: Whether it may get four unitaries from a method that makes two.
-        cz_is_native: Whether the chip's two-qubit gate is CZ.
         notes: What was assumed of it.
     """
 
@@ -43,7 +42,6 @@ class Operand:
     encoding_error: float
     options: Options
     may_fall_back: bool
-    cz_is_native: bool
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -53,7 +51,6 @@ class Operand:
         options: Options,
         by_queries: bool,
         may_fall_back: bool = False,
-        cz_is_native: bool = True,
     ) -> Operand:
         """Checks or computes the spectrum, and subtracts the shift.
 
@@ -61,7 +58,7 @@ class Operand:
             encoding: Of A.
             options: The user's settings.
             by_queries: If false, A's matrix is encoded afresh by Sz.-Nagy, with the same alpha.
-            may_fall_back, cz_is_native: As the attributes.
+            may_fall_back: As the attribute.
         """
         if by_queries or options.spectrum is not None:
             spectrum = spectra.resolve(encoding, options.spectrum)
@@ -82,9 +79,7 @@ class Operand:
         if options.shift:
             encoding, norm = derived.shifted(encoding, options.shift), norm + abs(options.shift)
             spectrum = spectra.of_derived(encoding, norm)
-        return cls(
-            encoding, spectrum, norm, error, options, may_fall_back, cz_is_native, tuple(notes)
-        )
+        return cls(encoding, spectrum, norm, error, options, may_fall_back, tuple(notes))
 
     def as_two(self, algorithm: Algorithm) -> Split:
         """The whole operand as the mean of the two unitaries that this algorithm makes."""
@@ -126,7 +121,7 @@ class Split:
     @property
     def error(self) -> float:
         """Each unitary's error in operator norm."""
-        return self.pair.sequence.error if self.pair.sequence else 0.0
+        return self.pair.sequence.error + self.pair.rounding if self.pair.sequence else 0.0
 
     @property
     def failure_probability(self) -> float:

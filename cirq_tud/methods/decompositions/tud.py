@@ -36,7 +36,14 @@ from __future__ import annotations
 import dataclasses
 
 from cirq_tud.errors import TudError
-from cirq_tud.methods.decompositions import addition, amplification, cross_terms, fud, qsvt
+from cirq_tud.methods.decompositions import (
+    addition,
+    amplification,
+    cross_terms,
+    fud,
+    qsvt,
+    signal_addition,
+)
 from cirq_tud.methods.decompositions.splitting import Algorithm, Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import UnitaryPair
 from cirq_tud.methods.encodings import spectra
@@ -61,6 +68,11 @@ def algorithm_1(operand: Operand) -> UnitaryPair:
     if unitary := qsvt.pair_if_unitary(operand):
         return unitary
     sequence, scale = odd_polynomial(operand, amplification.construction(operand.options))
+    # At degree 1 the arm is only a damping, which is cheaper than a signal qubit of its own.
+    is_damping = sequence.degree == 1 and not operand.encoding.commutes_with_y
+    may_fit = operand.options.phases is None and not is_damping
+    if may_fit and (unitaries := signal_addition.odd_unitaries(sequence, operand.options)):
+        return unitaries
     halves = addition.half_unitaries(sequence, scale, operand)
     return halves if operand.options.amplify is False else amplification.amplified(halves)
 

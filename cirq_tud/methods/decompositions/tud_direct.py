@@ -21,6 +21,7 @@ from cirq_tud.circuits.gates import MultiplexedPhaseGate, controlled
 from cirq_tud.circuits.synthesis.matrix_ops import adjoint, rotation
 from cirq_tud.errors import TudError
 from cirq_tud.methods.decompositions import cross_terms, qsvt, tud
+from cirq_tud.methods.decompositions.qsvt import SIGNAL
 from cirq_tud.methods.decompositions.splitting import Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE, Subcircuit, UnitaryPair, Which
 from cirq_tud.methods.encodings import BlockEncoding
@@ -28,8 +29,6 @@ from cirq_tud.methods.qsp import real_qsp
 from cirq_tud.methods.qsp.sequences import PhaseSequence
 from cirq_tud.methods.qsp.targets import Construction, Target
 from cirq_tud.methods.queries import ancillas_of, query
-
-SIGNAL = cirq.NamedQubit("signal")
 
 
 def split(operand: Operand) -> Split:
@@ -64,9 +63,7 @@ def _general_circuit(
     The same circuit with every phase negated applies the conjugate polynomial, which is U2.
     """
     outer, inner = real_qsp.to_reflection(phases.angles)
-    selectors, signs = ([], [(-1) ** which]) if isinstance(which, int) else ([which], [1, -1])
-    sequence = qsvt.alternate(encoding, system, selectors, np.outer(inner, signs))
-    operations = [qsvt.conjugate_phase(outer, which), *sequence]
+    operations = [qsvt.conjugate_phase(outer, which), *qsvt.signed(encoding, system, which, inner)]
     return Subcircuit(operations, ancillas_of(encoding), phases.degree * encoding.calls)
 
 

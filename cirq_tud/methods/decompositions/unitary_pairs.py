@@ -40,6 +40,7 @@ class UnitaryPair:
         distinct: False if U1 = U2.
         heralded: Whether the circuits give U / 2, as they do without amplification. An ancilla
             that reads 1 is then a legitimate outcome and no error.
+        rounding: What the circuit's own angles add to the error of `sequence`.
     """
 
     build: Callable[[BlockEncoding, Sequence[cirq.Qid], Which], Subcircuit]
@@ -48,6 +49,7 @@ class UnitaryPair:
     sequence: PhaseSequence | None = None
     distinct: bool = True
     heralded: bool = False
+    rounding: float = 0.0
 
     @property
     def weight(self) -> float:

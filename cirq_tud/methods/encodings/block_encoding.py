@@ -181,6 +181,11 @@ class BlockEncoding:
         operator = self.to_operator()
         return self.declared_hermitian if operator is None else operator.is_hermitian
 
+    @property
+    def commutes_with_y(self) -> bool:
+        """Whether U = I ⊗ A + iY ⊗ S, as our Sz.-Nagy dilation is, with Y on the one ancilla."""
+        return self.source is Form.MATRIX and len(self.ancillas) == 1
+
     def operations(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         """One query.
 

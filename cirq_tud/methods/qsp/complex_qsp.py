@@ -13,10 +13,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from cirq_tud._util import canonical
+from cirq_tud.methods.qsp import completion
 
 _Z = np.diag([1.0, -1.0])
-# Rounding leaves a double root about half of its digits, so only these may decide the order.
-_ROOT_DIGITS = 7
 
 
 def odd_phases(coefficients: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -31,22 +30,21 @@ def odd_phases(coefficients: np.ndarray, rng: np.random.Generator) -> np.ndarray
         The phases φ_0 … φ_n in the Wx convention, where n is the degree.
     """
     degree = len(coefficients) - 1
-    angle = _circle(degree)
+    angle = completion.circle(degree)
     x, sine = np.cos(angle), np.sin(angle)
-    roots = chebyshev.chebroots(_deficit(coefficients))
-    # The root at x = 1 is the factor sin².
-    roots = _one_of_each_conjugate_pair(np.delete(roots, np.abs(roots - 1).argmin()), rng)
+    roots = completion.without_one(completion.deficit_roots(coefficients))
+    roots = _one_of_each_conjugate_pair(roots, rng)
     p = chebyshev.chebval(x, coefficients)
-    q = _complement(p, sine * _product(2 * x**2 - 1 - roots[:, None]))
-    left, right = _laurent(p, degree)[::2], _laurent(1j * q, degree)[::2]
+    q = completion.complement(p, sine * completion.product(2 * x**2 - 1 - roots[:, None]))
+    left, right = completion.laurent(p, degree)[::2], completion.laurent(1j * q, degree)[::2]
     phases = []
     for _ in range(degree):
-        phase = _angle(left[-1] * right[-1].conj() - left[0] * right[0].conj()) / 2
+        phase = completion.angle(left[-1] * right[-1].conj() - left[0] * right[0].conj()) / 2
         left, right = left * np.exp(-1j * phase), right * np.exp(1j * phase)
         plus, minus = (left + right)[1:] / 2, (left - right)[:-1] / 2
         left, right = plus + minus, plus - minus
         phases.append(phase)
-    return np.array([_angle(left[0]), *reversed(phases)])
+    return np.array([completion.angle(left[0]), *reversed(phases)])
 
 
 def signal_rotations(
@@ -69,21 +67,23 @@ def signal_rotations(
         phase that makes <+|sequence|+> equal to p.
     """
     degree = len(coefficients) - 1
-    angle = _circle(degree)
+    angle = completion.circle(degree)
     z = np.exp(1j * angle)
     p = chebyshev.chebval(z.real, coefficients)
-    y = _ordered(chebyshev.chebroots(_deficit(coefficients)).astype(complex))
+    y = completion.ordered(completion.deficit_roots(coefficients).astype(complex))
     outer = y + np.sqrt(y - 1) * np.sqrt(y + 1)
     roots = (_square_root(1 / outer) * rng.choice([-1, 1], len(outer)))[:, None]
     # Each factor has an even real part and an odd imaginary part, and so has their product.
-    h = _complement(p, _product(roots.conj() * z - roots / z + 1 - np.abs(roots) ** 2))
+    h = completion.complement(
+        p, completion.product(roots.conj() * z - roots / z + 1 - np.abs(roots) ** 2)
+    )
     if degree % 2:
         a, b, c, d, phase = p.imag, h.real, -p.real, h.imag, 1j
     else:
         a, b, c, d, phase = p.real, h.imag, p.imag, h.real, 1 + 0j
-    d = min(d, -d, key=lambda part: abs(_laurent(1j * c + part, degree)[0]))
+    d = min(d, -d, key=lambda part: abs(completion.laurent(1j * c + part, degree)[0]))
     entries = np.array([[a + 1j * b, (1j * c + d) / z], [(1j * c - d) * z, a - 1j * b]])
-    layers = _strip(np.moveaxis(_laurent(entries, degree - 1)[..., ::2], -1, 0))
+    layers = _strip(np.moveaxis(completion.laurent(entries, degree - 1)[..., ::2], -1, 0))
     elsewhere = -_Z @ layers @ _Z
     elsewhere[-1] *= -1
     return np.stack([layers, elsewhere], axis=1), phase
@@ -116,50 +116,14 @@ def _strip(matrix: np.ndarray) -> np.ndarray:
     return np.array([canonical.nearest_isometry(matrix[0]), *reversed(layers)])
 
 
-def _angle(values: np.ndarray) -> np.ndarray:
-    """`canonical.angle` of numbers that may be tiny and still have a meaningful direction."""
-    return canonical.angle(np.exp(1j * np.angle(values)))
-
-
 def _square_root(values: np.ndarray) -> np.ndarray:
     """The root whose sign stays the same when rounding crosses the negative axis."""
-    return np.sqrt(np.abs(values)) * np.exp(0.5j * _angle(values))
-
-
-def _ordered(roots: np.ndarray) -> np.ndarray:
-    """By real part, and by imaginary part where the real parts differ by rounding only."""
-    return roots[np.lexsort((roots.imag, roots.real.round(_ROOT_DIGITS)))]
-
-
-def _deficit(coefficients: np.ndarray) -> np.ndarray:
-    """1 − |p(x)|² as a Chebyshev series in y = 2x² − 1."""
-    squared = chebyshev.chebmul(coefficients, coefficients.conj()).real[::2]
-    return chebyshev.chebsub([1.0], squared)
+    return np.sqrt(np.abs(values)) * np.exp(0.5j * completion.angle(values))
 
 
 def _one_of_each_conjugate_pair(roots: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     # Real roots are double roots that rounding has split.
     real = np.sort(roots[roots.imag == 0].real)
     paired = real[: len(real) // 2 * 2].reshape(-1, 2).mean(axis=1)
-    upper = _ordered(roots[roots.imag > 0])
+    upper = completion.ordered(roots[roots.imag > 0])
     return np.concatenate([np.where(rng.random(len(upper)) < 0.5, upper, upper.conj()), paired])
-
-
-def _product(factors: np.ndarray) -> np.ndarray:
-    """The product down each column, up to a positive constant that keeps it in range."""
-    logarithm = np.log(factors + 0j).sum(axis=0)
-    return np.exp(logarithm - logarithm.real.max())
-
-
-def _complement(p: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    missing = max(0.0, np.sum(1 - np.abs(p) ** 2))
-    return shape * np.sqrt(missing / np.sum(np.abs(shape) ** 2))
-
-
-def _circle(degree: int) -> np.ndarray:
-    return np.linspace(0, 2 * np.pi, 4 * degree + 5, endpoint=False)
-
-
-def _laurent(values: np.ndarray, degree: int) -> np.ndarray:
-    """Coefficients of z^−degree … z^degree, from values on `_circle`."""
-    return np.fft.fft(values, norm="forward")[..., np.arange(-degree, degree + 1)]

@@ -13,15 +13,11 @@ from numpy.polynomial import chebyshev
 
 from cirq_tud._util import limits, progress
 from cirq_tud.errors import TudError
-from cirq_tud.methods.qsp import complex_qsp, polynomials, real_qsp
+from cirq_tud.methods.qsp import completion, complex_qsp, polynomials, real_qsp
 from cirq_tud.methods.qsp.targets import Construction, Target, rounding_allowance
 
 # Angles in double precision are not reliable beyond this.
 LEAST_EPSILON = 1e-10
-# Completing a complex polynomial needs all its roots, which grow slow and inexact with the degree.
-MAX_DIRECT_DEGREE = 1_001
-# Random choices of roots to try, since some lose more digits than others.
-_COMPLETIONS = 24
 # Errors within this factor of each other count as equal.
 _AS_GOOD = 1.01
 # The least degree comes from a coarse grid, so the checked error may need a slightly higher one.
@@ -185,7 +181,7 @@ def least_degree(target: Target, epsilon: float) -> int:
             f"{LEAST_EPSILON:g}, or an exact method such as 'svd' or 'fud-sz-nagy'"
         )
     stride, lowest = target.degree_stride, target.lowest_degree
-    limit = MAX_DIRECT_DEGREE if target.direct else limits.MAX_DEGREE
+    limit = completion.MAX_DEGREE if target.direct else limits.MAX_DEGREE
 
     def shortfall(degree: int) -> float:
         with progress.stage(f"trying degree {degree}"):
@@ -275,7 +271,7 @@ def _best_completion(target: Target, coefficients: np.ndarray) -> PhaseSequence:
     goal += rounding_allowance(degree)
     rng = np.random.default_rng(degree)
     tried = []
-    for _ in progress.track(range(_COMPLETIONS), "completions, at most"):
+    for _ in progress.track(range(completion.CHOICES), "completions, at most"):
         sequence = _completion(target, coefficients, rng)
         if sequence is None:
             continue

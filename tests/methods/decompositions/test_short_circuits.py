@@ -18,53 +18,6 @@ from cirq_tud.methods.qsp.targets import Target
 from cirq_tud.problem.operators import Operator
 from tests.helpers import ROOT, block_of, line, random_hermitian, random_operator, random_unitary
 
-WHICH = cirq.NamedQubit("which")
-
-
-def assert_same_block(sequence, encoding, by_parity):
-    """Both unitaries, alone and selected, are those of the paper's circuit for these phases."""
-    system, size = line(encoding.num_qubits), 2**encoding.num_qubits
-
-    def block(operations, ancillas, qubits):
-        return block_of(
-            cirq.Circuit(cirq.I.on_each(*ancillas, *qubits), operations), ancillas, qubits
-        )
-
-    def halves(**given):
-        operand = Operand(encoding, (0, 1), 1, 0, Options(**given), False, not by_parity)
-        return addition.half_unitaries(sequence, sequence.target.scale, operand)
-
-    def built(which, qubits):
-        made = amplification.amplified(halves()).build(encoding, system, which)
-        return block(made.operations, made.ancillas, qubits)
-
-    both = built(WHICH, [WHICH, *system])
-    for which in range(2):
-        published = halves(phases=tuple(sequence.angles)).build(encoding, system, which)
-        half = block(published.operations, published.ancillas, system)
-        expected = 3 * half - 4 * half @ half.conj().T @ half
-        own = slice(which * size, (which + 1) * size)
-        np.testing.assert_allclose(built(which, system), expected, atol=1e-9)
-        np.testing.assert_allclose(both[own, own], expected, atol=1e-9)
-
-
-@pytest.mark.parametrize("scale", [1, 1.4])
-@pytest.mark.parametrize("degree", range(7))
-def test_every_addition_has_the_block_of_the_papers(degree, scale):
-    rng = np.random.default_rng(degree)
-    fitted = sequences.for_degree(
-        Target(0.3, 0.9, scale, hermitian=degree % 2 == 0), degree, Options().solver
-    )
-    # Arbitrary phases reach the signs and sizes of f that a fit does not.
-    arbitrary = [
-        sequences.from_phases(fitted.target, rng.uniform(-3, 3, degree + 1)) for _ in range(2)
-    ]
-    matrix = random_operator(2, rng) if degree % 2 else random_hermitian(2, rng)
-    for sequence in [fitted, *arbitrary]:
-        assert_same_block(sequence, encode_matrix(Operator(matrix), alpha=1), by_parity=True)
-    paulis = encode_paulis(Operator({"XI": 0.3, "ZZ": -0.4, "IY": 0.2}))
-    assert_same_block(fitted, paulis, by_parity=True)
-
 
 @pytest.mark.parametrize(
     "profile, most", [("willow_pink", 14), ("weber", 22), ("weber_sqrt_iswap", 22)]
@@ -79,15 +32,6 @@ def test_damping_is_short_and_keeps_its_values(profile, most):
     result = program.run(1000, seed=0, noiseless=True)
     # The values of the circuit with a sign qubit, which no search had touched.
     assert [result[n].ideal for n in "XZ"] == pytest.approx([0.83586123, 0.2222196], abs=1e-7)
-
-
-def test_parity_shortens_long_sequences_on_syc():
-    problem = tud.Problem(random_operator(2, np.random.default_rng(0)), "+", ["Z"])
-    syc, cz = (
-        tud.compile(problem, "tud", profile, degree=21, scale=1.3).resources.two_qubit_gates
-        for profile in ("weber", "willow_pink")
-    )
-    assert syc < 1.1 * cz
 
 
 @pytest.mark.parametrize("gate", ["syc", "sqrt_iswap"])
