@@ -71,12 +71,7 @@ def compile_problem(
     """
     program = _compiled(problem, method, profile, options, seed, exact)
     is_local = METHODS[program.method].is_local
-
-    def compile_for(other: Profile) -> Executable:
-        known = program.reference if is_local else exact
-        return _compiled(problem, method, other, options, seed, known)
-
-    program.compile_for = compile_for
+    program.compile_for = functools.partial(_recompiled, program, problem, method, options, seed)
     program.is_tuned_to_noise = bool(
         program.method != method
         or (is_local and options.steps is None)
@@ -84,6 +79,14 @@ def compile_problem(
         or options.approximate
     )
     return program
+
+
+def _recompiled(
+    first: Executable, problem: Problem, method: str, options: Options, seed: int, profile: Profile
+) -> Executable:
+    """The same request for another profile, without solving the problem again."""
+    exact = first.reference if METHODS[first.method].is_local else None
+    return _compiled(problem, method, profile, options, seed, exact)
 
 
 def _compiled(

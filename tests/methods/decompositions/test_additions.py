@@ -67,7 +67,9 @@ def test_every_addition_has_the_block_of_the_papers(degree, scale, monkeypatch):
 
 def test_an_even_polynomial_that_one_qubit_cannot_make_keeps_the_sign_qubit(monkeypatch):
     # f = T_8 swings so fast near x = 1 that u² + v² passes 1.
-    sequence = sequences.from_phases(Target(0, 0.9, hermitian=True), [0.3, 0, 0, 0, 1.2, 0, 0, 0, 0.3])
+    sequence = sequences.from_phases(
+        Target(0, 0.9, hermitian=True), [0.3, 0, 0, 0, 1.2, 0, 0, 0, 0.3]
+    )
     assert signal_addition.even_halves(sequence, Options()) is None
     assert assert_same_block(sequence, encode_paulis(Operator({"X": 1, "Z": 2})), monkeypatch) == 2
 

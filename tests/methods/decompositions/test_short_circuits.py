@@ -9,14 +9,7 @@ from cirq_tud.circuits.synthesis import matrix_ops, search
 from cirq_tud.compiler.lowering import peephole_search, rebasing
 from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.hardware.native_gates import NATIVE_GATES
-from cirq_tud.methods.decompositions import addition, amplification
-from cirq_tud.methods.decompositions.splitting import Operand
-from cirq_tud.methods.encodings.block_encoding import encode_matrix, encode_paulis
-from cirq_tud.methods.options import Options
-from cirq_tud.methods.qsp import sequences
-from cirq_tud.methods.qsp.targets import Target
-from cirq_tud.problem.operators import Operator
-from tests.helpers import ROOT, block_of, line, random_hermitian, random_operator, random_unitary
+from tests.helpers import ROOT, random_unitary
 
 
 @pytest.mark.parametrize(
