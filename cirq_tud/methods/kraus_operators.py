@@ -11,6 +11,7 @@ from cirq_tud.errors import TudError
 from cirq_tud.methods.encodings import BlockEncoding, derived
 from cirq_tud.methods.encodings.block_encoding import encode_matrix, encode_paulis
 from cirq_tud.problem.operators import Encoded, Operator
+from cirq_tud.problem.precision import NOTEWORTHY
 from cirq_tud.problem.problems import Problem
 
 
@@ -57,7 +58,7 @@ def as_encoding(value: Operator | Encoded, tight: bool = True) -> BlockEncoding:
 
     Args:
         value: What to encode.
-        tight: Whether a matrix's alpha is its norm. If not, it is 1.
+        tight: Whether a matrix's alpha is its norm. If not, it is as in `unscaled_dilation`.
     """
     if isinstance(value, BlockEncoding):
         return value
@@ -65,7 +66,13 @@ def as_encoding(value: Operator | Encoded, tight: bool = True) -> BlockEncoding:
         raise TudError(f"expected an operator or a BlockEncoding, not {type(value).__name__}")
     if value.is_pauli_sum:
         return encode_paulis(value)
-    return derived.tightest_dilation(value) if tight else encode_matrix(value)
+    return derived.tightest_dilation(value) if tight else unscaled_dilation(value)
+
+
+def unscaled_dilation(operator: Operator, error: float = 0.0) -> BlockEncoding:
+    """The Sz.-Nagy encoding with alpha = 1, or the norm if that is above 1, as a step's may be."""
+    is_contraction = operator.norm <= 1 + NOTEWORTHY
+    return encode_matrix(operator, 1.0 if is_contraction else operator.norm, error)
 
 
 def require_affordable(values: Sequence[Operator | Encoded], matrices_only: bool = False) -> None:

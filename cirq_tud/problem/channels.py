@@ -6,10 +6,12 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
-from cirq_tud.errors import TudError, located, real_number, whole_number
-from cirq_tud.problem import completeness, registers, superoperators
+from cirq_tud.errors import TudError, brief, located, real_number, whole_number
+from cirq_tud.problem import completeness, registers, superoperators, trace_defect
 from cirq_tud.problem.factors import common as common_factors
 from cirq_tud.problem.forms.bare_channel import BareChannel
 from cirq_tud.problem.forms.composition import Composition
@@ -72,6 +74,7 @@ class Channel(BareChannel):
         parameters: Parameters | None = None,
         sites: int | None = None,
         levels: Any = None,
+        first_order: bool = False,
     ) -> Channel:
         """The channel of these Kraus operators.
 
@@ -82,6 +85,10 @@ class Channel(BareChannel):
             sites: The number of qubits, if the operators only number their sites.
             levels: For operators that are written as in "a† a" or "|0><1|": a number of
                 levels, a list of their names, or a mapping from subsystems to either.
+            first_order: Whether to accept operators that preserve the trace only to first order
+                in a time step, as 1 − i H dt − Σ L†L dt / 2 and √dt L do. They are never
+                repaired. `trace_defect` bounds ‖Σ A†A − I‖, which may be up to 0.5, and every
+                result's `bound` includes it.
 
         Returns:
             The channel, without operators that are numerically null.
@@ -89,10 +96,12 @@ class Channel(BareChannel):
         Raises:
             TudError: If the operators do not preserve the trace, or are too large.
         """
+        if not isinstance(first_order, bool | np.bool_):
+            raise TudError(f"first_order must be true or false, not {brief(first_order)}")
         space = level_input.to_levels(levels, parameters)
         operators = level_input.operators(operators, space, parameters)
         channel = _whole_channel(operators, parameters)
-        channel = channel or cls.of(kraus_sets.from_operators(operators, parameters))
+        channel = channel or cls.of(kraus_sets.from_operators(operators, parameters, first_order))
         return channel.on_sites(sites).on_levels(space)
 
     @classmethod
@@ -298,7 +307,7 @@ class Channel(BareChannel):
         factors = common_factors([first.factors, second.factors])
         form = Composition(_parts(Composition, first, second))
         register = first.register or second.register
-        composed = BareChannel(form, first.notes + second.notes, register, factors, not sized)
+        composed = BareChannel(form, _notes_of(form, first, second), register, factors, not sized)
         with located("cannot compose: one channel"):
             return Channel.of(composed).on_levels(first.levels).on_levels(second.levels)
 
@@ -336,7 +345,7 @@ class Channel(BareChannel):
         factors = (*(self.factors or [self.dimension]), *(other.factors or [other.dimension]))
         form = TensorProduct(_parts(TensorProduct, self, other))
         register = qubits if named else None
-        return Channel.of(BareChannel(form, self.notes + other.notes, register, factors))
+        return Channel.of(BareChannel(form, _notes_of(form, self, other), register, factors))
 
     def __repr__(self) -> str:
         return f"<Channel: {self.form} on {self.num_qubits} qubit(s)>"
@@ -356,6 +365,15 @@ def _parts(
     if isinstance(second.form, kind) and second.depth >= _MAX_DEPTH:
         return (*earlier, *second.form.parts)
     return (*earlier, second)
+
+
+def _notes_of(product: Composition | TensorProduct, *sides: Channel) -> tuple[str, ...]:
+    """The notes of a product's two sides, with one on its defect in place of those on theirs."""
+    defect = product.trace_defect()
+    trace_defect.require_small(defect)
+    outdated = {note for side in sides for note in trace_defect.notes(side.trace_defect)}
+    kept = (note for side in sides for note in side.notes if note not in outdated)
+    return (*kept, *trace_defect.notes(defect))
 
 
 def to_channel(value: Any) -> Channel:

@@ -19,9 +19,11 @@ _FEW_LEVELS = 32
 _FEW_PRODUCTS = 10_000
 # Sums that are too long to multiply out are tried on this many product states.
 _TRIED_STATES = 8
-# What rounding leaves in Σ A†A, and the distance from I below which a set is kept as it is.
+# What rounding leaves in Σ A†A.
 _ROUNDING = 1e-12
-_COMPLETE = 1e-10
+
+COMPLETE = 1e-10
+"""A set whose Σ A†A is nearer than this to I preserves the trace."""
 
 
 def explicit(values: Sequence[Operator | Encoded]) -> list[Operator]:
@@ -113,14 +115,16 @@ def trace_preserving(
         raise TudError(
             f"the Kraus operators do not preserve the trace: Σ A†A is {distance:.3g} away from "
             "the identity. Add the missing operator or correct the entries; a single "
-            "contraction is given as an operator, not as a channel"
+            "contraction is given as an operator, not as a channel. For a time step that preserves "
+            "the trace only to first order, use Channel.from_kraus(operators, first_order=True), "
+            "or first_order = true beside kraus in a file"
         )
     if not operators[0].is_small and _too_long(operators):
         return kraus, [
             f"The Pauli sums are too long to multiply out. On {_TRIED_STATES} product states, "
             f"Σ A†A was within {distance:.1e} of the identity."
         ]
-    if distance < _COMPLETE:
+    if distance < COMPLETE:
         return kraus, []
     found = f"Σ A†A was {distance:.1e} away from the identity"
     if total is None or not all(isinstance(operator, Operator) for operator in kraus):

@@ -151,6 +151,11 @@ def _term(weights: Mapping[str, drives.Weight], time: float, *, is_jump: bool) -
 
 def _on_support(form: KrausSet) -> tuple[LocalChannel, ...]:
     """The Kraus set as one channel on the sites that it touches; none for the identity."""
+    if form.defect:
+        raise TudError(
+            "local steps need channels that preserve the trace, and a first_order part does not: "
+            "give its Hamiltonian and jumps"
+        )
     operators = [operator for operator in form.operators if isinstance(operator, Operator)]
     if len(operators) < len(form.operators):
         raise TudError("block encodings have no local terms: give matrices or Pauli sums")

@@ -116,24 +116,27 @@ def weight_on_product(terms: PauliSum, qubit_states: Sequence[np.ndarray]) -> fl
     return float(np.sum(np.abs(_totals(outcomes.ravel(), amplitudes)) ** 2))
 
 
-def distance_from_complete(sums: Sequence[PauliSum]) -> float:
-    """The sum of the magnitudes of the Pauli weights of Σ A†A − I, which bounds its norm.
+def distance_from_complete(sums: Sequence[PauliSum], added: PauliSum | None = None) -> float:
+    """The sum of the magnitudes of the Pauli weights of Σ A†A + added − I, which bounds its norm.
 
     With bits x and z, a word is i^(x·z) X^x Z^z, and the product of two words has the bits' XOR.
     """
-    sums = [terms for terms in sums if terms]
-    if not sums:
+    sums, added = [terms for terms in sums if terms], added or {}
+    if not (sums or added):
         return 1.0
-    letters = _letter_table(word for terms in sums for word in terms)
+    letters = _letter_table(word for terms in (*sums, added) for word in terms)
     x, z = (letters == 1) | (letters == 2), letters >= 2
     # A hash that is linear in the bits tells the products apart without spelling them out.
     salts = np.random.default_rng(0).integers(2**63, size=(2, letters.shape[1]))
     hashes = np.bitwise_xor.reduce(x * salts[0] ^ z * salts[1], axis=1)
     ends = np.cumsum([len(terms) for terms in sums])
-    words, products = [np.zeros(1, np.int64)], [np.array([-1 + 0j])]
+    phases = 1j ** (np.sum(x & z, axis=1) % 4)
+    last = slice(len(letters) - len(added), None)
+    words = [np.zeros(1, np.int64), hashes[last]]
+    products = [np.array([-1 + 0j]), np.array(list(added.values())) * phases[last]]
     for terms, end in zip(progress.track(sums, "checking Σ A†A"), ends, strict=True):
         own = slice(end - len(terms), end)
-        weights = np.array(list(terms.values())) * 1j ** (np.sum(x[own] & z[own], axis=1) % 4)
+        weights = np.array(list(terms.values())) * phases[own]
         swaps = (z[own].astype(np.float32) @ x[own].T.astype(np.float32)).astype(np.int32)
         left, right = np.triu_indices(len(terms))
         # (X^x Z^z)† X^x' Z^z' = (−1)^(z·(x + x')) X^(x + x') Z^(z + z'), and the other order.

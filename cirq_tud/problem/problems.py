@@ -13,9 +13,10 @@ import numpy as np
 from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, brief, located
-from cirq_tud.problem import factors, sectors, states
+from cirq_tud.problem import factors, sectors, states, trace_defect
 from cirq_tud.problem.channels import Channel, recognize_channel
 from cirq_tud.problem.fingerprints import DIGITS, content
+from cirq_tud.problem.forms.bare_channel import BareChannel
 from cirq_tud.problem.forms.kraus_set import KrausSet
 from cirq_tud.problem.kraus import OutOfReachError
 from cirq_tud.problem.levels import Levels
@@ -79,6 +80,11 @@ class Problem:
         space = level_input.to_levels(levels, parameters)
         is_exponential = exponentials.is_exponential(channel)
         self.channel, self.is_channel = _process(channel, space, parameters)
+        if normalize is True and self.channel.trace_defect:
+            raise TudError(
+                "normalize is for one operator: for a first-order step, add the identity to the "
+                "observables, and divide by its value"
+            )
         self.normalize = _normalizes(normalize, self.is_channel, default=is_exponential)
         space = self.channel.levels
         if self.channel.is_open and sites is None:
@@ -118,13 +124,14 @@ class Problem:
             observables: Observables to replace this problem's, for the same reason.
 
         Returns:
-            The new problem, with this one's dropped weight and without notes.
+            The new problem, with this one's dropped weight and defect, and without notes.
 
         Raises:
             TudError: If this problem's Kraus operators are too many or too large to compute.
         """
         new = Problem.__new__(Problem)
-        new.channel = Channel(kraus, dropped_weight=self.channel.dropped_weight)
+        form = KrausSet(tuple(kraus), self.channel.dropped_weight, self.channel.trace_defect)
+        new.channel = Channel.of(BareChannel(form))
         new.state, new.observables = state or self.state, dict(observables or self.observables)
         new.is_channel, new.normalize, new.notes = self.is_channel, self.normalize, ()
         new.ranges = self.ranges
@@ -141,13 +148,20 @@ class Problem:
         """Internal: by observable, bounds on the least and the greatest value that it can have."""
         ranges = {name: eigenvalue_range(value) for name, value in self.observables.items()}
         if self.is_channel or self.normalize:
-            return ranges
+            defect = self.channel.trace_defect  # The trace is within this of 1.
+            return {n: (a - defect * abs(a), b + defect * abs(b)) for n, (a, b) in ranges.items()}
         # One operator leaves between none and ‖A‖² of the state.
         most = norm_bound(self.channel.kraus[0]) ** 2
         return {name: (most * min(a, 0), most * max(b, 0)) for name, (a, b) in ranges.items()}
 
+    @property
+    def defect_bounds(self) -> dict[str, float]:
+        """Internal: by observable, what a first-order channel's defect adds to its bound."""
+        distance = trace_defect.distance_from_channel(self.channel.trace_defect)
+        return {n: distance * norm_bound(o) for n, o in self.observables.items() if distance}
+
     def exact_values(self) -> dict[str, float | None]:
-        """Each observable's value by linear algebra.
+        """Each observable's value by linear algebra. First-order operators are taken as given.
 
         Returns:
             The values by name; None where the system or its Kraus operators are too large, or

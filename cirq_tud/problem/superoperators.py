@@ -107,7 +107,10 @@ def check_dimension(dimension: int) -> None:
 
 
 def to_kraus(
-    tensor: np.ndarray, rounding: float = precision.DOUBLE, nearest: bool = False
+    tensor: np.ndarray,
+    rounding: float = precision.DOUBLE,
+    nearest: bool = False,
+    defect: float = 0.0,
 ) -> tuple[list[np.ndarray], list[str]]:
     """The canonical Kraus operators, heaviest first, and notes on what was repaired.
 
@@ -115,6 +118,7 @@ def to_kraus(
         tensor: The Choi tensor.
         rounding: The relative error of the entries. Eigenvalues within it count as 0.
         nearest: Whether a map that is no channel is replaced by the nearest that is.
+        defect: How far the map is known to be from preserving the trace.
     """
     if is_generator(tensor):
         raise TudError(
@@ -133,7 +137,7 @@ def to_kraus(
         )
     weights, vectors = np.linalg.eigh((choi + choi.conj().T) / 2)
     skew = np.abs(choi - choi.conj().T).max()
-    _require_channel(skew, weights[0], _trace_error(_four_indices(choi)))
+    _require_channel(skew, weights[0], _trace_error(_four_indices(choi)) - defect)
     kept = weights > precision.noise_floor(weights, rounding)
     if (noise := np.abs(weights[~kept]).sum() + skew) > precision.NOTEWORTHY:
         notes.append(f"The Choi matrix held noise of weight {noise:.1e}, which was removed.")

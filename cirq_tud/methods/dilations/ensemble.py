@@ -41,7 +41,8 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
         select = [PauliSelectGate(words, pauli_select.free_phases(words)).on(*ancillas, *system)]
     else:
         kraus_operators.require_affordable(values)
-        gates = [_unitary_part(operator, n) for n, operator in enumerate(kraus, start=1)]
+        instead = "sz-nagy" if problem.channel.trace_defect else "stinespring"
+        gates = [_unitary_part(operator, n, instead) for n, operator in enumerate(kraus, start=1)]
         select = [MultiplexerGate(gates + gates[-1:] * padding).on(*ancillas, *system)]
     amplitudes = np.pad([operator.norm for operator in kraus], (0, padding))
     total = float(np.linalg.norm(amplitudes))
@@ -52,11 +53,11 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     return result
 
 
-def _unitary_part(operator: Operator, number: int) -> np.ndarray:
+def _unitary_part(operator: Operator, number: int, instead: str) -> np.ndarray:
     if np.ptp(operator.singular_values) > _TOLERANCE:
         raise TudError(
             f"it needs a mixture of unitaries, and Kraus operator {number} is no multiple of one. "
-            "Use 'stinespring'"
+            f"Use {instead!r}"
         )
     return scipy.linalg.polar(operator.matrix)[0]
 

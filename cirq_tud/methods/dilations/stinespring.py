@@ -30,6 +30,11 @@ from cirq_tud.problem.problems import Problem
 def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     if not problem.is_channel:
         raise TudError("it dilates a whole channel; for a single operator use 'sz-nagy'")
+    if problem.channel.trace_defect:
+        raise TudError(
+            "an isometry needs Σ A†A = I, and first_order operators are not repaired to that. "
+            "Use 'sz-nagy' or 'lcu'"
+        )
     values, system = kraus_operators.on_support(problem.channel.kraus)
     kraus_operators.require_affordable(values)
     given = np.array([kraus_operators.as_operator(value).matrix for value in values])

@@ -13,7 +13,6 @@ from cirq_tud.hardware import Profile
 from cirq_tud.methods import kraus_operators
 from cirq_tud.methods.dilations import one_query
 from cirq_tud.methods.encodings import BlockEncoding, derived
-from cirq_tud.methods.encodings.block_encoding import encode_matrix
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.plan import Plan
@@ -26,7 +25,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
     def encode(value: Operator | Encoded) -> BlockEncoding:
         operator, error = kraus_operators.as_operator(value), encoding_error(value)
         if options.refers_to_block:
-            return encode_matrix(operator, error=error)
+            return kraus_operators.unscaled_dilation(operator, error)
         return derived.tightest_dilation(operator, error)
 
     return one_query.plan(problem, options, encode, keeps_form=False)

@@ -43,7 +43,7 @@ _KEYS = (
 )
 # Each way to state a channel: the keys that it needs, and those that it may have too.
 _CHANNEL_FORMS = {
-    "kraus": (("kraus",), ()),
+    "kraus": (("kraus",), ("first_order",)),
     "choi": (("choi", "convention"), ("nearest",)),
     "superoperator": (("superoperator", "convention"), ("nearest",)),
     "unitaries": (("unitaries", "probabilities"), ()),
@@ -318,8 +318,12 @@ class _Reader:
     def _from_form(self, form: str, table: Mapping[str, Any]) -> Channel:
         value, parameters = table[form], self.parameters
         if form == "kraus":
-            kraus = self._loaded_list(value)
-            return Channel.from_kraus(kraus, parameters=parameters, levels=self.levels)
+            return Channel.from_kraus(
+                self._loaded_list(value),
+                parameters=parameters,
+                levels=self.levels,
+                first_order=files.unquoted_flag(table.get("first_order", False)),
+            )
         if form == "circuit":
             count: Any = self._setting("repetitions", table.get("repetitions", 1))
             return Channel.from_circuit(self._loaded(value), repetitions=count)

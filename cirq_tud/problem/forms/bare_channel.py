@@ -16,7 +16,7 @@ import numpy as np
 from cirq_tud._util import limits, progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import TudError, whole_number
-from cirq_tud.problem import completeness, fingerprints, registers, widening
+from cirq_tud.problem import completeness, fingerprints, registers, trace_defect, widening
 from cirq_tud.problem.factors import Factors, common
 from cirq_tud.problem.kraus import require_room
 from cirq_tud.problem.levels import Levels
@@ -30,18 +30,20 @@ class KrausOperators(NamedTuple):
         operators: The A of ρ → Σ A ρ A†, all of one dimension.
         dropped_weight: Σ ‖A‖² over the numerically null operators that were dropped.
         notes: What was repaired or dropped to get them.
+        defect: A bound on ‖Σ A†A − I‖ if they preserve the trace only to first order, or else 0.
     """
 
     operators: tuple[Operator | Encoded, ...]
     dropped_weight: float = 0.0
     notes: tuple[str, ...] = ()
+    defect: float = 0.0
 
     def matrices(self) -> np.ndarray:
-        """The operators, of shape (k, d, d). Block encodings are repaired to Σ A†A = I."""
+        """The operators, of shape (k, d, d). Block encodings without a defect are repaired."""
         operators = completeness.explicit(self.operators)
         if operators[0].is_small:
             require_room(len(operators), levels(self.operators[0]))
-        if any(isinstance(operator, Encoded) for operator in self.operators):
+        if not self.defect and any(isinstance(operator, Encoded) for operator in self.operators):
             operators = completeness.explicit(completeness.trace_preserving(list(operators))[0])
         return np.array(list(map(completeness.unpadded, operators)))
 
@@ -63,6 +65,10 @@ class ChannelForm(abc.ABC):
     @abc.abstractmethod
     def to_kraus(self) -> KrausOperators:
         """Computes the Kraus operators, or raises `OutOfReachError` if they pass a limit."""
+
+    def trace_defect(self) -> float:
+        """A bound on ‖Σ A†A − I‖, from the terms alone. By default, from the parts' defects."""
+        return trace_defect.of_product(part.trace_defect for part in self.parts)
 
     def content(self) -> Any:
         """What a fingerprint hashes, from the terms alone. By default, the parts' content."""
@@ -121,6 +127,11 @@ class BareChannel:
     def kraus_notes(self) -> tuple[str, ...]:
         """What computing `kraus` repaired or dropped, beyond `notes`. Raises like `kraus`."""
         return self.computed_kraus.notes
+
+    @functools.cached_property
+    def trace_defect(self) -> float:
+        """A bound on ‖Σ A†A − I‖ if the channel or a part of it is `first_order`, or else 0."""
+        return self.form.trace_defect()
 
     @functools.cached_property
     @progress.task("Kraus operators")

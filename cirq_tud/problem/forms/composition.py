@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from cirq_tud._util import limits, progress
-from cirq_tud.problem import kraus, superoperators
+from cirq_tud.problem import kraus, superoperators, trace_defect
 from cirq_tud.problem.forms import kraus_set
 from cirq_tud.problem.forms.bare_channel import BareChannel, ChannelForm, KrausOperators
 from cirq_tud.problem.forms.tensor_product import TensorProduct
@@ -39,9 +39,13 @@ class Composition(ChannelForm):
         so_far = first.computed_kraus
         for part in progress.track(later, "composing"):
             self._require_room(len(so_far.operators), part)
-            matrices = _composed(so_far.matrices(), part.computed_kraus.matrices())
+            defect = trace_defect.of_product([so_far.defect, part.trace_defect])
+            matrices = _composed(so_far.matrices(), part.computed_kraus.matrices(), defect)
             kraus.require_few(len(matrices), "composition")
-            product = kraus_set.completed(list(map(Operator, matrices)))
+            operators = list(map(Operator, matrices))
+            product = (
+                kraus_set.without_null(operators) if defect else kraus_set.completed(operators)
+            )
             so_far = kraus_set.joined(so_far, part.computed_kraus, product)
         return so_far
 
@@ -65,7 +69,7 @@ def _has_superoperator(dimension: int) -> bool:
     return dimension <= 2**limits.MAX_SUPEROPERATOR_QUBITS
 
 
-def _composed(firsts: np.ndarray, seconds: np.ndarray) -> list[np.ndarray]:
+def _composed(firsts: np.ndarray, seconds: np.ndarray, defect: float) -> list[np.ndarray]:
     """Kraus operators of one set followed by another, linearly independent."""
     count, dimension = len(firsts) * len(seconds), firsts.shape[1]
     if _has_superoperator(dimension) and count * dimension**2 > _FEW_ENTRIES:
@@ -73,6 +77,7 @@ def _composed(firsts: np.ndarray, seconds: np.ndarray) -> list[np.ndarray]:
             superoperators.to_superoperator(superoperators.from_kraus(operators))
             for operators in (firsts, seconds)
         )
-        return superoperators.to_kraus(superoperators.from_superoperator(second @ first, "cirq"))[0]
+        both = superoperators.from_superoperator(second @ first, "cirq")
+        return superoperators.to_kraus(both, defect=defect)[0]
     products = (second @ first for first in firsts for second in seconds)
     return list(kraus.independent(np.array([product for product in products if product.any()])))

@@ -29,13 +29,16 @@ from cirq_tud.problem.reading import (
 )
 
 
-def from_operators(operators: Any, parameters: Parameters | None = None) -> BareChannel:
+def from_operators(
+    operators: Any, parameters: Parameters | None = None, first_order: bool = False
+) -> BareChannel:
     """Reads the arguments of `Channel.from_kraus`."""
     values = operator_lists.as_list(operators, "Kraus operators")
     register = registers.common(values)
     given = operator_lists.convert(values, parameters, "Kraus operator", register)
     floor = max(kraus_set.NULL_WEIGHT, number_types.rounding_of(values) / 4)
-    return _channel(kraus_set.completed(given, floor), given, register)
+    checked = kraus_set.to_first_order if first_order else kraus_set.completed
+    return _channel(checked(given, floor), given, register)
 
 
 def from_unitaries(
@@ -70,8 +73,8 @@ def from_unitaries(
 def _channel(
     found: KrausOperators, given: Sequence[Operator | Encoded], register: registers.Register | None
 ) -> BareChannel:
-    """The channel of the repaired operators, on the qubits and subsystems of the given ones."""
-    form = KrausSet(found.operators, found.dropped_weight)
+    """The channel of the checked operators, on the qubits and subsystems of the given ones."""
+    form = KrausSet(found.operators, found.dropped_weight, found.defect)
     register = registers.extended(register, given[0].num_qubits)
     factors = common_factors(map(factors_of, given))
     return BareChannel(form, found.notes, register, factors, all(map(widening.is_open, given)))
