@@ -20,6 +20,7 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.score import Score
 from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.problem.problems import Problem
+from cirq_tud.problem.pruning import Pruned
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,6 +87,20 @@ class Polynomial:
 
 
 @dataclasses.dataclass(frozen=True)
+class UnmergedCount:
+    """The two-qubit gates of a program's largest circuit with merge=False.
+
+    Attributes:
+        formula: The same in terms of the degree d, if there is a polynomial.
+        least_degree: The formula holds from this degree on. Lower ones have circuits of their own.
+    """
+
+    two_qubit_gates: int
+    formula: sympy.Expr | None = None
+    least_degree: int | None = None
+
+
+@dataclasses.dataclass(frozen=True)
 class Resources:
     """Counts of the circuit with most two-qubit gates, or where noted the most over all circuits.
 
@@ -93,7 +108,7 @@ class Resources:
         qubits, queries, state_preparations, depth, duration_us: The most that any circuit takes.
         queries_formula: The queries in terms of the polynomial's degree d.
         predicted_fidelity: The least of any circuit, from the calibration alone.
-        capped: Whether the peephole capped that circuit's count; see `Cost`.
+        capped: Whether merging capped that circuit's count; see `Cost`.
     """
 
     qubits: int
@@ -129,7 +144,9 @@ class BareProgram:
         ranges: As `Problem.ranges`. Programs that were stored without them have none.
         normalization: None unless the values are divided by <A†A>.
         problem: What was compiled, after any pruning. None for a program from disk.
-        stored_crossover: For such a program, the one figure of a report that needs the problem.
+        pruned: That problem with its operators in the form that was given, to compile it again.
+        stored_crossover, stored_unmerged: For a program from disk, the figures of a report that
+            need the problem.
     """
 
     method: str
@@ -147,7 +164,9 @@ class BareProgram:
     ranges: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
     normalization: Normalization | None = None
     problem: Problem | None = None
+    pruned: Pruned | None = None
     stored_crossover: float | None = None
+    stored_unmerged: UnmergedCount | None = None
 
     @property
     def names(self) -> list[str]:

@@ -6,26 +6,31 @@ import dataclasses
 import functools
 import hashlib
 import importlib.metadata
+import itertools
 from collections.abc import Mapping, Sequence
 
+import cirq
 import numpy as np
 import sympy
 
 from cirq_tud._util import progress
 from cirq_tud._util.threads import single_threaded
 from cirq_tud._version import __version__
+from cirq_tud.circuits.gates import Origin
 from cirq_tud.compiler import denominators, measurements, operator_forms
 from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.dilation_fitting import DilationFitter, Noise
 from cirq_tud.compiler.lowering import Lowered, lower_quietly, workload
 from cirq_tud.compiler.lowering.dense_gates import GateFitter
+from cirq_tud.compiler.lowering.expansion import Queries
 from cirq_tud.compiler.lowering.peephole_search import PeepholeSettings
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
 from cirq_tud.methods.method import Method
 from cirq_tud.methods.options import Options
-from cirq_tud.methods.plan import Branch, Plan
+from cirq_tud.methods.plan import Branch, Measurement, Plan
 from cirq_tud.methods.qsp.sequences import PhaseSequence
 from cirq_tud.methods.trotter.reference import Reference, reference
 from cirq_tud.problem import pruning
@@ -72,11 +77,17 @@ def compile_with(
     with contained(f"method {method.name!r}"):
         pruned = pruned or prune(problem, method, options)
         compiled = functools.partial(_compiled, problem, method, profile, options, seed, noise)
-        return operator_forms.shortest(pruned, method, options, compiled, _most_and_all_gates)
+        program = operator_forms.shortest(pruned, method, options, compiled, _most_and_all_gates)
+    return dataclasses.replace(program, pruned=pruned)
 
 
 def _most_and_all_gates(program: BareProgram) -> tuple[int, int]:
-    counts = [circuit.cost.two_qubit_gates for circuit in program.compiled]
+    """With merge=False the state's preparation is left out, so that it decides nothing."""
+    costs = [circuit.cost for circuit in program.compiled]
+    counts = [
+        cost.two_qubit_gates - (0 if program.options.merge else cost.by_origin[Origin.STATE])
+        for cost in costs
+    ]
     return max(counts), sum(counts)
 
 
@@ -94,12 +105,12 @@ def _compiled(
     with contained(f"method {method.name!r}"):
         plan = make_plan(pruned.problem, method, options, profile)
         lower = functools.partial(
-            _lowered, plan, method, profile, seed, GateFitter(profile.native_gate)
+            _lowered, plan, method, profile, options, seed, GateFitter(profile.native_gate)
         )
         dilations = DilationFitter(plan, pruned.problem, profile.native_gate, lower, noise)
         for number, planned in enumerate(progress.track(plan.branches, f"lowering {method.name}")):
             branch, lowered = dilations.shortest(planned)
-            circuits += _measured(number, branch, lowered)
+            circuits += _measured(number, branch, lowered, is_refitted=branch is not planned)
             for measurement in branch.measurements:
                 digest.update(lowered.digest(measurement.rotations))
 
@@ -112,7 +123,7 @@ def _compiled(
         *(() if method.is_local else _kraus_notes(problem)),
         *program.notes,
         *dilations.notes,
-        *_peephole_notes(circuits),
+        *(_merging_notes(circuits) if options.merge else _unmerged_notes(pruned, circuits)),
     ]
     find_exact = functools.partial(_exact, problem, method)
     return dataclasses.replace(program, notes=notes, seed=seed, find_exact=find_exact)
@@ -179,6 +190,11 @@ def make_plan(problem: Problem, method: Method, options: Options, profile: Profi
         plan = method.plan(problem, options, profile)
         if not method.is_local:
             plan.error += problem.channel.dropped_weight
+    if not options.merge:
+        # A dilation's fit would replace its query.
+        plan.branches = [
+            dataclasses.replace(b, dense=None) if b.queries else b for b in plan.branches
+        ]
     plan = measurements.attach(plan, problem, options)
     with located(f"method {method.name!r}"):
         workload.require_lowerable([branch.operations for branch in plan.branches])
@@ -186,18 +202,45 @@ def make_plan(problem: Problem, method: Method, options: Options, profile: Profi
 
 
 def _lowered(
-    plan: Plan, method: Method, profile: Profile, seed: int, fitter: GateFitter, branch: Branch
+    plan: Plan,
+    method: Method,
+    profile: Profile,
+    options: Options,
+    seed: int,
+    fitter: GateFitter,
+    branch: Branch,
 ) -> Lowered:
-    logical = branch.circuit()
+    is_apart = not (options.merge or method.is_local)
+    preparation = list(itertools.takewhile(_prepares, branch.operations)) if is_apart else []
+    logical = dataclasses.replace(
+        branch, operations=branch.operations[len(preparation) :]
+    ).circuit()
+    qubits = logical.all_qubits().union(*(operation.qubits for operation in preparation))
     return lower_quietly(
         logical,
         profile,
-        logical.all_qubits(),
+        [qubit for qubit in qubits if not (is_apart and _is_system(qubit))],
         seed,
         placement=branch.placement,
         peepholes=_peephole_settings(branch, plan, method, profile),
         fitter=None if branch.dense else fitter,  # That is fitted as a whole.
+        queries=Queries(options.merge, outside_loops=branch.queries > 0),
+        preparation=preparation,
     )
+
+
+def _is_system(qubit: cirq.Qid) -> bool:
+    return isinstance(qubit, cirq.LineQubit)
+
+
+def _prepares(operation: cirq.Operation | cirq.Moment) -> bool:
+    """Whether an operation at a branch's start is the state's, or only names a measured qubit."""
+    if isinstance(operation, cirq.Moment):
+        return False
+    if origin := Origin.of(operation):
+        return origin is Origin.STATE
+    is_single = len(operation.qubits) == 1
+    return is_single and (_is_system(operation.qubits[0]) or operation.gate == cirq.I)
 
 
 def _peephole_settings(
@@ -232,7 +275,13 @@ def _exact(problem: Problem, method: Method) -> Reference:
     return reference(problem) if method.is_local else Reference(problem.exact_values())
 
 
-def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCircuit]:
+def _measured(
+    number: int, branch: Branch, lowered: Lowered, is_refitted: bool
+) -> list[CompiledCircuit]:
+    def cost_of(measurement: Measurement) -> Cost:
+        cost = lowered.measured_cost(measurement.rotations)
+        return dataclasses.replace(cost, capped=True) if is_refitted and branch.queries else cost
+
     formula = branch.query_formula or sympy.Integer(branch.queries)
     query_line = int(formula.diff(DEGREE)), int(formula.subs(DEGREE, 0))
     pair_counts = lowered.pair_counts()
@@ -243,7 +292,7 @@ def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCir
             build=functools.partial(lowered.measured, measurement.rotations),
             measured=tuple(lowered.final_map[qubit] for qubit in measurement.rotations),
             score=measurement.score,
-            cost=lowered.measured_cost(measurement.rotations),
+            cost=cost_of(measurement),
             pair_counts=pair_counts,
             branch=number,
             queries=branch.queries,
@@ -258,23 +307,36 @@ def _measured(number: int, branch: Branch, lowered: Lowered) -> list[CompiledCir
     ]
 
 
-def _peephole_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
+def _merging_notes(circuits: Sequence[CompiledCircuit]) -> list[str]:
     """Notes on merged queries, so that nobody takes such a count for the cost of a query."""
+    capped = [circuit for circuit in circuits if circuit.queries and circuit.cost.capped]
     costs = [circuit.cost for circuit in circuits if circuit.queries > 1]
-    capped = sum(cost.capped for cost in costs)
     savings = [c.saved_by_peephole for c in costs if c.saved_by_peephole and not c.capped]
     notes = []
     if capped:
+        what = "the query was refitted as a whole, so those counts"
+        if any(circuit.queries > 1 for circuit in capped):
+            what = "whole queries were merged, so those counts do not grow with the queries and"
         notes.append(
-            f"In {capped} of the {len(circuits)} circuits, queries on three qubits or fewer were "
-            "merged into one generic unitary, so those counts do not grow with the queries."
+            f"In {len(capped)} of the {len(circuits)} circuits, {what} are not a cost per query. "
+            "merge=False (--no-merge) keeps every query."
         )
     if savings:
         notes.append(
             f"In {len(savings)} of the {len(circuits)} circuits, refitting stretches on three "
-            f"qubits saved up to {max(savings)} two-qubit gates. A stretch can span several "
-            "queries, so those counts are not a cost per query."
+            f"qubits saved up to {max(savings)} two-qubit gates, so those counts are not a cost "
+            "per query."
         )
+    return notes
+
+
+def _unmerged_notes(pruned: Pruned, circuits: Sequence[CompiledCircuit]) -> list[str]:
+    """Notes on what merge=False promises, and this program cannot keep."""
+    notes = []
+    if not any(circuit.queries for circuit in circuits):
+        notes.append("These circuits make no queries, so merge=False has none to keep apart.")
+    if pruned.notes:
+        notes.append("What is pruned depends on the state, and so may the counts.")
     return notes
 
 

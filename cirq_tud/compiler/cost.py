@@ -20,8 +20,8 @@ class Cost:
         refusals: Why the Quantum Engine would not take the circuit.
         warnings: The refusals, and a warning if the circuit lasts longer than a qubit's T1.
         saved_by_peephole: The two-qubit gates that refitting stretches on three qubits removed.
-        capped: Whether most of the circuit was on two or three qubits and was replaced by a generic
-            unitary, so that the count would not grow if the circuit did.
+        capped: Whether a stretch that spans a whole query, or most of the circuit, was merged or
+            refitted, so that the count does not grow as the circuit does. Never with merge=False.
     """
 
     qubits: int

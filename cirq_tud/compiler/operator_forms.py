@@ -58,10 +58,12 @@ def shortest(
     if not (method.by_queries or method is LCU):
         return build(pruned)
     built, refusals = [], []
+    # A frame pays from some degree on, and a choice by the degree would bend the count's line.
+    may_drop_frame = options.merge or not method.by_queries
     for form in (pruned, *_other_forms(pruned, method, options)):
         try:
             built.append(build(form))
-            if _frame_gates(form) > _FRAME_SHARE * gates(built[-1])[0]:
+            if may_drop_frame and _frame_gates(form) > _FRAME_SHARE * gates(built[-1])[0]:
                 with pauli_frames.switched_off():
                     built.append(build(form))
         except TudError as refusal:

@@ -155,7 +155,7 @@ def _size(branch: Branch, profile: Profile, options: Options) -> RoughSize:
         # Each of two states takes about a gate for every amplitude.
         gates = 2 * 2 ** len(process.system) + rough_size(rest.circuit(), profile).gates
         return RoughSize(gates, gates + 4 ** len(process.system), process.width)
-    size = rough_size(circuit, profile, fits_gates=process is None)
+    size = rough_size(circuit, profile, fits_gates=process is None, merge=options.merge)
     fitted = dilation_fitting.expected_count(process, profile.native_gate) if process else None
     if process is None or fitted is None or fitted >= size.gates:
         return size

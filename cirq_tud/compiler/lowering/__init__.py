@@ -11,6 +11,10 @@ and `rough_size` for an estimate. The passes are:
 6. `scheduling` writes each fused gate in native gates (`rebasing`), and puts those into moments.
 7. `pipeline` moves the result to the qubits with least error, and returns it as a `Lowered`.
 
+With `merge=False`, no pass may shorten the circuit across a query. Every loop stays rolled up, and
+one gate of each query is pinned; `query_finding` finds the queries outside loops. The phases get
+`trial_angles`, and the `prepared_state` is routed last.
+
 A *wire* is a logical qubit's index. Routing puts each wire on a *physical qubit*.
 """
 

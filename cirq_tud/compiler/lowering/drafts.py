@@ -10,7 +10,7 @@ import numpy as np
 from cirq_tud.circuits.synthesis.matrix_ops import SWAP
 from cirq_tud.compiler.lowering import expansion, fusion, rebasing
 from cirq_tud.compiler.lowering.expansion import Choice, Family, Item, Loop
-from cirq_tud.compiler.lowering.fusion import FusedGate
+from cirq_tud.compiler.lowering.fusion import FusedGate, Query
 from cirq_tud.compiler.lowering.known_states import use_known_zeros
 from cirq_tud.compiler.lowering.loops import HalfPeriod
 from cirq_tud.compiler.lowering.router import Demand
@@ -20,6 +20,8 @@ from cirq_tud.hardware.native_gates import NativeGate
 # Below this many gates a loop is unrolled: the router then sees all of it, and gates merge more.
 _MAX_UNROLLED = 120
 _RANKS = 3
+# With merge=False every loop counts as so many queries, so that no choice depends on the degree.
+_NOMINAL_QUERIES = 30
 # A borrowed qubit decays too, and makes simulation four times slower.
 _BORROWING_COST = 0.03
 
@@ -82,7 +84,11 @@ class Draft:
             _simplify(run, {*zeroed, *spare} if number == 0 else set(), gate)
 
         self.halves = {
-            family: HalfPeriod(family.core, phases[family], self._demand_of)
+            family: HalfPeriod(
+                fusion.of_query(family.core, Query(self._true_queries(family))),
+                phases[family],
+                self._demand_of,
+            )
             for family in dict.fromkeys(loop.family for loop in self.loops)
         }
         self.demands = [Demand.chain([self._demand_of(s.gates) for s in run]) for run in self.runs]
@@ -95,6 +101,20 @@ class Draft:
         return (fused for run in self.runs for segment in run for fused in segment.gates)
 
     def queries(self, family: Family) -> int:
+        """The queries by which the family's loops are weighed."""
+        if family.merge:
+            return self._true_queries(family)
+        return _NOMINAL_QUERIES * sum(loop.family is family for loop in self.loops)
+
+    @property
+    def unweighed_gates(self) -> int:
+        """The native gates of the loops, before routing, less those that `cost` counts for them."""
+        return sum(
+            (self._true_queries(family) - self.queries(family)) * half.own_cost
+            for family, half in self.halves.items()
+        )
+
+    def _true_queries(self, family: Family) -> int:
         return sum(len(loop.phases) + 1 for loop in self.loops if loop.family is family)
 
     @functools.cached_property
@@ -156,6 +176,8 @@ def _is_long_run_on_one_pair(circuit: Sequence[FusedGate], repetitions: int) -> 
 
 def _stays_rolled(loop: Loop, phase: Sequence[FusedGate]) -> bool:
     core = fusion.pairs(loop.family.core)
+    if not loop.family.merge:
+        return bool(core)
     period = core + fusion.pairs(phase)
     # On one pair of wires the whole loop becomes a single fused gate.
     wide = len(fusion.wires_of(period)) > 2

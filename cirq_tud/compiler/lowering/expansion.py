@@ -20,9 +20,10 @@ from cirq_tud.circuits.gates import (
 from cirq_tud.circuits.synthesis import matrix_ops, state_preparation, unitaries
 from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
 from cirq_tud.circuits.synthesis.projector_phase_circuits import constructions, controlled_op
-from cirq_tud.compiler.lowering import fusion
+from cirq_tud.circuits.synthesis.two_qubit import is_local
+from cirq_tud.compiler.lowering import fusion, query_finding, trial_angles
 from cirq_tud.compiler.lowering.dense_gates import MAX_FITTED_QUBITS, GateFitter
-from cirq_tud.compiler.lowering.fusion import FusedGate
+from cirq_tud.compiler.lowering.fusion import FusedGate, Query
 from cirq_tud.compiler.lowering.segments import Pause
 from cirq_tud.hardware.native_gates import NATIVE_GATES, NativeGate
 from cirq_tud.problem.operations import in_order, require_unitary, unitary_of
@@ -64,6 +65,7 @@ class Family:
     Attributes:
         head, core, tail: The query in three parts. The head and the tail commute with the phases,
             so they cancel between queries and only the core repeats.
+        merge: If false, the core has a pinned gate and the phases have trial angles.
         gates: The loops' gates, in order.
     """
 
@@ -73,15 +75,20 @@ class Family:
     selectors: Sequence[int]
     ancillas: Sequence[int]
     spare: Sequence[int]
+    merge: bool
     gates: list[QuerySequenceGate] = dataclasses.field(default_factory=list)
 
     @functools.cached_property
     def phases(self) -> Choice:
         """The projector phase, with a repetition for each angle of each gate."""
         angles = np.concatenate([gate.angles for gate in self.gates])
-        options = constructions(angles, self.selectors, self.ancillas, self.spare)
+        construct = functools.partial(
+            constructions, selectors=self.selectors, controls=self.ancillas, spare=self.spare
+        )
+        options = construct(angles) if self.merge else trial_angles.with_trials(angles, construct)
         if self.gates[0].turns is not None:
             rotations = np.concatenate([gate.turns for gate in self.gates])
+            rotations = rotations if self.merge else rotations[:, :, None]
             turned = self.selectors[-1] if self.selectors else self.ancillas[0]
             before, after = (MatrixOp((turned,), rotations[:, k]) for k in range(2))
             options = [[before, *option, after] for option in options]
@@ -97,6 +104,21 @@ class Loop:
     starts_inverted: bool
 
 
+@dataclasses.dataclass
+class Queries:
+    """How lowering treats a circuit's queries.
+
+    Attributes:
+        merge: Whether a stretch that spans a whole query may be merged or refitted.
+        outside_loops: Whether to look for queries outside the `QuerySequenceGate`s too.
+        found: How many of the circuit's queries have two-qubit gates, once it is expanded.
+    """
+
+    merge: bool = True
+    outside_loops: bool = False
+    found: int = 0
+
+
 Item = FusedGate | Choice | Loop | Pause
 Stretches = Sequence[tuple[Sequence[cirq.Operation], Pause | None]]
 
@@ -107,6 +129,7 @@ def expand(
     zeroed: Iterable[int],
     spare: Sequence[int],
     fitter: GateFitter | None = None,
+    queries: Queries | None = None,
 ) -> list[Item]:
     """The circuit, up to global phase, as fused gates, choices, loops and pauses.
 
@@ -116,12 +139,15 @@ def expand(
         zeroed: Wires that start in |0>.
         spare: Wires in |0> that gates may borrow.
         fitter: If given, dense gates are fitted where that may save gates.
+        queries: How to treat the queries. Its `found` is set.
     """
+    queries = queries or Queries()
+    queries.found = 0
     fresh = set(zeroed)
-    expander = _Expander(spare, fresh, fitter)
+    expander = _Expander(spare, fresh, fitter, queries)
     items: list[Item] = []
     for operations, pause in stretches:
-        items += expander.items(progress.track(operations, "synthesis"), wires, None)
+        items += expander.items(operations, wires)
         if pause:
             items.append(pause)
             fresh.update(pause.resets)
@@ -131,37 +157,65 @@ def expand(
 def unrolled(loop: Loop, phases: Sequence[FusedGate]) -> Iterator[FusedGate]:
     """The loop written out, given the gates of its family's projector phase."""
     queries = [loop.family.core, fusion.inverse(loop.family.core)]
-    yield from queries[loop.starts_inverted]
+    yield from fusion.of_query(queries[loop.starts_inverted], Query())
     for number, index in enumerate(loop.phases, start=1):
         yield from fusion.repetitions(phases, index)
-        yield from queries[(loop.starts_inverted + number) % 2]
+        yield from fusion.of_query(queries[(loop.starts_inverted + number) % 2], Query())
 
 
 class _Expander:
     """Expands operations in order. It keeps `fresh`, the wires still in |0>, up to date."""
 
-    def __init__(self, spare: Sequence[int], fresh: set[int], fitter: GateFitter | None) -> None:
+    def __init__(
+        self, spare: Sequence[int], fresh: set[int], fitter: GateFitter | None, queries: Queries
+    ) -> None:
+        self._queries = queries
         self._fitter = fitter
         self._spare = spare
         self._fresh = fresh
         self._families: dict[object, Family] = {}
 
-    def items(
-        self, operations: Iterable[cirq.Operation], wires: Wires, inherited: Origin | None
-    ) -> Iterator[Item]:
-        for operation in operations:
-            origin = inherited or Origin.of(operation)
+    def items(self, given: Iterable[cirq.Operation], wires: Wires) -> Iterator[Item]:
+        merge = self._queries.merge
+        operations = list(query_finding.written_out(given, merge))
+        cores = query_finding.cores(operations, merge) if self._queries.outside_loops else []
+        query_at = {n: query for core in cores for query in [Query()] for n in core}
+        middles = set() if merge else {core[len(core) // 2] for core in cores}
+        entangling: set[Query] = set()
+        for position, operation in enumerate(progress.track(operations, "synthesis")):
+            origin, query = Origin.of(operation), query_at.get(position)
             gate, targets = operation.gate, [wires[qubit] for qubit in operation.qubits]
-            if isinstance(operation.untagged, cirq.CircuitOperation):
-                yield from self.items(cirq.decompose_once(operation.untagged), wires, origin)
-            elif isinstance(gate, QuerySequenceGate):
+            if isinstance(gate, QuerySequenceGate):
                 yield from self._loop(gate, targets)
             elif isinstance(gate, MultiplexedPhaseGate) and not cirq.is_parameterized(gate):
-                yield Choice(gate.constructions(targets, self._spare), origin or Origin.PHASES)
+                yield self._phase(gate, targets, origin or Origin.PHASES)
             else:
-                found = self._isometry(operation, targets) or self._fitted(operation, wires)
-                yield from fusion.from_ops(found, origin or Origin.OTHER)
+                # An isometry would be a refit of the whole gate, which may be the whole query.
+                found = self._isometry(operation, targets) if merge or not query else None
+                found = found or self._fitted(operation, wires)
+                gates = list(fusion.from_ops(found, origin or Origin.OTHER))
+                if position in middles:
+                    gates = fusion.consolidate(gates)
+                    fusion.pin_middle(gates)
+                if query:
+                    gates = fusion.of_query(gates, query)
+                    if any(not is_local(fused.matrix) for fused in fusion.pairs(gates)):
+                        entangling.add(query)
+                sequence = query_finding.controlled_sequence(operation)
+                if sequence and sequence.num_qubits() <= _MAX_COMPARED_QUBITS:
+                    self._queries.found += len(sequence.angles) + 1  # It became one unitary.
+                yield from gates
             self._fresh.difference_update(targets)
+        self._queries.found += len(entangling)
+
+    def _phase(self, gate: MultiplexedPhaseGate, wires: Sequence[int], origin: Origin) -> Choice:
+        if self._queries.merge or origin is Origin.REFLECTIONS:
+            return Choice(gate.constructions(wires, self._spare), origin)
+        split = len(wires) - gate.num_controls
+        construct = functools.partial(
+            constructions, selectors=wires[:split], controls=wires[split:], spare=self._spare
+        )
+        return Choice(trial_angles.with_trials(gate.angles, construct), origin)
 
     def _loop(self, gate: QuerySequenceGate, wires: Sequence[int]) -> Iterator[Item]:
         selectors, rest = wires[: gate.num_selectors], wires[gate.num_selectors :]
@@ -174,10 +228,15 @@ class _Expander:
             turned = ancillas[:1] if gate.turns is not None and not selectors else []
             head, remainder = _commuting_prefix(query, ancillas, [*self._spare, *turned])
             tail, core = _commuting_prefix(remainder[::-1], ancillas, [*self._spare, *turned])
-            self._families[key] = Family(
-                head, core[::-1], tail[::-1], selectors, ancillas, self._spare
-            )
+            core, tail, merge = core[::-1], tail[::-1], self._queries.merge
+            if not merge:
+                if not core:  # Such a query would cancel whole.
+                    head, core, tail = [], query, []
+                fusion.pin_middle(core)
+            self._families[key] = Family(head, core, tail, selectors, ancillas, self._spare, merge)
         family = self._families[key]
+        if fusion.pairs(family.core or family.head):
+            self._queries.found += len(gate.angles) + 1
         first = sum(len(other.angles) for other in family.gates)
         family.gates.append(gate)
         ends_inverted = (gate.starts_inverted + len(gate.angles)) % 2
@@ -271,7 +330,7 @@ class _Expander:
         if not isinstance(operation.gate, cirq.MatrixGate):
             parts = cirq.decompose_once(operation, None)
         if parts is not None and all(set(part.qubits) <= set(operation.qubits) for part in parts):
-            inner = _Expander((), set(), None)
+            inner = _Expander((), set(), None, Queries())
             # The phase is found once for the whole, or else each part keeps its own.
             is_simulated = len(targets) <= limits.MAX_STATE_QUBITS
             is_simulated &= not isinstance(operation.gate, _EXACTLY_DECOMPOSED)

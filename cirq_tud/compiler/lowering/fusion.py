@@ -30,6 +30,13 @@ _BASIS_BY_MATRIX = {(CONTROLLED[letter] + 0).tobytes(): TO_Z_BASIS[letter] for l
 _MAX_LOOKBACK = 12
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Query:
+    """What the gates of one query have in common, or those of the `count` in a rolled-up loop."""
+
+    count: int = 1
+
+
 @dataclasses.dataclass(slots=True, eq=False)
 class FusedGate:
     """Consecutive gates on one or two wires, as one matrix up to global phase.
@@ -40,6 +47,10 @@ class FusedGate:
         origin: Why the gate is in the circuit.
         own_cost: Its native gates before routing. Any more are charged to routing.
         keeps_z: For each wire, whether the gate commutes with Z there.
+        query: The query in whose core it lies, until it is merged with a gate from elsewhere.
+        is_pinned: Whether it must stay its query's own. It may take in only swaps and that query's
+            other gates, so that no merged or refitted stretch spans the query.
+        fixed_count: If not 0, the native gates in which it is written, even if fewer would do.
     """
 
     wires: tuple[int, ...]
@@ -47,12 +58,25 @@ class FusedGate:
     origin: Origin = Origin.OTHER
     own_cost: int = 0
     keeps_z: tuple[bool, ...] = ()
+    query: Query | None = None
+    is_pinned: bool = False
+    fixed_count: int = 0
 
     def moved(self, wires: tuple[int, ...]) -> FusedGate:
-        return FusedGate(wires, self.matrix, self.origin, self.own_cost, self.keeps_z)
+        return self._copy(wires, self.matrix)
 
     def with_matrix(self, matrix: np.ndarray) -> FusedGate:
-        return FusedGate(self.wires, matrix, self.origin, self.own_cost, self.keeps_z)
+        return self._copy(self.wires, matrix)
+
+    @property
+    def may_be_refitted(self) -> bool:
+        """Whether it is not pinned, and is the same in every repetition and at every angle."""
+        return self.matrix.ndim == 2 and not self.is_pinned
+
+    def _copy(self, wires: tuple[int, ...], matrix: np.ndarray) -> FusedGate:
+        # `dataclasses.replace` takes five times as long.
+        marks = self.query, self.is_pinned, self.fixed_count
+        return FusedGate(wires, matrix, self.origin, self.own_cost, self.keeps_z, *marks)
 
 
 def from_ops(ops: Iterable[MatrixOp], origin: Origin) -> Iterator[FusedGate]:
@@ -78,12 +102,33 @@ def inverse(circuit: Sequence[FusedGate]) -> list[FusedGate]:
 
 def repetitions(circuit: Iterable[FusedGate], which: int | slice | np.ndarray) -> list[FusedGate]:
     """A loop's gates, with the matrices of just these repetitions."""
+    if isinstance(which, np.ndarray) and not which.size:
+        return []
     return [b if b.matrix.ndim == 2 else b.with_matrix(b.matrix[which]) for b in circuit]
 
 
 def pairs(circuit: Iterable[FusedGate]) -> list[FusedGate]:
     """The two-qubit gates."""
     return [fused for fused in circuit if len(fused.wires) == 2]
+
+
+def of_query(circuit: Iterable[FusedGate], query: Query) -> list[FusedGate]:
+    """Copies of the gates that belong to this query."""
+    copies = [fused.moved(fused.wires) for fused in circuit]
+    for fused in pairs(copies):
+        fused.query = query
+    return copies
+
+
+def pin_middle(circuit: Sequence[FusedGate]) -> None:
+    """Pins the middle two-qubit gate of a query, or its middle gate if it has none."""
+    if candidates := pairs(circuit) or circuit:
+        candidates[len(candidates) // 2].is_pinned = True
+
+
+def queries_left(circuit: Iterable[FusedGate]) -> int:
+    """The queries that still have a two-qubit gate of their own."""
+    return sum(query.count for query in {fused.query for fused in circuit} if query)
 
 
 def wires_of(circuit: Iterable[FusedGate]) -> set[int]:
@@ -105,7 +150,7 @@ def cancel_inverses(circuit: Iterable[FusedGate]) -> list[FusedGate]:
         stacks = [history[wire] for wire in fused.wires]
         last = stacks[0][-1] if stacks[0] else None
         is_adjacent = last and last.wires == fused.wires and stacks[-1][-1] is last
-        if last and is_adjacent and np.abs(adjoint(last.matrix) - fused.matrix).max() < TOLERANCE:
+        if last and is_adjacent and _cancel(last, fused):
             del kept[last]
             for stack in stacks:
                 stack.pop()
@@ -129,6 +174,18 @@ def consolidate(circuit: Iterable[FusedGate]) -> list[FusedGate]:
     return merger.finish()
 
 
+def _cancel(first: FusedGate, second: FusedGate) -> bool:
+    if first.is_pinned or second.is_pinned:
+        return False
+    return bool(np.abs(adjoint(first.matrix) - second.matrix).max() < TOLERANCE)
+
+
+def _may_merge(first: FusedGate, second: FusedGate) -> bool:
+    if first.is_pinned == second.is_pinned:
+        return not first.is_pinned
+    return Origin.ROUTING in (first.origin, second.origin) or first.query is second.query
+
+
 def _keeps_z(matrix: np.ndarray) -> tuple[bool, ...]:
     return tuple(commutes_with_z(matrix, position) for position in range(matrix.shape[-1] // 2))
 
@@ -142,10 +199,15 @@ class _Merger:
         self._pending: dict[int, np.ndarray] = {}
 
     def add(self, fused: FusedGate) -> None:
-        if len(fused.wires) == 1:
+        if len(fused.wires) == 1 and not fused.is_pinned:
             self._rotate(fused.wires[0], fused.matrix)
             return
         fused = fused.with_matrix(fused.matrix)
+        if len(fused.wires) == 1:
+            fused.keeps_z = (False,)
+            self._flush(fused.wires[0])
+            self._append(fused)
+            return
         if not fused.keeps_z and two_qubit.is_local(fused.matrix):
             self._rotate_both(fused)
             return
@@ -156,7 +218,7 @@ class _Merger:
             for wire, keeps in zip(fused.wires, fused.keeps_z, strict=True)
         ]
         partner = self._partner(fused, slides)
-        if partner is not None:
+        if partner is not None and _may_merge(partner, fused):
             self._merge(partner, fused)
             return
         for wire, free in zip(fused.wires, slides, strict=True):
@@ -208,8 +270,11 @@ class _Merger:
         later = fused.matrix if fused.wires == partner.wires else flipped(fused.matrix)
         partner.matrix = later @ kron(*between) @ partner.matrix
         partner.own_cost += fused.own_cost
+        partner.is_pinned |= fused.is_pinned
         if partner.origin is Origin.ROUTING:
-            partner.origin = fused.origin
+            partner.origin, partner.query = fused.origin, fused.query
+        elif fused.origin is not Origin.ROUTING and fused.query is not partner.query:
+            partner.query = None
         if not two_qubit.is_local(partner.matrix):
             partner.keeps_z = _keeps_z(partner.matrix)
             return
@@ -219,7 +284,7 @@ class _Merger:
             was_last = history[-1] is partner
             del history[-1 - history[: -_MAX_LOOKBACK - 1 : -1].index(partner)]
             # With the one-qubit gate before it pending again, the next gate can cancel too.
-            if was_last and history and len(history[-1].wires) == 1:
+            if was_last and history and len(history[-1].wires) == 1 and not history[-1].is_pinned:
                 self._pending[wire] = history[-1].matrix
                 del self._output[history.pop()]
         self._rotate_both(partner)

@@ -36,6 +36,8 @@ def use_known_zeros(
     rest = iter(circuit)
     while known and (fused := next(rest, None)):
         ops = None
+        if not fused.may_be_refitted:
+            known = {wire: state for wire, state in known.items() if wire not in fused.wires}
         if len(fused.wires) == 2 and not known.keys().isdisjoint(fused.wires):
             ops = _cheaper(fused, known)
             # The replacements are made of CZs, each of which may take two native gates.
@@ -43,6 +45,7 @@ def use_known_zeros(
                 ops = None if rebasing.count_gates([fused.matrix], gate)[0] == 1 else ops
         for part in [fused] if ops is None else fusion.from_ops(ops, fused.origin):
             if len(part.wires) == 2:
+                part.query = fused.query
                 for wire in part.wires:
                     known.pop(wire, None)
             elif part.wires[0] in known:

@@ -7,6 +7,7 @@ import functools
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import cirq
 import networkx as nx
@@ -20,6 +21,23 @@ from cirq_tud.errors import TudError
 from cirq_tud.hardware import engine_limits, one_qubit_gates
 from cirq_tud.hardware.chip import Chip
 from cirq_tud.hardware.native_circuit import Events, NativeCircuit
+
+
+class Shortening(NamedTuple):
+    """What lowering did to a circuit beyond rewriting it gate by gate.
+
+    Attributes:
+        saved, searched: The native gates saved by `peephole` and by `peephole_search`.
+        collapsed: Whether a long run on one pair of wires became a single fused gate.
+        merged_a_query: Whether some query has no two-qubit gate of its own left.
+        merge: The setting. If it is false, the count grows with the queries whatever was saved.
+    """
+
+    saved: int
+    searched: int
+    collapsed: bool
+    merged_a_query: bool
+    merge: bool
 
 
 class Lowered:
@@ -37,9 +55,7 @@ class Lowered:
         on_chip: Sequence[int],
         start: Mapping[cirq.Qid, int],
         end: Mapping[cirq.Qid, int],
-        saved: int,
-        searched: int,
-        collapsed: bool,
+        shortening: Shortening,
     ) -> None:
         """Made by `lower`.
 
@@ -48,10 +64,9 @@ class Lowered:
             chip: The processor.
             on_chip: For each of the schedule's qubits, its number on the chip.
             start, end: For each logical qubit, the schedule's qubit on which it starts and ends.
-            saved, searched: The native gates saved by `peephole` and by `peephole_search`.
-            collapsed: Whether a long run on one pair of wires became a single fused gate.
+            shortening: What was merged and refitted.
         """
-        self._saved, self._searched, self._collapsed = saved, searched, collapsed
+        self._shortening = shortening
         self._schedule, self._chip, self._on_chip, self._end = schedule, chip, list(on_chip), end
         self._qubits = tuple(chip.qubits[index] for index in on_chip)
         self.initial_map = {logical: self._qubits[index] for logical, index in start.items()}
@@ -145,9 +160,10 @@ class Lowered:
         depth += int(closes.any()) + int(bool(measured))
         gates = pairs + int(singles.sum())
         refusals = engine_limits.refusals(depth, gates, duration, profile.limits)
-        saved = self._saved + self._searched
+        refitted, searched, collapsed, merged_a_query, merge = self._shortening
+        saved = refitted + searched
         # The peephole search saves a little everywhere, which does not cap a wider circuit's count.
-        fills_the_circuit = self._entangled_qubits <= 3 or self._saved >= pairs + self._searched
+        fills_the_circuit = self._entangled_qubits <= 3 or refitted >= pairs + searched
         t1_us = min((profile.qubits[chip.qubits[n]].t1_us for n in on_chip), default=math.inf)
         decay = (
             f"it lasts {duration / 1000:.4g} µs, and the T1 of its worst qubit is {t1_us:.3g} µs, "
@@ -165,7 +181,7 @@ class Lowered:
             refusals=tuple(refusals),
             warnings=(*refusals, decay) if duration > 1000 * t1_us else tuple(refusals),
             saved_by_peephole=saved,
-            capped=self._collapsed or (saved > 0 and fills_the_circuit),
+            capped=merge and (merged_a_query or collapsed or (saved > 0 and fills_the_circuit)),
             resets=int(tally.resets.sum()),
         )
 

@@ -66,7 +66,9 @@ def shorten(circuit: Sequence[FusedGate], gate: NativeGate) -> tuple[list[FusedG
         if not queues[fused.wires[0]] or queues[fused.wires[0]][0] is not fused:
             continue  # It went with an earlier peephole.
         taken = replacement = [fused]
-        peepholes = starting_at(fused, queues, costs) if fused in costs else ()
+        peepholes = (
+            starting_at(fused, queues, costs) if fused in costs and fused.may_be_refitted else ()
+        )
         for peephole in sorted((p for p in peepholes if p.cost > generic), key=lambda p: -p.cost):
             goal = fitting.MatrixGoal(fusion.to_matrix(peephole.gates, peephole.line), width=3)
             if fit := search.find(goal, strategies.Alternating(peephole.cost, generic)):
@@ -99,13 +101,13 @@ def starting_at(first: FusedGate, queues: Queues, costs: Costs) -> Iterator[Peep
 
 
 def _next_gates(line: Sequence[int], queues: Queues) -> Iterator[FusedGate]:
-    """The gates that can run next on these qubits alone, and are the same in every repetition."""
+    """The gates that can run next on these qubits alone, and may be refitted."""
     walkers = {wire: iter(queues[wire]) for wire in line}
     heads = {wire: next(walker, None) for wire, walker in walkers.items()}
 
     while True:
         for ready in heads.values():
-            if ready is None or ready.matrix.ndim != 2:
+            if ready is None or not ready.may_be_refitted:
                 continue
             if heads.get(ready.wires[0]) is ready is heads.get(ready.wires[-1]):
                 break

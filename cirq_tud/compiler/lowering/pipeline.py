@@ -14,17 +14,20 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.compiler.lowering import (
     drafts,
     expansion,
+    fusion,
     layout,
     peephole,
     peephole_search,
+    prepared_state,
     segments,
+    trial_angles,
     workload,
 )
 from cirq_tud.compiler.lowering.dense_gates import GateFitter
-from cirq_tud.compiler.lowering.expansion import Stretches
+from cirq_tud.compiler.lowering.expansion import Queries, Stretches
 from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.layout import Layout
-from cirq_tud.compiler.lowering.lowered import Lowered
+from cirq_tud.compiler.lowering.lowered import Lowered, Shortening
 from cirq_tud.compiler.lowering.peephole_search import PeepholeSettings
 from cirq_tud.compiler.lowering.scheduling import Schedule
 from cirq_tud.compiler.lowering.segments import Segment
@@ -45,6 +48,7 @@ def lower(
     zeroed: Iterable[cirq.Qid] = (),
     seed: int = 0,
     borrow: bool = True,
+    merge: bool = True,
 ) -> Lowered:
     """Lowers a circuit to a processor's native gates, up to global phase.
 
@@ -55,6 +59,9 @@ def lower(
         seed: The same seed gives the same circuit.
         borrow: Whether idle qubits of the chip may be used where they save gates. They start and
             end in |0>.
+        merge: Whether a stretch that spans a whole query may be merged or refitted. In a circuit
+            that cirq_tud did not make, a query is what stands between two projector phases, or
+            without those each operation.
 
     Returns:
         The native circuit, its cost, and where each qubit starts and ends.
@@ -75,7 +82,13 @@ def lower(
     fitter = GateFitter(loaded.native_gate)
     with progress.task("lowering"):
         lowered = lower_quietly(
-            circuit, loaded, zeros, whole_number(seed, "seed"), borrow, fitter=fitter
+            circuit,
+            loaded,
+            zeros,
+            whole_number(seed, "seed"),
+            borrow,
+            fitter=fitter,
+            queries=Queries(bool(merge), outside_loops=True),
         )
     for reason in lowered.cost.warnings:
         warnings.warn(
@@ -95,6 +108,8 @@ def lower_quietly(
     placement: Mapping[cirq.Qid, cirq.GridQubit] | None = None,
     peepholes: PeepholeSettings | None = None,
     fitter: GateFitter | None = None,
+    queries: Queries | None = None,
+    preparation: Sequence[cirq.Operation] = (),
 ) -> Lowered:
     """Lowers a circuit as `lower` does, but leaves the warnings in the result's cost.
 
@@ -103,12 +118,17 @@ def lower_quietly(
         placement: A good physical qubit for each qubit to start on, if the caller knows one.
         peepholes: If given, `peephole_search` runs on a circuit without loops, resets or waits.
         fitter: If given, dense gates are fitted, within its budget.
+        queries: How to treat the circuit's queries. Left out, they may be merged.
+        preparation: Operations on |0…0> that run first, and change none of the circuit's gates.
     """
+    queries = queries or Queries()
     moments = segments.flattened(circuit)
     gates = [op for moment in moments for op in moment if not isinstance(op.gate, cirq.WaitGate)]
     # A qubit that no gate joins to another needs no routing, and would only be in the way.
     joined = sorted({qubit for op in gates if len(op.qubits) > 1 for qubit in op.qubits})
-    lone = sorted(circuit.all_qubits().union(zeroed).difference(joined))
+    entangled = {qubit for op in preparation if len(op.qubits) > 1 for qubit in op.qubits}
+    everything = circuit.all_qubits().union(zeroed, *(op.qubits for op in preparation))
+    lone = sorted(everything.difference(joined), key=lambda qubit: (qubit not in entangled, qubit))
     chip = chip_of(profile)
     chip.require(len(joined), len(lone))
     room = min(chip.capacity, len(chip.qubits) - len(lone))
@@ -130,15 +150,18 @@ def lower_quietly(
         if placement and all(q in placement for q in joined)
         else None,
         fitter,
+        queries,
     )
 
     shortened, saved = [], 0
     for segment in routed.segments:
         shorter, fewer_gates = peephole.shorten(segment.gates, profile.native_gate)
         shortened.append(dataclasses.replace(segment, gates=shorter))
+        if not queries.merge:
+            shortened[-1] = trial_angles.without_trials(shortened[-1], profile.native_gate)
         saved += fewer_gates * segment.repetitions
     searched = 0
-    if peepholes and len(shortened) == 1:
+    if peepholes and queries.merge and len(shortened) == 1:
         shortened[0].gates, searched = peephole_search.shorten(
             shortened[0].gates,
             profile.native_gate,
@@ -146,16 +169,38 @@ def lower_quietly(
             checks=[int(routed.end[wires[q]]) for q in peepholes.checks if q in wires],
             seconds=peepholes.seconds,
         )
-    lone_physical = {qubit: n for n, qubit in enumerate(lone, start=len(routed.region.qubits))}
-    _add_lone_qubits(shortened, stretches, lone_wires, lone_physical)
-    schedule = Schedule(shortened, len(routed.region.qubits) + len(lone), profile.native_gate)
+    left = fusion.queries_left(fused for segment in shortened for fused in segment.gates)
+    shortening = Shortening(saved, searched, routed.collapsed, left < queries.found, queries.merge)
 
+    region = routed.region
     start, end = (
-        {qubit: int(physical[wire]) for qubit, wire in wires.items()} | lone_physical
+        {qubit: int(physical[wire]) for qubit, wire in wires.items()}
         for physical in (routed.start, routed.end)
     )
-    on_chip = _place(schedule, routed.region, end.values(), chip)
-    return Lowered(schedule, chip, on_chip, start, end, saved, searched, routed.collapsed)
+    # The lone qubits that the preparation entangles join the region, and the others follow it.
+    added = [qubit for qubit in lone if qubit in entangled]
+    start |= {qubit: n for n, qubit in enumerate(added, start=len(region.qubits))}
+    opening: list[FusedGate] = []
+    came_from = np.arange(len(region.qubits))
+    if entangled:
+        operations = [op for op in preparation if entangled.intersection(op.qubits)]
+        places = {qubit: start[qubit] for qubit in sorted(entangled)}
+        opening, region, came_from = prepared_state.routed(operations, places, region, chip)
+        chip.require(0, len(region.qubits) + len(lone) - len(added))
+    start |= {qubit: n for n, qubit in enumerate(lone[len(added) :], start=len(region.qubits))}
+    lone_physical = {qubit: start[qubit] for qubit in lone}
+    end |= lone_physical
+    _add_lone_qubits(shortened, stretches, lone_wires, lone_physical)
+    if preparation:
+        singles = [op for op in preparation if op.qubits and entangled.isdisjoint(op.qubits)]
+        opening += [FusedGate((start[op.qubits[0]],), unitary_of(op)) for op in singles]
+        shortened.insert(0, Segment(opening))
+        start = {q: int(came_from[n]) if n < len(came_from) else n for q, n in start.items()}
+
+    size = len(region.qubits) + len(lone) - len(added)
+    schedule = Schedule(shortened, size, profile.native_gate)
+    on_chip = _place(schedule, region, end.values(), chip)
+    return Lowered(schedule, chip, on_chip, start, end, shortening)
 
 
 def _route(
@@ -167,11 +212,12 @@ def _route(
     seed: int,
     places: list[int] | None,
     fitter: GateFitter | None,
+    queries: Queries,
 ) -> Layout:
     """The cheapest routed draft, with or without borrowed qubits and fitted dense gates."""
 
     def candidates(borrowable: Sequence[int], fits: GateFitter | None = None) -> list[drafts.Draft]:
-        items = expansion.expand(stretches, wires, zeroed, borrowable, fits)
+        items = expansion.expand(stretches, wires, zeroed, borrowable, fits, queries)
         found = drafts.drafts(items, zeroed, borrowable, chip.profile.native_gate)
         return [next(found)] if work > _MANY_GATES else list(found)
 

@@ -26,15 +26,29 @@ def count_gates(unitaries: Sequence[np.ndarray] | np.ndarray, gate: NativeGate) 
     return _counts(two_qubit.weyl_coordinates(distinct), gate)[copies]
 
 
-def rebase(unitaries: np.ndarray, gate: NativeGate) -> tuple[np.ndarray, np.ndarray]:
+def common_count(unitaries: np.ndarray, gate: NativeGate) -> int:
+    """The fewest native gates, but at least one, in which every one of these can be written."""
+    coordinates = two_qubit.weyl_coordinates(_distinct(unitaries.reshape(-1, 4, 4))[0])
+    reached = enumerate(gate.reaches(coordinates), start=1)
+    return next((count for count, which in reached if which.all()), MAX_GATES)
+
+
+def rebase(
+    unitaries: np.ndarray, gate: NativeGate, fixed_count: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
     """Each unitary, up to phase, as layers of one-qubit gates with the native gate between.
+
+    Args:
+        unitaries: Of shape (N, 4, 4).
+        gate: The native gate.
+        fixed_count: If not 0, the native gates that each takes, from `common_count`.
 
     Returns:
         The number of native gates, and the layers in order, of shape (N, MAX_GATES + 1, 2, 2, 2).
     """
     unitaries, copies = _distinct(unitaries)
     coordinates = two_qubit.weyl_coordinates(unitaries)
-    counts = _counts(coordinates, gate)
+    counts = np.full(len(unitaries), fixed_count) if fixed_count else _counts(coordinates, gate)
     layers = np.tile(IDENTITY, (len(unitaries), MAX_GATES + 1, 2, 1, 1))
     for count in set(counts[counts > 1].tolist()):
         chosen = counts == count

@@ -35,12 +35,13 @@ class RoughSize:
 
 
 def rough_size(
-    circuit: cirq.AbstractCircuit, profile: Profile, fits_gates: bool = True
+    circuit: cirq.AbstractCircuit, profile: Profile, fits_gates: bool = True, merge: bool = True
 ) -> RoughSize:
     """Counts the gates before routing, for a circuit that starts from |0…0>. It fits nothing.
 
     Args:
         fits_gates: Whether lowering will fit the dense gates.
+        merge: If false, every query counts, and no qubit is taken to be in |0>.
     """
     operations = [op for op in circuit.all_operations() if op.qubits]
     joined = sorted({qubit for op in operations if len(op.qubits) > 1 for qubit in op.qubits})
@@ -48,14 +49,15 @@ def rough_size(
     wires = {qubit: wire for wire, qubit in enumerate(joined)}
     guessed = _GATES_PER_ENTRY * sum(map(_entries_if_large, operations))
     counted = [op for op in operations if op.qubits[0] in wires and not _entries_if_large(op)]
-    zeroed = [] if guessed else list(wires.values())
-    items = expansion.expand([(counted, None)], wires, zeroed, ())
+    zeroed = [] if guessed or not merge else list(wires.values())
+    queries = expansion.Queries(merge, outside_loops=not merge)
+    items = expansion.expand([(counted, None)], wires, zeroed, (), None, queries)
     draft = drafts.Draft(items, 0, zeroed, (), profile.native_gate)
     once = sum(block.own_cost for block in draft.straight_gates())
     once += sum(half.own_cost for half in draft.halves.values())
 
     routing = 1 + np.clip(_ROUTING_PER_QUBIT * (len(joined) - 3), 0, _MOST_ROUTING)
-    gates = float((guessed + draft.cost()) * routing)
+    gates = float((guessed + draft.cost() + draft.unweighed_gates) * routing)
     work = float((guessed + once) * routing)
     if fits_gates:
         gates -= sum(_saved_by_fit(op, profile) for op in counted) * float(routing)

@@ -192,10 +192,13 @@ def _rebase(circuit: Sequence[FusedGate], gate: NativeGate) -> _Rebased:
     if is_pair.any():
         pairs = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 4])
         places = np.flatnonzero(is_pair)
-        for start in progress.track(range(0, len(pairs), _REBASED_AT_ONCE), "rebasing"):
-            chunk = slice(start, start + _REBASED_AT_ONCE)
-            entry = places[chunk]
-            gates_per_entry[entry], around[entry] = rebasing.rebase(pairs[chunk], gate)
+        fixed = np.repeat([fused.fixed_count for fused in circuit], entries)[is_pair]
+        for count in np.unique(fixed).tolist():
+            alike = np.flatnonzero(fixed == count)
+            for start in progress.track(range(0, len(alike), _REBASED_AT_ONCE), "rebasing"):
+                chunk = alike[start : start + _REBASED_AT_ONCE]
+                entry = places[chunk]
+                gates_per_entry[entry], around[entry] = rebasing.rebase(pairs[chunk], gate, count)
     if not is_pair.all():
         singles = np.concatenate([matrix for matrix in matrices if matrix.shape[1] == 2])
         if not np.abs(singles @ adjoint(singles) - IDENTITY).max() < _MAX_DRIFT:

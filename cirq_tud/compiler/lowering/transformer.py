@@ -20,6 +20,7 @@ def lower_to_profile(
     profile: ProfileLike = DEFAULT_PROFILE,
     zeroed: Iterable[cirq.Qid] = (),
     seed: int = 0,
+    merge: bool = True,
 ) -> cirq.Circuit:
     """`lower` as a Cirq transformer. Terminal measurements keep their keys and follow their qubits.
 
@@ -30,7 +31,7 @@ def lower_to_profile(
             gates and the measurement of one qubit, which gives the same bit but not the same state.
         context: Cirq's. Nothing in the circuit may have one of its `tags_to_ignore`. Subcircuits
             are lowered with the rest, whatever `deep` says.
-        profile, zeroed, seed: As for `lower`.
+        profile, zeroed, seed, merge: As for `lower`.
 
     Returns:
         The native circuit, with the measurements at its end.
@@ -60,7 +61,7 @@ def lower_to_profile(
     parts = [_in_z_basis(op) for op in flat.all_operations() if _is_readout(op)]
     gates += cirq.Circuit(rotations for rotations, _ in parts)
     gates += cirq.Moment(cirq.identity_each(qubit) for qubit in circuit.all_qubits())
-    lowered = lower(gates, profile, zeroed=zeroed, seed=seed)
+    lowered = lower(gates, profile, zeroed=zeroed, seed=seed, merge=merge)
     moved = [readout.transform_qubits(dict(lowered.final_map)) for _, readout in parts]
     return (lowered.circuit + cirq.Circuit(moved)).with_tags(*circuit.tags)
 
