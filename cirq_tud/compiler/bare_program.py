@@ -142,6 +142,8 @@ class BareProgram:
         find_exact: Gives the exact values. For many spins that takes longer than compiling.
         steps, step_errors: As in `methods.plan.Plan`.
         ranges: As `Problem.ranges`. Programs that were stored without them have none.
+        defect_bounds: The part of `bounds` that is a first-order channel's defect. The exact
+            values share that error, so no choice of circuits or shots depends on it.
         normalization: None unless the values are divided by <A†A>.
         problem: What was compiled, after any pruning. None for a program from disk.
         pruned: That problem with its operators in the form that was given, to compile it again.
@@ -162,6 +164,7 @@ class BareProgram:
     steps: int | None = None
     step_errors: Mapping[str, float] = dataclasses.field(default_factory=dict)
     ranges: Mapping[str, Sequence[float]] = dataclasses.field(default_factory=dict)
+    defect_bounds: Mapping[str, float] = dataclasses.field(default_factory=dict)
     normalization: Normalization | None = None
     problem: Problem | None = None
     pruned: Pruned | None = None
@@ -175,7 +178,12 @@ class BareProgram:
 
     @property
     def column_bounds(self) -> Mapping[str, float]:
-        return self.normalization.bounds if self.normalization else self.bounds
+        return self.normalization.bounds if self.normalization else self.method_bounds
+
+    @property
+    def method_bounds(self) -> Mapping[str, float]:
+        """`bounds` without `defect_bounds`: what the method itself may add to each value."""
+        return {n: bound - self.defect_bounds.get(n, 0.0) for n, bound in self.bounds.items()}
 
     @property
     def denominator(self) -> float:

@@ -145,6 +145,7 @@ def program_of(
     """
     highest = max(plan.sequences, key=lambda sequence: sequence.degree, default=None)
     bounds, normalization, normalized = denominators.bounded(pruned, column_bounds)
+    defects = pruned.problem.defect_bounds
     return BareProgram(
         method=method.name,
         profile=profile,
@@ -152,7 +153,8 @@ def program_of(
         find_exact=functools.partial(Reference, dict.fromkeys(bounds)),
         steps=plan.steps,
         step_errors=plan.step_errors,
-        bounds=bounds,
+        bounds={name: bound + defects.get(name, 0.0) for name, bound in bounds.items()},
+        defect_bounds=defects,
         ranges=pruned.problem.ranges,
         normalization=normalization,
         notes=[*pruned.notes, *method.notes(options), *normalized, *plan.notes],

@@ -134,6 +134,7 @@ def load(folder: files.PathLike) -> tuple[BareProgram, Export | None]:
                 for name, entry in observables.items()
             },
             ranges=manifest.get("ranges", {}),
+            defect_bounds=manifest.get("defect_bounds", {}),
             normalization=_read_normalization(manifest),
             notes=manifest["notes"],
             options=Options.checked(**manifest["options"]),
@@ -211,6 +212,7 @@ def _manifest(
             for name, bound in program.bounds.items()
         },
         "ranges": program.ranges,
+        **({"defect_bounds": program.defect_bounds} if program.defect_bounds else {}),
         "normalization": program.normalization and dataclasses.asdict(program.normalization),
         "exact_source": program.reference.source,
         "steps": program.steps,
