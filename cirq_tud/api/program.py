@@ -298,7 +298,7 @@ def compile(
             three-term and ten-term formulas, term by term.
         split_observables: Whether each observable is itself split into two unitaries.
         prune: Whether to leave out levels that the state hardly reaches and Kraus operators that it
-            hardly meets, within `epsilon`. Left out, only "auto" does.
+            hardly meets, within `epsilon`. Left out, only "auto" does, unless `merge` is False.
         approximate: Whether "sz-nagy" and "stinespring" may stop a fitted circuit where a further
             gate adds more noise than it removes error. `bound` counts what that leaves. Left out,
             only "auto" does, unless `prune` is False.

@@ -92,7 +92,7 @@ class UnmergedCount:
 
     Attributes:
         formula: The same in terms of the degree d, if there is a polynomial.
-        least_degree: The formula holds from this degree on. Lower ones have circuits of their own.
+        least_degree: The formula holds for this degree, and on in steps of 2.
     """
 
     two_qubit_gates: int

@@ -64,11 +64,13 @@ class Options:
             values["spectrum"] = real_number(delta, "delta", 0, 0.5), 1 - delta
         if "phases" in values and "degree" in values:
             raise TudError("give phases or degree, not both: the phases fix the degree")
-        if not values.get("merge", True) and values.get("approximate"):
-            raise TudError(
-                "give approximate=True or merge=False, not both: an approximate fit replaces the "
-                "whole query"
-            )
+        if not values.get("merge", True):
+            if values.get("approximate"):
+                raise TudError(
+                    "give approximate=True or merge=False, not both: an approximate fit replaces "
+                    "the whole query"
+                )
+            values.setdefault("prune", False)  # What "auto" would prune depends on the state.
         checks: dict[str, Callable[[Any], Any]] = {
             "epsilon": lambda value: positive_number(value, "epsilon", 1),
             "spectrum": _spectrum,

@@ -42,7 +42,7 @@ def test_a_saved_program_loads_whole(tmp_path, short_fits):
     assert loaded.run(seed=1).to_dict() == program.run(seed=1).to_dict()
     assert loaded.report().to_dict() == program.report().to_dict()
     manifest = json.loads((tmp_path / "program/manifest.json").read_text())
-    assert (manifest["schema"], manifest["seed"]) == (2, 7)
+    assert (manifest["schema"], manifest["seed"]) == (3, 7)
     assert manifest["versions"]["cirq-core"] == cirq.__version__
 
 
@@ -102,7 +102,7 @@ def test_a_failed_save_leaves_the_old_program(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda m: m.update(schema=3), "version 3.*upgrade"),
+        (lambda m: m.update(schema=4), "version 4.*upgrade"),
         (lambda m: m["circuits"][0].update(queries=None), "is damaged or was edited"),
         (
             lambda m: m["circuits"][0].update(file="../../secret.json"),

@@ -1,6 +1,6 @@
 """A compiled program on disk: manifest.json, and circuits that plain Cirq opens.
 
-Version 2 only adds keys, each of which has a default for version 1.
+Versions 2 and 3 only add keys, each of which has a default for the versions before.
 """
 
 from __future__ import annotations
@@ -18,12 +18,14 @@ from pathlib import Path
 from typing import Any
 
 import cirq
+import sympy
 
 from cirq_tud._util import cirq_json, files, progress
 from cirq_tud.api.formats import qasm
-from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, Polynomial, UnmergedCount
 from cirq_tud.compiler.cost import Cost
 from cirq_tud.compiler.denominators import Normalization, column_of
+from cirq_tud.compiler.unmerged import unmerged_count
 from cirq_tud.errors import TudError, located
 from cirq_tud.execution.estimation.jobs import Job, Twirl
 from cirq_tud.execution.exports import Export
@@ -31,12 +33,13 @@ from cirq_tud.execution.mitigation.extrapolation import REFERENCE, reference_sco
 from cirq_tud.hardware import Profile, load_profile, profile_format
 from cirq_tud.hardware.native_circuit import NativeCircuit
 from cirq_tud.hardware.native_gates import NativeGate
+from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.score import Score
 from cirq_tud.methods.trotter.reference import Reference
 from cirq_tud.studies.reports import rows
 
-VERSION = 2
+VERSION = 3
 _FORMAT = "cirq_tud program"
 _MANIFEST = "manifest.json"
 _MAX_BYTES = 2**30
@@ -143,6 +146,7 @@ def load(folder: files.PathLike) -> tuple[BareProgram, Export | None]:
             polynomial=manifest["polynomial"]
             and Polynomial(**_renamed(manifest["polynomial"], "felt", "typical_error_share")),
             stored_crossover=math.inf if crossover == "never" else crossover,
+            stored_unmerged=_read_unmerged(manifest.get("unmerged")),
         )
         if not (run := manifest.get("run")):
             return program, None
@@ -162,6 +166,30 @@ def _read_normalization(manifest: Mapping[str, Any]) -> Normalization | None:
     # The columns go by the observables' order, which reformatting the manifest may change.
     names = [*manifest["observables"], *map(column_of, manifest["observables"])]
     return Normalization({name: stored["bounds"][name] for name in names}, stored["denominator"])
+
+
+def _unmerged_entry(count: UnmergedCount | None) -> dict[str, Any] | None:
+    """The formula is stored as its slope and offset, which are whole or half numbers."""
+    if count is None:
+        return None
+    line = None
+    if count.formula is not None:
+        line = [float(count.formula.diff(DEGREE)), float(count.formula.subs(DEGREE, 0))]
+    return {
+        "two_qubit_gates": count.two_qubit_gates,
+        "line": line,
+        "least_degree": count.least_degree,
+    }
+
+
+def _read_unmerged(entry: Mapping[str, Any] | None) -> UnmergedCount | None:
+    if entry is None:
+        return None
+    formula = None
+    if entry["line"] is not None:
+        slope, offset = (sympy.Rational(float(number)) for number in entry["line"])
+        formula = slope * DEGREE + offset
+    return UnmergedCount(entry["two_qubit_gates"], formula, entry["least_degree"])
 
 
 def checksum(manifest: Mapping[str, Any]) -> str:
@@ -222,6 +250,7 @@ def _manifest(
         "polynomial": program.polynomial
         and _renamed(dataclasses.asdict(program.polynomial), "typical_error_share", "felt"),
         "crossover": "never" if crossover == math.inf else crossover,
+        "unmerged": _unmerged_entry(unmerged_count(program)),
         "profile": profile_format.describe(program.profile),
         "noise_model": stored_model,
     }

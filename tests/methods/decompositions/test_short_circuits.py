@@ -20,7 +20,7 @@ def test_damping_is_short_and_keeps_its_values(profile, most):
     program = tud.compile(problem, "tud", profile, epsilon=0.05)
     assert program.resources.two_qubit_gates <= most
     assert (program.resources.queries, program.resources.qubits) == (3, 4)
-    assert not program.resources.capped
+    assert program.resources.capped == (profile != "willow_pink")
     assert any("not a cost per query" in n for n in program.notes) == (profile != "willow_pink")
     result = program.run(1000, seed=0, noiseless=True)
     # The values of the circuit with a sign qubit, which no search had touched.
