@@ -88,7 +88,7 @@ class Family:
         options = construct(angles) if self.merge else trial_angles.with_trials(angles, construct)
         if self.gates[0].turns is not None:
             rotations = np.concatenate([gate.turns for gate in self.gates])
-            rotations = rotations if self.merge else rotations[:, :, None]
+            rotations = rotations if self.merge else trial_angles.one_qubit_trials(rotations)
             turned = self.selectors[-1] if self.selectors else self.ancillas[0]
             before, after = (MatrixOp((turned,), rotations[:, k]) for k in range(2))
             options = [[before, *option, after] for option in options]
@@ -189,6 +189,9 @@ class _Expander:
                 yield from self._loop(gate, targets)
             elif isinstance(gate, MultiplexedPhaseGate) and not cirq.is_parameterized(gate):
                 yield self._phase(gate, targets, origin or Origin.PHASES)
+            elif not merge and origin is query is None and _is_one_qubit_matrix(gate):
+                matrices = trial_angles.one_qubit_trials(unitary_of(operation))
+                yield FusedGate(tuple(targets), matrices)
             else:
                 # An isometry would be a refit of the whole gate, which may be the whole query.
                 found = self._isometry(operation, targets) if merge or not query else None
@@ -343,6 +346,11 @@ class _Expander:
             unitaries.check_size(len(targets))
             options.append(unitaries.unitary(unitary_of(operation), targets))
         return min(options, key=count_native)
+
+
+def _is_one_qubit_matrix(gate: cirq.Gate | None) -> bool:
+    """Whether it is written as the turns beside a sequence are, which vary with the degree."""
+    return isinstance(gate, cirq.MatrixGate) and gate.num_qubits() == 1
 
 
 def _lost_phase(operation: cirq.Operation, found: list[MatrixOp], wires: list[int]) -> MatrixOp:

@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp
+from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp, rotation
 from cirq_tud.compiler.lowering import rebasing
 from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.segments import Segment
@@ -46,6 +46,13 @@ def with_trials(angles: np.ndarray, construct: Callable[[np.ndarray], Options]) 
         return MatrixOp(op.wires, op.matrix.reshape(*leading, *op.matrix.shape[-2:]))
 
     return [list(map(reshaped, ops)) for ops in construct(table.reshape(-1, table.shape[-1]))]
+
+
+def one_qubit_trials(matrices: np.ndarray) -> np.ndarray:
+    """One-qubit gates that vary with the angles, each after a generic gate for every trial."""
+    generic = rotation("Z", 0.43) @ rotation("Y", 0.29 + _TRIALS / 7) @ rotation("Z", 0.71)
+    repeated = np.broadcast_to(generic, (*matrices.shape[:-2], *generic.shape))
+    return np.concatenate([repeated, matrices[..., None, :, :]], axis=-3)
 
 
 def without_trials(segment: Segment, gate: NativeGate) -> Segment:
