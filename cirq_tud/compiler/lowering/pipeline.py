@@ -34,6 +34,7 @@ from cirq_tud.compiler.lowering.segments import Segment
 from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
 from cirq_tud.hardware.chip import Chip, Region, chip_of
+from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.problem.operations import require_unitary, unitary_of
 
 # Beside more synthesised gates, the construction of a projector phase is too small a part to route
@@ -153,13 +154,7 @@ def lower_quietly(
         queries,
     )
 
-    shortened, saved = [], 0
-    for segment in routed.segments:
-        shorter, fewer_gates = peephole.shorten(segment.gates, profile.native_gate)
-        shortened.append(dataclasses.replace(segment, gates=shorter))
-        if not queries.merge:
-            shortened[-1] = trial_angles.without_trials(shortened[-1], profile.native_gate)
-        saved += fewer_gates * segment.repetitions
+    shortened, saved = _refitted(routed.segments, profile.native_gate, queries.merge)
     searched = 0
     if peepholes and queries.merge and len(shortened) == 1:
         shortened[0].gates, searched = peephole_search.shorten(
@@ -237,6 +232,26 @@ def _route(
     if fitter and fitter.uses > uses:
         found += candidates(spare)  # Only routing tells whether the fits are shorter.
     return layout.lay_out(found, len(wires), chip, seed)
+
+
+def _refitted(
+    routed: Sequence[Segment], gate: NativeGate, merge: bool
+) -> tuple[list[Segment], int]:
+    """The segments with their peepholes refitted, and the native gates that this saved.
+
+    A fit's count depends on its matrix, and outside a loop's body that depends on the degree. So
+    with merge=False, a circuit that has projector phases is refitted only in those bodies.
+    """
+    # The axes before a matrix: none, that of the trial angles, or in a body the repetitions' too.
+    axes = [max((fused.matrix.ndim - 2 for fused in s.gates), default=0) for s in routed]
+    shortened, saved = [], 0
+    for segment, own in zip(routed, axes, strict=True):
+        if merge or own == 2 or not any(axes):
+            shorter, fewer_gates = peephole.shorten(segment.gates, gate)
+            segment = dataclasses.replace(segment, gates=shorter)
+            saved += fewer_gates * segment.repetitions
+        shortened.append(segment if merge else trial_angles.without_trials(segment, gate))
+    return shortened, saved
 
 
 def _add_lone_qubits(
