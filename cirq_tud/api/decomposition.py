@@ -6,6 +6,7 @@ import dataclasses
 
 import cirq
 
+from cirq_tud.compiler.fault_tolerant import FaultTolerantCircuit, count_operations
 from cirq_tud.methods.decompositions.unitary_pairs import attempts
 
 
@@ -22,6 +23,24 @@ class Term:
     system: tuple[cirq.Qid, ...]
     ancillas: tuple[cirq.Qid, ...]
     queries: int
+
+    def fault_tolerant(self, error: float = 1e-3, *, prepare: str = "auto") -> FaultTolerantCircuit:
+        """The term as Cliffords, T gates, ANDs and rotations, for an error-corrected machine.
+
+        Args:
+            error: What rounding and the synthesis of rotations may add to the block, in norm.
+            prepare: How an LCU's weights are prepared: by "rotations", by "alias" sampling, or by
+                whichever takes fewer T-equivalents. Rotations need far fewer qubits.
+
+        Returns:
+            `t_gates`, `toffoli_gates`, `rotations`, `qubits` and `t_equivalents`, and the `circuit`
+            that they count. Its block, with all qubits but the system's in |0>, is this term's.
+
+        Raises:
+            TudError: If `error` is not in (0, 1], or `prepare` is unknown.
+        """
+        operations, qubits = self.circuit.all_operations(), self.system + self.ancillas
+        return count_operations(operations, qubits, self.ancillas, error, prepare)[0]
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

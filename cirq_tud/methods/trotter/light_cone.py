@@ -14,29 +14,44 @@ from cirq_tud.methods.trotter.product_formula import Groups, Layer
 from cirq_tud.problem.local_terms import LocalChannel, LocalCircuit, Stage
 
 
-def within_cone(layers: Sequence[Layer], words: Iterable[Word]) -> tuple[list[Layer], set[int]]:
-    """The channels in the words' backward light cone, and the sites that it reaches.
+class LightCone:
+    """The words' backward light cone, as it grows.
 
     Going backwards, a site is outside the cone, or is seen through Z alone, or is seen wholly. A
     diagonal channel commutes with Z, so it matters only if one of its sites is seen wholly.
     """
-    letters = [pair for word in words for pair in word]
-    seen = {site for site, _ in letters}
-    wholly = {site for site, letter in letters if letter != "Z"}
-    kept: list[Layer] = []
-    for layer in reversed(layers):
-        kept.append([])
+
+    def __init__(self, words: Iterable[Word]) -> None:
+        letters = [pair for word in words for pair in word]
+        self.seen = {site for site, _ in letters}
+        self._wholly = {site for site, letter in letters if letter != "Z"}
+
+    @property
+    def size(self) -> int:
+        """A number that rises whenever the cone grows."""
+        return len(self.seen) + len(self._wholly)
+
+    def passed(self, layer: Layer) -> Layer:
+        """Moves back through the layer, and returns those of its channels that matter."""
+        kept = []
         for channel in reversed(layer):
             if _is_diagonal(channel):
-                if wholly.isdisjoint(channel.sites):
+                if self._wholly.isdisjoint(channel.sites):
                     continue
-            elif seen.isdisjoint(channel.sites):
+            elif self.seen.isdisjoint(channel.sites):
                 continue
             else:
-                wholly.update(channel.sites)
-            seen.update(channel.sites)
-            kept[-1].append(channel)
-    return [layer[::-1] for layer in reversed(kept) if layer], seen
+                self._wholly.update(channel.sites)
+            self.seen.update(channel.sites)
+            kept.append(channel)
+        return kept[::-1]
+
+
+def within_cone(layers: Sequence[Layer], words: Iterable[Word]) -> tuple[list[Layer], set[int]]:
+    """The channels in the words' `LightCone`, and the sites that it reaches."""
+    cone = LightCone(words)
+    kept = [cone.passed(layer) for layer in reversed(layers)]
+    return [layer for layer in reversed(kept) if layer], cone.seen
 
 
 def dependencies(

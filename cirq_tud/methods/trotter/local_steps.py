@@ -88,10 +88,14 @@ def circuit_of(
     return PlacedCircuit(_with_resets(rounds, qubits), placement)
 
 
+def is_reset(channel: LocalChannel) -> bool:
+    """Whether the channel takes every state of one spin to |0>."""
+    return len(channel.sites) == 1 and bool(np.abs(channel.kraus[:, 1]).max() < 1e-12)
+
+
 def _resets(channel: LocalChannel, profile: Profile) -> bool:
     """Whether the channel is a reset that the processor can do without an ancilla."""
-    is_reset = len(channel.sites) == 1 and np.abs(channel.kraus[:, 1]).max() < 1e-12
-    return profile.resets and bool(is_reset)
+    return profile.resets and is_reset(channel)
 
 
 def _uses(layers: Sequence[Layer], profile: Profile) -> list[list[Use]]:

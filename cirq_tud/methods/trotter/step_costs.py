@@ -5,13 +5,15 @@ from __future__ import annotations
 import bisect
 import collections
 import math
+from collections.abc import Sequence
 
 from cirq_tud.errors import TudError
 from cirq_tud.hardware import Profile
 from cirq_tud.hardware.typical_errors import typical_errors
 from cirq_tud.methods.trotter import local_steps, product_formula
 from cirq_tud.methods.trotter.evolution import Evolution
-from cirq_tud.problem.local_terms import LocalCircuit
+from cirq_tud.methods.trotter.product_formula import Groups
+from cirq_tud.problem.local_terms import LocalCircuit, Stage
 
 _CANDIDATES = (*range(1, 9), 10, 12, 14, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256, 512, 1024)
 # The share of a two-qubit gate's error that one of its spins sees.
@@ -40,6 +42,15 @@ def require_buildable(evolution: Evolution, profile: Profile, steps: int) -> Non
     if excess := _excess(evolution, profile, steps):
         advice = "take fewer steps" if steps > 1 else "take fewer terms or repetitions"
         raise TudError(f"its circuit would have over {excess} in {steps:,} step(s): {advice}")
+
+
+def require_few_channels(stages: Sequence[Stage], steps: int, groups: Sequence[Groups]) -> None:
+    """Refuses driven stages, each of whose steps differs, if there are too many to go through."""
+    if product_formula.count_channels(stages, steps, groups) > _MAX_CHANNELS:
+        raise TudError(
+            f"its {steps:,} driven steps all differ, and have over {_MAX_CHANNELS:,} gates and "
+            "local channels: take fewer steps"
+        )
 
 
 def _excess(evolution: Evolution, profile: Profile, steps: int) -> str:

@@ -21,7 +21,7 @@ _SAMPLED_WORDS = 6
 
 
 def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
-    evolution, steps = _evolution(problem, options), options.steps or 1
+    evolution, steps = checked_evolution(problem, options), options.steps or 1
     step_costs.require_buildable(evolution, profile, steps)
     decay_exponent, _ = step_costs.decay_and_gates(evolution, profile, steps)
     layers, spins = evolution.layers(steps)
@@ -50,7 +50,7 @@ def _plan(problem: Problem, options: Options, profile: Profile) -> Plan:
 
 def _outline(problem: Problem, options: Options, profile: Profile) -> Plan:
     """A plan with no circuit, in which each word has the worst step error of a few samples."""
-    evolution, steps = _evolution(problem, options), options.steps or 1
+    evolution, steps = checked_evolution(problem, options), options.steps or 1
     step_costs.require_buildable(evolution, profile, steps)
     try:
         worst = _sampled_error(evolution, steps)
@@ -73,7 +73,7 @@ def _sampled_error(evolution: Evolution, steps: int) -> float:
 
 def _step_counts(problem: Problem, options: Options, profile: Profile) -> list[int]:
     """The numbers of steps to choose among. With no step error there is nothing to choose by."""
-    evolution = _evolution(problem, options)
+    evolution = checked_evolution(problem, options)
     counts = step_costs.candidates(evolution, profile)
     step_costs.require_buildable(evolution, profile, counts[0])
     with located("its step error cannot be found, so `steps` must be given"):
@@ -81,7 +81,8 @@ def _step_counts(problem: Problem, options: Options, profile: Profile) -> list[i
     return counts
 
 
-def _evolution(problem: Problem, options: Options) -> Evolution:
+def checked_evolution(problem: Problem, options: Options) -> Evolution:
+    """The problem's product formula, or a `TudError` that says why it has none."""
     if isinstance(problem.channel.form, KrausSet):
         raise TudError(
             "it needs local terms, as a Lindbladian, a circuit or a product of channels has; these "
