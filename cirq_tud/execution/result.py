@@ -13,6 +13,7 @@ from cirq_tud._util import text_tables
 from cirq_tud.compiler.bare_program import BareProgram, Resources
 from cirq_tud.execution.count_tables import as_table
 from cirq_tud.execution.estimation.counts import Counts
+from cirq_tud.execution.precision_plan import ShotPlan
 from cirq_tud.hardware.native_gates import NATIVE_GATES
 
 SCHEMA = 1
@@ -52,49 +53,6 @@ class Estimate:
     bound: float | None
     mitigated: float | None = None
     systematic: float | None = None
-
-
-@dataclasses.dataclass(frozen=True)
-class ShotPlan:
-    """The shots that bring every standard error down to `precision`.
-
-    Attributes:
-        precision: The standard error that was asked for.
-        shots: The total over all jobs.
-        seconds: Processor time, with the loading of each job and without any queue.
-        bias: The worst observable's distance from exact at infinite shots.
-        simulated: Whether simulation gave these figures. If not, they are predictions from the
-            calibration, and rough.
-        systematic: The largest systematic error that the run is expected to report. Unlike `bias`,
-            it allows for a device that has drifted.
-    """
-
-    precision: float
-    shots: int
-    seconds: float
-    bias: float
-    simulated: bool
-    systematic: float = 0.0
-
-    @property
-    def reachable(self) -> bool:
-        """Whether neither the bias nor the systematic error is larger than the precision."""
-        return max(self.bias, self.systematic) <= self.precision
-
-    def __str__(self) -> str:
-        source = "simulated" if self.simulated else "predicted"
-        cost = (
-            f"A standard error of {self.precision:g} takes {self.shots:,} shots and "
-            f"{self.seconds:.3g} s of processor time"
-        )
-        left = (
-            f"the {source} bias is {self.bias:.2g} and the systematic error {self.systematic:.2g}"
-        )
-        if self.reachable:
-            return f"{cost}; {left}."
-        return (
-            f"{cost}, but that precision is unreachable: {left}, and no number of shots removes it."
-        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
@@ -163,7 +121,7 @@ class Result:
             "seed": self.seed,
             "source": self.source,
             "mitigation": list(self.mitigation),
-            "plan": self.plan and vars(self.plan) | {"reachable": self.plan.reachable},
+            "plan": self.plan and self.plan.to_dict(),
             "resources": vars(self.resources)
             | {"queries_formula": str(self.resources.queries_formula)},
             "notes": list(self.notes),
@@ -179,14 +137,20 @@ class Result:
             text_tables.paragraphs([self._headline()]),
             *map(text_tables.to_text, self._tables()),
         ]
-        return "\n\n".join([*parts, text_tables.paragraphs(self.notes)]).rstrip()
+        return "\n\n".join([*parts, text_tables.paragraphs(self._remarks())]).rstrip()
 
     def _repr_html_(self) -> str:
         parts = [
             text_tables.html_paragraphs([self._headline()]),
             *map(text_tables.to_html, self._tables()),
         ]
-        return "\n".join([*parts, text_tables.html_paragraphs([*self.notes, *self.warnings])])
+        return "\n".join([*parts, text_tables.html_paragraphs([*self._remarks(), *self.warnings])])
+
+    def _remarks(self) -> list[str]:
+        """The notes, and how much better the processor must be if the precision was missed."""
+        if self.plan is None or self.plan.reachable or self.plan.noise_scale is None:
+            return list(self.notes)
+        return [*self.notes, self.plan.noise_scale.sentence(self.plan.precision)]
 
     def _headline(self) -> str:
         shots = f": {self.shots:,} shots ({self.source})" if self.shots else ""

@@ -28,6 +28,7 @@ from cirq_tud.execution.job_design import (
     with_repetitions,
 )
 from cirq_tud.execution.mitigation import Conditions
+from cirq_tud.execution.precision_plan import ShotPlan
 from cirq_tud.execution.prediction import lost_values, shot_plans
 from cirq_tud.execution.prediction.forecast import (
     LONG_BUDGET,
@@ -37,7 +38,7 @@ from cirq_tud.execution.prediction.forecast import (
     forecast,
     simulator_of,
 )
-from cirq_tud.execution.result import Estimate, Result, ShotPlan
+from cirq_tud.execution.result import Estimate, Result
 from cirq_tud.execution.simulated_source import Simulator
 from cirq_tud.execution.sources import SamplerSource, Source
 from cirq_tud.hardware import Profile
@@ -84,7 +85,7 @@ def run(
             program, precision, mitigation, noiseless, time_budget
         )
         shots = shot_plan.shots
-    notes = [] if shot_plan is None else [str(shot_plan)]
+    notes = [] if shot_plan is None else [shot_plan.summary]
     if not noiseless and (warning := lost_values.warning(program, shots, expected)):
         warn(warning)
         notes.append(warning)

@@ -33,11 +33,13 @@ class Twirl(NamedTuple):
 
     Attributes:
         family: Shared by the jobs whose twirls are the same, set by set.
+        pooled: How many copies the job stands for; see `Conditions.pooled`.
     """
 
     family: str
     set: int
     member: int
+    pooled: int = 1
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

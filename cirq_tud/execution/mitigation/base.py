@@ -24,6 +24,8 @@ class Conditions:
         asked: Whether the user named them. If not, each acts only where it pays.
         recorded: For a run that has taken place, by branch the marks in its jobs' keys. Mitigations
             then make those jobs again, whatever they would choose today.
+        pooled: For a forecast that will not be run: whether one job stands for all twirled copies
+            of a circuit. They have the same average, and thousands of them are slow to list.
     """
 
     program: BareProgram
@@ -31,6 +33,7 @@ class Conditions:
     chosen: tuple[str, ...]
     asked: bool
     recorded: Mapping[int, Set[str]] | None = None
+    pooled: bool = False
 
     @property
     def profile(self) -> Profile:

@@ -45,6 +45,10 @@ class Twirling(Mitigation):
             if branch is None or not sets.get(branch):
                 twirled += family
                 continue
+            if conditions.pooled:
+                twirl = Twirl(family[0].key, 0, 0, sets[branch] * size)
+                twirled += [_copy(job, twirl, 1) for job in family]
+                continue
             for number, member in np.ndindex(sets[branch], size):
                 twirl = Twirl(family[0].key, number, member)
                 twirled += [_copy(job, twirl, sets[branch] * size) for job in family]
@@ -73,7 +77,8 @@ def expected_scatter(estimator: Estimator, conditions: Conditions) -> np.ndarray
     size = frames.set_size(conditions.profile.native_gate)
     of_branch = {branch: _scatter_of_a_set(branch, conditions) for branch in conditions.branches}
     scatters = [of_branch[conditions.branch_of(j) or 0] if j.twirl else 0 for j in estimator.jobs]
-    return (size * np.square(scatters) * estimator.shots)[:, None] * estimator.norms**2
+    shots = estimator.shots / [job.twirl.pooled if job.twirl else 1 for job in estimator.jobs]
+    return (size * np.square(scatters) * shots)[:, None] * estimator.norms**2
 
 
 def seed_of(twirl: Twirl) -> tuple[int, int]:

@@ -10,4 +10,5 @@ goes by each circuit's fidelity; so it also serves a sketch, whose circuits were
 - `ordered_error` has the form of it that reports show, which never falls as gates are added.
 - `lost_values` warns that a run will give noise, or that its method has lost the answer.
 - `shot_plans` has the shots and the processor time that a precision takes.
+- `noise_search` finds the largest `noise_scale` that reaches it, from `scaled_programs`.
 """

@@ -32,6 +32,8 @@ from cirq_tud.simulation.networks.chain import NotConvergedError
 
 LONG_BUDGET, SHORT_BUDGET = 600, 15
 """The estimated seconds that a simulation may take: if it was asked for, and if it only informs."""
+# With fewer shots, the least that each job gets is a visible part of them, so pooling would show.
+_LEAST_POOLED_SHOTS = 500_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -104,10 +106,12 @@ class Executable(BareProgram):
         compile_for: Compiles the same problem with the same settings for another profile. A
             program from disk has none.
         is_tuned_to_noise: Whether its method, steps, ε or fits were chosen by the profile's noise.
+        is_trial: Whether it is there only to be forecast, so that its jobs may be pooled.
     """
 
     compile_for: Callable[[Profile], Executable] | None = None
     is_tuned_to_noise: bool = False
+    is_trial: bool = False
 
     @classmethod
     def of(cls, program: BareProgram) -> Self:
@@ -147,6 +151,8 @@ def forecast(
     question = _Question(round(math.log2(shots)), named, noiseless, simulated)
     if question not in program.cache.forecasts:
         conditions = conditions_of(program, shots, named, noiseless)
+        if program.is_trial and shots >= _LEAST_POOLED_SHOTS:
+            conditions = dataclasses.replace(conditions, pooled=True)
         program.cache.forecasts[question] = of_conditions(
             conditions, simulator.averages if simulated else None, noiseless
         )

@@ -21,7 +21,7 @@ from cirq_tud.execution.prediction.forecast import (
 )
 
 # Below this fidelity a circuit gives noise, which is near the right value only by chance.
-_DEAD_FIDELITY = 0.05
+DEAD_FIDELITY = 0.05
 # A simulated error below this share of that under depolarising noise is taken for luck.
 _LEAST_SHARE = 0.5
 
@@ -83,6 +83,11 @@ def bias_of(program: Executable, expected: Forecast) -> np.ndarray:
     return limited(program, np.linalg.norm(list(expected.biases.values()), axis=0), expected)
 
 
+def systematic_of(program: BareProgram, expected: Forecast) -> np.ndarray:
+    """By observable, the systematic error that the run is expected to report."""
+    return limited(program, systematic.total(expected.biases), expected)
+
+
 def ideal_values(program: Executable) -> np.ndarray | None:
     """The values without noise and at infinite shots, if they are quick to simulate."""
     return forecast(
@@ -95,6 +100,13 @@ def method_error(program: Executable) -> np.ndarray | None:
     ideal = ideal_values(program)
     exact = None if ideal is None else _exact_values(program)
     return None if ideal is None or exact is None else np.abs(ideal - exact)
+
+
+def noiseless_error(program: Executable, simulated: bool) -> float:
+    """The larger of the bias and the systematic error that the method has by itself."""
+    budget = SHORT_BUDGET if simulated else 0
+    expected = forecast(program, program.options.shots, (), noiseless=True, time_budget=budget)
+    return float(max(bias_of(program, expected).max(), systematic_of(program, expected).max()))
 
 
 def limited(
@@ -131,7 +143,7 @@ def spreads(program: BareProgram) -> np.ndarray:
 def drowned(program: BareProgram) -> np.ndarray:
     """By observable, whether circuits that give only noise could supply half of its value."""
     norms = np.array([[c.score.norm(name) for name in program.bounds] for c in program.compiled])
-    dead = np.array([c.effective_fidelity < _DEAD_FIDELITY for c in program.compiled])
+    dead = np.array([c.effective_fidelity < DEAD_FIDELITY for c in program.compiled])
     return (
         dead @ norms > np.minimum(norms.sum(axis=0), program.denominator * spreads(program) / 2) / 2
     )

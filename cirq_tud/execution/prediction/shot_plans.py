@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 from cirq_tud._util import limits
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.errors import positive_number
-from cirq_tud.execution import systematic
 from cirq_tud.execution.estimation import allocation, ratios
 from cirq_tud.execution.job_design import Names
+from cirq_tud.execution.precision_plan import ShotPlan
 from cirq_tud.execution.prediction.forecast import (
     LONG_BUDGET,
     SHORT_BUDGET,
@@ -17,8 +18,8 @@ from cirq_tud.execution.prediction.forecast import (
     Forecast,
     forecast,
 )
-from cirq_tud.execution.prediction.run_error import bias_of, limited
-from cirq_tud.execution.result import ShotPlan
+from cirq_tud.execution.prediction.noise_search import NoiseSearch
+from cirq_tud.execution.prediction.run_error import bias_of, drowned, spreads, systematic_of
 from cirq_tud.hardware import engine_limits
 
 # The shots decide how strong the mitigation is, and that decides the shots.
@@ -51,13 +52,32 @@ def plan(
 def with_most_shots(program: Executable, precision: float, mitigation: Names = None) -> ShotPlan:
     """The quick plan for the most shots that can be run, even if they miss the precision."""
     expected = forecast(program, limits.MAX_SHOTS, mitigation, time_budget=SHORT_BUDGET)
-    return _plan_of(program, expected, precision, limits.MAX_SHOTS)
+    search = _search(program, precision, mitigation, math.inf)
+    return _plan_of(program, expected, precision, limits.MAX_SHOTS, search)
 
 
 def for_precision(
     program: Executable, precision: float, mitigation: Names, noiseless: bool, time_budget: float
 ) -> tuple[Forecast, ShotPlan]:
     """The plan, and the forecast whose jobs carry it out. The arguments are as for `forecast`."""
+    expected, shots = _fewest_shots(program, precision, mitigation, noiseless, time_budget)
+    least = _error(program, expected)
+    if least > precision and not noiseless and mitigation != ():
+        # More shots pay for stronger mitigation, which may remove the bias after all.
+        for more in [min(factor * shots, limits.MAX_SHOTS) for factor in _MORE_SHOTS]:
+            stronger = forecast(program, more, mitigation, time_budget=time_budget)
+            least = min(least, error := _error(program, stronger))
+            if error > precision:
+                break
+            expected, shots = stronger, more
+    search = None if noiseless else _search(program, precision, mitigation, least)
+    return expected, _plan_of(program, expected, precision, shots, search)
+
+
+def _fewest_shots(
+    program: Executable, precision: float, mitigation: Names, noiseless: bool, time_budget: float
+) -> tuple[Forecast, int]:
+    """The shots that bring the standard errors down to the precision, and their forecast."""
     norm = max(sum(c.score.norm(name) for c in program.compiled) for name in program.names)
     shots = round(min(max(3 * min(norm / precision, 1e9), 10) ** 2, limits.MAX_SHOTS))
     for _ in range(_ROUNDS):
@@ -70,28 +90,47 @@ def for_precision(
             shots = max(shots, allocation.shots_for(expected.shares, *expected.denominators, clear))
         if abs(math.log2(shots / expected.conditions.shots)) <= 0.5:
             break
-    found = _plan_of(program, expected, precision, shots)
-    if found.reachable or noiseless or mitigation == ():
-        return expected, found
-    # More shots pay for stronger mitigation, which may remove the bias after all.
-    for factor in _MORE_SHOTS:
-        more = min(factor * shots, limits.MAX_SHOTS)
-        stronger = forecast(program, more, mitigation, time_budget=time_budget)
-        better = _plan_of(program, stronger, precision, more)
-        if not better.reachable:
-            break
-        expected, found = stronger, better
-    return expected, found
+    return expected, shots
 
 
-def _plan_of(program: Executable, expected: Forecast, precision: float, shots: int) -> ShotPlan:
+def _error(program: Executable, expected: Forecast) -> float:
+    """What a plan holds against its precision: the larger of bias and systematic error."""
+    return float(max(bias_of(program, expected).max(), systematic_of(program, expected).max()))
+
+
+def _search(program: Executable, precision: float, mitigation: Names, error: float) -> NoiseSearch:
+    error_of = functools.partial(_least_error, precision=precision, mitigation=mitigation)
+    return NoiseSearch(program, precision, error, error_of)
+
+
+def _least_error(program: Executable, precision: float, mitigation: Names) -> float:
+    """An error that is within the precision just if the quick plan is reachable, for less work."""
+    if (lost := spreads(program)[drowned(program)].max(initial=0)) > precision:
+        return float(lost)
+    expected, shots = _fewest_shots(program, precision, mitigation, False, SHORT_BUDGET)
+    error = _error(program, expected)
+    if error <= precision or mitigation == ():
+        return error
+    more = min(_MORE_SHOTS[0] * shots, limits.MAX_SHOTS)
+    stronger = forecast(program, more, mitigation, time_budget=SHORT_BUDGET)
+    return min(error, _error(program, stronger))
+
+
+def _plan_of(
+    program: Executable,
+    expected: Forecast,
+    precision: float,
+    shots: int,
+    search: NoiseSearch | None,
+) -> ShotPlan:
     return ShotPlan(
         precision,
         shots,
         seconds=_processor_seconds(program, expected, shots),
         bias=float(bias_of(program, expected).max()),
         simulated=expected.limit is not None,
-        systematic=float(limited(program, systematic.total(expected.biases), expected).max()),
+        systematic=float(systematic_of(program, expected).max()),
+        search=search,
     )
 
 
