@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 from pathlib import Path
 
@@ -72,6 +73,20 @@ def averaged_twirls(monkeypatch):
     """For tests that are not about twirling: the simulator takes the copies' exact average."""
     monkeypatch.setattr("cirq_tud.execution.runs._COPIES_BUDGET", 0)
     monkeypatch.setattr("cirq_tud.execution.runs._COPIES_BUDGET_ON_DEVICE", 0)
+
+
+@pytest.fixture(autouse=True)
+def proportional_errors(monkeypatch):
+    """For tests that are not about the noise scale: its search takes the error to be proportional.
+
+    Every printed report would otherwise plan some ten more runs for each row.
+    """
+
+    def error_at(search, scale):
+        own = search._errors[1.0]
+        return search._errors.setdefault(scale, own * scale if own < math.inf else own)
+
+    monkeypatch.setattr("cirq_tud.execution.prediction.noise_search.NoiseSearch._error", error_at)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-    | {"µ": r"$\mu$", "±": r"$\pm$", "*": "{*}"}
+    | {"µ": r"$\mu$", "±": r"$\pm$", "≤": r"$\le$", "*": "{*}"}
 )
 
 

@@ -19,6 +19,8 @@ from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
 from cirq_tud.problem.forms.lindbladian import Lindbladian
 from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.reports.counter import FaultTolerantCounter
+from cirq_tud.studies.reports.fault_tolerant_rows import Assumptions
 from cirq_tud.studies.reports.report import Refusal, Report
 from cirq_tud.studies.reports.rows import Row, row_of
 
@@ -42,6 +44,10 @@ def compare(
     title: str = "",
     seed: int = 0,
     progress: bool | None = None,
+    merge: bool = True,
+    fault_tolerant: bool = False,
+    error: float | None = None,
+    machine: str | None = None,
     **settings: Any,
 ) -> Report:
     """Compiles the problem every way, and sets the costs side by side.
@@ -58,6 +64,13 @@ def compare(
         seed: For the random searches in lowering.
         progress: Whether to draw a bar. Left out, a long comparison does on a terminal or in a
             notebook.
+        merge: Whether lowering may merge or refit a stretch that spans a whole query.
+        fault_tolerant: Whether to count T gates, Toffolis, rotations and logical qubits too. A
+            method gets those even if the processor is too small for it, or it is too long to lower.
+        error: What rounding and the synthesis of rotations may add to a fault-tolerant circuit.
+            Left out, 0.001.
+        machine: The model for physical qubits and time, which need the extra "qdk":
+            "surface-1e-3", the default, or "surface-1e-4".
         settings: Those of `compile`, such as `epsilon`. If that is "auto", each row has its own,
             and its notes state it.
 
@@ -68,39 +81,49 @@ def compare(
         TudError: If a setting is not valid, or no method applies.
     """
     arguments.require_problem(problem)
-    options, seed = arguments.options_from(settings), whole_number(seed, "seed")
+    options, seed = arguments.options_from(settings | {"merge": merge}), whole_number(seed, "seed")
     precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
+    assumptions = Assumptions.checked(fault_tolerant, error, machine)
     chosen = arguments.method_list("all" if methods is None else methods)
     rows: dict[tuple[str, str], Row] = {}
     refusals: list[Refusal] = []
+    counter = assumptions and FaultTolerantCounter(assumptions)
     with bar.task("comparing", progress):
         columns = []
         for profile in arguments.profile_list(profiles):
             own, skipped = options, dict[str, str]()
             if methods is None:
                 own, skipped = _within_budget(problem, chosen, profile, options)
-            refusals += [Refusal(method, profile.name, why) for method, why in skipped.items()]
             # Local steps prune nothing, and their notes should not blame the user for asking.
             columns += [
-                (profile, method, options if method != "auto" and METHODS[method].is_local else own)
+                (profile, method, options if _is_local(method) else own, skipped.get(method))
                 for method in chosen
-                if method not in skipped
             ]
-        for profile, method, own in bar.track(columns, "methods"):
+        for profile, method, own, reason in bar.track(columns, "methods"):
+            own = method_choice.fitted_to(method, own)
             try:
+                if reason:
+                    raise TudError(reason)
                 with contained(f"method {method!r}"):
-                    program = method_choice.compile_problem(
-                        problem, method, profile, method_choice.fitted_to(method, own), seed
-                    )
+                    program = method_choice.compile_problem(problem, method, profile, own, seed)
                     # The method that `auto` chooses gets one column, with the reason for it.
                     key = profile.name, program.method
                     if key not in rows or method == "auto":
                         rows[key] = row_of(program, precision, beta)
             except TudError as refusal:
                 refusals.append(Refusal(method, profile.name, str(refusal)))
-    if not rows:
+                if counter and method != "auto":
+                    counter.add_unlowered(problem, METHODS[method], own, profile.name)
+        report = Report(list(rows.values()), refusals, precision, beta, title)
+        if counter:
+            report = counter.added_to(report)
+    if not (report.rows or report.fault_tolerant):
         raise TudError(refusals[0].reason)
-    return Report(list(rows.values()), refusals, precision, beta, title)
+    return report
+
+
+def _is_local(method: str) -> bool:
+    return method != "auto" and METHODS[method].is_local
 
 
 def _within_budget(

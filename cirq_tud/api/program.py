@@ -17,12 +17,15 @@ from cirq_tud.api.formats import program_folder, qasm
 from cirq_tud.auto import method_choice
 from cirq_tud.errors import HardwareWarning, TudError, brief, positive_number, whole_number
 from cirq_tud.execution import exports, runs, simulated_source
+from cirq_tud.execution.precision_plan import ShotPlan
 from cirq_tud.execution.prediction import lost_values, shot_plans
 from cirq_tud.execution.prediction.forecast import Executable
-from cirq_tud.execution.result import Result, ShotPlan
+from cirq_tud.execution.result import Result
 from cirq_tud.hardware import DEFAULT_PROFILE, ProfileLike, load_profile
 from cirq_tud.methods.options import DEFAULT_SHOTS
 from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.reports.counter import FaultTolerantCounter
+from cirq_tud.studies.reports.fault_tolerant_rows import Assumptions
 from cirq_tud.studies.reports.report import Report
 from cirq_tud.studies.reports.rows import row_of
 
@@ -160,7 +163,8 @@ class Program(Executable):
             mitigation: The mitigations to plan for, as in `run`.
 
         Returns:
-            The shots and the processor time, and whether bias allows that precision.
+            The shots and the processor time, whether bias allows that precision, and the
+            `noise_scale_needed` for it.
 
         Raises:
             TudError: If no number of shots that can be run reaches it.
@@ -190,21 +194,35 @@ class Program(Executable):
 
     @progress.task("reporting")
     @single_threaded()
-    def report(self, *, precision: float = 0.01, beta: float = 0.01) -> Report:
+    def report(
+        self,
+        *,
+        precision: float = 0.01,
+        beta: float = 0.01,
+        fault_tolerant: bool = False,
+        error: float | None = None,
+        machine: str | None = None,
+    ) -> Report:
         """What the program costs. `compare` does the same for several methods and profiles.
 
         Args:
             precision: The standard error for which to give shots and processor time.
             beta: The failure probability for which to give the attempts, a row's `repetitions`.
+            fault_tolerant: Whether to count T gates, Toffolis, rotations and logical qubits too.
+            error: What rounding and synthesis may add to a fault-tolerant circuit; 0.001 if None.
+            machine: The model for physical qubits and time, as in `compare`.
 
         Returns:
             A report with one row.
 
         Raises:
-            TudError: If either is out of range.
+            TudError: If an argument is out of range, or a program from disk is asked for
+                fault-tolerant counts.
         """
         precision, beta = positive_number(precision, "precision"), positive_number(beta, "beta", 1)
-        return Report([row_of(self, precision, beta)], [], precision, beta)
+        assumptions = Assumptions.checked(fault_tolerant, error, machine)
+        report = Report([row_of(self, precision, beta)], [], precision, beta)
+        return FaultTolerantCounter(assumptions).added_to(report) if assumptions else report
 
     @progress.task("saving")
     def save(

@@ -8,7 +8,6 @@ import contextlib
 import dataclasses
 import json
 import statistics
-import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from cirq_tud._util import files, limits, text_tables
+from cirq_tud._util import files, limits, progress, text_tables
 from cirq_tud.api import comparison, program, sweeps
 from cirq_tud.api.arguments import device_for, options_from, setting_names, shot_budget
 from cirq_tud.api.formats import program_folder, result_files
@@ -29,6 +28,7 @@ from cirq_tud.hardware.native_gates import NATIVE_GATES
 from cirq_tud.problem.file_formats.problem_file import ProblemFile
 from cirq_tud.problem.notation.expressions import to_number
 from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.reports.fault_tolerant_rows import Assumptions
 from cirq_tud.studies.sweeps.points import systematic_column
 
 _CONNECTION_SECONDS = 10
@@ -92,6 +92,8 @@ def combine(arguments: argparse.Namespace) -> None:
 def report(arguments: argparse.Namespace) -> None:
     if arguments.html:
         files.require_free(arguments.html, arguments.overwrite)
+    # Checked here too, so that the message does not blame the problem file.
+    Assumptions.checked(arguments.fault_tolerant, arguments.error, arguments.machine)
     problem, profiles, settings = _problem(arguments), _profiles(arguments), _settings(arguments)
     with located(arguments.problem):
         compared = comparison.compare(
@@ -102,15 +104,22 @@ def report(arguments: argparse.Namespace) -> None:
             beta=arguments.beta,
             title=Path(arguments.problem).name,
             seed=arguments.seed or 0,
+            fault_tolerant=arguments.fault_tolerant,
+            error=arguments.error,
+            machine=arguments.machine,
             **settings,
         )
-    if arguments.html:
-        files.write_atomically(arguments.html, compared.to_html(), overwrite=arguments.overwrite)
-        print(text_tables.paragraphs([compared.recommendation, f"Wrote {arguments.html}."]))
-    elif arguments.csv or arguments.latex:
-        sys.stdout.write(compared.to_csv() if arguments.csv else compared.to_latex())
-    else:
-        print(compared.to_json() if arguments.json else compared)
+    # A report searches for its noise scales and counts its unmerged gates as it is written out.
+    with progress.task("reporting"):
+        if arguments.html:
+            page = compared.to_html()
+            files.write_atomically(arguments.html, page, overwrite=arguments.overwrite)
+            text = text_tables.paragraphs([compared.recommendation, f"Wrote {arguments.html}."])
+        elif arguments.csv or arguments.latex:
+            text = (compared.to_csv() if arguments.csv else compared.to_latex()).removesuffix("\n")
+        else:
+            text = compared.to_json() if arguments.json else str(compared)
+    print(text)
 
 
 def sweep(arguments: argparse.Namespace) -> None:

@@ -29,6 +29,7 @@ def _tables() -> dict[str, str]:
     from cirq_tud.auto import method_choice
     from cirq_tud.execution.mitigation import MITIGATIONS
     from cirq_tud.hardware.native_gates import NATIVE_GATES
+    from cirq_tud.studies.physical_resources import MODELS
 
     plain = [name for name, mitigation in MITIGATIONS.items() if not mitigation.marks]
     tables = {
@@ -36,6 +37,7 @@ def _tables() -> dict[str, str]:
         "gates": NATIVE_GATES,
         "parts": MITIGATIONS,
         "plain": plain,
+        "machines": MODELS,
     }
     return {name: ", ".join(entries) for name, entries in tables.items()}
 
@@ -111,6 +113,23 @@ def build_parser() -> argparse.ArgumentParser:
     for flag, letter, target in targets:
         summary = f"the {target} to plan for (default 0.01)"
         report.add_argument(flag, type=float, default=0.01, metavar=letter, help=summary)
+    corrected = report.add_argument_group("for an error-corrected machine")
+    corrected.add_argument(
+        "--fault-tolerant",
+        action="store_true",
+        help="count T gates, Toffolis, rotations and logical qubits too",
+    )
+    corrected.add_argument(
+        "--error",
+        type=float,
+        metavar="E",
+        help="what rounding and synthesis may add to each circuit (default 0.001)",
+    )
+    corrected.add_argument(
+        "--machine",
+        metavar="MODEL",
+        help="for physical qubits and time, with the extra qdk: {machines} (default: the first)",
+    )
     form = report.add_mutually_exclusive_group()
     _add_json(form)
     form.add_argument("--csv", action="store_true", help="print CSV")
@@ -197,6 +216,13 @@ def _add_compilation(
         "--degree", type=int, metavar="N", help="the polynomial's degree, in place of --epsilon"
     )
     _add_switch(study, "--amplify", "amplitude amplification", "tud and fud")
+    study.add_argument(
+        "--no-merge",
+        dest="merge",
+        action="store_false",
+        default=None,
+        help="keep every query apart, so that the counts are linear in the degree",
+    )
     study.add_argument("--estimator", metavar="NAME", help="shared (default) or hadamard")
     study.add_argument(
         "--split-observables",

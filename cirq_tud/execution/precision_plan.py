@@ -16,7 +16,7 @@ class NoiseScale:
         simulated: Whether it comes from simulation, and not from a rough prediction.
         keeps_choices: Whether it holds for these circuits only, although compiling for another
             processor might choose another method, ε or fit.
-        obstacle: If `scale` is None, why, as a clause.
+        obstacle: If `scale` is None or 0, why, as a clause.
     """
 
     scale: float | None
@@ -44,10 +44,7 @@ class NoiseScale:
         elif scale == math.inf:
             text = f"{goal} is reached at any noise_scale"
         elif scale == 0:
-            text = (
-                f"Only noise_scale = 0 reaches {goal}: on any other processor, the allowance for "
-                "drift keeps the systematic error above it"
-            )
+            text = f"Only noise_scale = 0 reaches {goal}: {self.obstacle}"
         elif scale < 1:
             text = (
                 f"To reach {goal} the processor must be {_times(1 / scale)} times better "
@@ -58,7 +55,7 @@ class NoiseScale:
         else:
             text = (
                 f"{goal} is still reached on a processor with {_times(scale)} times the noise "
-                f"(noise_scale = {scale:g})"
+                f"(noise_scale = {scale:g}), with more shots"
             )
         if not self.simulated:
             text += ", by a rough prediction"
@@ -133,6 +130,11 @@ class ShotPlan:
         It is infinite if every factor reaches it, and None if none does or the plan has no noise.
         """
         return self.noise_scale.scale if self.noise_scale else None
+
+    def errors_by_noise_scale(self) -> list[tuple[float, float]]:
+        """Pairs of a scale and the larger of bias and systematic error there, for a plot."""
+        search: Search | None = vars(self)["search"]
+        return search.curve() if search else []
 
     @property
     def summary(self) -> str:

@@ -176,3 +176,12 @@ def test_help_lists_the_methods_and_the_package_its_names(cli, capsys, monkeypat
     printed = capsys.readouterr().out
     assert all(", ".join(table) in printed for table in (METHODS, MITIGATIONS, NATIVE_GATES))
     assert all(getattr(tud, name).__doc__ for name in tud.__all__)
+
+
+def test_no_merge_reaches_the_compiler(cli):
+    command = "run", GAD, "--method", "tud-direct", "--noiseless", "--shots", 1000, "--json"
+    merged, apart = (
+        json.loads(cli(*command, *flag)[1])["resources"] for flag in ([], ["--no-merge"])
+    )
+    assert merged["capped"] and not apart["capped"]
+    assert merged["two_qubit_gates"] < apart["two_qubit_gates"]

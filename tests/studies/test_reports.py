@@ -11,9 +11,11 @@ import cirq
 import numpy as np
 import pytest
 import sympy
+from matplotlib.figure import Figure
 
 import cirq_tud as tud
 from cirq_tud._util.text_tables import figure
+from cirq_tud.studies.reports import plots
 from tests.helpers import METHODS, PUBLISHED, case, compiled_case, two_qubit_gates
 
 HOSTILE = '=<script>alert("$\\x$")</script> & 100%_\x1b[2J \u03bb\u2248'
@@ -88,8 +90,10 @@ def test_the_crossover_is_where_the_costs_meet():
 
 
 def test_a_count_that_the_peephole_capped_says_so():
-    assert "merged" in str(compiled_case("driven_qubit", "tud-direct").report())
-    assert "merged" not in str(compiled_case("contraction", "tud-direct").report())
+    (capped,), (whole,) = (
+        compiled_case(name, "tud-direct").report().rows for name in ("driven_qubit", "contraction")
+    )
+    assert "merged" in " ".join(capped.notes) and "merged" not in " ".join(whole.notes)
 
 
 def test_the_recommendation():
@@ -122,11 +126,42 @@ def test_every_form_has_the_systematic_error():
     line = next(csv.DictReader(report().to_csv().splitlines()))
     assert report().to_dict()["rows"][0]["systematic"] == float(line["systematic"])
     assert float(line["systematic"]) == row.systematic > 0
-    assert list(line)[-2:] == ["notes", "systematic"]
+    assert list(line)[list(line).index("gates_routing") + 1 :][:3] == [
+        *("notes", "systematic"),
+        "noise_scale_needed",
+    ]
     assert ["systematic error", figure(row.systematic)] in report().table([row])
     assert f"systematic error of {figure(report().recommended.systematic)}" in str(
         report().recommendation
     )
+
+
+def test_every_form_has_the_noise_scale_and_the_unmerged_count():
+    row = report().rows[0]
+    program = tud.compile(case("gad"), "tud-direct", merge=False)
+    unmerged, needed = program.resources.two_qubit_gates, row.noise_scale_needed
+    assert row.two_qubit_gates < unmerged == row.unmerged_two_qubit_gates
+    line = next(csv.DictReader(report().to_csv().splitlines()))
+    for record in (line, json.loads(report().to_json())["rows"][0]):
+        assert float(record["noise_scale_needed"]) == needed > 1
+        assert int(record["unmerged_two_qubit_gates"]) == unmerged
+        assert sympy.sympify(record["unmerged_formula"]) == row.unmerged_formula
+    formula = str(row.unmerged_formula).replace("*", "")
+    assert "d" in formula
+    for text in (str(report()), report().to_latex(), report()._repr_html_()):
+        cells = re.sub(r"(<[^>]*>|&|\s)+", " ", text)
+        assert f"needed {needed:g} " in cells and f"unmerged {unmerged} " in cells
+        assert f"unmerged, in terms of d {formula} " in cells
+
+
+def test_the_plot_crosses_the_precision_at_the_scale_needed():
+    row, ax = report().rows[0], Figure().add_subplot()
+    plots.error_against_noise(ax, [row], ["it"], 0.01)
+    curve, marker, precision, _ = ax.lines
+    scales, errors = curve.get_data()
+    assert list(marker.get_xdata()) == [row.noise_scale_needed]
+    assert marker.get_ydata()[0] <= precision.get_ydata()[0] == 0.01
+    assert errors[scales > row.noise_scale_needed][0] > 0.01 and len(scales) > 5
 
 
 def test_the_nearest_is_judged_by_its_systematic_error_too():
@@ -151,11 +186,11 @@ def test_names_stay_text_in_every_form():
     assert "\x1b" not in str(result) and "<script>" not in result._repr_html_()
 
 
-def test_the_page_is_self_contained_with_four_plots():
+def test_the_page_is_self_contained_with_five_plots():
     page = report().to_html()
     assert "<script" not in page and "&lt;script&gt;" in page
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert len(sources) == 4
+    assert len(sources) == 5
     for source in sources:
         data = base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"))
         assert ElementTree.fromstring(data).tag.endswith("svg")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cirq_tud._util import limits
 from cirq_tud.compiler.bare_program import CompiledCircuit
 from cirq_tud.execution.mitigation import folding, frames, tuning
 from cirq_tud.execution.mitigation.base import Conditions
@@ -106,6 +107,8 @@ def _largest_scale(circuit: CompiledCircuit, profile: Profile) -> float:
 
 def _has_pauses(circuit: CompiledCircuit) -> bool:
     """Whether it has resets or waits, whose layers last longer than the others."""
+    if circuit.cost.two_qubit_gates > limits.MAX_UNROLLED_GATES:
+        return False  # It cannot be written out, so it is forecast and never run.
     try:
         return bool(np.isin(circuit.native.events.kinds, [Kind.RESET, Kind.WAIT]).any())
     except NotImplementedError:  # A sketch has no gates to look at.

@@ -81,7 +81,7 @@ def _of_random_bits(program: BareProgram) -> np.ndarray:
 
 
 def _of_method(program: Executable, allowed: np.ndarray) -> str:
-    errors, verb = np.array(list(program.bounds.values())), "may be"
+    errors, verb = np.array(list(program.method_bounds.values())), "may be"
     if not (errors > allowed).any():
         return ""
     if (known := run_error.method_error(program)) is not None:

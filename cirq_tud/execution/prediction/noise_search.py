@@ -23,6 +23,8 @@ from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, sim
 from cirq_tud.execution.prediction.scaled_programs import Scaler, scaled_profile
 from cirq_tud.hardware.chip import chip_of
 
+TIME_BUDGET = 2
+"""The estimated seconds that a simulation may take at each scale. A slower one is predicted."""
 # A scale that is larger than the figure by at most this factor was tried, and misses.
 _RESOLUTION = 1.04
 # So was one that is smaller by this share, and it reaches; and one larger by it, which misses.
@@ -69,22 +71,23 @@ class NoiseSearch:
         keeps_choices = program.is_tuned_to_noise and self._compile_for is None
         if not (self._reaches(1.0) or self._compile_for) and (floor := self._method_floor()):
             obstacle = f"the method's own error is {floor:.2g}"
-            return NoiseScale(None, keeps_choices=keeps_choices, obstacle=obstacle)
+            return NoiseScale(None, _is_simulated(program, SHORT_BUDGET), keeps_choices, obstacle)
         scale = self._largest()
-        obstacle = "" if scale is not None else self._obstacle()
-        is_predicted = not _is_simulated(program) if scale == 1 else scale in self._predicted
+        obstacle = "" if scale else self._obstacle(scale)
+        is_predicted = not _is_simulated(program) or (scale or 0.0) in self._predicted
         return NoiseScale(scale, not is_predicted, keeps_choices, obstacle)
 
     @single_threaded()
     def curve(self) -> list[tuple[float, float]]:
         """(scale, error) by rising scale, at the scales tried and at some around the figure."""
-        if self._program.profile.noise_model is None:
-            middle = self.found.scale
-            if not middle or middle == math.inf:
-                middle = min(1.0, self._alive_scale / 2)
-            for wanted in middle * np.array([1 / 8, 1 / 4, 1 / 2, 2]):
-                if not any(wanted / 1.4 < scale < wanted * 1.4 for scale in self._errors):
-                    self._error(_rounded(wanted))
+        if self._program.profile.noise_model is not None:
+            return []
+        middle = self.found.scale
+        if not middle or middle == math.inf:
+            middle = min(1.0, self._alive_scale / 2)
+        for wanted in middle * np.array([1 / 8, 1 / 4, 1 / 2, 2]):
+            if not any(wanted / 1.4 < scale < wanted * 1.4 for scale in self._errors):
+                self._error(_rounded(wanted))
         return self._points()
 
     def __reduce__(self) -> tuple[type[Finished], tuple[NoiseScale, list[tuple[float, float]]]]:
@@ -125,17 +128,26 @@ class NoiseSearch:
                 return low
             elif low:
                 self._error(_rounded(self._between(low, high)))
-            elif high > self._faint_scale:
+            elif high > self._faint_scale and not self._has_levelled_off(sorted(tried)):
                 self._error(_rounded(min(self._outward(high), self._alive_scale)))
             elif high > (least := _rounded(self._faint_scale * _VANISHING)):
                 self._error(least)
             else:  # A processor with no errors at all is not expected to drift.
                 return 0.0 if self._reaches(0.0) else None
 
+    def _has_levelled_off(self, scales: list[float]) -> bool:
+        """Whether the error of the same live circuits hardly fell between the two least scales."""
+        if self._compile_for or len(scales) < 2 or scales[1] > self._alive_scale / _STEP:
+            return False
+        least, before = (self._errors[scale] for scale in scales[:2])
+        return scales[1] > _STEP / 2 * scales[0] and least > (1 - _MARGIN) * before
+
     def _outward(self, scale: float) -> float:
-        """A step from the last scale tried, as if the error went as √scale."""
+        """A step past the scale at which the verdict would change if the error went as √scale."""
         factor = (self._precision / np.clip(self._errors[scale], 1e-100, 1e100)) ** 2
-        return scale * (min(factor * 1.2, _STEP) if factor >= 1 else max(factor / 1.2, 1 / _STEP))
+        return scale * float(
+            np.clip(factor * (1 + _MARGIN) ** (1 if factor >= 1 else -1), 1 / _STEP, _STEP)
+        )
 
     def _between(self, low: float, high: float) -> float:
         """The secant's root, kept so far from both ends that the bracket soon closes."""
@@ -165,10 +177,14 @@ class NoiseSearch:
 
     def _method_floor(self) -> float | None:
         """The error of these circuits without noise, if that is past the precision."""
-        floor = run_error.noiseless_error(self._program, _is_simulated(self._program))
+        floor = run_error.noiseless_error(self._program, _is_simulated(self._program, SHORT_BUDGET))
         return floor if floor > self._precision else None
 
-    def _obstacle(self) -> str:
+    def _obstacle(self, scale: float | None) -> str:
+        """Why no scale reaches the precision, or none but 0."""
+        if scale == 0:
+            error = self._errors[min(filter(None, self._errors))]
+            return f"at any other, the allowance for drifting gate angles leaves {error:.2g}"
         error = self._errors[0.0]
         if error == math.inf:
             return "even without noise it takes more shots than can be run"
@@ -191,7 +207,7 @@ class NoiseSearch:
     @property
     def _alive_scale(self) -> float:
         """About the largest scale at which the circuits give more than noise."""
-        return -math.log(run_error.DEAD_FIDELITY) * 0.9 / max(self._gate_errors, 1e-100)
+        return -math.log(run_error.DEAD_FIDELITY) * (1 - _MARGIN) / max(self._gate_errors, 1e-100)
 
     @functools.cached_property
     def _faint_scale(self) -> float:
@@ -221,8 +237,8 @@ def _is_quick_to_compile(program: Executable) -> bool:
     return bool(size.steps) or size.qubits <= _MAX_FITTED_QUBITS
 
 
-def _is_simulated(program: Executable) -> bool:
-    return simulator_of(program, program.profile).seconds() <= SHORT_BUDGET
+def _is_simulated(program: Executable, time_budget: float = TIME_BUDGET) -> bool:
+    return simulator_of(program, program.profile).seconds() <= time_budget
 
 
 def _rounded(scale: float) -> float:

@@ -18,7 +18,7 @@ from cirq_tud.execution.prediction.forecast import (
     Forecast,
     forecast,
 )
-from cirq_tud.execution.prediction.noise_search import NoiseSearch
+from cirq_tud.execution.prediction.noise_search import TIME_BUDGET, NoiseSearch
 from cirq_tud.execution.prediction.run_error import bias_of, drowned, spreads, systematic_of
 from cirq_tud.hardware import engine_limits
 
@@ -107,12 +107,12 @@ def _least_error(program: Executable, precision: float, mitigation: Names) -> fl
     """An error that is within the precision just if the quick plan is reachable, for less work."""
     if (lost := spreads(program)[drowned(program)].max(initial=0)) > precision:
         return float(lost)
-    expected, shots = _fewest_shots(program, precision, mitigation, False, SHORT_BUDGET)
+    expected, shots = _fewest_shots(program, precision, mitigation, False, TIME_BUDGET)
     error = _error(program, expected)
     if error <= precision or mitigation == ():
         return error
     more = min(_MORE_SHOTS[0] * shots, limits.MAX_SHOTS)
-    stronger = forecast(program, more, mitigation, time_budget=SHORT_BUDGET)
+    stronger = forecast(program, more, mitigation, time_budget=TIME_BUDGET)
     return min(error, _error(program, stronger))
 
 

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from cirq_tud._util import text_tables
 from cirq_tud._version import __version__
-from cirq_tud.studies.reports import plots
+from cirq_tud.studies.reports import plots, report_tables
+from cirq_tud.studies.reports.fault_tolerant_rows import FaultTolerantRow
 from cirq_tud.studies.reports.rows import Row
 
 _WIDTH = 9.5
@@ -37,6 +38,7 @@ def render(
     remarks: Sequence[str],
     rows: Sequence[Row],
     precision: float,
+    counted: Sequence[FaultTolerantRow],
 ) -> str:
     """The page's HTML, with the parts in the order of the arguments.
 
@@ -47,16 +49,18 @@ def render(
         remarks: The footnotes, as plain text.
         rows: What the plots show.
         precision: The standard error that the error budget marks.
+        counted: The fault-tolerant counts to plot, if any.
     """
     title = html.escape(title)
-    versions = ", ".join(f"{name} {version}" for name, version in rows[0].program.versions.items())
+    known = rows[0].program.versions if rows else {"cirq-tud": __version__}
+    versions = ", ".join(f"{name} {version}" for name, version in known.items())
     parts = [
         f'<div class="verdict">{text_tables.html_paragraphs([verdict])}</div>',
         *(f'<div class="wide">{table}</div>' for table in tables),
         f'<div class="small">{text_tables.html_paragraphs(remarks)}</div>',
     ]
     with plots.style():
-        for heading, caption, figure in _figures(rows, precision, len(tables) > 1):
+        for heading, caption, figure in [*_figures(rows, precision), *_t_figures(counted)]:
             data = base64.b64encode(plots.to_bytes(figure, "svg")).decode()
             image = f'<img alt="{heading}" src="data:image/svg+xml;base64,{data}">'
             parts.append(f'<h2>{heading}</h2>\n<p class="small">{caption}</p>\n{image}')
@@ -79,10 +83,19 @@ def render(
 """
 
 
-def _figures(
-    rows: Sequence[Row], precision: float, name_profiles: bool
-) -> Iterator[tuple[str, str, Figure]]:
-    """Each plot's heading, caption and figure."""
+def _t_figures(rows: Sequence[FaultTolerantRow]) -> Iterator[tuple[str, str, Figure]]:
+    if rows:
+        figure = Figure(figsize=(_WIDTH, 1.3 + 0.32 * len(rows)))
+        labels = list(map(plots.literal, report_tables.names_of(rows)))
+        plots.t_cost_by_origin(figure.add_subplot(), rows, labels)
+        yield "Fault-tolerant cost by origin", "What the T-equivalents are there for.", figure
+
+
+def _figures(rows: Sequence[Row], precision: float) -> Iterator[tuple[str, str, Figure]]:
+    """The heading, caption and figure of each plot of the native circuits."""
+    if not rows:
+        return
+    name_profiles = len({row.profile for row in rows}) > 1
     names = (f"{row.method}, {row.profile[:24]}" if name_profiles else row.method for row in rows)
     labels = list(map(plots.literal, names))
     height = 1.3 + 0.32 * len(rows)
@@ -95,6 +108,18 @@ def _figures(
         "left of the dashed line.",
         figure,
     )
+
+    if any(row.program.profile.noise_model is None for row in rows):
+        figure = Figure(figsize=(_WIDTH, max(4.2, height - 0.6)))
+        plots.error_against_noise(figure.add_subplot(), rows, labels, precision)
+        yield (
+            "Error against the noise scale",
+            "The larger of the mitigated bias and the systematic error, with the profile's errors "
+            "and decay rates multiplied by noise_scale. A large marker shows the scale needed. A "
+            "curve jumps where the plan takes other mitigation, shots or qubits, and a dotted one "
+            "is a rough prediction.",
+            figure,
+        )
 
     figure = Figure(figsize=(_WIDTH, height))
     plots.cost_by_origin(figure.add_subplot(), rows, labels)

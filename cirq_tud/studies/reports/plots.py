@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 
 from cirq_tud._util.text_safety import for_terminal
 from cirq_tud.circuits.gates import Origin
+from cirq_tud.studies.reports.fault_tolerant_rows import FaultTolerantRow
+from cirq_tud.studies.reports.report_tables import scale_text
 from cirq_tud.studies.reports.rows import Row
 
 Curves = tuple[Mapping[str, float], Mapping[str, tuple[Sequence[float], Sequence[float]]]]
@@ -29,6 +31,8 @@ MARKERS = "os^Dv<>ph"
 SYSTEMATIC = " systematic"
 """The key of a plotted row's systematic error. The space keeps it apart from any variable."""
 _FLOOR = 1e-7
+# A logarithmic axis has no zero, so a smaller error is drawn at this share of the precision.
+_FLOOR_SHARE = 1e-3
 _STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -88,31 +92,74 @@ def chip(ax: Axes, row: Row) -> None:
 
 def cost_by_origin(ax: Axes, rows: Sequence[Row], labels: Sequence[str]) -> None:
     """Draws a bar for each row, divided by what its two-qubit gates are there for."""
-    totals = np.array([row.two_qubit_gates for row in rows])
-    left = np.zeros(len(rows))
+    parts = [row.two_qubit_gates_by_origin for row in rows]
+    _shares(ax, parts, labels, [f"{row.two_qubit_gates:,} in all" for row in rows])
+    ax.set_xlabel("share of the largest circuit's two-qubit gates (%)")
+
+
+def t_cost_by_origin(ax: Axes, rows: Sequence[FaultTolerantRow], labels: Sequence[str]) -> None:
+    """Draws a bar for each row, divided by what its T-equivalents are there for."""
+    parts = [{name: own.t_equivalents for name, own in row.by_origin.items()} for row in rows]
+    totals = [f"{'≤ ' * row.is_bound}{row.t_equivalents:,.0f} in all" for row in rows]
+    _shares(ax, parts, labels, totals)
+    ax.set_xlabel("share of the largest circuit's T-equivalents (%)")
+
+
+def _shares(
+    ax: Axes, parts: Sequence[Mapping[str, float]], labels: Sequence[str], totals: Sequence[str]
+) -> None:
+    """Draws bars of one length, each divided by origin and followed by the text of its total."""
+    sums, left = np.array([sum(own.values()) for own in parts]), np.zeros(len(parts))
     for origin, colour in zip(Origin, COLOURS, strict=False):
-        gates = np.array([row.two_qubit_gates_by_origin[origin] for row in rows])
+        gates = np.array([own.get(origin, 0) for own in parts])
         if gates.any():
-            shares = 100 * gates / np.maximum(totals, 1)
-            bars = ax.barh(range(len(rows)), shares, 0.72, left, color=colour, label=origin.value)
-            inside = [f"{n:,}" if share > 5 else "" for n, share in zip(gates, shares, strict=True)]
+            shares = 100 * gates / np.maximum(sums, 1)
+            bars = ax.barh(range(len(parts)), shares, 0.72, left, color=colour, label=origin.value)
+            texts = [f"{n:,.0f}" for n in gates]
             ax.bar_label(
                 bars,
-                inside,
+                [
+                    t if share > max(5, len(t)) else ""
+                    for t, share in zip(texts, shares, strict=True)
+                ],
                 label_type="center",
                 color="white" if origin is Origin.ORACLE else "black",
                 fontsize=9,
             )
             left += shares
     for position, total in enumerate(totals):
-        ax.text(101.5, position, f"{total:,} in all", va="center")
-    ax.set_yticks(range(len(rows)), labels)
-    ax.set(xlim=(0, 115), xticks=range(0, 101, 25), ylim=(len(rows) - 0.4, -0.6))
-    ax.set_xlabel("share of the largest circuit's two-qubit gates (%)")
-    if totals.any():
+        ax.text(101.5, position, total, va="center")
+    ax.set_yticks(range(len(parts)), labels)
+    ax.set(xlim=(0, 115), xticks=range(0, 101, 25), ylim=(len(parts) - 0.4, -0.6))
+    if sums.any():
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=6, columnspacing=1.2, handlelength=1
         )
+
+
+def error_against_noise(
+    ax: Axes, rows: Sequence[Row], labels: Sequence[str], precision: float
+) -> None:
+    """Draws each row's error against `noise_scale`, and marks the scale that it needs."""
+    for number, (row, label) in enumerate(zip(rows, labels, strict=True)):
+        if not (points := row.plan.errors_by_noise_scale()):
+            continue
+        scales, errors = np.array(points).T
+        errors = np.maximum(errors, precision * _FLOOR_SHARE)
+        look: dict[str, Any] = {
+            "color": COLOURS[number % len(COLOURS)],
+            "marker": MARKERS[number % len(MARKERS)],
+        }
+        dashes = ":" if row.noise_scale.is_rough else "-"
+        name = f" {label}: {scale_text(row.noise_scale)}"
+        ax.plot(scales, errors, dashes, lw=1.2, ms=3, label=name, **look)
+        is_needed = scales == row.noise_scale_needed
+        ax.plot(scales[is_needed], errors[is_needed], ms=9, mec="white", zorder=3, **look)
+    ax.axhline(precision, color="black", linestyle="--", lw=1, label=f" precision {precision:g}")
+    ax.axvline(1, color="#888888", lw=1, zorder=1.8, label=" the profile as it is")
+    ax.set(xscale="log", yscale="log", xlabel="noise_scale", ylabel="error of the worst observable")
+    ax.grid(color="#eeeeee")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), title="noise_scale needed", alignment="left")
 
 
 def polynomial_errors(ax: Axes, rows: Sequence[Row]) -> None:

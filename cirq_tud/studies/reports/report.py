@@ -6,15 +6,16 @@ import dataclasses
 import json
 import math
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cirq_tud._util import text_safety, text_tables
-from cirq_tud._util.text_tables import count, figure
+from cirq_tud._util.text_tables import figure
 from cirq_tud._version import __version__
-from cirq_tud.circuits.gates import Origin
+from cirq_tud.errors import TudError
 from cirq_tud.execution.prediction.run_error import is_dead
-from cirq_tud.hardware.native_gates import NATIVE_GATES
+from cirq_tud.studies.reports import records, report_tables
+from cirq_tud.studies.reports.fault_tolerant_rows import FaultTolerantRow
 from cirq_tud.studies.reports.rows import Row
 
 SCHEMA = 1
@@ -40,6 +41,8 @@ class Report:
         precision: The standard error for which shots and time are given.
         beta: The failure probability for which the attempts, a row's `repetitions`, are given.
         title: The heading of the HTML page.
+        fault_tolerant: If they were asked for, each method's counts of T gates. A method that the
+            processor refuses has them too, and so `rows` may be empty.
     """
 
     rows: Sequence[Row]
@@ -47,13 +50,19 @@ class Report:
     precision: float
     beta: float
     title: str = ""
+    fault_tolerant: Sequence[FaultTolerantRow] = ()
 
     @property
     def recommended(self) -> Row:
         """Of the rows that reach the precision, the quickest; if none does, the least biased.
 
         If all circuits give noise, it is the row of highest fidelity.
+
+        Raises:
+            TudError: If the report has only fault-tolerant counts.
         """
+        if not self.rows:
+            raise TudError("no method has native circuits here: see the report's fault_tolerant")
         usable = [row for row in self.rows if row.engine_accepts] or self.rows
         reaching = [row for row in usable if row.reachable]
         if reaching:
@@ -68,6 +77,8 @@ class Report:
     @property
     def recommendation(self) -> str:
         """A few sentences on the recommended row, and on when a decomposition would win."""
+        if not self.rows:
+            return "No method has native circuits here." + self._fault_tolerant_verdict()
         best = self.recommended
         name = f"{best.method} on {best.profile}"
         source = "simulated" if best.bias_is_simulated else "predicted"
@@ -87,65 +98,76 @@ class Report:
             verdict = f"±{self.precision:g} is unreachable here. The nearest is {name}, {bias}."
         if not best.engine_accepts:
             verdict += " The Quantum Engine would refuse its circuits."
-        return verdict + self._crossover_verdict()
+        verdict += self._noise_verdict() + self._crossover_verdict()
+        return verdict + self._fault_tolerant_verdict()
 
     def to_dict(self) -> dict[str, Any]:
-        """The rows, the refusals and the recommendation as plain data."""
-        return {
+        """The rows, the refusals, the recommendation and any fault-tolerant counts, as data."""
+        best = self.recommended if self.rows else None
+        document = {
             "schema": SCHEMA,
             "version": __version__,
             "title": self.title,
             "precision": self.precision,
             "beta": self.beta,
-            "rows": [_record(row) for row in self.rows],
+            "rows": [records.of_row(row) for row in self.rows],
             "not_applicable": [vars(refusal).copy() for refusal in self.refusals],
-            "recommended": {"method": self.recommended.method, "profile": self.recommended.profile},
+            "recommended": best and {"method": best.method, "profile": best.profile},
             "recommendation": self.recommendation,
         }
+        if self.fault_tolerant:
+            document["fault_tolerant"] = list(map(records.of_fault_tolerant, self.fault_tolerant))
+        return document
 
     def to_json(self) -> str:
         """`to_dict` as JSON, as `cirq-tud report --json` prints it."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def to_csv(self) -> str:
-        """One line for each method and profile. One that does not apply has only its reason."""
-        records: list[dict[str, Any]] = [
-            _record(row) | {"precision": self.precision, "beta": self.beta} for row in self.rows
-        ]
-        for record in records:
-            origins = record.pop("two_qubit_gates_by_origin")
-            record |= {
-                f"gates_{origin.replace(' ', '_')}": gates for origin, gates in origins.items()
-            }
-            record["notes"] = " ".join(record.pop("notes"))
-            record["systematic"] = record.pop("systematic")  # Last, so no older column moves.
-        records += [
+        """One line for each method and profile.
+
+        One that does not apply has only its reason, and any fault-tolerant counts.
+        """
+        lines = [records.line_of_row(row, self.precision, self.beta) for row in self.rows]
+        lines += [
             {"method": r.method, "profile": r.profile, "notes": r.reason} for r in self.refusals
         ]
-        columns = list(records[0])
-        return text_safety.csv_lines(
-            [columns, *([record.get(c) for c in columns] for record in records)]
-        )
+        columns = dict.fromkeys(lines[0])
+        for counted in self.fault_tolerant:
+            added = records.line_of_fault_tolerant(counted)
+            columns |= dict.fromkeys(added)
+            for line in lines:
+                if line["method"] == counted.method and line["profile"] in counted.profiles:
+                    line |= added
+        return text_safety.csv_lines([columns, *(map(line.get, columns) for line in lines)])
 
     def to_latex(self) -> str:
         """One `tabular` for each profile and each few methods, to fit a page."""
-        groups = [
-            rows[n : n + _LATEX_COLUMNS]
+        tables = [
+            self.table(rows[n : n + _LATEX_COLUMNS])
             for rows in self.by_profile()
             for n in range(0, len(rows), _LATEX_COLUMNS)
         ]
-        return "\n\n".join(text_tables.to_latex(self.table(rows)) for rows in groups) + "\n"
+        tables += self._fault_tolerant_tables(_LATEX_COLUMNS)
+        return "\n\n".join(map(text_tables.to_latex, tables)) + "\n"
 
     def to_html(self) -> str:
         """One self-contained page, with plots."""
         from cirq_tud.studies.reports import page  # Matplotlib is slow to import.
 
-        tables, title = [], self.title or "Methods compared"
+        tables = []
         for rows in self.by_profile():
             best = next((n for n, row in enumerate(rows, start=1) if row is self.recommended), None)
             tables.append(text_tables.to_html(self.table(rows), best))
+        tables += map(text_tables.to_html, self._fault_tolerant_tables())
         return page.render(
-            title, self.recommendation, tables, self.remarks(), self.rows, self.precision
+            self.title or "Methods compared",
+            self.recommendation,
+            tables,
+            self.remarks(),
+            self.rows,
+            self.precision,
+            self.fault_tolerant,
         )
 
     def by_profile(self) -> list[list[Row]]:
@@ -157,60 +179,50 @@ class Report:
 
     def table(self, rows: Sequence[Row]) -> text_tables.Table:
         """The cells of a table of these rows of one profile, with one column for each method."""
-        origins = [
-            o
-            for o in Origin
-            if o is not Origin.OTHER or any(r.two_qubit_gates_by_origin[o] for r in rows)
-        ]
-        lines: dict[str, Callable[[Row], str]] = {
-            rows[0].profile: lambda row: row.method,
-            "qubits": lambda row: count(row.qubits),
-            "circuits": lambda row: count(row.circuits),
-            "polynomial degree d": lambda row: count(row.degree),
-            "queries to the encoding": lambda row: count(row.queries),
-            " in terms of d": lambda row: (
-                str(row.queries_formula).replace("*", "")
-                if row.degree is not None
-                else text_tables.MISSING
-            ),
-            "steps": lambda row: count(row.steps),
-            "resets": lambda row: count(row.resets),
-            "state preparations": lambda row: count(row.state_preparations),
-            f"two-qubit gates ({NATIVE_GATES[rows[0].gate].label})": lambda row: count(
-                row.two_qubit_gates
-            ),
-            " capped by the peephole": lambda row: "yes" if row.capped else "no",
-            **{f" {origin}": _from_origin(origin) for origin in origins},
-            "one-qubit gates (PhasedXZ)": lambda row: count(row.one_qubit_gates),
-            "measured qubits": lambda row: count(row.measured_qubits),
-            "depth": lambda row: count(row.depth),
-            "duration (µs)": lambda row: figure(row.duration_us, 3),
-            "success probability": lambda row: _probability(row.success_probability),
-            f"runs for β = {self.beta:g}": lambda row: count(row.repetitions),
-            "predicted fidelity": lambda row: figure(row.predicted_fidelity, 3),
-            "error bound, noiseless": lambda row: figure(row.bound),
-            "bias, unmitigated": lambda row: figure(row.unmitigated_bias) + row.bias_mark,
-            "bias, mitigated": lambda row: figure(row.bias) + row.bias_mark,
-            "systematic error": lambda row: figure(row.systematic),
-            f"shots for ±{self.precision:g}": lambda row: count(row.shots),
-            "processor time (s)": lambda row: figure(row.processor_seconds),
-            "precision reachable": lambda row: "yes" if row.reachable else "no",
-            "Engine accepts": lambda row: "yes" if row.engine_accepts else "no",
-            "crossover (gates)": lambda row: (
-                "never" if row.crossover == math.inf else figure(row.crossover)
-            ),
-        }
-        return [
-            [f" {label}" if label.startswith(" ") else label, *map(cell, rows)]
-            for label, cell in lines.items()
-            if label not in ("steps", "resets") or any(row.steps for row in rows)
-        ]
+        return report_tables.native(rows, self.precision, self.beta)
 
     def remarks(self) -> list[str]:
         """Footnotes, each method's notes once, and the methods that do not apply."""
+        is_counted = {row.method for row in self.fault_tolerant}
+        refusals = dict.fromkeys(
+            f"{'No native circuit' if r.method in is_counted else 'Not applicable'}: {r.reason}."
+            for r in self.refusals
+        )
+        return [*self._native_remarks(), *self._fault_tolerant_remarks(), *refusals]
+
+    def __repr__(self) -> str:
+        width = max(60, shutil.get_terminal_size((160, 24)).columns)
+        return "\n\n".join(
+            [
+                *(text_tables.to_text(table, width) for table in self._tables()),
+                text_tables.paragraphs(self.remarks()),
+                text_tables.paragraphs([self.recommendation]),
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        paragraphs = text_tables.html_paragraphs([*self.remarks(), self.recommendation])
+        return "\n".join([*map(text_tables.to_html, self._tables()), paragraphs])
+
+    def _tables(self) -> list[text_tables.Table]:
+        return [*map(self.table, self.by_profile()), *self._fault_tolerant_tables()]
+
+    def _fault_tolerant_tables(self, columns: int | None = None) -> list[text_tables.Table]:
+        rows, names = self.fault_tolerant, report_tables.names_of(self.fault_tolerant)
+        size = columns or len(rows) or 1
+        return [
+            report_tables.fault_tolerant(rows[n : n + size], names[n : n + size])
+            for n in range(0, len(rows), size)
+        ]
+
+    def _native_remarks(self) -> list[str]:
+        if not self.rows:
+            return []
         texts = [
             "Counts are those of each method's largest circuit. Shots and processor time are for "
-            "all jobs of a mitigated run; the time includes loading them, but no queue."
+            "all jobs of a mitigated run; the time includes loading them, but no queue.",
+            "The noise_scale needed is the largest factor on the profile's errors and decay rates "
+            "at which the precision is reached, whatever shots that takes.",
         ]
         if not all(row.bias_is_simulated for row in self.rows):
             texts.append(
@@ -218,7 +230,7 @@ class Report:
             )
         users: dict[str, list[Row]] = {}
         for row in self.rows:
-            for note in row.notes:
+            for note in [*row.notes, *self._notes_on_figures(row)]:
                 users.setdefault(note, []).append(row)
         several = len(self.by_profile()) > 1
         for note, rows in users.items():
@@ -226,26 +238,57 @@ class Report:
             on_one = several and len({row.profile for row in rows}) == 1
             where = f" on {rows[0].profile}" if on_one else ""
             texts.append(note if len(rows) == len(self.rows) else f"{methods}{where}: {note}")
-        return texts + [
-            f"Not applicable: {reason}."
-            for reason in dict.fromkeys(r.reason for r in self.refusals)
+        return texts
+
+    def _notes_on_figures(self, row: Row) -> Iterator[str]:
+        if (least := row.unmerged_least_degree) is not None:
+            yield f"The unmerged formula holds for d = {least}, {least + 2}, and so on."
+        # The recommendation has that sentence for its own row.
+        if row is not self.recommended and (row.noise_scale.is_rough or not row.reachable):
+            yield row.noise_scale.sentence(self.precision)
+
+    def _fault_tolerant_remarks(self) -> list[str]:
+        rows = self.fault_tolerant
+        if not rows:
+            return []
+        texts = [
+            "Fault-tolerant counts are those of each method's circuit with most T-equivalents, "
+            "which are T + 4 Toffoli + R (0.53 log2(R / error) + 4.86) for R rotations."
         ]
+        users: dict[str, list[str]] = {}
+        for row, name in zip(rows, report_tables.names_of(rows), strict=True):
+            for note in row.notes:
+                users.setdefault(note, []).append(name)
+        for note, names in users.items():
+            texts.append(note if len(names) == len(rows) else f"{', '.join(names)}: {note}")
+        physical = next((row.physical for row in rows if row.physical), None)
+        if physical:
+            texts.append(
+                f"Physical qubits and time are by {physical.estimator}, on {physical.model}."
+            )
+        return texts
 
-    def __repr__(self) -> str:
-        width = max(60, shutil.get_terminal_size((160, 24)).columns)
-        drawn = [text_tables.to_text(self.table(rows), width) for rows in self.by_profile()]
-        return "\n\n".join(
-            [
-                *drawn,
-                text_tables.paragraphs(self.remarks()),
-                text_tables.paragraphs([self.recommendation]),
-            ]
-        )
+    def _noise_verdict(self) -> str:
+        """How good the processor must be for the recommended row, and for any that needs less."""
+        best = self.recommended
+        verdict = f" {best.noise_scale.sentence(self.precision)}"
+        if not any(row.reachable for row in self.rows):
+            easiest = max(self.rows, key=lambda row: row.noise_scale_needed or 0)
+            if (easiest.noise_scale_needed or 0) > (best.noise_scale_needed or 0):
+                verdict += (
+                    f" {easiest.method} on {easiest.profile} asks least of the processor: "
+                    f"noise_scale = {report_tables.scale_text(easiest.noise_scale)}."
+                )
+        return verdict
 
-    def _repr_html_(self) -> str:
-        drawn = [text_tables.to_html(self.table(rows)) for rows in self.by_profile()]
-        return "\n".join(
-            [*drawn, text_tables.html_paragraphs([*self.remarks(), self.recommendation])]
+    def _fault_tolerant_verdict(self) -> str:
+        if not self.fault_tolerant:
+            return ""
+        row = min(self.fault_tolerant, key=lambda row: row.t_equivalents)
+        return (
+            f" With error correction, the shortest circuits are those of {row.method}: "
+            f"{'at most ' * row.is_bound}{row.t_equivalents:,.0f} T-equivalents on "
+            f"{row.qubits:,} logical qubits."
         )
 
     def _crossover_verdict(self) -> str:
@@ -261,28 +304,3 @@ class Report:
             f" For applying every operator once, {row.method} overtakes a plain dilation "
             f"{when if gates >= 0.5 else 'at any cost of preparing the state'}."
         )
-
-
-def _from_origin(origin: Origin) -> Callable[[Row], str]:
-    return lambda row: count(row.two_qubit_gates_by_origin[origin])
-
-
-def _probability(value: float | None) -> str:
-    """A probability, with enough digits to show how far it is from 1."""
-    if value is not None and 1e-9 < 1 - value < 0.01:
-        return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
-    return figure(value, 3)
-
-
-def _record(row: Row) -> dict[str, Any]:
-    fields = {name: value for name, value in vars(row).items() if name != "program"}
-    return (
-        {"method": row.method, "profile": row.profile, "gate": row.gate}
-        | fields
-        | {
-            "queries_formula": str(row.queries_formula),
-            "bound": row.bound if row.bound < math.inf else None,
-            "crossover": "never" if row.crossover == math.inf else row.crossover,
-            "notes": list(row.notes),
-        }
-    )

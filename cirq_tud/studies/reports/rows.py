@@ -6,20 +6,24 @@ import dataclasses
 import functools
 import math
 
+import sympy
+
 from cirq_tud._util import limits
 from cirq_tud.compiler import compilation
 from cirq_tud.compiler.bare_program import BareProgram, Resources
+from cirq_tud.compiler.unmerged import unmerged_count
 from cirq_tud.errors import TudError
 from cirq_tud.execution.job_design import Names
+from cirq_tud.execution.precision_plan import NoiseScale, ShotPlan
 from cirq_tud.execution.prediction import ordered_error, shot_plans
 from cirq_tud.execution.prediction.forecast import Executable
-from cirq_tud.execution.result import ShotPlan
 from cirq_tud.hardware import Profile
 from cirq_tud.methods.decompositions import unitary_pairs
 from cirq_tud.methods.options import Options
 from cirq_tud.methods.table import METHODS
 from cirq_tud.problem.operators import Operator
 from cirq_tud.problem.problems import Problem
+from cirq_tud.studies.reports.fault_tolerant_rows import FaultTolerantRow
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,6 +46,8 @@ class Row(Resources):
         predicted_error: The worst observable's error in a default run, from the calibration.
         crossover: For a decomposition, the two-qubit gates of state preparation above which it
             applies every operator once in fewer gates than a dilation does. Infinite if never.
+        plan: The shot plan that `bias`, `shots` and the noise scale are from.
+        fault_tolerant: The method's fault-tolerant counts, if the report was asked for them.
     """
 
     method: str
@@ -61,6 +67,44 @@ class Row(Resources):
     notes: tuple[str, ...]
     systematic: float
     program: BareProgram = dataclasses.field(repr=False, compare=False)
+    plan: ShotPlan = dataclasses.field(repr=False, compare=False)
+    fault_tolerant: FaultTolerantRow | None = dataclasses.field(
+        default=None, repr=False, compare=False
+    )
+
+    @property
+    def noise_scale_needed(self) -> float | None:
+        """The largest factor on the profile's noise at which the row would reach its precision.
+
+        It is infinite if every factor reaches it, and None if none does.
+        """
+        return self.noise_scale.scale
+
+    @property
+    def noise_scale(self) -> NoiseScale:
+        """`noise_scale_needed` with its caveats. It is searched for when it is first asked for."""
+        return self.plan.noise_scale or NoiseScale(None)
+
+    @property
+    def unmerged_two_qubit_gates(self) -> int | None:
+        """`two_qubit_gates` with merge=False; None for a method without queries to merge."""
+        counted = unmerged_count(self.program)
+        return counted.two_qubit_gates if counted else None
+
+    @property
+    def unmerged_formula(self) -> sympy.Expr | None:
+        """That count in terms of the degree d, for d = `unmerged_least_degree` + 0, 2, 4, …."""
+        counted = unmerged_count(self.program)
+        if counted is None or counted.formula is None:
+            return None
+        # A plain symbol, as in `queries_formula`, so that `subs("d", 101)` finds it.
+        return counted.formula.subs(unitary_pairs.DEGREE, sympy.Symbol("d"))
+
+    @property
+    def unmerged_least_degree(self) -> int | None:
+        """The least degree for which `unmerged_formula` holds."""
+        counted = unmerged_count(self.program)
+        return counted.least_degree if counted else None
 
     @property
     def bias_mark(self) -> str:
@@ -100,6 +144,7 @@ def row_of(program: Executable, precision: float, beta: float) -> Row:
         notes=(*program.notes, *program.warnings, *shortfall),
         systematic=plan.systematic,
         program=program,
+        plan=plan,
     )
 
 
