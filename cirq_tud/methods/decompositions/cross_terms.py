@@ -74,7 +74,8 @@ def _plan(
     for number, (label, value, system) in enumerate(operators):
         with located(f"Kraus operator {number + 1}" if problem.is_channel else "operator"):
             encoding = _encode(value, by_queries, options)
-            split = splitter(Operand.of(encoding, options, by_queries, problem.is_channel))
+            operand = Operand.of(encoding, options, by_queries, problem.is_channel)
+            split = splitter(dataclasses.replace(operand, is_phase_free=not options.shift))
         if split.fell_back:
             fell_back.append(label)
         result.add_error(norm_bound(value), split.operator_error)

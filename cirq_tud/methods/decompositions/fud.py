@@ -36,6 +36,7 @@ import dataclasses
 
 import numpy as np
 
+from cirq_tud._util import canonical
 from cirq_tud.methods.decompositions import (
     addition,
     amplification,
@@ -46,9 +47,12 @@ from cirq_tud.methods.decompositions import (
 from cirq_tud.methods.decompositions.splitting import Algorithm, Operand, Split
 from cirq_tud.methods.decompositions.unitary_pairs import UnitaryPair
 from cirq_tud.methods.encodings import derived, spectra
-from cirq_tud.methods.encodings.block_encoding import BlockEncoding, Form
+from cirq_tud.methods.encodings.block_encoding import BlockEncoding, Form, encode_matrix
 from cirq_tud.methods.qsp.sequences import PhaseSequence
 from cirq_tud.methods.qsp.targets import Construction, Target
+
+# Below this, relative to ‖A‖⁴, the Hermitian parts have one spectrum at any phase, up to its sign.
+_BALANCED = 1e-12
 
 
 def split(operand: Operand) -> Split:
@@ -65,7 +69,10 @@ def four_unitaries(operand: Operand, algorithm: Algorithm) -> Split:
     """
     if operand.encoding.is_hermitian:
         return operand.as_two(algorithm)
-    parts, joint = hermitian_parts(operand.encoding, tight=not operand.options.refers_to_block)
+    encoding, tight = operand.encoding, not operand.options.refers_to_block
+    if operand.is_phase_free and tight and encoding.commutes_with_y and encoding.num_qubits == 1:
+        encoding = _with_similar_parts(encoding)
+    parts, joint = hermitian_parts(encoding, tight)
     lows, highs = zip(*(spectra.of_derived(h, operand.norm) for h in parts.values()), strict=True)
     pair = algorithm(dataclasses.replace(operand, spectrum=(min(lows), max(highs))))
     return Split(operand, pair, parts, joint)
@@ -95,6 +102,29 @@ def hermitian_parts(
     both = {1: h1, 1j: h2}
     parts = {factor: derived.like(encoding, h, tight) for factor, h in both.items() if h.norm}
     return parts, derived.either(*parts.values()) if len(parts) == 2 else None
+
+
+def _with_similar_parts(encoding: BlockEncoding) -> BlockEncoding:
+    """A one-qubit matrix, times the phase at which H1 / ‖H1‖ and H2 / ‖H2‖ have one spectrum.
+
+    The two then differ only in their eigenbasis, which cancels between queries. So the qubit that
+    chooses the part acts at the two ends of the circuit, and not in every query. That halves the
+    gates, and multiplies the weight (‖H1‖ + ‖H2‖)² by at most 2.
+
+    With A = t + B and Tr B = 0, the phase e^{iχ} solves Re e^{2iχ} (t² Tr B†B − |t|² Tr B²) = 0.
+    """
+    operator = derived.explicit_operator(encoding)
+    mean = np.trace(operator.matrix) / 2
+    traceless = operator.matrix - mean * np.eye(2)
+    balance = mean**2 * np.vdot(traceless, traceless) - abs(mean) ** 2 * np.sum(
+        traceless * traceless.T
+    )
+    if abs(balance) < _BALANCED * operator.norm**4:
+        return encoding
+    phase = np.exp(0.5j * (np.pi / 2 - canonical.angle(balance / abs(balance))))
+    # A further i exchanges the parts and negates one, so that their traces have one sign.
+    similar = operator.times(phase * (1 if ((phase * mean) ** 2).imag > 0 else 1j))
+    return encode_matrix(similar, encoding.alpha, encoding.error)
 
 
 def algorithm_2(operand: Operand) -> UnitaryPair:

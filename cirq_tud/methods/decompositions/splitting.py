@@ -34,6 +34,7 @@ class Operand:
         options: The user's settings.
         may_fall_back: Whether it may get four unitaries from a method that makes two.
         notes: What was assumed of it.
+        is_phase_free: Whether e^{iχ} A may be decomposed in its place, as for <A†OA>.
     """
 
     encoding: BlockEncoding
@@ -43,6 +44,7 @@ class Operand:
     options: Options
     may_fall_back: bool
     notes: tuple[str, ...] = ()
+    is_phase_free: bool = False
 
     @classmethod
     def of(
