@@ -7,6 +7,7 @@ of operations, and `Origin` tags an operation with its purpose.
 
 from cirq.protocols.json_serialization import _register_resolver
 
+from cirq_tud.circuits.gates.and_gate import AndGate
 from cirq_tud.circuits.gates.controls import controlled, inverted, on_qubits
 from cirq_tud.circuits.gates.encoding_gates import (
     IsometryGate,
@@ -27,6 +28,7 @@ from cirq_tud.circuits.gates.structured_gate import (
 )
 
 __all__ = [
+    "AndGate",
     "IsometryGate",
     "MultiplexedPhaseGate",
     "MultiplexedRotationGate",

@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cirq_tud.compiler.fault_tolerant import lookups, preparations
+from cirq_tud.compiler.fault_tolerant import diagonals, lookups, preparations
 from cirq_tud.compiler.fault_tolerant.lcu_queries import Lcu
 from cirq_tud.compiler.fault_tolerant.lookups import Lookup, Pauli
 from cirq_tud.compiler.fault_tolerant.routines import Builder, Routine, t_angles
@@ -34,12 +34,12 @@ class Terms:
     """An LCU's terms in the order of the index, which is ours to choose.
 
     Attributes:
-        probabilities: A row for each value of the selectors, and a column for each index.
+        amplitudes: Real, with a row for each value of the selectors and a column for each index.
         paulis: The words with their phases, row after row. None where no row has any weight.
         width: The system's number of qubits.
     """
 
-    probabilities: np.ndarray
+    amplitudes: np.ndarray
     paulis: list[Pauli | None]
     width: int
 
@@ -51,36 +51,39 @@ class Terms:
         # Where a row has no weight it copies another's phase, so that SELECT need not read the row.
         angles = np.where(weights == 0, angles[np.abs(weights).argmax(axis=0), range(size)], angles)
         paulis = list(map(Pauli.of, lcu.select.words, angles.ravel().tolist()))
-        terms = cls(np.abs(weights), list(paulis), len(lcu.select.words[0]))
+        terms = cls(np.sqrt(np.abs(weights)), list(paulis), len(lcu.select.words[0]))
         used = np.flatnonzero(weights.any(axis=0)).tolist()
         orders = [terms._reordered(order) for order in terms._orders(used)]
         return min(orders, key=lambda order: _select(order, 0, 0, False).t_equivalents())
 
     @property
     def count(self) -> int:
-        return int(self.probabilities.any(axis=0).sum())
+        return int(self.amplitudes.any(axis=0).sum())
 
     def padded(self) -> Terms:
-        """With the last terms split evenly over the empty indices, which saves PREPARE an angle."""
-        size, count, owners = self.probabilities.shape[1], self.count, []
-        for index in range(size):
-            owner = 0
-            for bit in reversed(range(size.bit_length())):
-                owner += (index & 1 << bit) * (owner + (1 << bit) < count)
-            owners.append(owner)
-        terms = self._reordered(owners)
-        copies = np.bincount(owners)[owners]
-        return dataclasses.replace(terms, probabilities=terms.probabilities / copies)
+        """With the last terms on two indices each, so that L terms take L − 1 rotations.
+
+        Such a term may be split between its two by any angle, and so by one that costs nothing.
+        """
+        size = self.amplitudes.shape[1]
+        pairs = self.count - size // 2
+        terms = self._reordered([i if i < 2 * pairs else pairs + i // 2 for i in range(size)])
+        zero, one = terms.amplitudes[:, ::2], terms.amplitudes[:, 1::2]
+        is_pair = np.broadcast_to(np.arange(size // 2) < pairs, zero.shape)
+        norms = np.where(is_pair, np.hypot(zero, one), zero).ravel()
+        angles = diagonals.filled(np.arctan2(one, zero).ravel(), is_pair.ravel() & (norms > 0))
+        split = np.stack([norms * np.cos(angles), norms * np.sin(angles)], axis=1)
+        return dataclasses.replace(terms, amplitudes=split.reshape(-1, size))
 
     def _reordered(self, order: Sequence[int]) -> Terms:
-        rows, size = self.probabilities.shape
+        rows, size = self.amplitudes.shape
         spare = size - len(order)
         paulis = [
             pauli
             for row in range(rows)
             for pauli in [self.paulis[row * size + index] for index in order] + [None] * spare
         ]
-        return Terms(np.pad(self.probabilities[:, order], ((0, 0), (0, spare))), paulis, self.width)
+        return Terms(np.pad(self.amplitudes[:, order], ((0, 0), (0, spare))), paulis, self.width)
 
     def _orders(self, used: list[int]) -> Iterator[list[int]]:
         """As given; with the phases that need a rotation last; and with monomials that vanish."""
@@ -135,7 +138,8 @@ class Design:
     @property
     def note(self) -> str:
         prepare = f"alias sampling with {self.coin_bits} bits" if self.coin_bits else "rotations"
-        note = f"PREPARE of {len(set(filter(None, self.terms.paulis)))} terms is by {prepare}"
+        words = {pauli[:2] for pauli in self.terms.paulis if pauli}
+        note = f"PREPARE of {len(words)} words is by {prepare}"
         if self.phase_bits:
             use = "added to a phase gradient" if self.by_gradient else "rotated one by one"
             note += f", and the weights' phases are rounded to {self.phase_bits} bits, {use}"
@@ -143,7 +147,7 @@ class Design:
 
     def query(self, controls: int) -> Routine:
         """On the controls, the selectors, the index, the system, the coin and the gradient."""
-        rows, size = self.terms.probabilities.shape
+        rows, size = self.terms.amplitudes.shape
         sizes = [controls, rows.bit_length() - 1, size.bit_length() - 1, self.terms.width]
         ends = np.cumsum([0, *sizes, self.coin_bits, self.gradient_bits]).tolist()
         switches, selectors, index, system, coin, gradient = map(range, ends, ends[1:])
@@ -172,12 +176,12 @@ def designs(terms: Terms, by_alias: bool, error: float) -> Iterator[Design]:
         coin_bits = phase_bits = 0
         if by_alias:
             room = error / (1 + is_rounded)
-            lengths = range(1, _MAX_BITS - terms.probabilities.shape[1].bit_length())
+            lengths = range(1, _MAX_BITS - terms.amplitudes.shape[1].bit_length())
             if not (coin_bits := next((n for n in lengths if _alias_error(terms, n) <= room), 0)):
                 continue
         if not is_rounded:
             yield Design(terms, coin_bits)
-            if not by_alias and terms.count < terms.probabilities.shape[1]:
+            if not by_alias and 1 / 2 < terms.count / terms.amplitudes.shape[1] < 1:
                 yield Design(terms.padded())
             continue
         room, lengths = error - _alias_error(terms, coin_bits), range(1, _MAX_BITS)
@@ -199,7 +203,7 @@ def exact_select(table: Sequence[Pauli], width: int, controls: int) -> Routine:
 
 @functools.lru_cache(maxsize=4)
 def _prepare(terms: Terms) -> Routine:
-    return preparations.by_rotations(np.sqrt(terms.probabilities))
+    return preparations.by_rotations(terms.amplitudes)
 
 
 @functools.lru_cache(maxsize=8)
@@ -232,14 +236,14 @@ def _select(terms: Terms, controls: int, phase_bits: int, by_gradient: bool) -> 
 
 
 def _shares(terms: Terms, bits: int) -> np.ndarray:
-    return np.array([preparations.rounded_shares(row, bits) for row in terms.probabilities])
+    return np.array([preparations.rounded_shares(row, bits) for row in terms.amplitudes**2])
 
 
 def _alias_error(terms: Terms, bits: int) -> float:
     if not bits:
         return 0.0
     shares = _shares(terms, bits)
-    distances = np.sqrt(shares / shares.sum(axis=1, keepdims=True)) - np.sqrt(terms.probabilities)
+    distances = np.sqrt(shares / shares.sum(axis=1, keepdims=True)) - terms.amplitudes
     return 2 * float(np.linalg.norm(distances, axis=1).max())
 
 

@@ -2,7 +2,7 @@
 
 A method depends on its encoding only through the block. So any unitary with that block may take
 its place, with other phases in PREPARE, another order of the terms, or more ancillas. That holds
-if the index register meets nothing but this query, its inverse, and phases about |0…0>. The gates
+if the index register meets nothing but this query, its inverse, and tests for |0…0>. The gates
 on any other register are translated one by one, as they stand.
 """
 
@@ -97,7 +97,12 @@ def _folded(nodes: Sequence[Node], registers: Collection[tuple[int, ...]] | None
         ):
             continue
         shared = {wire for wire, _ in set(first.controls) & set(node.controls)}
-        if any(on_wire[wire][-3:] != triple for wire in shared):
+        if not all(
+            each.keeps_value(w)
+            for each in nodes[triple[0] : number]
+            for w in shared
+            if each is not middle
+        ):
             continue
         is_paired = first.undoes(node) or set(first.controls) == set(node.controls) == set(
             query.controls
@@ -116,6 +121,7 @@ def _query(first: Node, middle: Node, last: Node) -> Node | None:
         isinstance(first.gate, StatePreparationGate)
         and isinstance(middle.gate, PauliSelectGate)
         and not first.inverted
+        and first.gate.amplitudes.shape[1] > 1
         and first.wires == last.wires
         and first.gate.amplitudes.shape == last.gate.amplitudes.shape
         and np.abs(np.abs(first.gate.amplitudes) - np.abs(last.gate.amplitudes)).max() < 1e-14
@@ -166,7 +172,7 @@ def _is_replaceable(nodes: Sequence[Node], register: tuple[int, ...], lcu: Lcu) 
                 return False
         elif node.gate == lcu and lcu.register(node.wires) == register:
             directions.append(node.inverted)
-        else:
+        elif not {(wire, 0) for wire in register} <= set(node.controls):
             return False
     # Two different PREPAREs cancel only if the query alternates with its inverse.
     alternates = all(a != b for a, b in itertools.pairwise(directions))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
+from cirq_tud._util import limits
 from cirq_tud.circuits import gates
 from cirq_tud.circuits.gates import Origin, UnitaryGate
 from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE, adjoint, commutes_with_z
@@ -201,13 +202,21 @@ class Reader:
                 PauliRotation("", (plus + minus) / 2),
             )
             return [Node(each, wires[: len(each.word)], (), origin) for each in rotations]
-        is_matrix = isinstance(gate, cirq.MatrixGate | cirq.DiagonalGate) or len(wires) <= 2
+        if isinstance(gate, cirq.DiagonalGate):
+            angles = tuple(map(float, gate.diag_angles_radians))
+            return [Node(ProjectorPhase(angles, angles), wires, (), origin)]
+        is_matrix = isinstance(gate, cirq.MatrixGate) or len(wires) <= 2
         if not is_matrix and len(wires) <= _MAX_SEARCHED_QUBITS:
             found = small_unitaries.structured(unitary_of(operation))
             is_matrix = found is not None and not found.total("rotation")
-        if is_matrix or (parts := _decomposed(operation)) is None:
-            return [Node(UnitaryGate(unitary_of(operation)), wires, (), origin)]
-        return self.read(parts, origin)
+        if not is_matrix and (parts := _decomposed(operation)) is not None:
+            return self.read(parts, origin)
+        if not is_matrix and len(wires) > limits.MAX_DENSE_QUBITS:
+            raise TudError(
+                f"{brief(operation)} acts on {len(wires)} qubits and has no decomposition, so its "
+                "T gates cannot be counted. Give it as a circuit of smaller gates"
+            )
+        return [Node(UnitaryGate(unitary_of(operation)), wires, (), origin)]
 
     def _sequence(
         self,
@@ -264,7 +273,7 @@ def _phases(
     angles[:, int("0" + values, 2)] = gate.angles
     wires = (*(wire for wire, _ in controls), *wires)
     selectors = len(controls) + gate.num_selectors
-    added = np.abs(angles) * (not angles.all())
+    added = np.abs(angles) * ~angles.all(axis=(1, 2), keepdims=True)
     if gate.turns is not None and (not gate.num_selectors or np.ptp(added, axis=2).any()):
         added[:] = 0
     insides, outsides = ((added + sign * angles).reshape(len(angles), -1) for sign in (1, -1))
@@ -273,9 +282,10 @@ def _phases(
         for inside, outside in zip(insides.tolist(), outsides.tolist(), strict=True)
     ]
     excess = tuple(-added.sum(axis=0).ravel())
-    afterwards = [Node(ProjectorPhase(excess, excess), wires[:selectors], (), origin)]
+    correction = Node(ProjectorPhase(excess, excess), wires[:selectors], (), origin)
+    afterwards = [correction] if any(excess) else []
     if gate.turns is None:
-        return phases, afterwards if added.any() else []
+        return phases, afterwards
 
     # A selector's turns need no control: without the phases, one gate undoes them all.
     turned = (wires[selectors - 1 if gate.num_selectors else selectors],)
@@ -287,7 +297,7 @@ def _phases(
     if controls and gate.num_selectors:
         whole = Node(UnitaryGate(product), turned, (), origin)
         afterwards += [whole.inverse(), whole._replace(controls=controls)]
-    return phases, afterwards if controls else []
+    return phases, afterwards
 
 
 def _decomposed(operation: cirq.Operation) -> list[cirq.Operation] | None:

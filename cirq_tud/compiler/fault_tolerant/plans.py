@@ -45,12 +45,16 @@ def count_plan(plan: Plan, error: float = 1e-3) -> list[FaultTolerantCircuit]:
     """
     circuits = []
     for branch in progress.track(plan.branches, "counting T gates"):
-        ancillas = branch.heralds + branch.checks
+        qubits = sorted({qubit for operation in branch.operations for qubit in operation.qubits})
+        read = {qubit for measurement in branch.measurements for qubit in measurement.rotations}
+        # An observable's own ancillas are never read, and its Hadamard test sees only the block.
+        unread = (q for q in qubits if q not in read and not isinstance(q, cirq.LineQubit))
+        ancillas = (*branch.heralds, *branch.checks, *unread)
         bases: list[cirq.OP_TREE] = [
             [UnitaryGate(matrix).on(qubit) for qubit, matrix in measurement.rotations.items()]
             for measurement in branch.measurements
         ]
         circuits += count_operations(
-            branch.operations, ancillas, ancillas, error, from_zero=True, endings=bases
+            branch.operations, qubits, ancillas, error, from_zero=True, endings=bases
         )
     return circuits

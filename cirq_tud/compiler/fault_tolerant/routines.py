@@ -13,15 +13,14 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
-from cirq_tud.circuits.gates import Origin
-from cirq_tud.circuits.gates.and_gate import AndGate
+from cirq_tud.circuits.gates import AndGate, Origin
 from cirq_tud.circuits.synthesis.matrix_ops import TOLERANCE
 
 T_ANGLE = math.pi / 4
 T_PER_TOFFOLI = 4
 
 Tally = collections.Counter[tuple[Origin | None, str]]
-"""By origin, the number of each kind of gate: "t", "and", "unand", "rotation" and "all"."""
+"""By origin, the number of each kind of gate, such as "t", "and" and "rotation", and of "all"."""
 
 _FIXED = {"h": cirq.H, "cz": cirq.CZ, "and": AndGate(), "unand": AndGate(uncompute=True)}
 _INVERSE_NAMES = {"and": "unand", "unand": "and"}
@@ -87,7 +86,7 @@ class Gate(NamedTuple):
             return ("all", 3 * (t_gates + rotations + 1)), ("t", t_gates), ("rotation", rotations)
         if self.name == "unwritten":
             return ("all", 2 * self.value), ("rotation", self.value), ("unwritten", 1)
-        if self.name in _INVERSE_NAMES:
+        if self.name in ("and", "unand", "reset"):
             return ("all", 1), (self.name, 1)
         return (("all", max(len(self.wires) - 1, 1)),)
 
@@ -165,24 +164,32 @@ class Routine:
     def written(self, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
         """Its gates on these `width` + `work` qubits, global phase included."""
         operations, angles = list[cirq.Operation](), []
+        known: dict[tuple[int, tuple[cirq.Qid, ...]], list[cirq.Operation]] = {}
         for gate, own in self._unrolled(qubits, False):
             if gate.name == "global phase":
                 angles.append(gate.value)
-            else:
-                operations += gate.written(own)
-        if t_angles(angle := math.fsum(angles)) != 0:
+                continue
+            if (key := (id(gate), own)) not in known:
+                known[key] = list(gate.written(own))
+            operations += known[key]
+        # Beside resets a global phase means nothing, and Cirq's density matrices fail on one.
+        if t_angles(angle := math.fsum(angles)) != 0 and not self.total("reset"):
             operations.append(cirq.global_phase_operation(np.exp(1j * angle)))
         return operations
 
+    @functools.cached_property
+    def _undone(self) -> list[Step]:
+        return undone(self.steps)
+
     def _unrolled(
         self, qubits: Sequence[cirq.Qid], inverted: bool
-    ) -> Iterator[tuple[Gate, list[cirq.Qid]]]:
-        for step in undone(self.steps) if inverted else self.steps:
-            own = [qubits[wire] for wire in step.wires]
+    ) -> Iterator[tuple[Gate, tuple[cirq.Qid, ...]]]:
+        for step in self._undone if inverted else self.steps:
+            own = tuple(qubits[wire] for wire in step.wires)
             if isinstance(step, Gate):
                 yield step, own
-            elif step.routine.total("all"):
-                own += qubits[step.first_work :]
+            elif step.routine.tally:
+                own += tuple(qubits[step.first_work :])
                 for _ in range(step.repetitions):
                     yield from step.routine._unrolled(own, step.inverted)
 

@@ -41,6 +41,9 @@ class Translator:
         everything = range(width + gradient_bits)
 
         def append(builder: Builder, node: Node) -> None:
+            for register, coin in coins.items():
+                if (register[0], 0) in node.controls:
+                    node = node._replace(controls=(*node.controls, *((wire, 0) for wire in coin)))
             gate, controls = node.gate, len(node.controls)
             if isinstance(gate, cirq.ResetChannel):
                 builder.reset(*node.wires)
