@@ -6,6 +6,7 @@
 | `Thorough`    | The small channels of a Trotter step, which run many times            |
 | `Follow`      | A goal close to one that has been fitted                              |
 | `Brickwork`   | The eigenbasis of a spin chain's operator                             |
+| `State`       | The state that a QSVT loop prepares in every query                    |
 | `Alternating` | A peephole on three qubits that costs more than a generic unitary     |
 | `RandomLine`  | A peephole on three qubits that may need fewer than a generic unitary |
 """
@@ -15,6 +16,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 import itertools
+import math
 import sys
 from collections.abc import Iterator
 from typing import ClassVar
@@ -166,6 +168,24 @@ class Brickwork(Strategy):
         while fit is not None and (shorter := trials.first_exact(trials.with_drops(fit))):
             fit = shorter
         return fit
+
+
+@dataclasses.dataclass(frozen=True)
+class State(Strategy):
+    """Prepares a state, in the fewest gates that have as many parameters or in a few more.
+
+    A state of n qubits has 2^(n+1) − 2, and the one-qubit gates that open the circuit bring 2n.
+    """
+
+    below: int
+
+    def run(self, trials: Trials) -> Fit | None:
+        width = trials.goal.width
+        fewest = max(1, math.ceil((2 ** (width + 1) - 2 - 2 * width) / trials.gate_parameters))
+        counts = [fewest + extra for extra in _EXTRA_GATES if fewest + extra < self.below]
+        fit = trials.first_exact(trials.regular_start(c) for c in counts for _ in range(_STARTS))
+        # Its error adds up over the queries.
+        return fit if fit and fit.error < EXACT else None
 
 
 @dataclasses.dataclass(frozen=True)

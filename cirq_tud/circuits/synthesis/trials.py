@@ -30,11 +30,13 @@ class Trials:
         seconds: The budget that is left.
         spent: The seconds that the fits have cost so far.
         generic: The goal's `generic_count`.
+        gate_parameters: The parameters that each native gate adds to a circuit.
     """
 
     def __init__(self, goal: Goal, gate: np.ndarray, seconds: float) -> None:
         self.goal, self._gate, self.seconds, self.spent = goal, gate, seconds, 0.0
         self.generic, self.rng = generic_count(goal, gate), np.random.default_rng(0)
+        self.gate_parameters = _parameters_of(gate.tobytes())
 
     def start(self, pattern: Pattern) -> Fit:
         """Native gates on these pairs, with random one-qubit gates around them."""

@@ -54,7 +54,7 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
             if best is None or draft.cost(route.cost) < best[0]:
                 best = draft.cost(route.cost), draft, region, route
     assert best is not None
-    return _finish(*best[1:], rng)
+    return _finish(*best[1:], chip, rng)
 
 
 def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
@@ -68,14 +68,14 @@ def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layo
     region = chip.region(chip.connected(places, demand.pairs))
     home = np.arange(len(region.qubits))
     if region.coupled[tuple(demand.pairs.T)].all():
-        return _finish(draft, region, Route(home, router.without_swaps(demand), home, 0), rng)
+        return _finish(draft, region, Route(home, router.without_swaps(demand), home, 0), chip, rng)
     options = [
         (region, router.route_from(demand, region, home)),
         (region, _returning_home(demand, region, home)),
     ]
     if len(places) <= _MAX_FREELY_ROUTED:
         options += _routes(draft, len(places), chip, rng)
-    layouts = [_packed(_finish(draft, *option, rng), len(places), chip) for option in options]
+    layouts = [_packed(_finish(draft, *option, chip, rng), len(places), chip) for option in options]
     return min(layouts, key=lambda found: found[0])[1]
 
 
@@ -124,15 +124,20 @@ def _routes(
         yield region, router.route_freely(demand, region, rng)
 
 
-def _finish(draft: Draft, region: Region, main: Route, rng: np.random.Generator) -> Layout:
+def _finish(
+    draft: Draft, region: Region, main: Route, chip: Chip, rng: np.random.Generator
+) -> Layout:
     """Puts the draft on the region: its main demand by this route, and the rest to join it."""
     if not draft.loops:
         segments = _merged(_placed(draft.runs[0], main))
         return Layout(region, segments, main.start, main.end, draft.collapsed)
     laid_out = {
         family: LaidOutLoop(
+            family,
             half,
             main if family is draft.main_family else router.route_freely(half.demand, region, rng),
+            region,
+            chip.profile.native_gate,
         )
         for family, half in draft.halves.items()
     }

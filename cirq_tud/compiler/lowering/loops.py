@@ -3,25 +3,36 @@
 Half a period runs from the middle of one projector phase, through the query, to the middle of the
 next. It is routed as an open path, and the other half is its mirror image. So U† undoes U's swaps,
 each phase undoes its own, and nothing is ever swapped back.
+
+The routed query is then cut in two. From the cut, a *round trip* leads through either part, a phase
+and that part's inverse. The loop alternates between the two round trips, and each is replaced by
+one of `round_trips` if that is shorter.
 """
 
 from __future__ import annotations
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_tud.compiler.lowering import fusion, router
+from cirq_tud.compiler.lowering import fusion, rebasing, round_trips, router
 from cirq_tud.compiler.lowering.beam_search import SWAP_COST
-from cirq_tud.compiler.lowering.expansion import Loop
+from cirq_tud.compiler.lowering.expansion import Family, Loop
 from cirq_tud.compiler.lowering.fusion import FusedGate
 from cirq_tud.compiler.lowering.router import SWAPPING, Action, Demand, Route
 from cirq_tud.compiler.lowering.segments import Segment
+from cirq_tud.hardware.chip import Region
+from cirq_tud.hardware.native_gates import NativeGate
 
 # A place in the path for one gate of the phase on the way in, one on the way out, or both.
 Slot = tuple[int | None, int | None]
 _FOLDS_TRIED = 3
+# Each cut that is tried handles all of the query's gates again, so a long query gets fewer.
+_MAX_CUTS, _GATES_OF_ALL_CUTS = 5, 130
+# On SYC and √iSWAP a gate's count can depend on the angle, so it is averaged over about so many.
+_SAMPLES = 16
 
 
 class HalfPeriod:
@@ -30,7 +41,7 @@ class HalfPeriod:
     def __init__(
         self, core: list[FusedGate], phase: list[FusedGate], demand_of: Callable[..., Demand]
     ) -> None:
-        self.core, self.phase = core, phase
+        self.core, self.phase, self._demand_of = core, phase, demand_of
         own = demand_of(phase)
         self.slots = _fold([frozenset(pair) for pair in own.pairs.tolist()])
         gates = [inward if inward is not None else outward for inward, outward in self.slots]
@@ -40,51 +51,82 @@ class HalfPeriod:
             for slot in self.slots
         ]
         order = np.repeat(np.arange(len(gates)), 2).reshape(-1, 2)
-        inward = Demand(
+        self._inward = Demand(
             own.pairs[np.array(gates, int)], order, order[:, 0], np.array(costs, np.int64)
         )
-        self.demand = Demand.chain([inward.reversed, demand_of(core), inward])
+        self.demand = Demand.chain([self._inward.reversed, demand_of(core), self._inward])
         self.own_cost = sum(fused.own_cost for fused in core + phase)
+
+    def placed_phase(self, inward: Sequence[Action], layout: np.ndarray) -> list[FusedGate]:
+        """The whole phase on qubits, given the slots' actions on the way from `layout` in."""
+        there = _renumbered(inward, lambda slot: self.slots[slot][0])
+        back = _renumbered(inward[::-1], lambda slot: self.slots[slot][1])
+        return router.place(self.phase, there + back, layout)
+
+    def routed_trip(
+        self, outer: Sequence[FusedGate], region: Region, layout: np.ndarray
+    ) -> list[FusedGate]:
+        """`outer`, the phase, and `outer` undone, from this layout and back to it."""
+        gates = fusion.consolidate(outer)
+        demand, count = self._demand_of(gates), len(fusion.pairs(gates))
+        actions = router.route_from(Demand.chain([demand, self._inward]), region, layout).actions
+        end = max((n + 1 for n, action in enumerate(actions) if 0 <= action[0] < count), default=0)
+        inward = _renumbered(actions[end:], lambda gate: gate - count)
+        phase = self.placed_phase(inward, router.layout_after(layout, actions[:end]))
+        return _round_trip(router.place(gates, actions[:end], layout), phase)
+
+
+class _Side(NamedTuple):
+    """The way from a cut in the routed query to one of its ends.
+
+    Attributes:
+        layout: Each wire's qubit at the cut.
+        gates: That part of the query on wires, inverted if the way leads to the query's start.
+        placed: The same on qubits, with its swaps.
+        phase: The projector phase at that end, on qubits.
+    """
+
+    layout: np.ndarray
+    gates: list[FusedGate]
+    placed: list[FusedGate]
+    phase: list[FusedGate]
 
 
 class LaidOutLoop:
     """A routed half period. Side 0 is where the query starts, and side 1 where it ends."""
 
-    def __init__(self, half: HalfPeriod, route: Route) -> None:
+    def __init__(
+        self, family: Family, half: HalfPeriod, route: Route, region: Region, gate: NativeGate
+    ) -> None:
+        self._family, self._half, self._region, self._gate = family, half, region, gate
         slots, gates = len(half.slots), len(fusion.pairs(half.core))
         inside = [
             n for n, (gate, _, _) in enumerate(route.actions) if slots <= gate < slots + gates
         ]
         first, last = inside[0], inside[-1] + 1
         self.layouts = [router.layout_after(route.start, route.actions[:n]) for n in (first, last)]
-
-        def renumbered(
-            actions: Sequence[Action], number: Callable[[int], int | None]
-        ) -> list[Action]:
-            moved = (
-                (SWAPPING if gate == SWAPPING else number(gate), a, b) for gate, a, b in actions
-            )
-            return [(gate, a, b) for gate, a, b in moved if gate is not None]
-
-        query_actions = renumbered(route.actions[first:last], lambda gate: gate - slots)
-        query = fusion.consolidate(router.place(half.core, query_actions, self.layouts[0]))
+        inward = [
+            _renumbered(route.actions[:first][::-1], lambda gate: slots - 1 - gate),
+            _renumbered(route.actions[last:], lambda gate: gate - slots - gates),
+        ]
+        phases = list(map(half.placed_phase, inward, self.layouts))
+        actions = _renumbered(route.actions[first:last], lambda gate: gate - slots)
+        query = fusion.consolidate(router.place(half.core, actions, self.layouts[0]))
         # Cut in the query's middle, so that gates merge wherever a query meets a phase.
         positions = [number for number, fused in enumerate(query) if len(fused.wires) == 2]
         cut = positions[len(positions) // 2] if positions else 0
         self._from_cut = [fusion.inverse(query[:cut]), query[cut:]]
-        inward = [
-            renumbered(route.actions[:first][::-1], lambda gate: slots - 1 - gate),
-            renumbered(route.actions[last:], lambda gate: gate - slots - gates),
-        ]
         # For each side: from the cut to that side, through a phase, and back to the cut.
-        self._round_trips = []
-        for side in range(2):
-            there = renumbered(inward[side], lambda slot: half.slots[slot][0])
-            back = renumbered(inward[side][::-1], lambda slot: half.slots[slot][1])
-            phase = router.place(half.phase, there + back, self.layouts[side])
-            self._round_trips.append(
-                [*self._from_cut[side], *phase, *fusion.inverse(self._from_cut[side])]
-            )
+        self._round_trips = list(map(_round_trip, self._from_cut, phases))
+
+        self._allows_network = round_trips.allows_network(family, region, gate)
+        if self._allows_network or round_trips.allows_refitting(family):
+            least = self._cost([*self._round_trips[0], *self._round_trips[1]])
+            for sides in self._cuts(actions, phases):
+                trips = [self._shortest_trip(side) for side in sides]
+                if (cost := self._cost([*trips[0], *trips[1]])) < least:
+                    least, self._round_trips = cost, trips
+                    self._from_cut = [side.placed for side in sides]
 
     def entry(self, loop: Loop) -> np.ndarray:
         return self.layouts[loop.starts_inverted]
@@ -106,9 +148,72 @@ class LaidOutLoop:
             Segment(leftover + self._from_cut[self._last_side(loop)]),
         ]
 
+    def _cuts(self, actions: list[Action], phases: list[list[FusedGate]]) -> Iterator[list[_Side]]:
+        """The two sides of each of some evenly spaced cuts in the query with these actions."""
+        core, start = self._half.core, self.layouts[0]
+        running = [action for action in actions if action[0] != SWAPPING]
+        on_qubits = router.place(core, actions, start)
+        on_wires = router.place(core, running, np.arange(len(start)))
+        ends = [n + 1 for n, action in enumerate(actions) if action[0] != SWAPPING]
+        count = int(np.clip(_GATES_OF_ALL_CUTS // len(ends), 1, min(_MAX_CUTS, len(ends))))
+        for gates in np.unique(np.arange(1, count + 1) * len(ends) // (count + 1)).tolist():
+            done = ends[gates - 1] if gates else 0
+            if gates and actions[done] == (SWAPPING, *actions[done - 1][1:]):
+                done += 1  # That swap merges with the gate before it.
+            layout = router.layout_after(start, actions[:done])
+            parts = zip(_split(on_wires, gates), _split(on_qubits, done), phases, strict=True)
+            yield [_Side(layout, *part) for part in parts]
+
+    def _shortest_trip(self, side: _Side) -> list[FusedGate]:
+        trips = [_round_trip(side.placed, side.phase)]
+        if round_trips.allows_refitting(self._family):
+            fitted = round_trips.with_fitted_state(side.gates, self._family.ancillas, self._gate)
+            trips += [self._half.routed_trip(gates, self._region, side.layout) for gates in fitted]
+        costs = list(map(self._cost, trips))
+        if self._allows_network and (
+            network := round_trips.as_network(
+                side.gates, self._family, side.layout, self._region, int(min(costs)) + 1
+            )
+        ):
+            trips.append(network)
+            costs.append(self._cost(network))
+        return trips[int(np.argmin(costs))]
+
+    def _cost(self, circuit: Sequence[FusedGate]) -> float:
+        """The native gates of a typical repetition."""
+        total = 0.0
+        samples = [_samples(fused.matrix) for fused in fusion.pairs(fusion.consolidate(circuit))]
+        if samples:
+            sizes = [len(sample) for sample in samples]
+            counts = rebasing.count_gates(np.concatenate(samples), self._gate)
+            total = float(np.sum(counts / np.repeat(sizes, sizes)))
+        return round(total, 9)
+
     @staticmethod
     def _last_side(loop: Loop) -> int:
         return (loop.starts_inverted + len(loop.phases) + 1) % 2
+
+
+def _round_trip(placed: Sequence[FusedGate], phase: Sequence[FusedGate]) -> list[FusedGate]:
+    return [*placed, *phase, *fusion.inverse(placed)]
+
+
+def _renumbered(actions: Sequence[Action], number: Callable[[int], int | None]) -> list[Action]:
+    moved = ((SWAPPING if gate == SWAPPING else number(gate), a, b) for gate, a, b in actions)
+    return [(gate, a, b) for gate, a, b in moved if gate is not None]
+
+
+def _split(circuit: list[FusedGate], pairs: int) -> tuple[list[FusedGate], list[FusedGate]]:
+    """The inverse of the circuit's start, up to so many two-qubit gates, and its rest."""
+    ends = [0, *(n + 1 for n, fused in enumerate(circuit) if len(fused.wires) == 2)]
+    return fusion.inverse(circuit[: ends[pairs]]), circuit[ends[pairs] :]
+
+
+def _samples(matrix: np.ndarray) -> np.ndarray:
+    """A gate's matrix in some repetitions. With `trial_angles`, only the first trial counts."""
+    if matrix.ndim == 3:
+        return matrix[:: len(matrix) // _SAMPLES + 1]
+    return matrix.reshape(-1, 4, 4)[:1]
 
 
 def _fold(pairs: Sequence[frozenset[int]]) -> list[Slot]:
