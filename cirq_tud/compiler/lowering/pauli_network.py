@@ -97,7 +97,7 @@ def circuit(
                 add(op, is_mirrored=number < len(left.angles))
             left.strings[runnable] = 0
 
-    star = _star(left.strings, frozenset(map(tuple, np.argwhere(coupled).tolist())))
+    star = _star(left.strings, frozenset((a, b) for a, b in np.argwhere(coupled).tolist()))
     assert star is not None
     if not star:
         return inward, [], outward[::-1]
@@ -192,7 +192,7 @@ def _runnable(strings: np.ndarray, earlier: np.ndarray) -> np.ndarray:
 
 
 def _star(strings: np.ndarray, coupled: frozenset[tuple[int, int]]) -> list[int] | None:
-    """The hub and its neighbours of step 4; [] if no string is left, and None if there is no hub."""
+    """The hub and its neighbours of step 4; [] if no string is left, and None without a hub."""
     left = strings[strings != 0]
     if not left.size:
         return []

@@ -95,7 +95,8 @@ def with_fitted_state(
     If A ends in a unitary W of the ancillas alone, as an LCU does in PREPARE†, then W† Φ W depends
     only on the state W†|0…0>. So W† is replaced by a fitted preparation of that state.
     """
-    rest, last, blocked = [], [], set()
+    rest, last = [], []
+    blocked: set[int] = set()
     for fused in reversed(outer):
         if set(fused.wires) <= set(ancillas) - blocked:
             last.append(fused)
@@ -108,7 +109,7 @@ def with_fitted_state(
     state = fusion.to_matrix(fusion.inverse(last[::-1]), ancillas)[:, 0]
     # A fit on three wires lies on a line, and any of them may be the middle one.
     for shift in range(3 if len(ancillas) == 3 else 1):
-        order = np.roll(np.arange(len(ancillas)), shift)
+        order = np.roll(np.arange(len(ancillas)), shift).tolist()
         column = state.reshape((2,) * len(order)).transpose(order).reshape(-1, 1)
         goal = fitting.MatrixGoal(np.ascontiguousarray(column), len(order))
         fit = Search(gate.unitary, _FITTING_SECONDS).find(goal, strategies.State(count))
@@ -135,7 +136,7 @@ def _turns_an_ancilla(family: Family) -> bool:
 def _phase_rotations(family: Family) -> tuple[list[int], list[np.ndarray]]:
     """Φ up to phase, as parities of the selectors and ancillas, and a Z rotation for each."""
     reflection = np.where(np.arange(2 ** len(family.ancillas)), -1, 1)
-    parities = []
+    parities: list[int] = []
 
     def construct(angles: np.ndarray) -> trial_angles.Options:
         table = multiplexers.walsh((angles[:, :, None] * reflection).reshape(len(angles), -1))
