@@ -141,6 +141,9 @@ def _finish(
         )
         for family, half in draft.halves.items()
     }
+    for family, own in laid_out.items():
+        loops = sum(loop.family is family for loop in draft.loops)
+        own.route_anew(draft.queries(family) / loops, rng)
     entries = [laid_out[loop.family].entry(loop) for loop in draft.loops]
     exits = [laid_out[loop.family].exit(loop) for loop in draft.loops]
     between = zip(draft.demands[1:-1], exits[:-1], entries[1:], strict=True)

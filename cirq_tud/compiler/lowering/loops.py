@@ -41,7 +41,7 @@ class HalfPeriod:
     def __init__(
         self, core: list[FusedGate], phase: list[FusedGate], demand_of: Callable[..., Demand]
     ) -> None:
-        self.core, self.phase, self._demand_of = core, phase, demand_of
+        self.core, self.phase, self.demand_of = core, phase, demand_of
         own = demand_of(phase)
         self.slots = _fold([frozenset(pair) for pair in own.pairs.tolist()])
         gates = [inward if inward is not None else outward for inward, outward in self.slots]
@@ -63,17 +63,40 @@ class HalfPeriod:
         back = _renumbered(inward[::-1], lambda slot: self.slots[slot][1])
         return router.place(self.phase, there + back, layout)
 
-    def routed_trip(
+    def trip_from(
         self, outer: Sequence[FusedGate], region: Region, layout: np.ndarray
     ) -> list[FusedGate]:
-        """`outer`, the phase, and `outer` undone, from this layout and back to it."""
+        """The round trip through `outer`, routed from this layout."""
         gates = fusion.consolidate(outer)
-        demand, count = self._demand_of(gates), len(fusion.pairs(gates))
-        actions = router.route_from(Demand.chain([demand, self._inward]), region, layout).actions
-        end = max((n + 1 for n, action in enumerate(actions) if 0 <= action[0] < count), default=0)
+        route = router.route_from(
+            Demand.chain([self.demand_of(gates), self._inward]), region, layout
+        )
+        return self._trip(gates, route.actions, layout)
+
+    def free_trips(
+        self, outers: Sequence[list[FusedGate]], region: Region, rng: np.random.Generator
+    ) -> tuple[np.ndarray, list[list[FusedGate]]]:
+        """A layout that suits the round trips through these two sides, and those trips."""
+        gates = list(map(fusion.consolidate, outers))
+        near, far = map(self.demand_of, gates)
+        demand = Demand.chain([self._inward.reversed, near.reversed, far, self._inward])
+        route, count = router.route_freely(demand, region, rng), len(self.slots) + len(near.pairs)
+        cut = _after_gates(route.actions, count)
+        layout = router.layout_after(route.start, route.actions[:cut])
+        ways = [
+            _renumbered(route.actions[:cut][::-1], lambda gate: count - 1 - gate),
+            _renumbered(route.actions[cut:], lambda gate: gate - count),
+        ]
+        return layout, [self._trip(*side, layout) for side in zip(gates, ways, strict=True)]
+
+    def _trip(
+        self, outer: list[FusedGate], actions: list[Action], layout: np.ndarray
+    ) -> list[FusedGate]:
+        count = len(fusion.pairs(outer))
+        end = _after_gates(actions, count)
         inward = _renumbered(actions[end:], lambda gate: gate - count)
         phase = self.placed_phase(inward, router.layout_after(layout, actions[:end]))
-        return _round_trip(router.place(gates, actions[:end], layout), phase)
+        return _round_trip(router.place(outer, actions[:end], layout), phase)
 
 
 class _Side(NamedTuple):
@@ -128,6 +151,32 @@ class LaidOutLoop:
                     least, self._round_trips = cost, trips
                     self._from_cut = [side.placed for side in sides]
 
+    def route_anew(self, queries: float, rng: np.random.Generator) -> None:
+        """Routes the query again with fitted states, if that shortens a loop of so many queries.
+
+        The first route suits the gates that the fits replace. A loop's ends still run those gates.
+        """
+        family, half, region = self._family, self._half, self._region
+        if not round_trips.allows_refitting(family):
+            return
+        sides = _split(half.core, len(fusion.pairs(half.core)) // 2)
+        fitted = [
+            next(round_trips.with_fitted_state(side, family.ancillas, self._gate), side)
+            for side in sides
+        ]
+        if fitted == list(sides):
+            return
+        layout, trips = half.free_trips(fitted, region, rng)
+        routes = [router.route_from(half.demand_of(side), region, layout) for side in sides]
+        ends = [router.place(s, r.actions, layout) for s, r in zip(sides, routes, strict=True)]
+
+        def total(trips: list[list[FusedGate]], ends: list[list[FusedGate]]) -> float:
+            return (queries - 1) / 2 * self._cost(trips[0] + trips[1]) + sum(map(self._cost, ends))
+
+        if total(trips, ends) < total(self._round_trips, self._from_cut):
+            self._round_trips, self._from_cut = trips, ends
+            self.layouts = [route.end for route in routes]
+
     def entry(self, loop: Loop) -> np.ndarray:
         return self.layouts[loop.starts_inverted]
 
@@ -154,12 +203,9 @@ class LaidOutLoop:
         running = [action for action in actions if action[0] != SWAPPING]
         on_qubits = router.place(core, actions, start)
         on_wires = router.place(core, running, np.arange(len(start)))
-        ends = [n + 1 for n, action in enumerate(actions) if action[0] != SWAPPING]
-        count = int(np.clip(_GATES_OF_ALL_CUTS // len(ends), 1, min(_MAX_CUTS, len(ends))))
-        for gates in np.unique(np.arange(1, count + 1) * len(ends) // (count + 1)).tolist():
-            done = ends[gates - 1] if gates else 0
-            if gates and actions[done] == (SWAPPING, *actions[done - 1][1:]):
-                done += 1  # That swap merges with the gate before it.
+        count = int(np.clip(_GATES_OF_ALL_CUTS // len(running), 1, _MAX_CUTS))
+        for gates in np.unique(np.arange(1, count + 1) * len(running) // (count + 1)).tolist():
+            done = _after_gates(actions, gates)
             layout = router.layout_after(start, actions[:done])
             parts = zip(_split(on_wires, gates), _split(on_qubits, done), phases, strict=True)
             yield [_Side(layout, *part) for part in parts]
@@ -168,7 +214,7 @@ class LaidOutLoop:
         trips = [_round_trip(side.placed, side.phase)]
         if round_trips.allows_refitting(self._family):
             fitted = round_trips.with_fitted_state(side.gates, self._family.ancillas, self._gate)
-            trips += [self._half.routed_trip(gates, self._region, side.layout) for gates in fitted]
+            trips += [self._half.trip_from(gates, self._region, side.layout) for gates in fitted]
         costs = list(map(self._cost, trips))
         if self._allows_network and (
             network := round_trips.as_network(
@@ -201,6 +247,14 @@ def _round_trip(placed: Sequence[FusedGate], phase: Sequence[FusedGate]) -> list
 def _renumbered(actions: Sequence[Action], number: Callable[[int], int | None]) -> list[Action]:
     moved = ((SWAPPING if gate == SWAPPING else number(gate), a, b) for gate, a, b in actions)
     return [(gate, a, b) for gate, a, b in moved if gate is not None]
+
+
+def _after_gates(actions: Sequence[Action], count: int) -> int:
+    """How many actions there are up to the count-th gate, with any swap that merges with it."""
+    if not count:
+        return 0
+    end = [n + 1 for n, action in enumerate(actions) if action[0] != SWAPPING][count - 1]
+    return end + (end < len(actions) and actions[end] == (SWAPPING, *actions[end - 1][1:]))
 
 
 def _split(circuit: list[FusedGate], pairs: int) -> tuple[list[FusedGate], list[FusedGate]]:

@@ -93,16 +93,21 @@ def with_fitted_state(
     """Circuits that give the same A† Φ A as A = `outer` does, in fewer native gates.
 
     If A ends in a unitary W of the ancillas alone, as an LCU does in PREPARE†, then W† Φ W depends
-    only on the state W†|0…0>. So W† is replaced by a fitted preparation of that state.
+    only on the state W†|0…0>. So W† is replaced by a fitted preparation of that state. W takes in
+    any diagonal gate on the ancillas that commutes with what follows it, as SELECT's phases do.
     """
     rest, last = [], []
+    # The wires of the gates left behind, and those among them whose Z these gates change.
+    touched: set[int] = set()
     blocked: set[int] = set()
     for fused in reversed(outer):
-        if set(fused.wires) <= set(ancillas) - blocked:
+        changed = {w for w, keeps in zip(fused.wires, fused.keeps_z, strict=True) if not keeps}
+        if set(fused.wires) <= set(ancillas) - blocked and changed.isdisjoint(touched):
             last.append(fused)
         else:
             rest.append(fused)
-            blocked.update(fused.wires)
+            touched.update(fused.wires)
+            blocked |= changed
     count = sum(fused.own_cost for fused in last)
     if count < 2:
         return
