@@ -6,7 +6,8 @@ and `rough_size` for an estimate. The passes are:
 1. `segments` cuts the circuit at its resets and waits.
 2. `expansion` turns operations into one- and two-qubit matrices, fitting some by `dense_gates`.
 3. `drafts` picks constructions, multiplies neighbours together (`fusion`) and uses `known_states`.
-4. `layout` routes the drafts (`router`, `loops`, `packing`), and keeps the cheapest.
+4. `layout` routes the drafts (`router`, `loops`, `packing`), and keeps the cheapest. It
+   shortens loops by `round_trips`, with `pauli_rotations` and `pauli_network`.
 5. `peephole` and `peephole_search` refit stretches on three qubits.
 6. `scheduling` writes each fused gate in native gates (`rebasing`), and puts those into moments.
 7. `pipeline` moves the result to the qubits with least error, and returns it as a `Lowered`.
