@@ -247,7 +247,7 @@ def test_warnings_name_the_limit():
         warnings.simplefilter("error")
         tud.lower(workload("h1", "tud").circuit)
     with pytest.warns(tud.HardwareWarning) as caught:
-        tud.lower(workload("a2", "tud", degree=151).circuit)
+        tud.lower(workload("a2", "tud", degree=201).circuit)
     assert "Engine's limit of 10,000" in str(caught[0].message)
     assert "the T1 of its worst qubit" in str(caught[1].message)
 
