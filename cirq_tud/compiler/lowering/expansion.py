@@ -268,8 +268,9 @@ class _Expander:
         """The operation up to global phase. A gate and its inverse share one fit, and so cancel."""
         found, gate = self._ops(operation, wires, keeps_phase=False), operation.gate
         targets = [wires[qubit] for qubit in operation.qubits]
-        # On three wires, `peephole` reaches the generic count after routing.
-        if len(targets) != MAX_FITTED_QUBITS or not isinstance(gate, cirq.MatrixGate | UnitaryGate):
+        # On three wires, `peephole` reaches the generic count after routing, if it may merge.
+        widths = [MAX_FITTED_QUBITS] if self._queries.merge else [3, MAX_FITTED_QUBITS]
+        if len(targets) not in widths or not isinstance(gate, cirq.MatrixGate | UnitaryGate):
             return found
         if isinstance(gate, UnitaryGate) and gate.inverted:
             forward = self._shorter(matrix_ops.inverse(found), gate.matrix, targets)

@@ -26,7 +26,7 @@ def written_out(
 ) -> Iterator[cirq.Operation]:
     """The operations without subcircuits, whose parts inherit their origin.
 
-    Unless `merge` is true, a controlled sequence is written out too, so that its queries show.
+    Unless `merge` is true, a sequence's controls move inside it, so that its queries show.
     """
     for operation in operations:
         own = origin or Origin.of(operation)
@@ -125,7 +125,9 @@ def _controlled_parts(operation: cirq.Operation) -> list[cirq.Operation]:
     )
     parts = []
     for values in outer.control_values.expand():
-        own = cirq.decompose_once(marked.on(*operation.qubits[len(controls) :]))
+        own = [marked.on(*operation.qubits[len(controls) :])]
+        if gate.turns is not None and not gate.num_selectors:  # Only its parts can take a control.
+            own = cirq.decompose_once(own[0])
         for control, value in zip(controls, values, strict=True):
             own = controlled(own, control, value)
         parts += own
