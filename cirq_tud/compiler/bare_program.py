@@ -93,11 +93,13 @@ class UnmergedCount:
     Attributes:
         formula: The same in terms of the degree d, if there is a polynomial.
         least_degree: The formula holds for this degree, and on in steps of 2.
+        degree: That circuit's own degree, if there is a formula.
     """
 
     two_qubit_gates: int
     formula: sympy.Expr | None = None
     least_degree: int | None = None
+    degree: int | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,7 +14,7 @@ import weakref
 import sympy
 
 from cirq_tud.compiler import compilation
-from cirq_tud.compiler.bare_program import BareProgram, UnmergedCount
+from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, UnmergedCount
 from cirq_tud.errors import TudError
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
 from cirq_tud.methods.encodings import BlockEncoding
@@ -51,13 +51,12 @@ def unmerged_count(program: BareProgram) -> UnmergedCount | None:
 
 def _counted(program: BareProgram, pruned: Pruned) -> UnmergedCount:
     options = dataclasses.replace(program.options, merge=False, approximate=False)
-    count = program.resources.two_qubit_gates
-    if program.options.merge:
-        count = _gates(program, pruned, options)
-    if program.polynomial is None:
+    largest = _largest(program, pruned, options) if program.options.merge else program.largest
+    count, (per_degree, offset) = largest.cost.two_qubit_gates, largest.query_line
+    if not per_degree:
         return UnmergedCount(count)
 
-    degree = program.polynomial.degree
+    degree = (largest.queries - offset) // per_degree  # Another operator's may be higher.
     least = _LEAST_DEGREE + (degree - _LEAST_DEGREE) % 2
     low = max(degree, least)
     at_low, at_high = _at_degree(options, low), _at_degree(options, low + 2)
@@ -71,19 +70,20 @@ def _counted(program: BareProgram, pruned: Pruned) -> UnmergedCount:
     # A degree that is given can change the algorithm of a Hermitian black box, or of one of many.
     is_same = options.fixed_degree is not None or (len(kraus) == 1 and not _may_switch(kraus[0]))
     with contextlib.suppress(TudError):
-        first = count if is_same and low == degree else _gates(program, pruned, at_low)
-        slope = sympy.Rational(_gates(program, pruned, at_high) - first, 2)
+        at = largest if is_same and low == degree else _largest(program, pruned, at_low)
+        first, second = (c.cost.two_qubit_gates for c in (at, _largest(program, pruned, at_high)))
+        slope = sympy.Rational(second - first, 2)
         if len(fitting) == len(kraus) or first == count:
-            return UnmergedCount(count, slope * (DEGREE - low) + first, least)
+            return UnmergedCount(count, slope * (DEGREE - low) + first, least, degree)
     return UnmergedCount(count)
 
 
-def _gates(program: BareProgram, pruned: Pruned, options: Options) -> int:
+def _largest(program: BareProgram, pruned: Pruned, options: Options) -> CompiledCircuit:
     method, profile = METHODS[program.method], program.profile
     again = compilation.compile_with(
         pruned.problem, method, profile, options, seed=program.seed, pruned=pruned
     )
-    return again.resources.two_qubit_gates
+    return again.largest
 
 
 def _at_degree(options: Options, degree: int) -> Options:

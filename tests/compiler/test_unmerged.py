@@ -108,3 +108,14 @@ def test_nothing_is_pruned_or_approximated():
     assert tud.compile(problem, "lcu", merge=False).options.prune is False
     with pytest.raises(tud.TudError, match="approximate=True or merge=False"):
         tud.compile(problem, "sz-nagy", approximate=True, merge=False)
+
+
+@pytest.mark.parametrize("output, is_odd", [([1, 0], True), ([0.6j, 0.8], False)])
+def test_the_formula_is_that_of_the_largest_circuit(output, is_odd):
+    # The first operator takes an odd degree. The second is singular, and takes only even ones.
+    kraus = [np.diag([1, 0.6j]), np.outer(output, [0, 0.8])]
+    problem = tud.Problem(tud.Channel.from_kraus(kraus), "+", ["Z"])
+    program = tud.compile(problem, "tud", merge=False)
+    count = unmerged_count(program)
+    assert count.degree % 2 == is_odd
+    assert count.formula.subs(DEGREE, count.degree) == program.resources.two_qubit_gates

@@ -179,6 +179,7 @@ def _unmerged_entry(count: UnmergedCount | None) -> dict[str, Any] | None:
         "two_qubit_gates": count.two_qubit_gates,
         "line": line,
         "least_degree": count.least_degree,
+        "degree": count.degree,
     }
 
 
@@ -189,7 +190,9 @@ def _read_unmerged(entry: Mapping[str, Any] | None) -> UnmergedCount | None:
     if entry["line"] is not None:
         slope, offset = (sympy.Rational(float(number)) for number in entry["line"])
         formula = slope * DEGREE + offset
-    return UnmergedCount(entry["two_qubit_gates"], formula, entry["least_degree"])
+    return UnmergedCount(
+        entry["two_qubit_gates"], formula, entry["least_degree"], entry.get("degree")
+    )
 
 
 def checksum(manifest: Mapping[str, Any]) -> str:
