@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
-import signal
-import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.stats
 
 import cirq_tud as tud
 from benchmarks.dense_studies import RUNNABLE, SHOTS
-from benchmarks.shared import PROFILES, STUDIES, Rows, require
+from benchmarks.shared import PROFILES, STUDIES, Rows, ask_peer, require
 from cirq_tud.problem import states
 
-_HERE = Path(__file__).parent
-_VERSIONS = {"bqskit": "1.2.1", "qflux": "0.1.4"}
 _BQSKIT_SECONDS = float(os.environ.get("BQSKIT_SECONDS", "600"))
 # By rising difficulty: the system's levels, and the Kraus operators.
 _TARGETS = {"Rank 2": (4, 2), "Rank 4": (4, 4), "Four-qubit unitary": (16, 1), "Rank 16": (4, 16)}
@@ -64,7 +58,7 @@ def studies() -> Rows:
         state = states.to_vector(problem.state.components[0][1], problem.num_qubits)
         with tempfile.TemporaryDirectory() as folder:
             np.savez(path := Path(folder, "study.npz"), kraus=kraus, state=state)
-            counts = _ask("qflux", path, json.dumps(couplers))
+            counts = ask_peer("qflux", path, json.dumps(couplers))
         levels = problem.channel.dimension
         whole = [
             tud.compile(
@@ -98,29 +92,7 @@ def _bqskit(isometry: np.ndarray, profile: str) -> tuple[int | str, str, str]:
     couplers = json.dumps(_COUPLERS[len(isometry).bit_length() - 1])
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "target.npy"), isometry)
-        found = _ask(
+        found = ask_peer(
             "bqskit", path, tud.load_profile(profile).gate, couplers, limit=_BQSKIT_SECONDS
         )
     return (found[0], f"{found[1]:.0f}", f"{found[2]:.0e}") if found else ("unfinished", "", "")
-
-
-def _ask(peer: str, *arguments: object, limit: float | None = None) -> Any:
-    """What the peer's worker prints last, or None if it does not finish in time."""
-    default = _HERE.parent / f".venv-{peer}/bin/python"
-    python = Path(os.environ.get(f"{peer.upper()}_PYTHON", default))
-    install = f"python3 -m venv .venv-{peer} && .venv-{peer}/bin/pip install {peer}"
-    require(python.exists(), f"this section needs `{install}=={_VERSIONS[peer]}`")
-    line = [python, _HERE / f"{peer}_worker.py", *map(str, arguments)]
-    with subprocess.Popen(
-        line, stdout=subprocess.PIPE, text=True, start_new_session=True
-    ) as worker:
-        try:
-            printed = worker.communicate(timeout=limit)[0]
-        except subprocess.TimeoutExpired:
-            return None
-        finally:
-            # BQSKit's runtime is further processes of the worker's group.
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(worker.pid, signal.SIGKILL)
-    require(worker.returncode == 0, f"{peer} failed")
-    return json.loads(printed.splitlines()[-1])

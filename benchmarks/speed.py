@@ -10,10 +10,8 @@ import time
 import warnings
 from pathlib import Path
 
-import numpy as np
-
 import cirq_tud as tud
-from benchmarks.shared import WORKLOADS, Rows, decomposition, seconds
+from benchmarks.shared import WORKLOADS, Rows, decomposition, seconds, wide_sum
 
 
 def forget() -> None:
@@ -64,8 +62,7 @@ def count_at_scale() -> Rows:
 
 def _count(method: str, low: float) -> tuple[str | int, ...]:
     warnings.simplefilter("ignore")
-    rng = np.random.default_rng(0)
-    terms = {"".join(rng.choice(list("IXYZ"), 30)): complex(*rng.normal(size=2)) for _ in range(64)}
+    terms = wide_sum()
     start = time.perf_counter()
     encoding = tud.BlockEncoding.from_paulis(terms)
     term = tud.decompose(encoding, method, spectrum=(low, 0.9), degree=1001).terms[0]
