@@ -6,7 +6,7 @@ import pytest
 
 import cirq_tud as tud
 from cirq_tud.problem.kraus import compressed
-from tests.helpers import line, random_kraus
+from tests.helpers import line
 
 
 def stacked(channel):
@@ -50,7 +50,9 @@ def test_weights_over_many_decades_stay_exact():
 
 def test_large_channels_compose():
     rng = np.random.default_rng(0)
-    first, second = random_kraus(16, 70, rng), random_kraus(16, 70, rng)
+    # Random isometries, without the unitaries of 1,120 rows that `random_kraus` would draw.
+    isometries = np.linalg.qr(rng.normal(size=(2, 70 * 16, 16, 2)) @ [1, 1j])[0]
+    first, second = map(list, isometries.reshape(2, 70, 16, 16))
     both = tud.Channel.from_kraus(first).then(second)
     rho = cirq.testing.random_density_matrix(16, random_state=0)
     expected = applied(second, applied(first, rho))
