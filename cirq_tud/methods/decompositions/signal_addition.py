@@ -33,6 +33,10 @@ from cirq_tud.methods.queries import ancillas_of, query
 
 # Amplification triples an error in F, at most.
 _AMPLIFIED = 3
+# Sizes below which the last coefficients of an even f are left out, tried in turn.
+_NEGLIGIBLE = 1e-13, 1e-12, 1e-11, 1e-10
+# A circuit whose angles add more than this to the error gives way to the paper's.
+_MAX_RESIDUAL = 1e-9
 # Both turn X into Z, the axis of the phases. The first turns Z into X, and the second into Y.
 _HADAMARD = cirq.unitary(cirq.H)
 _CYCLE = _HADAMARD @ rotation("X", np.pi / 4)
@@ -137,8 +141,14 @@ def _odd_layers(sequence: PhaseSequence) -> tuple[Layers, float]:
 
 @functools.lru_cache(maxsize=512)
 def _even_phases(sequence: PhaseSequence) -> tuple[MixedPhases | None, float]:
-    phases = mixed_parity.find_phases(_half_sum(sequence))
-    return phases, np.inf if phases is None else _residual(phases, sequence)
+    series, best, least = _half_sum(sequence), None, np.inf
+    for negligible in _NEGLIGIBLE:
+        phases = mixed_parity.find_phases(series, negligible)
+        if phases is not None and (residual := _residual(phases, sequence)) < least:
+            best, least = phases, residual
+        if least <= LEAST_EPSILON or abs(series[-1]) > _NEGLIGIBLE[-1]:
+            break
+    return best, least
 
 
 def _half_sum(sequence: PhaseSequence) -> np.ndarray:
@@ -161,4 +171,4 @@ def _residual(angles: Layers | MixedPhases, sequence: PhaseSequence) -> float:
 
 def _is_harmless(residual: float, sequence: PhaseSequence, options: Options) -> bool:
     is_last_straw = sequence.error <= options.epsilon < sequence.error + residual
-    return residual <= LEAST_EPSILON and not is_last_straw
+    return residual <= _MAX_RESIDUAL and not is_last_straw

@@ -24,8 +24,6 @@ from numpy.polynomial import chebyshev
 from cirq_tud._util import progress
 from cirq_tud.methods.qsp import completion
 
-# Coefficients this small are the rounding of those that pad a lower degree.
-_NULL_COEFFICIENT = 1e-13
 # A residual this small, for each query, is rounding that no further step removes.
 _CONVERGED_PER_QUERY = 1e-15
 _REFINEMENTS = 30
@@ -71,20 +69,24 @@ class MixedPhases:
         return np.cos(self.mixing) * top.real + 1j * np.sin(self.mixing) * queried.imag
 
 
-def find_phases(coefficients: np.ndarray) -> MixedPhases | None:
+def find_phases(coefficients: np.ndarray, negligible: float) -> MixedPhases | None:
     """Finds the phases, as accurately as rounding allows. The caller checks their response.
 
     Args:
         coefficients: The Chebyshev series of (x / α + i f(x)) / 2, of an even degree from 2.
+        negligible: The last coefficients are left out as long as they are below this. Stripping
+            divides by them, so tiny ones cost more digits than they give.
 
     Returns:
         None if there are no phases, since u² + v² − 1 changes its sign elsewhere than at x = ±1; or
         if f has too high a degree.
     """
-    degree = max(2, int(np.flatnonzero(np.abs(coefficients) > _NULL_COEFFICIENT)[-1]))
-    if degree > completion.MAX_DEGREE:
+    last = max(1, int(np.flatnonzero(np.abs(coefficients) > negligible)[-1]))
+    if last > completion.MAX_DEGREE:
         return None
-    padding, coefficients = len(coefficients) - 1 - degree, coefficients[: degree + 1]
+    degree = max(2, last)
+    padding = len(coefficients) - 1 - degree
+    coefficients = np.pad(coefficients[: last + 1], (0, degree - last))
     at_one = coefficients.sum()
     middle = (1 + at_one.real**2 - at_one.imag**2) / 2
     # The lesser root in cos² γ makes u² + v² grow with x.

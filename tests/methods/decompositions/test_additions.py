@@ -1,5 +1,7 @@
 """Every circuit that adds A and ±i f(A) has the block of the paper's."""
 
+import dataclasses
+
 import cirq
 import numpy as np
 import pytest
@@ -92,6 +94,8 @@ def test_layers_make_any_bounded_odd_polynomial_and_amplify_it(degree):
         ([0, 0.72], {"degree": 60, "scale": 1}),
         ([0.6, -0.8], {"epsilon": 1e-10, "scale": 1}),
         ([0.1, -1], {"degree": 50, "scale": 1}),
+        ([0.04, -1], {"degree": 70, "scale": 1.09}),
+        ([0.9, -0.9], {"degree": 70, "scale": 1.36}),
     ],
 )
 def test_one_signal_qubit_serves_fine_and_long_even_polynomials(values, settings):
@@ -113,6 +117,20 @@ def test_no_selector_acts_on_the_phases_of_a_dilation(method):
     split = {"tud": two.split, "fud": fud.split, "tud-direct": direct.split}[method](operand)
     gates = [op.gate for op in split.all_terms(line(2)).operations]
     assert {gate.num_selectors for gate in gates if isinstance(gate, QuerySequenceGate)} == {0}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_part_of_a_one_qubit_operator_is_chosen_outside_the_queries(seed):
+    operator = random_operator(2, np.random.default_rng(seed))
+    operand = Operand.of(encode_matrix(Operator(operator)), Options(), True)
+    split = fud.split(dataclasses.replace(operand, is_phase_free=True))
+    first, second = (part.to_operator().matrix for part in split.encodings)
+    np.testing.assert_allclose(
+        np.linalg.eigvalsh(first) / split.encodings[0].alpha,
+        np.linalg.eigvalsh(second) / split.encodings[1].alpha,
+        atol=1e-12,
+    )
+    cirq.testing.assert_allclose_up_to_global_phase(first + 1j * second, operator, atol=1e-12)
 
 
 @pytest.mark.parametrize("phases", [2, 3])
