@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+import runpy
+import sys
 
 import cirq
 import numpy as np
@@ -12,7 +14,14 @@ import scipy.linalg
 import cirq_tud as tud
 from cirq_tud._util import limits
 from cirq_tud.problem import paulis
-from tests.helpers import channel_value, distance, pauli_matrix, random_hermitian, random_operator
+from tests.helpers import (
+    ROOT,
+    channel_value,
+    distance,
+    pauli_matrix,
+    random_hermitian,
+    random_operator,
+)
 
 first_order = functools.partial(tud.Channel.from_kraus, first_order=True)
 X, Z, LOWER = cirq.unitary(cirq.X), cirq.unitary(cirq.Z), np.array([[0, 1], [0, 0]])
@@ -217,3 +226,15 @@ def test_only_a_defect_changes_a_fingerprint():
     assert len(fingerprints([0.6 * X, 0.8 * Z], "0")) == 1
     # Wide sums are not repaired without the flag either, but their bounds then differ.
     assert len(fingerprints(chain_step(12, 1e-3), "0" * 12)) == 2
+
+
+def test_the_example_counts_a_step_by_three_methods(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["first_order_step.py", "--spins", "1", "--dt", "0.1"])
+    runpy.run_path(ROOT / "examples/first_order_step.py", run_name="__main__")
+    rows = [line.replace(",", "").split() for line in capsys.readouterr().out.splitlines()[-3:]]
+    assert [row[0] for row in rows] == ["fud", "tud-direct", "lcu"]
+    fud, direct, lcu = (np.array(row[1:], float) for row in rows)
+    assert lcu[0] == pytest.approx(defect_of(step(0.7 * X, [0.2**0.5 * LOWER], 0.1)), abs=1e-4)
+    # The columns of the queries and of the T-equivalents.
+    assert all(fud[column] > direct[column] > lcu[column] for column in (1, 6))
+    assert fud[0] > direct[0] >= lcu[0]
