@@ -17,6 +17,7 @@ from benchmarks import (
     dense_studies,
     fault_tolerant,
     gate_counts,
+    generic_operators,
     many_body_counts,
     many_body_speed,
     phase_finding,
@@ -29,6 +30,7 @@ from benchmarks import (
 SECTIONS = {
     "workloads": gate_counts.workloads,
     "literal": gate_counts.literal_circuits,
+    "queries": generic_operators.gates_per_query,
     "projector-phases": gate_counts.projector_phases,
     "speed": speed.compile_times,
     "scale": speed.count_at_scale,
@@ -46,6 +48,7 @@ SECTIONS = {
     "many-body-scaling": many_body_speed.scaling,
     "many-body-running": many_body_speed.running,
     "drifted": accuracy.damping,
+    "random-channels": generic_operators.random_channels,
     "drifted-many-body": functools.partial(accuracy.many_body, accuracy.CHAINS),
     "drifted-lattice": functools.partial(accuracy.many_body, ["ising_3x3"]),
     "drifted-ising-40": functools.partial(accuracy.many_body, ["ising_40"]),

@@ -30,7 +30,7 @@ _ABLATED = (
     ("tud-direct", "weber"),
     ("tud", "willow_pink"),
 )
-_COLUMNS = (
+COLUMNS = (
     "Worst error, unmitigated",
     "Worst error, default",
     "Within 2 `stderr` + `systematic`",
@@ -118,20 +118,20 @@ def default_run(case: Case) -> tud.Result:
 
 
 def damping() -> Rows:
-    yield "Method", "Profile", "Two-qubit gates", *_COLUMNS
+    yield "Method", "Profile", "Two-qubit gates", *COLUMNS
     everything = []
     for method, profile in itertools.product(METHODS, PROFILES):
         cases = damping_cases(method, profile)
-        measured = list(map(_measure_damping, cases))
+        measured = list(map(measure, cases))
         everything += measured
         gates = [case.program.resources.two_qubit_gates for case in cases]
-        yield f"`{method}`", profile, _span(gates), *_cells(measured)
+        yield f"`{method}`", profile, span(gates), *cells(measured)
     # A run that serves both `tud` and `fud` counts once.
-    yield "All", "", "", *_cells({id(each): each for each in everything}.values())
+    yield "All", "", "", *cells({id(each): each for each in everything}.values())
 
 
 def many_body(models: Sequence[str]) -> Rows:
-    yield "Model", "Method", "CZ", "Jobs", "Seconds of each run", *_COLUMNS
+    yield "Model", "Method", "CZ", "Jobs", "Seconds of each run", *COLUMNS
     everything = []
     for model in models:
         cases, measured, times = model_cases(model), [], []
@@ -148,9 +148,9 @@ def many_body(models: Sequence[str]) -> Rows:
             measured.append(_measured(case, case.errors(limit, "noisy"), result, limit))
         everything += measured
         gates, jobs = case.program.resources.two_qubit_gates, len(result.counts)
-        yield model, f"`{result.method}`", gates, jobs, ", ".join(times), *_cells(measured)
+        yield model, f"`{result.method}`", gates, jobs, ", ".join(times), *cells(measured)
     if len(models) > 1:
-        yield "All", "", "", "", "", *_cells(everything)
+        yield "All", "", "", "", "", *cells(everything)
 
 
 def ablation() -> Rows:
@@ -161,7 +161,7 @@ def ablation() -> Rows:
     ]
     for name, cases in [*rows, ("ising_3, `trotter`", model_cases("ising_3", "trotter"))]:
         defaults = [case.by_device() for case in cases]
-        cells = [_error_and_bias(cases, defaults)]
+        errors = [_error_and_bias(cases, defaults)]
         for part in _PARTS:
             results = [
                 case.by_device([other for other in default.mitigation if other != part])
@@ -170,8 +170,8 @@ def ablation() -> Rows:
                 for case, default in zip(cases, defaults, strict=True)
             ]
             is_used = any(part in default.mitigation for default in defaults)
-            cells.append(_error_and_bias(cases, results) if is_used else "-")
-        yield name, cases[0].program.profile.name, *cells
+            errors.append(_error_and_bias(cases, results) if is_used else "-")
+        yield name, cases[0].program.profile.name, *errors
 
 
 def cost() -> Rows:
@@ -192,7 +192,7 @@ def cost() -> Rows:
 
 
 @functools.cache
-def _measure_damping(case: Case) -> _Measured:
+def measure(case: Case) -> _Measured:
     unmitigated = case.errors(case.by_sampler("none"))
     return _measured(case, unmitigated, default_run(case), case.by_device())
 
@@ -204,7 +204,7 @@ def _measured(
     return _Measured(unmitigated, case.errors(result), *stated, case.errors(limit, "mitigated"))
 
 
-def _cells(measured: Iterable[_Measured]) -> list[str]:
+def cells(measured: Iterable[_Measured]) -> list[str]:
     pooled = _Measured(*map(np.concatenate, zip(*measured, strict=True)))
     within = pooled.error <= 2 * pooled.stderr + pooled.systematic
     return [
@@ -229,5 +229,5 @@ def _is_averaged(result: tud.Result) -> bool:
     return any("their average was" in note for note in result.notes)
 
 
-def _span(counts: Sequence[int]) -> str:
+def span(counts: Sequence[int]) -> str:
     return " to ".join(map(str, sorted({min(counts), max(counts)})))

@@ -12,6 +12,7 @@ Simulation", Quantum 7, 1002 (2023). Start with `tud` and `fud`.
 
     Eq. (18), Fig. 6(a): the QSVT sequence                  qsvt.py
     Eq. (21), Fig. 6(b): the LCU that adds A and ±i f(A)    addition.py
+    (not in the paper) that sum on one signal qubit         signal_addition.py
     Appendix B.1: oblivious amplitude amplification         amplification.py
     Eqs. (24) and (26): <A†OA> from the unitaries           cross_terms.py
 

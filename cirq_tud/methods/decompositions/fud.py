@@ -22,6 +22,9 @@ Where we depart from the paper:
   sign. We follow the text of Section 4.1, which is right in both.
 - The paper is given encodings of H1 and H2, and we derive them from A's. Each may have a
   normalisation of its own, which multiplies its two coefficients.
+- Above degree 2, and unless the user gives `phases`, step 3 takes one added qubit and not two
+  (`signal_addition.even_halves`).
+- For an expectation value, a one-qubit matrix is given the phase that makes its parts similar.
 - A Hermitian A takes two unitaries, and so does an anti-Hermitian Pauli sum or matrix.
 - The polynomial is a minimax fit with α built in, and one polynomial serves both parts. α is
   chosen for the least α² × queries (`qsp.sequences.choose_scale`).

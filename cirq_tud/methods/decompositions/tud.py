@@ -21,11 +21,12 @@ that is nearly singular to the four unitaries. Both are in `fud`, and `two_or_fo
 
 Where we depart from the paper:
 
+- Unless the user gives `phases`, steps 2 to 4 are one sequence on one added qubit, with the same
+  polynomial and the same block. `signal_addition.odd_unitaries` makes it.
 - The polynomial is a minimax fit on the operator's spectrum, of the least degree that reaches ε.
 - We decompose A / α, as the paper does only in Section 4.1. A scale α > 1 keeps σ / α away from
   the root's branch point at 1, which lowers the degree. It is built into the polynomial.
-- The two arms of the LCU share their queries, so a unitary takes 3n and not 3 (n + 1). `addition`
-  lists the other gates that it saves.
+- The two arms of the LCU share their queries, so a unitary takes 3n and not 3 (n + 1).
 - U2 is flagged by ancillas in |0…0>, as U1 is, so that one qubit can select between the two.
 - One round of amplification gives −U. We cancel the sign, which matters under a control.
 - If A is unitary already, U1 = U2 is a single query.
