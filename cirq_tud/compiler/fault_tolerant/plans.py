@@ -23,7 +23,7 @@ from cirq_tud.problem.problems import Problem
 def logical_plan(problem: Problem, method: Method, options: Options) -> Plan:
     """The method's branches and their measurements, for a machine with any number of qubits.
 
-    The plan is for counting. That of a local method has no step error in its bounds.
+    The plan is for counting: its bounds leave out the step error and any dropped operators.
     """
     with contained(f"method {method.name!r}"):
         with located(f"method {method.name!r}"):

@@ -14,6 +14,7 @@ from cirq_tud.compiler.fault_tolerant.lcu_queries import Lcu
 from cirq_tud.compiler.fault_tolerant.nodes import Node
 from cirq_tud.compiler.fault_tolerant.small_unitaries import dense_rotations
 from cirq_tud.compiler.fault_tolerant.translation import Translator
+from cirq_tud.methods.encodings import derived
 from tests.compiler.fault_tolerant.simulating import assert_block, counts_of
 from tests.helpers import pauli_matrix, random_unitary
 
@@ -135,3 +136,17 @@ def test_phases_and_weights_of_a_few_bits_are_exact(by_gradient, kept, monkeypat
     counted = FaultTolerantCircuit.of(routine, qubits, 1e-3, design.error, ())
     assert design.error < 1e-12
     assert_block(counted, [qubits[0], *qubits[3:]], expected)
+
+
+@pytest.mark.parametrize("prepare", ["rotations", "alias"])
+@pytest.mark.parametrize("second", [{"XI": -0.5, "ZY": 0.5}, {"YY": 0.1, "IX": -0.6, "ZZ": 0.3}])
+def test_a_controlled_query_to_either_of_two_sums(second, prepare):
+    first = {"XI": 0.2, "ZY": -0.45, "IZ": 0.35}
+    joint = derived.either(*map(tud.BlockEncoding.from_paulis, (first, second)))
+    control = cirq.LineQubit(-1)
+    operations = gates.controlled(joint.operations(joint.ancillas + joint.system), control)
+    system = (control, *joint.system)
+    counted = count_operations(operations, system, joint.ancillas, 0.05, prepare)[0]
+    expected = scipy.linalg.block_diag(np.eye(8), pauli_matrix(first), pauli_matrix(second))
+    assert_block(counted, system, expected)
+    assert prepare in counted.notes[0]

@@ -57,8 +57,8 @@ def value_of(plan, name, circuits=counted_circuits):
     ("method", "settings"),
     [
         ("lcu", {"amplify": True, "scale": 1.5}),
-        ("fud", {"epsilon": 0.05}),
-        ("tud-direct", {"epsilon": 0.05, "shift": 0.1}),
+        ("fud", {"degree": 2}),
+        ("tud-direct", {"degree": 3, "shift": 0.1}),
         ("sz-nagy", {}),
     ],
 )
