@@ -94,6 +94,8 @@ def compare(
             own, skipped = options, dict[str, str]()
             if methods is None:
                 own, skipped = _within_budget(problem, chosen, profile, options)
+            if counter:
+                skipped |= _too_long_to_run(problem, chosen, profile, own)
             # Local steps prune nothing, and their notes should not blame the user for asking.
             columns += [
                 (profile, method, options if _is_local(method) else own, skipped.get(method))
@@ -149,6 +151,20 @@ def _within_budget(
             )
         work += price.work
     return options, skipped
+
+
+def _too_long_to_run(
+    problem: Problem, methods: list[str], profile: Profile, options: Options
+) -> dict[str, str]:
+    """The methods whose lowering would only delay their fault-tolerant counts, and why."""
+    # Only a polynomial makes so long a circuit of a short plan, and `auto` takes none unasked.
+    by_queries = [name for name in methods if name != "auto" and METHODS[name].by_queries]
+    return {
+        method: f"method {method!r} was only estimated, at {price.rounded_gates:,} two-qubit gates "
+        "a circuit; name it without asking for fault-tolerant counts to have it lowered"
+        for method, price in _prices(problem, by_queries, profile, options).items()
+        if price.gates > limits.MAX_UNROLLED_GATES and not options.auto_epsilon
+    }
 
 
 def _prices(

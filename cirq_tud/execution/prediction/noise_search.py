@@ -184,7 +184,8 @@ class NoiseSearch:
         """Why no scale reaches the precision, or none but 0."""
         if scale == 0:
             error = self._errors[min(filter(None, self._errors))]
-            return f"at any other, the allowance for drifting gate angles leaves {error:.2g}"
+            effect = f"leaves {error:.2g}" if error < math.inf else "takes too many shots"
+            return f"at any other, the allowance for drifting gate angles {effect}"
         error = self._errors[0.0]
         if error == math.inf:
             return "even without noise it takes more shots than can be run"
