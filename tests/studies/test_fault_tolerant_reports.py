@@ -131,3 +131,11 @@ def test_the_command(cli, write):
     document = json.loads(cli(*command, "--fault-tolerant", "--error", 1e-5)[1])
     assert document["fault_tolerant"][0]["error"] == 1e-5 and document["recommended"] is None
     assert cli(*command)[0] == 2
+
+
+def test_a_circuit_too_long_to_write_out_has_either_kind_of_counts(monkeypatch):
+    monkeypatch.setattr("cirq_tud._util.limits.MAX_UNROLLED_GATES", 20)
+    compare = functools.partial(tud.compare, case("contraction"), "tud-direct", degree=5)
+    counted = compare(fault_tolerant=True)
+    assert not counted.rows and counted.fault_tolerant[0].queries == 5
+    assert compare().rows[0].two_qubit_gates > 20

@@ -23,7 +23,7 @@ from cirq_tud.execution.prediction.forecast import SHORT_BUDGET, Executable, sim
 from cirq_tud.execution.prediction.scaled_programs import Scaler, scaled_profile
 from cirq_tud.hardware.chip import chip_of
 
-TIME_BUDGET = 2
+TIME_BUDGET = 0.5
 """The estimated seconds that a simulation may take at each scale. A slower one is predicted."""
 # A scale that is larger than the figure by at most this factor was tried, and misses.
 _RESOLUTION = 1.04
@@ -35,8 +35,8 @@ _STEP = 4
 _FAINT = 0.1
 # Coherent errors go as √scale, so they are negligible only this much further down.
 _VANISHING = 1e-8
-# Fitting a wider dilation, or choosing ε for more gates, takes tens of seconds at every scale.
-_MAX_FITTED_QUBITS, _MAX_QUERYING_GATES = 4, 3_000
+# Past these, fitting a dilation or choosing the steps or ε takes many seconds at every scale.
+_MAX_FITTED_QUBITS, _MAX_STEPPED_SPINS, _MAX_QUERYING_GATES = 4, 6, 3_000
 
 
 class NoiseSearch:
@@ -104,13 +104,14 @@ class NoiseSearch:
     def _largest(self) -> float | None:
         """An edge with a verdict that holds on both sides, and that agrees with the one at 1."""
         floor, ceiling = (1.0, math.inf) if self._reaches(1.0) else (0.0, 1.0)
+        narrow = None  # The last edge that was passed over, in case no wider range reaches.
         while True:
             edge = self._edge(floor, ceiling)
             if not edge or edge == math.inf:
-                return edge
+                return edge or narrow or edge
             below, above = _rounded((1 - _MARGIN) * edge), _rounded((1 + _MARGIN) * edge)
             if below > floor and not self._reaches(below):
-                ceiling = below
+                narrow, ceiling = edge, below
             elif above >= ceiling or not self._reaches(above):
                 return edge
 
@@ -154,7 +155,8 @@ class NoiseSearch:
         errors = np.clip([self._errors[low], self._errors[high]], 1e-100, 1e100)
         share = math.log(self._precision / errors[0]) / math.log(errors[1] / errors[0])
         width = math.log(high / low)
-        margin = min(max(0.85 * math.log(_RESOLUTION), width / 4), width / 2)
+        closing = math.log(_RESOLUTION / 1.005)  # Rounding to three digits may add 0.5%.
+        margin = min(max(closing, width / 4), width / 2)
         return low * math.exp(np.clip(share * width, margin, width - margin))
 
     def _reaches(self, scale: float) -> bool:
@@ -235,7 +237,9 @@ def _is_quick_to_compile(program: Executable) -> bool:
     size = program.resources
     if program.polynomial:
         return size.two_qubit_gates_in_all_circuits <= _MAX_QUERYING_GATES
-    return bool(size.steps) or size.qubits <= _MAX_FITTED_QUBITS
+    if size.steps:
+        return program.largest.spins <= _MAX_STEPPED_SPINS
+    return size.qubits <= _MAX_FITTED_QUBITS
 
 
 def _is_simulated(program: Executable, time_budget: float = TIME_BUDGET) -> bool:

@@ -82,6 +82,7 @@ def _derived(row: Row) -> Record:
     return row.noise_scale.to_dict() | {
         "unmerged_two_qubit_gates": row.unmerged_two_qubit_gates,
         "unmerged_formula": None if formula is None else str(formula),
+        "unmerged_degree": row.unmerged_degree,
         "unmerged_least_degree": row.unmerged_least_degree,
     }
 

@@ -243,6 +243,8 @@ class Report:
     def _notes_on_figures(self, row: Row) -> Iterator[str]:
         if (least := row.unmerged_least_degree) is not None:
             yield f"The unmerged formula holds for d = {least}, {least + 2}, and so on."
+        if row.unmerged_degree not in (None, row.degree):
+            yield f"The unmerged count is that of an operator with d = {row.unmerged_degree}."
         # The recommendation has that sentence for its own row.
         if row is not self.recommended and (row.noise_scale.is_rough or not row.reachable):
             yield row.noise_scale.sentence(self.precision)

@@ -101,6 +101,12 @@ class Row(Resources):
         return counted.formula.subs(unitary_pairs.DEGREE, sympy.Symbol("d"))
 
     @property
+    def unmerged_degree(self) -> int | None:
+        """The d at which the formula gives the count. `degree` may be another operator's."""
+        counted = unmerged_count(self.program)
+        return counted.degree if counted else None
+
+    @property
     def unmerged_least_degree(self) -> int | None:
         """The least degree for which `unmerged_formula` holds."""
         counted = unmerged_count(self.program)
