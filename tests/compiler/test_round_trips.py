@@ -1,3 +1,5 @@
+import itertools
+
 import cirq
 import networkx as nx
 import numpy as np
@@ -5,7 +7,7 @@ import pytest
 import scipy.linalg
 
 import cirq_tud as tud
-from cirq_tud.circuits.gates import Origin
+from cirq_tud.circuits.gates import Origin, QuerySequenceGate
 from cirq_tud.circuits.synthesis import matrix_ops
 from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp, rotation
 from cirq_tud.compiler.lowering import fusion, pauli_network
@@ -83,3 +85,12 @@ def test_fitted_states_take_in_the_signs_of_real_weights():
     circuit = signed_loop({word: c.real for word, c in paulis.items()}, 4, starts_inverted=True)
     # Routing the query's own gates takes 626.
     assert assert_lowers(circuit, "weber").cost.two_qubit_gates <= 510
+
+
+def test_gates_around_a_loop_choose_among_the_layouts_that_suit_it():
+    qubits = [cirq.q(n) for n in (3, 0, 4, 1, 2)]
+    query = cirq.FrozenCircuit(cirq.ry(0.7)(cirq.q(0)).controlled_by(cirq.q(1)))
+    loop = QuerySequenceGate(query, 1, 1, [[0.3], [0.5]]).on(*qubits[1:3])
+    chain = [cirq.CZ(a, b) for a, b in itertools.pairwise(qubits)]
+    circuit = cirq.Circuit(chain, loop, cirq.H.on_each(qubits), chain, loop)
+    assert assert_lowers(circuit, merge=False).cost.by_origin["routing"] == 0

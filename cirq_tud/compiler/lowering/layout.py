@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_tud.compiler.lowering import fusion, packing, router
 from cirq_tud.compiler.lowering.drafts import Draft
-from cirq_tud.compiler.lowering.loops import LaidOutLoop
+from cirq_tud.compiler.lowering.loops import LaidOutLoop, typical_count
 from cirq_tud.compiler.lowering.router import SWAPPING, Demand, Route
 from cirq_tud.compiler.lowering.segments import Segment
 from cirq_tud.hardware.chip import Chip, Region
@@ -54,7 +54,13 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
             if best is None or draft.cost(route.cost) < best[0]:
                 best = draft.cost(route.cost), draft, region, route
     assert best is not None
-    return _finish(*best[1:], chip, rng)
+    _, draft, region, route = best
+    layouts = [_finish(draft, region, route, chip, rng)]
+    # Many layouts may serve a loop without a swap. The gates around it then decide.
+    if draft.loops and not route.cost and (other := _embedded(draft, len(region.qubits), chip)):
+        layouts.append(_finish(draft, *other, chip, rng))
+        return min(layouts, key=lambda layout: _native_gates(layout, draft, chip))
+    return layouts[0]
 
 
 def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
@@ -122,6 +128,34 @@ def _routes(
     shapes = 3 if len(demand.pairs) < 400 else 1
     for region in chip.compact_regions(size)[:shapes]:
         yield region, router.route_freely(demand, region, rng)
+
+
+def _embedded(draft: Draft, size: int, chip: Chip) -> tuple[Region, Route] | None:
+    """A region that couples the main loop's wires, and the busiest other pairs that also fit."""
+    others = [*draft.demands, *(half.demand for half in draft.halves.values())]
+    pairs = np.sort(np.concatenate([demand.pairs for demand in others]), axis=1)
+    pairs, counts = np.unique(pairs, axis=0, return_counts=True)
+    gates, qubits = np.zeros((size, size)), None
+    gates[tuple(np.sort(draft.main_demand.pairs, axis=1).T)] = 1
+    # A grid has fewer than two couplers a qubit.
+    for a, b in pairs[np.argsort(-counts, kind="stable")][: 2 * size].tolist():
+        if not gates[a, b]:
+            gates[a, b] = 1
+            found = chip.embed(gates + gates.T, np.zeros((size, len(chip.qubits))))
+            gates[a, b], qubits = (1, found[0]) if found else (0, qubits)
+    if qubits is None or (region := chip.region(qubits)).distances.min() < 0:
+        return None
+    same = np.arange(size)
+    return region, Route(same, router.without_swaps(draft.main_demand), same, 0)
+
+
+def _native_gates(layout: Layout, draft: Draft, chip: Chip) -> float:
+    """The layout's count. With merge=False a loop's body counts once, whatever the degree."""
+    merge, gate = draft.loops[0].family.merge, chip.profile.native_gate
+    return sum(
+        typical_count(segment.gates, gate) * (segment.repetitions if merge else 1)
+        for segment in layout.segments
+    )
 
 
 def _finish(

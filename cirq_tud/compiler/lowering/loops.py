@@ -226,18 +226,21 @@ class LaidOutLoop:
         return trips[int(np.argmin(costs))]
 
     def _cost(self, circuit: Sequence[FusedGate]) -> float:
-        """The native gates of a typical repetition."""
-        total = 0.0
-        samples = [_samples(fused.matrix) for fused in fusion.pairs(fusion.consolidate(circuit))]
-        if samples:
-            sizes = [len(sample) for sample in samples]
-            counts = rebasing.count_gates(np.concatenate(samples), self._gate)
-            total = float(np.sum(counts / np.repeat(sizes, sizes)))
-        return round(total, 9)
+        return typical_count(fusion.consolidate(circuit), self._gate)
 
     @staticmethod
     def _last_side(loop: Loop) -> int:
         return (loop.starts_inverted + len(loop.phases) + 1) % 2
+
+
+def typical_count(circuit: Sequence[FusedGate], gate: NativeGate) -> float:
+    """The native gates of a typical repetition."""
+    samples = [_samples(fused.matrix) for fused in fusion.pairs(circuit)]
+    if not samples:
+        return 0
+    sizes = [len(sample) for sample in samples]
+    counts = rebasing.count_gates(np.concatenate(samples), gate)
+    return round(float(np.sum(counts / np.repeat(sizes, sizes))), 9)
 
 
 def _round_trip(placed: Sequence[FusedGate], phase: Sequence[FusedGate]) -> list[FusedGate]:
