@@ -157,9 +157,10 @@ class LaidOutLoop:
         The first route suits the gates that the fits replace. A loop's ends still run those gates.
         """
         family, half, region = self._family, self._half, self._region
-        if not round_trips.allows_refitting(family):
+        middle = len(fusion.pairs(half.core)) // 2
+        if not (middle and round_trips.allows_refitting(family)):
             return
-        sides = _split(half.core, len(fusion.pairs(half.core)) // 2)
+        sides = _split(half.core, middle)
         fitted = [
             next(round_trips.with_fitted_state(side, family.ancillas, self._gate), side)
             for side in sides
@@ -204,7 +205,8 @@ class LaidOutLoop:
         on_qubits = router.place(core, actions, start)
         on_wires = router.place(core, running, np.arange(len(start)))
         count = int(np.clip(_GATES_OF_ALL_CUTS // len(running), 1, _MAX_CUTS))
-        for gates in np.unique(np.arange(1, count + 1) * len(running) // (count + 1)).tolist():
+        cuts = np.unique(np.arange(1, count + 1) * len(running) // (count + 1))
+        for gates in cuts[cuts > 0].tolist():  # No side may hold the whole query.
             done = _after_gates(actions, gates)
             layout = router.layout_after(start, actions[:done])
             parts = zip(_split(on_wires, gates), _split(on_qubits, done), phases, strict=True)
