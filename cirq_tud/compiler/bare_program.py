@@ -91,9 +91,10 @@ class UnmergedCount:
     """The two-qubit gates of a program's largest circuit with merge=False.
 
     Attributes:
-        formula: The same in terms of the degree d, if there is a polynomial.
+        formula: What `degree=d` gives, if there is a polynomial.
         least_degree: The formula holds for this degree, and on in steps of 2.
-        degree: That circuit's own degree, if there is a formula.
+        degree: That circuit's own degree, if the formula gives its count there. It need not: a
+            degree that is given applies to every operator, and may change their algorithms.
     """
 
     two_qubit_gates: int

@@ -73,8 +73,9 @@ def _counted(program: BareProgram, pruned: Pruned) -> UnmergedCount:
         at = largest if is_same and low == degree else _largest(program, pruned, at_low)
         first, second = (c.cost.two_qubit_gates for c in (at, _largest(program, pruned, at_high)))
         slope = sympy.Rational(second - first, 2)
-        if len(fitting) == len(kraus) or first == count:
-            return UnmergedCount(count, slope * (DEGREE - low) + first, least, degree)
+        own = degree if (low, first) == (degree, count) else None
+        if len(fitting) == len(kraus) or own:
+            return UnmergedCount(count, slope * (DEGREE - low) + first, least, own)
     return UnmergedCount(count)
 
 

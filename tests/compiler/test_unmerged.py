@@ -110,12 +110,23 @@ def test_nothing_is_pruned_or_approximated():
         tud.compile(problem, "sz-nagy", approximate=True, merge=False)
 
 
-@pytest.mark.parametrize("output, is_odd", [([1, 0], True), ([0.6j, 0.8], False)])
-def test_the_formula_is_that_of_the_largest_circuit(output, is_odd):
-    # The first operator takes an odd degree. The second is singular, and takes only even ones.
+def mixed_channel(output):
+    """Its first operator takes an odd degree. The second is singular, and takes only even ones."""
     kraus = [np.diag([1, 0.6j]), np.outer(output, [0, 0.8])]
-    problem = tud.Problem(tud.Channel.from_kraus(kraus), "+", ["Z"])
+    return tud.Problem(tud.Channel.from_kraus(kraus), "+", ["Z"])
+
+
+def test_the_formula_leaves_out_operators_that_refuse_its_degree():
+    program = tud.compile(mixed_channel([1, 0]), "tud", merge=False)
+    count = unmerged_count(program)
+    assert count.degree % 2 == 1
+    assert count.formula.subs(DEGREE, count.degree) == program.resources.two_qubit_gates
+
+
+def test_the_formula_has_the_parity_of_the_largest_circuit():
+    problem = mixed_channel([0.6j, 0.8])
     program = tud.compile(problem, "tud", merge=False)
     count = unmerged_count(program)
-    assert count.degree % 2 == is_odd
-    assert count.formula.subs(DEGREE, count.degree) == program.resources.two_qubit_gates
+    assert (program.resources.degree % 2, count.least_degree) == (1, 4)
+    given = tud.compile(problem, "tud", degree=8, merge=False)
+    assert count.formula.subs(DEGREE, 8) == given.resources.two_qubit_gates
