@@ -5,6 +5,7 @@ import functools
 import json
 import math
 import re
+from unittest import mock
 from xml.etree import ElementTree
 
 import cirq
@@ -22,6 +23,7 @@ HOSTILE = '=<script>alert("$\\x$")</script> & 100%_\x1b[2J \u03bb\u2248'
 
 
 @functools.cache
+@mock.patch("cirq_tud.compiler.compilation._PEEPHOLE_PROGRAM_SECONDS", 0.05)  # No test is about it.
 def report():
     renamed = dataclasses.replace(tud.load_profile("weber"), name=HOSTILE)
     return tud.compare(
