@@ -116,8 +116,8 @@ def _figures(rows: Sequence[Row], precision: float) -> Iterator[tuple[str, str, 
             "Error against the noise scale",
             "The larger of the mitigated bias and the systematic error, with the profile's errors "
             "and decay rates multiplied by noise_scale. A large marker shows the scale needed. A "
-            "curve jumps where the plan takes other mitigation, shots or qubits, and a dotted one "
-            "is a rough prediction.",
+            "curve jumps where the plan takes other mitigation, shots or qubits, and ends where "
+            "no number of shots is enough. A dotted one is a rough prediction.",
             figure,
         )
 
