@@ -62,6 +62,8 @@ class Node(NamedTuple):
         """Whether it is known to commute with Z on this wire."""
         if wire not in self.wires or isinstance(self.gate, ProjectorPhase):
             return True
+        if isinstance(self.gate, gates.MultiplexedRotationGate):
+            return wire != self.wires[-1]
         if isinstance(self.gate, UnitaryGate) and len(self.wires) <= _MAX_SEARCHED_QUBITS:
             return commutes_with_z(self.gate.matrix, self.wires.index(wire))
         return False

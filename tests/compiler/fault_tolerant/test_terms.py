@@ -96,6 +96,17 @@ def test_rounding_stays_within_its_bound(count, method, settings):
     assert assert_block(sampled, term.system, expected) > sampled.rounding_error / 100
 
 
+def test_a_shrunk_black_box_of_ours_is_still_an_lcu():
+    inner = tud.BlockEncoding.from_paulis({"X": 0.5j, "Z": 0.3, "Y": 0.2 - 0.1j})
+    box = tud.BlockEncoding.from_circuit(
+        inner.circuit, system=inner.system, ancillas=inner.ancillas
+    )
+    term = tud.decompose(box, "fud", phases=[0.2], scale=1.3, amplify=False).terms[0]
+    counted = term.fault_tolerant(1e-9)
+    assert_block(counted, term.system, own_block(term))
+    assert counted.notes == ("PREPARE of 3 words is by rotations.",)
+
+
 def test_an_angle_of_zero_among_turns():
     term = first_term({"XZ": 0.006, "XY": 0.994}, degree=5)
     assert_block(term.fault_tolerant(), term.system, own_block(term))
