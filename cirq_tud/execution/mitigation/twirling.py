@@ -175,9 +175,10 @@ def _angle(circuit: CompiledCircuit, profile: Profile, twirled: bool) -> float:
 
 @functools.lru_cache(maxsize=4096)
 def _square_angle(pair: PairCalibration, gate: NativeGate, twirled: bool) -> float:
-    if pair == PairCalibration():
-        return 0.0  # A profile that has no errors does not drift.
     drifts = PairCalibration(theta=tuning.ANGLE_DRIFT), PairCalibration(phi=tuning.ANGLE_DRIFT)
+    # A better gate is also a steadier one: drift adds no more than the gate's whole error.
+    share = min(1.0, pair.two_qubit / sum(drift.coherent_infidelity for drift in drifts))
+    errors = *(drift.scaled(share) for drift in drifts), pair
     if twirled:
-        return sum(error.untwirled_angle(gate) ** 2 for error in (*drifts, pair))
-    return sum(error.coherent_infidelity for error in (*drifts, pair))
+        return sum(error.untwirled_angle(gate) ** 2 for error in errors)
+    return sum(error.coherent_infidelity for error in errors)

@@ -133,7 +133,7 @@ class NoiseSearch:
                 self._error(_rounded(min(self._outward(high), self._alive_scale)))
             elif high > (least := _rounded(self._faint_scale * _VANISHING)):
                 self._error(least)
-            else:  # A processor with no errors at all is not expected to drift.
+            else:
                 return 0.0 if self._reaches(0.0) else None
 
     def _has_levelled_off(self, scales: list[float]) -> bool:
@@ -185,9 +185,7 @@ class NoiseSearch:
     def _obstacle(self, scale: float | None) -> str:
         """Why no scale reaches the precision, or none but 0."""
         if scale == 0:
-            error = self._errors[min(filter(None, self._errors))]
-            effect = f"leaves {error:.2g}" if error < math.inf else "takes too many shots"
-            return f"at any other, the allowance for drifting gate angles {effect}"
+            return "the method's own error leaves no room for noise"
         error = self._errors[0.0]
         if error == math.inf:
             return "even without noise it takes more shots than can be run"

@@ -36,6 +36,8 @@ def scaled(write):
         (DAMPING, "tud-direct", "willow_pink", 40, 0.05, False),
         # This one reaches its precision again near 4, in a range too narrow to rely on.
         (PAULIS, "lcu", "weber", 1, 0.01, True),
+        # Twirling leaves a part of SYC's drift, which a good enough gate must be rid of too.
+        (PAULIS, "lcu", "weber", 1, 0.001, False),
         # A better processor gets more steps, and only those reach the precision.
         (case("driven_qubit"), "trotter", "willow_pink", 16, 0.025, False),
     ],
