@@ -134,6 +134,13 @@ def conjugate_phase(angle: float, which: Which) -> cirq.Operation:
     return cirq.rz(-2 * angle).on(which)
 
 
+def negate_if_second(which: Which) -> list[cirq.Operation]:
+    """Operations that multiply U2 by −1, and do nothing in U1."""
+    if isinstance(which, int):
+        return [cirq.global_phase_operation(-1)] if which else []
+    return [cirq.Z(which)]
+
+
 def flip_if_second(qubit: cirq.Qid, which: Which) -> list[cirq.Operation]:
     """Operations that apply Z to the qubit in U2, and nothing in U1."""
     if isinstance(which, int):

@@ -109,8 +109,10 @@ def _odd_circuit(
         cirq.MatrixGate(first).on(signal),
         *qsvt.alternate(encoding, system, selectors, table, rotations),
         cirq.MatrixGate(last).on(signal),
-        *conjugate,
+        # X Y = −Y X. With the Ys outermost, they go without the control of a shift.
         cirq.X(signal),
+        *qsvt.negate_if_second(which),
+        *conjugate,
     ]
     return Subcircuit(operations, (*selectors, *ancillas), degree * encoding.calls)
 

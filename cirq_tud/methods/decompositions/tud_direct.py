@@ -63,7 +63,9 @@ def _general_circuit(
     The same circuit with every phase negated applies the conjugate polynomial, which is U2.
     """
     outer, inner = real_qsp.to_reflection(phases.angles)
-    operations = [qsvt.conjugate_phase(outer, which), *qsvt.signed(encoding, system, which, inner)]
+    operations = qsvt.signed(encoding, system, which, inner)
+    # In the middle, the phase lets the Ys at the two ends go without the control of a shift.
+    operations.insert(len(operations) // 2, qsvt.conjugate_phase(outer, which))
     return Subcircuit(operations, ancillas_of(encoding), phases.degree * encoding.calls)
 
 

@@ -143,3 +143,11 @@ def test_a_sequence_with_turns_takes_a_control(selectors, phases):
     control, *rest = line(3 + selectors)
     made = cirq.Circuit(controlled([gate.on(*rest)], control)).unitary()
     np.testing.assert_allclose(made, cirq.unitary(gate.controlled()), atol=1e-9)
+
+
+@pytest.mark.parametrize("split", [two.split, direct.split])
+def test_a_shift_does_not_control_the_ys_that_choose_the_unitary(split):
+    encoding = encode_matrix(Operator(np.diag([0.9, 0.5j])))
+    made = split(Operand.of(encoding, Options(shift=0.1, degree=3), True)).all_terms(line(1))
+    gates = [op.gate for op in made.operations]
+    assert gates.count(cirq.CNOT) == 2
