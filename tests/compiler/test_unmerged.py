@@ -130,3 +130,14 @@ def test_the_formula_has_the_parity_of_the_largest_circuit():
     assert (program.resources.degree % 2, count.least_degree) == (1, 4)
     given = tud.compile(problem, "tud", degree=8, merge=False)
     assert count.formula.subs(DEGREE, 8) == given.resources.two_qubit_gates
+
+
+def test_the_turns_under_a_shifts_control_cost_the_same_at_every_degree():
+    # At degree 6 one of this operator's turns is special, and once took a gate less.
+    basis = cirq.testing.random_unitary(2, random_state=16)
+    problem = tud.Problem(basis * [-0.5, 0.8] @ basis.conj().T, "+", ["Z"])
+    low, middle, high = (
+        gates(tud.compile(problem, "tud-direct", shift=0.1, degree=degree, merge=False))
+        for degree in (4, 6, 8)
+    )
+    assert middle - low == high - middle

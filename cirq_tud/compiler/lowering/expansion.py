@@ -190,8 +190,7 @@ class _Expander:
             elif isinstance(gate, MultiplexedPhaseGate) and not cirq.is_parameterized(gate):
                 yield self._phase(gate, targets, origin or Origin.PHASES)
             elif not merge and origin is query is None and _is_one_qubit_matrix(gate):
-                matrices = trial_angles.one_qubit_trials(unitary_of(operation))
-                yield FusedGate(tuple(targets), matrices)
+                yield FusedGate(tuple(targets), trial_angles.gate_trials(unitary_of(operation)))
             else:
                 # An isometry would be a refit of the whole gate, which may be the whole query.
                 found = self._isometry(operation, targets) if merge or not query else None
@@ -350,7 +349,12 @@ class _Expander:
 
 
 def _is_one_qubit_matrix(gate: cirq.Gate | None) -> bool:
-    """Whether it is written as the turns beside a sequence are, which vary with the degree."""
+    """Whether it is written as the turns beside a sequence are, which vary with the degree.
+
+    A shift puts them under one control.
+    """
+    if isinstance(gate, cirq.ControlledGate) and list(gate.control_values.expand()) == [(1,)]:
+        gate = gate.sub_gate
     return isinstance(gate, cirq.MatrixGate) and gate.num_qubits() == 1
 
 

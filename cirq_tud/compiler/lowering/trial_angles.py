@@ -55,6 +55,14 @@ def one_qubit_trials(matrices: np.ndarray) -> np.ndarray:
     return np.concatenate([repeated, matrices[..., None, :, :]], axis=-3)
 
 
+def gate_trials(matrix: np.ndarray) -> np.ndarray:
+    """`one_qubit_trials` of a one-qubit gate, which may be under one control."""
+    own = one_qubit_trials(matrix[-2:, -2:])
+    trials = np.tile(matrix.astype(complex), (len(own), 1, 1))
+    trials[:, -2:, -2:] = own
+    return trials
+
+
 def without_trials(segment: Segment, gate: NativeGate) -> Segment:
     """The segment at its own angles. Each gate that depends on them has its native gates fixed."""
 
