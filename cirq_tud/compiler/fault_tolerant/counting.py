@@ -18,6 +18,10 @@ from cirq_tud.compiler.fault_tolerant.translation import Translator
 from cirq_tud.errors import TudError, choose, contained, positive_number
 
 _BY_ALIAS = {"auto": (False, True), "rotations": (False,), "alias": (True,)}
+_KEPT_NOTE = (
+    "An LCU is counted gate by gate, with PREPARE by rotations, as the circuit may depend on more "
+    "than its block."
+)
 
 
 def count_operations(
@@ -47,7 +51,7 @@ def count_operations(
         reader = Reader(qubits)
         nodes, tails = reader.read(operations), list(map(reader.read, endings))
         projected = {reader.wires[qubit] for qubit in ancillas}
-        nodes, usages = with_lcus(nodes, projected)
+        nodes, usages, is_any_kept = with_lcus(nodes, projected)
         nodes = simplified(nodes, set(reader.wires.values()) if from_zero else projected, projected)
         translator = Translator(len(reader.wires))
 
@@ -63,6 +67,7 @@ def count_operations(
             designs = min(trials, key=lambda trial: price(translator.routine(nodes, trial)))
         rounding = sum(designs[r].error * usage.queries for r, usage in usages.items())
         notes = list(dict.fromkeys(design.note for design in designs.values()))
+        notes += [_KEPT_NOTE] * is_any_kept
         body = translator.routine(nodes, designs)
         routines = (translator.followed_by(body, tail) for tail in tails)
         named = list(reader.wires)

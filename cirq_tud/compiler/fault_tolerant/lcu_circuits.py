@@ -19,8 +19,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cirq_tud.compiler.fault_tolerant import diagonals, lookups, preparations
-from cirq_tud.compiler.fault_tolerant.lcu_queries import Lcu
 from cirq_tud.compiler.fault_tolerant.lookups import Lookup, Pauli
+from cirq_tud.compiler.fault_tolerant.nodes import Lcu
 from cirq_tud.compiler.fault_tolerant.routines import Builder, Routine, t_angles
 
 # With more bits than this, floating point could not vouch for the rounding.

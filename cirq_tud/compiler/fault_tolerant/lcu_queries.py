@@ -1,43 +1,22 @@
 """Finding the queries PREPARE, SELECT, PREPARE† in a circuit, so that they can be built afresh.
 
 A method depends on its encoding only through the block. So any unitary with that block may take
-its place, with other phases in PREPARE, another order of the terms, or more ancillas. That holds
-if the index register meets nothing but this query, its inverse, and tests for |0…0>. The gates
-on any other register are translated one by one, as they stand.
+its place, with other phases in PREPARE, another order of the terms, or more ancillas. A user's own
+circuit may depend on more, which `replaceability` finds out. The gates on such a register are
+translated one by one, as they stand.
 """
 
 from __future__ import annotations
 
 import collections
-import dataclasses
-import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cirq_tud.circuits.gates import PauliSelectGate, StatePreparationGate
-from cirq_tud.compiler.fault_tolerant.nodes import Block, Node, ProjectorPhase
-
-
-@dataclasses.dataclass(frozen=True)
-class Lcu:
-    """unprepare† · select · prepare, on selectors, then the index register, then the system."""
-
-    prepare: StatePreparationGate
-    select: PauliSelectGate
-    unprepare: StatePreparationGate
-
-    @property
-    def selectors(self) -> int:
-        return len(self.prepare.amplitudes).bit_length() - 1
-
-    @property
-    def index_bits(self) -> int:
-        return self.prepare.amplitudes.shape[1].bit_length() - 1
-
-    def register(self, wires: Sequence[int]) -> tuple[int, ...]:
-        return tuple(wires[self.selectors : self.selectors + self.index_bits])
+from cirq_tud.compiler.fault_tolerant.nodes import Block, Lcu, Node, Unmatched
+from cirq_tud.compiler.fault_tolerant.replaceability import is_replaceable
 
 
 class Usage(NamedTuple):
@@ -47,30 +26,26 @@ class Usage(NamedTuple):
     queries: int
 
 
-@dataclasses.dataclass(frozen=True)
-class _Unmatched:
-    """A PREPARE that lacks controls of its SELECT, and so relies on a later one to undo it."""
-
-    prepare: Node
-
-
 def with_lcus(
     nodes: Sequence[Node], ancillas: Collection[int]
-) -> tuple[list[Node], dict[tuple[int, ...], Usage]]:
-    """The nodes with each replaceable query as one `Lcu`, and the usage of each index register.
+) -> tuple[list[Node], dict[tuple[int, ...], Usage], bool]:
+    """The nodes with each replaceable query as one `Lcu`.
 
     Args:
         nodes: A circuit.
         ancillas: The wires that start in |0>, and of which only the outcome 0 matters.
+
+    Returns:
+        Those nodes, the usage of each of their index registers, and whether any LCU had to stay.
     """
     trial = _folded(nodes, None)
+    found = _usages(trial)
     usages = {
         register: usage
-        for register, usage in _usages(trial).items()
-        if set(register) <= set(ancillas) and _is_replaceable(trial, register, usage.lcu)
+        for register, usage in found.items()
+        if set(register) <= set(ancillas) and is_replaceable(trial, register, usage.lcu)
     }
-    folded = _folded(nodes, usages)
-    return folded, usages
+    return _folded(nodes, usages), usages, len(usages) < len(found)
 
 
 def _folded(nodes: Sequence[Node], registers: Collection[tuple[int, ...]] | None) -> list[Node]:
@@ -96,11 +71,11 @@ def _folded(nodes: Sequence[Node], registers: Collection[tuple[int, ...]] | None
             registers is None or query.gate.register(query.wires) in registers
         ):
             continue
-        shared = {wire for wire, _ in set(first.controls) & set(node.controls)}
+        controls = {wire for wire, _ in first.controls + node.controls}
         if not all(
             each.keeps_value(w)
             for each in nodes[triple[0] : number]
-            for w in shared
+            for w in controls
             if each is not middle
         ):
             continue
@@ -109,7 +84,7 @@ def _folded(nodes: Sequence[Node], registers: Collection[tuple[int, ...]] | None
         )
         for position, end in ((triple[0], first), (number, node)):
             is_whole = is_paired or set(end.controls) == set(query.controls)
-            mark = Node(_Unmatched(end), query.gate.register(query.wires))
+            mark = Node(Unmatched(end, query.controls), query.gate.register(query.wires))
             result[position] = [] if is_whole or registers is not None else [mark]
         result[triple[1]] = [query]
     return [node for part in result for node in part]
@@ -156,39 +131,3 @@ def _usages(nodes: Sequence[Node]) -> dict[tuple[int, ...], Usage]:
         for register, (lcu, queries) in _usages(block.nodes).items():
             count(register, lcu, queries * uses * block.repetitions)
     return usages
-
-
-def _is_replaceable(nodes: Sequence[Node], register: tuple[int, ...], lcu: Lcu) -> bool:
-    directions, unmatched = [], list[Node]()
-    for node in _meeting(nodes, set(register)):
-        if isinstance(node.gate, ProjectorPhase):
-            if not set(register) <= set(node.wires[node.gate.selectors :]):
-                return False
-        elif isinstance(node.gate, _Unmatched):
-            end = node.gate.prepare.inverse() if node.inverted else node.gate.prepare
-            if not end.inverted:
-                unmatched.append(end)
-            elif not unmatched or not unmatched.pop().undoes(end):
-                return False
-        elif node.gate == lcu and lcu.register(node.wires) == register:
-            directions.append(node.inverted)
-        elif not {(wire, 0) for wire in register} <= set(node.controls):
-            return False
-    # Two different PREPAREs cancel only if the query alternates with its inverse.
-    alternates = all(a != b for a, b in itertools.pairwise(directions))
-    return not unmatched and (alternates or lcu.prepare == lcu.unprepare)
-
-
-def _meeting(nodes: Sequence[Node], register: set[int]) -> Iterator[Node]:
-    """The nodes on the register in the order in which they run, with a loop's first two passes."""
-    inner: dict[Block, list[Node]] = {}
-    for node in nodes:
-        if register.isdisjoint(node.touched):
-            continue
-        if not isinstance(node.gate, Block):
-            yield node
-            continue
-        if node.gate not in inner:
-            inner[node.gate] = list(_meeting(node.gate.nodes, register))
-        own = inner[node.gate] * min(node.gate.repetitions, 2)
-        yield from (each.inverse() for each in reversed(own)) if node.inverted else own

@@ -111,6 +111,34 @@ class PauliRotation:
     angle: float
 
 
+@dataclasses.dataclass(frozen=True)
+class Lcu:
+    """unprepare† · select · prepare, on selectors, then the index register, then the system."""
+
+    prepare: gates.StatePreparationGate
+    select: gates.PauliSelectGate
+    unprepare: gates.StatePreparationGate
+
+    @property
+    def selectors(self) -> int:
+        return len(self.prepare.amplitudes).bit_length() - 1
+
+    @property
+    def index_bits(self) -> int:
+        return self.prepare.amplitudes.shape[1].bit_length() - 1
+
+    def register(self, wires: Sequence[int]) -> tuple[int, ...]:
+        return tuple(wires[self.selectors : self.selectors + self.index_bits])
+
+
+@dataclasses.dataclass(frozen=True)
+class Unmatched:
+    """A PREPARE that lacks some of its SELECT's `controls`, and relies on another to undo it."""
+
+    prepare: Node
+    controls: Controls
+
+
 def inverse(nodes: Sequence[Node]) -> list[Node]:
     return [node.inverse() for node in reversed(nodes)]
 

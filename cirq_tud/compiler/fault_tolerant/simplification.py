@@ -37,12 +37,13 @@ def simplified(
     simpler = {block: Block(simplified(block.nodes), block.repetitions) for block in blocks}
     nodes = [
         node._replace(gate=simpler[node.gate]) if isinstance(node.gate, Block) else node
-        for node in _cancelled(nodes)
+        for node in cancelled(nodes)
     ]
     return _merged(_with_free_preparations(nodes, zeroed, projected))
 
 
-def _cancelled(nodes: Sequence[Node]) -> list[Node]:
+def cancelled(nodes: Sequence[Node]) -> list[Node]:
+    """Without the pairs of a node and its inverse that nothing keeps apart."""
     kept: dict[int, Node] = {}
     on_wire: dict[int, list[int]] = collections.defaultdict(list)
     for number, node in enumerate(nodes):

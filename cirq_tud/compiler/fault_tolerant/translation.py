@@ -13,9 +13,8 @@ from cirq_tud.circuits import gates
 from cirq_tud.circuits.gates import Origin
 from cirq_tud.compiler.fault_tolerant import diagonals, lcu_circuits, preparations, small_unitaries
 from cirq_tud.compiler.fault_tolerant.lcu_circuits import Design
-from cirq_tud.compiler.fault_tolerant.lcu_queries import Lcu
 from cirq_tud.compiler.fault_tolerant.lookups import Pauli
-from cirq_tud.compiler.fault_tolerant.nodes import Block, Node, PauliRotation, ProjectorPhase
+from cirq_tud.compiler.fault_tolerant.nodes import Block, Lcu, Node, PauliRotation, ProjectorPhase
 from cirq_tud.compiler.fault_tolerant.routines import Builder, Routine
 from cirq_tud.compiler.fault_tolerant.simplification import AnyPreparation
 from cirq_tud.compiler.fault_tolerant.small_unitaries import MAX_WRITTEN_QUBITS, dense_rotations
