@@ -28,9 +28,10 @@ class Term:
         """The term as Cliffords, T gates, ANDs and rotations, for an error-corrected machine.
 
         Args:
-            error: What rounding and the synthesis of rotations may add to the block, in norm.
+            error: What rounding and the synthesis of rotations may add.
             prepare: How an LCU's weights are prepared: by "rotations", by "alias" sampling, or by
-                whichever takes fewer T-equivalents. Rotations need far fewer qubits.
+                whichever takes fewer T-equivalents. Only with rotations are the qubits few enough
+                to simulate.
 
         Returns:
             `t_gates`, `toffoli_gates`, `rotations`, `qubits` and `t_equivalents`, and the `circuit`

@@ -42,7 +42,8 @@ class FaultTolerantCircuit(GateCounts):
 
     Attributes:
         qubits: The circuit's number of qubits: the system, the ancillas and reused work qubits.
-        error: What rounding and the synthesis of rotations may add, in operator norm.
+        error: What rounding and the synthesis of rotations may add: the first in operator norm,
+            and the second in diamond distance.
         rounding_error: A bound on what rounding adds. It is at most half of `error`.
         by_origin: The counts of each part of the algorithm that has any.
         bound_note: If the counts are only an upper bound, a sentence that says why.
@@ -103,6 +104,9 @@ class FaultTolerantCircuit(GateCounts):
     @functools.cached_property
     def circuit(self) -> cirq.Circuit:
         """The gates that were counted. The added qubits, work0, work1, …, start in |0>.
+
+        Alias sampling takes too many qubits for a state vector. To simulate the circuit of a Pauli
+        sum, count it with `prepare="rotations"`.
 
         Raises:
             TudError: If it has over a million gates, or a dense matrix on over five qubits.

@@ -41,9 +41,10 @@ _BY_T_ANGLES = (
 def t_per_rotation(rotations: float, error: float) -> float:
     """The mean T gates of each of so many rotations that share this error equally.
 
-    It is the fit for mixed fallback synthesis of Kliuchnikov et al., arXiv:2203.10064.
+    It is the fit for mixed fallback synthesis of Kliuchnikov et al., arXiv:2203.10064, whose
+    error is a diamond distance.
     """
-    return 0.53 * math.log2(max(rotations, 1) / error) + 4.86
+    return 0.53 * (math.log2(max(rotations, 1)) - math.log2(error)) + 4.86
 
 
 # A rotation's price when two circuits for one gate are compared. It is 10 to 20 in any real case.

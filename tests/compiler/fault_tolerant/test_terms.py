@@ -178,3 +178,7 @@ def test_a_wide_sum_is_counted_with_no_circuit():
 def test_bad_settings(settings, message):
     with pytest.raises(tud.TudError, match=message):
         workload_term("a2", "tud-direct").fault_tolerant(**settings)
+
+
+def test_the_least_error_has_a_finite_price():
+    assert math.isfinite(workload_term("a2", "tud-direct").fault_tolerant(5e-324).t_equivalents)
