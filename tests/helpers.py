@@ -54,8 +54,8 @@ def case(name):
 
 
 @functools.cache
-def compiled_case(name, method, profile="willow_pink"):
-    return tud.compile(case(name), method, profile)
+def compiled_case(name, method, profile="willow_pink", **settings):
+    return tud.compile(case(name), method, profile, **settings)
 
 
 def device(profile):

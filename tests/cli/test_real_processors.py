@@ -96,7 +96,8 @@ def test_a_run_that_will_be_noise_says_so_once_before_any_shot(cli, capsys, monk
         "--profile",
         "weber",
         "--epsilon",
-        1e-3,
+        1e-8,
+        "--no-merge",
         "--mitigation",
         "none",
     )

@@ -326,7 +326,8 @@ def _write_run(
 ) -> dict[str, Any]:
     entries = [
         {name: getattr(job, name) for name in _JOB_FIELDS}
-        | {"measured": [[qubit.row, qubit.col] for qubit in job.measured], "twirl": job.twirl}
+        | {"measured": [[qubit.row, qubit.col] for qubit in job.measured]}
+        | {"twirl": job.twirl and [job.twirl.family, job.twirl.set, job.twirl.member]}
         | _write_gates(job.to_cirq(checked_for=profile), job.key, folder / "jobs", qasm_gate)
         for job in progress.track(run.jobs, "jobs")
     ]

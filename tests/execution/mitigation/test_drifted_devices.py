@@ -138,7 +138,7 @@ def test_the_reset_correction_is_scaled_up_for_what_gate_errors_hide(write, aver
 
 def test_a_reference_mends_a_circuit_that_is_too_long_to_fold(write):
     profile = write("short.toml", 'base = "willow_pink"\n[limits]\ncircuit_us = 7\n')
-    program = tud.compile(DAMPING, "tud", profile)
+    program = tud.compile(DAMPING, "tud", profile, degree=10, merge=False)
     device = program.profile.drifted(0)
     mended = program.run(10**6, device=device)
     plain = program.run(10**6, device=device, mitigation="readout,post-selection,twirling")
@@ -163,15 +163,15 @@ def test_a_run_that_will_be_noise_says_so_before_any_shot():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         with pytest.raises(tud.HardwareWarning, match=r'give noise.*epsilon="auto"'):
-            compiled_case("gad", "tud", "weber").run(sampler=Unwanted())
+            compiled_case("gad", "tud", "weber", degree=24, merge=False).run(sampler=Unwanted())
         compiled_case("gad", "tud").run(1000)
 
 
 def test_epsilon_follows_the_noise_and_the_shots(write):
     quiet = write("quiet.toml", 'base = "willow_pink"\nnoise_scale = 0.01\n')
     fine, coarse = (
-        tud.compile(DAMPING, "tud", profile, epsilon="auto", shots=shots)
-        for profile, shots in ((quiet, 10**6), ("willow_pink", 10**4))
+        tud.compile(DAMPING, "tud", profile, epsilon="auto", shots=shots, merge=False)
+        for profile, shots in ((quiet, 10**9), ("willow_pink", 10**4))
     )
     assert fine.polynomial.degree > coarse.polynomial.degree
     assert fine.resources.queries >= 3 * fine.polynomial.degree  # Still amplified.

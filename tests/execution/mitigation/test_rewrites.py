@@ -185,7 +185,7 @@ def test_the_exact_average_is_what_the_copies_give(make):
 
 
 def test_no_job_is_longer_than_the_processor_allows():
-    plain = compiled_case("gad", "tud")
+    plain = compiled_case("gad", "tud", degree=10, merge=False)
     scales = {}
     for limit in (7, 14, 40):
         limits = dataclasses.replace(plain.profile.limits, circuit_us=limit)
