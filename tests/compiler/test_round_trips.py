@@ -13,7 +13,7 @@ from cirq_tud.circuits.synthesis.matrix_ops import MatrixOp, rotation
 from cirq_tud.compiler.lowering import fusion, pauli_network
 from cirq_tud.compiler.lowering.pauli_rotations import Rotations
 from cirq_tud.methods.decompositions import qsvt
-from tests.helpers import WORKLOADS, assert_lowers, line, random_paulis
+from tests.helpers import WORKLOADS, assert_ideal, assert_lowers, line, random_paulis
 
 GATES = [cirq.H, cirq.S, cirq.T, cirq.Y, cirq.X**0.3, cirq.Y**-0.25, cirq.CZ, cirq.CNOT]
 GATES += [cirq.CZ**0.3, cirq.ISWAP, cirq.FSimGate(0.4, 0.7)]
@@ -94,3 +94,12 @@ def test_gates_around_a_loop_choose_among_the_layouts_that_suit_it():
     chain = [cirq.CZ(a, b) for a, b in itertools.pairwise(qubits)]
     circuit = cirq.Circuit(chain, loop, cirq.H.on_each(qubits), chain, loop)
     assert assert_lowers(circuit, merge=False).cost.by_origin["routing"] == 0
+
+
+def test_a_loop_that_fits_a_star_leaves_it_for_the_gates_around_it():
+    left, right = (cirq.testing.random_unitary(16, random_state=seed) for seed in (6, 56))
+    matrix = left * np.linspace(0.5, 0.9, 16) @ right
+    program = tud.compile(tud.Problem(matrix, "++++", ["ZIII"]), "tud")
+    assert program.resources.two_qubit_gates_by_origin["routing"] < 60  # On the star, 192.
+    weights = np.abs(matrix.sum(axis=1) / 4) ** 2
+    assert_ideal(program, {"ZIII": weights[:8].sum() - weights[8:].sum()})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -20,6 +21,9 @@ from cirq_tud.hardware.typical_errors import typical_errors
 _MAX_COST_RATIO = 1.35
 # Past this many wires, random starts find nothing as good as places that were chosen with care.
 _MAX_FREELY_ROUTED = 30
+# Routing that multiplies a draft's cost by this is worth a try on other regions.
+_DEAR_ROUTING = 1.15
+_SHAPES = 3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -55,12 +59,20 @@ def lay_out(candidates: Sequence[Draft], wires: int, chip: Chip, seed: int) -> L
                 best = draft.cost(route.cost), draft, region, route
     assert best is not None
     _, draft, region, route = best
-    layouts = [_finish(draft, region, route, chip, rng)]
+    layouts, size = [_finish(draft, region, route, chip, rng)], len(region.qubits)
+    if route.cost or not draft.loops:
+        return layouts[0]
     # Many layouts may serve a loop without a swap. The gates around it then decide.
-    if draft.loops and not route.cost and (other := _embedded(draft, len(region.qubits), chip)):
+    if other := _embedded(draft, size, chip):
         layouts.append(_finish(draft, *other, chip, rng))
-        return min(layouts, key=lambda layout: _native_gates(layout, draft, chip))
-    return layouts[0]
+    gates = functools.partial(_native_gates, draft=draft, chip=chip)
+    # They may gain more from a compact region than the loop loses there. That depends on the
+    # degree, so it is not tried with merge=False.
+    if draft.loops[0].family.merge and min(map(gates, layouts)) > _DEAR_ROUTING * draft.cost():
+        for compact in chip.compact_regions(size)[:_SHAPES]:
+            route = router.route_freely(draft.main_demand, compact, rng)
+            layouts.append(_finish(draft, compact, route, chip, rng))
+    return min(layouts, key=gates)
 
 
 def lay_out_from(draft: Draft, places: list[int], chip: Chip, seed: int) -> Layout:
@@ -125,7 +137,7 @@ def _routes(
         if not draft.loops or region.distances.min() >= 0:
             yield region, Route(same, router.without_swaps(demand), same, 0)
             return
-    shapes = 3 if len(demand.pairs) < 400 else 1
+    shapes = _SHAPES if len(demand.pairs) < 400 else 1
     for region in chip.compact_regions(size)[:shapes]:
         yield region, router.route_freely(demand, region, rng)
 
