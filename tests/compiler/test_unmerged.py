@@ -85,7 +85,7 @@ def test_padding_queries_are_counted():
 
 def test_a_circuit_without_phases_keeps_each_operation():
     circuit = cirq.Circuit(6 * [cirq.CZ(*cirq.LineQubit.range(2))])
-    assert tud.lower(circuit).cost.two_qubit_gates == 0
+    assert tud.lower(circuit, merge=None).cost.two_qubit_gates == 0  # As in `compile`.
     assert assert_lowers(circuit, merge=False).cost.two_qubit_gates == 6
     native = tud.lower_to_profile(circuit, merge=False)
     assert sum(len(op.qubits) == 2 for op in native.all_operations()) == 6

@@ -89,7 +89,7 @@ def lower(
             whole_number(seed, "seed"),
             borrow,
             fitter=fitter,
-            queries=Queries(bool(merge), outside_loops=True),
+            queries=Queries(merge is None or bool(merge), outside_loops=True),
         )
     for reason in lowered.cost.warnings:
         warnings.warn(
