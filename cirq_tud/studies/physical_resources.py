@@ -18,7 +18,7 @@ from types import ModuleType
 
 from cirq_tud.errors import TudError, choose, positive_number, whole_number
 
-INSTALL_HINT = 'physical qubits and run time need the extra qdk: pip install "cirq-tud[qdk]"'
+INSTALL_HINT = "physical qubits and run time need the package qdk: install the extra 'qdk'"
 # qdk counts nanoseconds in 64 bits, and its own time grows as the qubits squared.
 _MAX_GATES = 10**12
 _MAX_QUBITS = 20_000

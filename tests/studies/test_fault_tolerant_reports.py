@@ -55,7 +55,7 @@ def test_every_form_has_the_gates_of_the_circuit(too_small):
     for text in (str(report), report.to_latex().replace(r"\quad", ""), report._repr_html_()):
         assert re.search(rf"Toffoli gates {ands} (\\\\ )?oracle {oracle} ", cells(text))
         assert "upper bound" not in text
-    assert "cirq-tud[qdk]" in str(report) and "too few qubits" in str(report)
+    assert "package qdk" in " ".join(str(report).split()) and "too few qubits" in str(report)
 
 
 def test_a_dense_matrix_is_a_bound_in_every_form(too_small):
