@@ -14,8 +14,9 @@ import weakref
 import sympy
 
 from cirq_tud.compiler import compilation
-from cirq_tud.compiler.bare_program import BareProgram, CompiledCircuit, UnmergedCount
+from cirq_tud.compiler.bare_program import BareProgram, UnmergedCount
 from cirq_tud.errors import TudError
+from cirq_tud.methods.decompositions.signal_addition import FALLBACK_NOTE
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
 from cirq_tud.methods.encodings import BlockEncoding
 from cirq_tud.methods.options import Options
@@ -51,7 +52,8 @@ def unmerged_count(program: BareProgram) -> UnmergedCount | None:
 
 def _counted(program: BareProgram, pruned: Pruned) -> UnmergedCount:
     options = dataclasses.replace(program.options, merge=False, approximate=False)
-    largest = _largest(program, pruned, options) if program.options.merge else program.largest
+    apart = _compiled(program, pruned, options) if program.options.merge else program
+    largest = apart.largest
     count, (per_degree, offset) = largest.cost.two_qubit_gates, largest.query_line
     if not per_degree:
         return UnmergedCount(count)
@@ -70,8 +72,11 @@ def _counted(program: BareProgram, pruned: Pruned) -> UnmergedCount:
     # A degree that is given can change the algorithm of a Hermitian black box, or of one of many.
     is_same = options.fixed_degree is not None or (len(kraus) == 1 and not _may_switch(kraus[0]))
     with contextlib.suppress(TudError):
-        at = largest if is_same and low == degree else _largest(program, pruned, at_low)
-        first, second = (c.cost.two_qubit_gates for c in (at, _largest(program, pruned, at_high)))
+        at = apart if is_same and low == degree else _compiled(program, pruned, at_low)
+        points = at, _compiled(program, pruned, at_high)
+        if any(FALLBACK_NOTE in note for point in points for note in point.notes):
+            return UnmergedCount(count)  # That circuit's count lies on another line.
+        first, second = (point.largest.cost.two_qubit_gates for point in points)
         slope = sympy.Rational(second - first, 2)
         own = degree if (low, first) == (degree, count) else None
         if len(fitting) == len(kraus) or own:
@@ -79,12 +84,11 @@ def _counted(program: BareProgram, pruned: Pruned) -> UnmergedCount:
     return UnmergedCount(count)
 
 
-def _largest(program: BareProgram, pruned: Pruned, options: Options) -> CompiledCircuit:
+def _compiled(program: BareProgram, pruned: Pruned, options: Options) -> BareProgram:
     method, profile = METHODS[program.method], program.profile
-    again = compilation.compile_with(
+    return compilation.compile_with(
         pruned.problem, method, profile, options, seed=program.seed, pruned=pruned
     )
-    return again.largest
 
 
 def _at_degree(options: Options, degree: int) -> Options:

@@ -6,6 +6,7 @@ import pytest
 
 import cirq_tud as tud
 from cirq_tud.compiler.unmerged import unmerged_count
+from cirq_tud.methods.decompositions import signal_addition
 from cirq_tud.methods.decompositions.unitary_pairs import DEGREE
 from tests.helpers import assert_ideal, assert_lowers, random_operator, random_unitary
 
@@ -141,3 +142,15 @@ def test_the_turns_under_a_shifts_control_cost_the_same_at_every_degree():
         for degree in (4, 6, 8)
     )
     assert middle - low == high - middle
+
+
+def test_no_formula_runs_through_a_circuit_that_keeps_the_sign_qubit(monkeypatch):
+    halves = signal_addition.even_halves
+    monkeypatch.setattr(
+        signal_addition, "even_halves", lambda s, o: None if s.degree == 6 else halves(s, o)
+    )
+    problem = tud.Problem(np.diag([-0.5, 0.8]), "+", ["Z"])
+    for degree in 4, 6:
+        program = tud.compile(problem, "fud", degree=degree, merge=False)
+        assert any("the paper's two" in note for note in program.notes) == (degree == 6)
+        assert unmerged_count(program).formula is None

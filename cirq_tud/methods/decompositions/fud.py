@@ -135,10 +135,10 @@ def algorithm_2(operand: Operand) -> UnitaryPair:
     if unitary := qsvt.pair_if_unitary(operand):
         return unitary
     sequence, scale = even_polynomial(operand, amplification.construction(operand.options))
-    halves = None
+    halves = addition.half_unitaries(sequence, scale, operand)
     if operand.options.phases is None and sequence.degree > addition.MAX_UNSIGNED_DEGREE:
-        halves = signal_addition.even_halves(sequence, operand.options)
-    halves = halves or addition.half_unitaries(sequence, scale, operand)
+        cheaper = signal_addition.even_halves(sequence, operand.options)
+        halves = cheaper or dataclasses.replace(halves, notes=(signal_addition.FALLBACK_NOTE,))
     return halves if operand.options.amplify is False else amplification.amplified(halves)
 
 

@@ -31,6 +31,12 @@ from cirq_tud.methods.qsp.mixed_parity import MixedPhases
 from cirq_tud.methods.qsp.sequences import LEAST_EPSILON, PhaseSequence
 from cirq_tud.methods.queries import ancillas_of, query
 
+FALLBACK_NOTE = (
+    "One added qubit cannot make this polynomial, so the circuit has the paper's two. It takes "
+    "more gates than the counts at other degrees suggest."
+)
+"""The note on a circuit that `addition` made because this module could not."""
+
 # Amplification triples an error in F, at most.
 _AMPLIFIED = 3
 # Sizes below which the last coefficients of an even f are left out, tried in turn.

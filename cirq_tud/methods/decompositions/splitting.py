@@ -137,7 +137,7 @@ class Split:
 
     @property
     def notes(self) -> list[str]:
-        notes = list(self.operand.notes)
+        notes = [*self.operand.notes, *self.pair.notes]
         if self.error > self.operand.options.epsilon:
             notes.append(
                 f"The given degree or phases reach an error of {self.error:.2g}, above epsilon."

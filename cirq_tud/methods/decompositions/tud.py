@@ -75,6 +75,8 @@ def algorithm_1(operand: Operand) -> UnitaryPair:
     if may_fit and (unitaries := signal_addition.odd_unitaries(sequence, operand.options)):
         return unitaries
     halves = addition.half_unitaries(sequence, scale, operand)
+    if may_fit:
+        halves = dataclasses.replace(halves, notes=(signal_addition.FALLBACK_NOTE,))
     return halves if operand.options.amplify is False else amplification.amplified(halves)
 
 

@@ -41,6 +41,7 @@ class UnitaryPair:
         heralded: Whether the circuits give U / 2, as they do without amplification. An ancilla
             that reads 1 is then a legitimate outcome and no error.
         rounding: What the circuit's own angles add to the error of `sequence`.
+        notes: What is unusual about the circuits.
     """
 
     build: Callable[[BlockEncoding, Sequence[cirq.Qid], Which], Subcircuit]
@@ -50,6 +51,7 @@ class UnitaryPair:
     distinct: bool = True
     heralded: bool = False
     rounding: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @property
     def weight(self) -> float:
