@@ -76,7 +76,7 @@ def test_without_the_extra_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "qdk", None)
     monkeypatch.setitem(sys.modules, "qdk.telemetry", None)
     assert not is_available()
-    with pytest.raises(TudError, match=r"cirq-tud\[qdk\]"):
+    with pytest.raises(TudError, match="install the extra 'qdk'"):
         physical_resources(**COUNTS)
 
 
