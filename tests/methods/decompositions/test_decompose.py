@@ -68,7 +68,7 @@ def test_two_unitaries_of_a_general_operator(method, rng):
     assert_one_lowers(result, rng)
 
 
-@pytest.mark.parametrize("method", [*QSVT_METHODS, "fud-sz-nagy"])
+@pytest.mark.parametrize("method", ["fud", "tud-direct", "fud-sz-nagy"])
 @settings(max_examples=8)
 @given(rngs)
 def test_two_unitaries_of_a_hermitian_operator(method, rng):
@@ -82,6 +82,8 @@ def test_two_unitaries_of_a_hermitian_operator(method, rng):
     kept = min(np.linalg.svd(block, compute_uv=False)[-1] for block in blocks)
     assert 1 - kept**2 <= result.failure_probability * 1.01 + 1e-9
     assert_one_lowers(result, rng)
+    if method == "fud":  # Both take Algorithm 2.
+        assert tud.decompose(encoding, "tud", epsilon=epsilon).terms == result.terms
 
 
 @pytest.mark.parametrize("method", ["fud", "fud-sz-nagy"])
