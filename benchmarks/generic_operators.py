@@ -41,7 +41,7 @@ def gates_per_query() -> Rows:
             require(abs(value.ideal - value.exact) <= value.bound, f"{method} passes its bound")
         count, queries = first.resources.two_qubit_gates, first.resources.queries
         slope = (second.resources.two_qubit_gates - count) / (high - low)
-        line = f"{slope:g} d + {count - slope * low:g}".replace("+ -", "− ")
+        line = f"{slope:g} d + {count - slope * low:g}".replace("+ -", "− ").removesuffix(" + 0")
         merged_count = merged.resources.two_qubit_gates
         yield f"`{method}`", form, gate, merged_count, line, queries, f"{count / queries:.1f}"
 

@@ -115,6 +115,7 @@ def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Phas
 
     Returns:
         The sequence of least degree whose error, checked by running it, is at most epsilon.
+        If it is amplified, it also fails with a probability of at most 3 epsilon².
 
     Raises:
         TudError: If rounding or the limit on the degree puts epsilon out of reach.
@@ -122,7 +123,7 @@ def for_accuracy(target: Target, epsilon: float, solver: str = "newton") -> Phas
     first = least_degree(target, epsilon)
     for extra in range(_EXTRA_DEGREES):
         sequence = for_degree(target, first + extra * target.degree_stride, solver)
-        if sequence.error <= epsilon:
+        if sequence.error <= epsilon and _fails_seldom(sequence, epsilon):
             return sequence
     raise TudError(
         f"epsilon = {epsilon:g} is out of reach: rounding stops the phases at an error of "
@@ -243,6 +244,13 @@ def choose_scale(target: Target, epsilon: float) -> float:
         elif cost > _PAST_MINIMUM * least:
             break
     return best
+
+
+def _fails_seldom(sequence: PhaseSequence, epsilon: float) -> bool:
+    """Whether it keeps within 3ε², which the fit ensures only on its grid and to lowest order."""
+    if sequence.target.construction is not Construction.AMPLIFIED:
+        return True
+    return sequence.failure_probability <= 3 * epsilon**2 + rounding_allowance(sequence.degree)
 
 
 def _exact_degree(target: Target, degree: int) -> int | None:

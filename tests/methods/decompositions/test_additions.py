@@ -151,3 +151,10 @@ def test_a_shift_does_not_control_the_ys_that_choose_the_unitary(split):
     made = split(Operand.of(encoding, Options(shift=0.1, degree=3), True)).all_terms(line(1))
     gates = [op.gate for op in made.operations]
     assert gates.count(cirq.CNOT) == 2
+
+
+def test_the_degree_is_raised_where_only_the_failure_would_pass_its_bound():
+    target = Target(0.26, 1, scale=1 / 0.66, hermitian=True)
+    constant = sequences.for_degree(target, 0)
+    assert constant.error <= 0.1 and constant.failure_probability > 3 * 0.1**2
+    assert sequences.for_accuracy(target, 0.1).failure_probability <= 3 * 0.1**2
