@@ -11,7 +11,7 @@
 """
 
 from cirq_tud.compiler.fault_tolerant.counting import count_operations
-from cirq_tud.compiler.fault_tolerant.counts import FaultTolerantCircuit, GateCounts
+from cirq_tud.compiler.fault_tolerant.gate_counts import FaultTolerantCircuit, GateCounts
 from cirq_tud.compiler.fault_tolerant.plans import count_plan, logical_plan
 
 __all__ = ["FaultTolerantCircuit", "GateCounts", "count_operations", "count_plan", "logical_plan"]

@@ -8,7 +8,7 @@ import cirq
 
 from cirq_tud._util.threads import single_threaded
 from cirq_tud.compiler.fault_tolerant import lcu_circuits
-from cirq_tud.compiler.fault_tolerant.counts import FaultTolerantCircuit
+from cirq_tud.compiler.fault_tolerant.gate_counts import FaultTolerantCircuit
 from cirq_tud.compiler.fault_tolerant.lcu_circuits import Design, Terms
 from cirq_tud.compiler.fault_tolerant.lcu_queries import Usage, with_lcus
 from cirq_tud.compiler.fault_tolerant.nodes import Reader

@@ -9,7 +9,7 @@ from cirq_tud._util.threads import single_threaded
 from cirq_tud.circuits.gates import UnitaryGate
 from cirq_tud.compiler import measurements
 from cirq_tud.compiler.fault_tolerant.counting import count_operations
-from cirq_tud.compiler.fault_tolerant.counts import FaultTolerantCircuit
+from cirq_tud.compiler.fault_tolerant.gate_counts import FaultTolerantCircuit
 from cirq_tud.errors import contained, located
 from cirq_tud.hardware import load_profile
 from cirq_tud.methods.method import Method

@@ -8,7 +8,7 @@ import scipy.linalg
 import cirq_tud as tud
 from cirq_tud.circuits import gates
 from cirq_tud.compiler.fault_tolerant import count_operations, lookups
-from cirq_tud.compiler.fault_tolerant.counts import FaultTolerantCircuit
+from cirq_tud.compiler.fault_tolerant.gate_counts import FaultTolerantCircuit
 from cirq_tud.compiler.fault_tolerant.lcu_circuits import Design, Terms
 from cirq_tud.compiler.fault_tolerant.lcu_queries import Lcu
 from cirq_tud.compiler.fault_tolerant.nodes import Node
