@@ -25,6 +25,23 @@ def lines(path):
     return sorted(path.read_text().splitlines())
 
 
+def cells(path):
+    """The table's cells in order of its lines, with numbers as numbers."""
+
+    def read(cell):
+        try:
+            return float(cell)
+        except ValueError:
+            return cell
+
+    return [read(cell) for line in lines(path) for cell in line.split(",")]
+
+
+def up_to_rounding(cells):
+    """Another process may differ in a value's last bit."""
+    return [pytest.approx(c, abs=1e-14) if isinstance(c, float) else c for c in cells]
+
+
 @functools.cache
 def finished_sweep():
     """The rows of the sweep over VALUES, and the bytes of its table."""
@@ -39,7 +56,8 @@ def test_results_depend_on_the_seed_alone():
         [0, 0.482, 0.964]
     )
     assert all(abs(row["value"] - row["exact"]) < 5 * row["stderr"] for row in rows)
-    assert sweep(VALUES, jobs=2) == rows
+    for ours, theirs in zip(rows, sweep(VALUES, jobs=2), strict=True):
+        assert theirs == dict(zip(ours, up_to_rounding(ours.values()), strict=True))
     with concurrent.futures.ThreadPoolExecutor(3) as threads:
         assert sweep(VALUES, executor=threads) == rows
     assert sweep({"gamma": [0.5]}) == rows[3:6]
@@ -99,7 +117,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path, cli):
         == cli(*command, tmp_path / "whole.csv", "--jobs", 1)[0]
         == 0
     )
-    assert lines(out) == lines(tmp_path / "whole.csv")
+    assert cells(out) == up_to_rounding(cells(tmp_path / "whole.csv"))
 
 
 @pytest.mark.parametrize("cut", [1, 5, 40, 200])
