@@ -157,13 +157,15 @@ def _too_long_to_run(
     problem: Problem, methods: list[str], profile: Profile, options: Options
 ) -> dict[str, str]:
     """The methods whose lowering would only delay their fault-tolerant counts, and why."""
+    if options.auto_epsilon:
+        return {}
     # Only a polynomial makes so long a circuit of a short plan, and `auto` takes none unasked.
     by_queries = [name for name in methods if name != "auto" and METHODS[name].by_queries]
     return {
         method: f"method {method!r} was only estimated, at {price.rounded_gates:,} two-qubit gates "
         "a circuit; name it without asking for fault-tolerant counts to have it lowered"
         for method, price in _prices(problem, by_queries, profile, options).items()
-        if price.gates > limits.MAX_UNROLLED_GATES and not options.auto_epsilon
+        if price.gates > limits.MAX_UNROLLED_GATES
     }
 
 

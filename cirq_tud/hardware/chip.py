@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
+from collections.abc import Iterable
 
 import networkx as nx
 import numpy as np
@@ -175,7 +176,36 @@ class Chip:
             order.append(wire)
         return partial[0, np.argsort(order)].tolist(), float(costs[0])
 
-    def best_qubits(self, gates: np.ndarray, qubit_costs: np.ndarray, region: Region) -> list[int]:
+    def placement(
+        self,
+        region: Region,
+        gates: np.ndarray,
+        one_qubit_gates: np.ndarray,
+        resets: np.ndarray,
+        decay_ns: float,
+        read: Iterable[int],
+    ) -> list[int]:
+        """The physical qubits on which a circuit has least gate error, decay and readout error.
+
+        Args:
+            region: Where the circuit's first qubits were routed. The others have no two-qubit gate.
+            gates: The two-qubit gates between each two of its qubits.
+            one_qubit_gates, resets: By qubit.
+            decay_ns: The time for which every qubit decays.
+            read: The qubits whose readout counts.
+        """
+        costs = np.outer(one_qubit_gates + 1, self.gate_error)
+        costs += np.outer(resets, self.reset_error)
+        costs += decay_ns * self.decay_rate
+        costs[list(read)] += self.readout_error
+        size = len(region.qubits)
+        physical = self._best_qubits(gates[:size, :size], costs[:size], region)
+        for row in costs[size:]:
+            row[physical] = np.inf
+            physical.append(int(row.argmin()))
+        return physical
+
+    def _best_qubits(self, gates: np.ndarray, qubit_costs: np.ndarray, region: Region) -> list[int]:
         """The qubits that `embed` finds, or the region's own if those have less error.
 
         Args:

@@ -57,6 +57,11 @@ class QuerySequenceGate(StructuredGate):
     def _num_qubits_(self) -> int:
         return self.num_selectors + self.num_ancillas + self.num_system
 
+    @property
+    def turns_an_ancilla(self) -> bool:
+        """Whether it has turns, and no selector to take them."""
+        return self.turns is not None and not self.num_selectors
+
     def inverse(self) -> QuerySequenceGate:
         return self._replace(
             angles=-self.angles[::-1],
@@ -68,7 +73,7 @@ class QuerySequenceGate(StructuredGate):
         self, control: cirq.Qid, qubits: Sequence[cirq.Qid]
     ) -> list[cirq.Operation] | None:
         """Controls the phases and not the queries, which without phases cancel in pairs."""
-        if self.turns is not None and not self.num_selectors:
+        if self.turns_an_ancilla:
             return None
         padded = self._replace(angles=np.pad(self.angles, ((0, 0), (self.angles.shape[1], 0))))
         unpaired = [] if len(self.angles) % 2 else self._queries(qubits)[not self.starts_inverted]

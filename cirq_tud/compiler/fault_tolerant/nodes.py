@@ -257,11 +257,11 @@ class Reader:
     ) -> list[Node]:
         """The query is one block. Controls go on the phases, and on a query that has no partner."""
         phased = self._numbered(qubits[: gate.num_selectors + gate.num_ancillas])
-        selectors, ancillas = phased[: gate.num_selectors], phased[gate.num_selectors :]
+        ancillas = phased[gate.num_selectors :]
         operations = gates.on_qubits(gate.query.all_operations(), qubits[gate.num_selectors :])
         query = self.read(operations, origin or Origin.ORACLE)
         query = inverse(query) if gate.starts_inverted else query
-        is_turned = gate.turns is not None and not selectors
+        is_turned = gate.turns_an_ancilla
         opening, rest = _commuting_start(query, ancillas, is_turned)
         closing, core = map(inverse, _commuting_start(inverse(rest), ancillas, is_turned))
         block = Block(core).node()

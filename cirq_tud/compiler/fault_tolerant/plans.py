@@ -31,7 +31,7 @@ def logical_plan(problem: Problem, method: Method, options: Options) -> Plan:
             if method.is_local:
                 plan = logical_steps.plan(problem, options)
             else:
-                # Of the profile, these methods ask only whether CZ is native.
+                # These methods take a profile, and use nothing of it.
                 plan = method.plan(problem, options, load_profile())
         return measurements.attach(plan, problem, options)
 

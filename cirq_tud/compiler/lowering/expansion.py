@@ -227,7 +227,7 @@ class _Expander:
             found = [s for op in gate.query.all_operations() for s in self._fitted(op, inner)]
             query = fusion.consolidate(fusion.from_ops(found, Origin.ORACLE))
             ancillas = rest[: gate.num_ancillas]
-            turned = ancillas[:1] if gate.turns is not None and not selectors else []
+            turned = ancillas[:1] if gate.turns_an_ancilla else []
             head, remainder = _commuting_prefix(query, ancillas, [*self._spare, *turned])
             tail, core = _commuting_prefix(remainder[::-1], ancillas, [*self._spare, *turned])
             core, tail, merge = core[::-1], tail[::-1], self._queries.merge

@@ -33,7 +33,7 @@ from cirq_tud.compiler.lowering.scheduling import Schedule
 from cirq_tud.compiler.lowering.segments import Segment
 from cirq_tud.errors import HardwareWarning, TudError, brief, contained, whole_number
 from cirq_tud.hardware import DEFAULT_PROFILE, Profile, ProfileLike, load_profile
-from cirq_tud.hardware.chip import Chip, Region, chip_of
+from cirq_tud.hardware.chip import Chip, chip_of
 from cirq_tud.hardware.native_gates import NativeGate
 from cirq_tud.problem.operations import require_unitary, unitary_of
 
@@ -194,7 +194,11 @@ def lower_quietly(
 
     size = len(region.qubits) + len(lone) - len(added)
     schedule = Schedule(shortened, size, profile.native_gate)
-    on_chip = _place(schedule, region, end.values(), chip)
+    tally = schedule.tally
+    decay_ns = tally.nanoseconds(profile, profile.native.decay_ns)
+    on_chip = chip.placement(
+        region, tally.two_qubit, tally.one_qubit, tally.resets, decay_ns, end.values()
+    )
     return Lowered(schedule, chip, on_chip, start, end, shortening)
 
 
@@ -268,18 +272,3 @@ def _add_lone_qubits(
         require_unitary(own)
         segment.gates += [FusedGate((physical[op.qubits[0]],), unitary_of(op)) for op in own]
         segment.pause = segment.pause and segment.pause.moved(places)
-
-
-def _place(schedule: Schedule, region: Region, read: Iterable[int], chip: Chip) -> list[int]:
-    """The physical qubits on which the schedule has least gate error, decay and readout error."""
-    tally = schedule.tally
-    costs = np.outer(tally.one_qubit + 1, chip.gate_error)
-    costs += np.outer(tally.resets, chip.reset_error)
-    costs += tally.nanoseconds(chip.profile, chip.profile.native.decay_ns) * chip.decay_rate
-    costs[list(read)] += chip.readout_error
-    size = len(region.qubits)
-    physical = chip.best_qubits(tally.two_qubit[:size, :size], costs[:size], region)
-    for row in costs[size:]:
-        row[physical] = np.inf
-        physical.append(int(row.argmin()))
-    return physical

@@ -126,7 +126,7 @@ def _controlled_parts(operation: cirq.Operation) -> list[cirq.Operation]:
     parts = []
     for values in outer.control_values.expand():
         own = [marked.on(*operation.qubits[len(controls) :])]
-        if gate.turns is not None and not gate.num_selectors:  # Only its parts can take a control.
+        if gate.turns_an_ancilla:  # Only its parts can take a control.
             own = cirq.decompose_once(own[0])
         for control, value in zip(controls, values, strict=True):
             own = controlled(own, control, value)

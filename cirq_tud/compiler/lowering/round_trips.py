@@ -31,7 +31,7 @@ def allows_network(family: Family, region: Region, gate: NativeGate) -> bool:
     """Whether to try `as_network`. A CZ takes two of any other native gate, so there it loses."""
     return (
         gate.is_cz
-        and not _turns_an_ancilla(family)
+        and not family.gates[0].turns_an_ancilla
         and len(region.qubits) <= pauli_rotations.MAX_QUBITS
         and len(family.selectors) + len(family.ancillas) <= _MAX_NETWORK_PHASE_WIRES
         and len(fusion.pairs(family.core)) <= _MAX_NETWORK_GATES
@@ -40,7 +40,7 @@ def allows_network(family: Family, region: Region, gate: NativeGate) -> bool:
 
 def allows_refitting(family: Family) -> bool:
     """Whether to try `with_fitted_state`."""
-    return 1 < len(family.ancillas) <= _MAX_FITTED_ANCILLAS and not _turns_an_ancilla(family)
+    return 1 < len(family.ancillas) <= _MAX_FITTED_ANCILLAS and not family.gates[0].turns_an_ancilla
 
 
 def as_network(
@@ -132,10 +132,6 @@ def _stand_in(new: Sequence[FusedGate], old: Sequence[FusedGate]) -> None:
         fused.origin, fused.query = Origin.ORACLE, replaced.query
     if any(fused.is_pinned for fused in old):
         fusion.pin_middle(new)
-
-
-def _turns_an_ancilla(family: Family) -> bool:
-    return family.gates[0].turns is not None and not family.selectors
 
 
 def _phase_rotations(family: Family) -> tuple[list[int], list[np.ndarray]]:

@@ -88,6 +88,11 @@ def systematic_of(program: BareProgram, expected: Forecast) -> np.ndarray:
     return limited(program, systematic.total(expected.biases), expected)
 
 
+def lasting_error(program: Executable, expected: Forecast) -> float:
+    """What a plan holds against its precision: the larger of bias and systematic error."""
+    return float(max(bias_of(program, expected).max(), systematic_of(program, expected).max()))
+
+
 def ideal_values(program: Executable) -> np.ndarray | None:
     """The values without noise and at infinite shots, if they are quick to simulate."""
     return forecast(
@@ -106,7 +111,7 @@ def noiseless_error(program: Executable, simulated: bool) -> float:
     """The larger of the bias and the systematic error that the method has by itself."""
     budget = SHORT_BUDGET if simulated else 0
     expected = forecast(program, program.options.shots, (), noiseless=True, time_budget=budget)
-    return float(max(bias_of(program, expected).max(), systematic_of(program, expected).max()))
+    return lasting_error(program, expected)
 
 
 def limited(

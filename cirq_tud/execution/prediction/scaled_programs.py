@@ -126,16 +126,10 @@ class _Branch:
 
     def _places(self, chip: Chip) -> list[int]:
         """For each qubit, the index in `chip.qubits` of the one that lowering would choose."""
-        costs = np.outer(self._singles + 1, chip.gate_error) + self._decay_ns * chip.decay_rate
-        costs += np.outer(self._resets, chip.reset_error)
-        costs += np.outer(self._is_read, chip.readout_error)
-        size = self._joined
-        region = chip.region(self._home[:size])
-        places = chip.best_qubits(self._pairs[:size, :size], costs[:size], region)
-        for row in costs[size:]:
-            row[places] = np.inf
-            places.append(int(row.argmin()))
-        return places
+        region, read = chip.region(self._home[: self._joined]), np.flatnonzero(self._is_read)
+        return chip.placement(
+            region, self._pairs, self._singles, self._resets, self._decay_ns, read
+        )
 
     def _errors(self, circuit: CompiledCircuit, chip: Chip, places: list[int]) -> float:
         """−log of the circuit's fidelity on these qubits."""

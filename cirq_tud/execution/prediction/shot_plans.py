@@ -19,7 +19,13 @@ from cirq_tud.execution.prediction.forecast import (
     forecast,
 )
 from cirq_tud.execution.prediction.noise_search import TIME_BUDGET, NoiseSearch
-from cirq_tud.execution.prediction.run_error import bias_of, drowned, spreads, systematic_of
+from cirq_tud.execution.prediction.run_error import (
+    bias_of,
+    drowned,
+    lasting_error,
+    spreads,
+    systematic_of,
+)
 from cirq_tud.hardware import engine_limits
 
 # The shots decide how strong the mitigation is, and that decides the shots.
@@ -61,12 +67,12 @@ def for_precision(
 ) -> tuple[Forecast, ShotPlan]:
     """The plan, and the forecast whose jobs carry it out. The arguments are as for `forecast`."""
     expected, shots = _fewest_shots(program, precision, mitigation, noiseless, time_budget)
-    least = _error(program, expected)
+    least = lasting_error(program, expected)
     if least > precision and not noiseless and mitigation != ():
         # More shots pay for stronger mitigation, which may remove the bias after all.
         for more in [min(factor * shots, limits.MAX_SHOTS) for factor in _MORE_SHOTS]:
             stronger = forecast(program, more, mitigation, time_budget=time_budget)
-            least = min(least, error := _error(program, stronger))
+            least = min(least, error := lasting_error(program, stronger))
             if error > precision:
                 break
             expected, shots = stronger, more
@@ -93,11 +99,6 @@ def _fewest_shots(
     return expected, shots
 
 
-def _error(program: Executable, expected: Forecast) -> float:
-    """What a plan holds against its precision: the larger of bias and systematic error."""
-    return float(max(bias_of(program, expected).max(), systematic_of(program, expected).max()))
-
-
 def _search(program: Executable, precision: float, mitigation: Names, error: float) -> NoiseSearch:
     error_of = functools.partial(_least_error, precision=precision, mitigation=mitigation)
     return NoiseSearch(program, precision, error, error_of)
@@ -108,12 +109,12 @@ def _least_error(program: Executable, precision: float, mitigation: Names) -> fl
     if (lost := spreads(program)[drowned(program)].max(initial=0)) > precision:
         return float(lost)
     expected, shots = _fewest_shots(program, precision, mitigation, False, TIME_BUDGET)
-    error = _error(program, expected)
+    error = lasting_error(program, expected)
     if error <= precision or mitigation == ():
         return error
     more = min(_MORE_SHOTS[0] * shots, limits.MAX_SHOTS)
     stronger = forecast(program, more, mitigation, time_budget=TIME_BUDGET)
-    return min(error, _error(program, stronger))
+    return min(error, lasting_error(program, stronger))
 
 
 def _plan_of(
